@@ -1,0 +1,135 @@
+"""The race: whole fit time to equal accuracy, against every peer, in one run."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import statistics
+import sys
+import time
+from collections import defaultdict
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from . import data, report
+from .cases import CASES, FAMILIES, Case, cases_for
+from .solvers import OURS, entrants
+from .worker import Failure, Worker
+
+LADDER = [10 ** (-k / 2) for k in range(-2, 33)]
+THREADS = (1, 2)
+HOPELESS = 3  # a peer is dropped when it takes this many times the best peer's time
+POOLS_SLEEP = 0.15  # seconds until the last solver's idle threads stop spinning
+
+
+@dataclass
+class Entry:
+    """One solver at one thread count. With a `note` it did not finish."""
+
+    solver: str
+    threads: int
+    tol: float | None = None
+    error: float | None = None
+    runs: list[float] = field(default_factory=list)
+    seconds: float | None = None
+    note: str | None = None
+
+
+class Race:
+    def __init__(self, case: Case, workers: dict[str, Worker], cap: float) -> None:
+        self.case, self.workers, self.cap = case, workers, cap * (10 if case.model == "cv" else 1)
+        self.solvers = entrants(case.model)
+        # Without a published optimum, our fit at a tight, certified tolerance stands for it.
+        self.optimum, self.chosen = case.optimum, None
+        if self.optimum is None:
+            _, self.optimum, self.chosen = self.trial(Entry(OURS, 2), case.accuracy / 1000, 3600)
+
+    def trial(self, entry: Entry, tol: float, limit: float) -> Any:
+        worker = self.workers[self.solvers[entry.solver].library]
+        return worker.run(self.case, entry.solver, tol, entry.threads, limit)
+
+    def climb(self, entry: Entry, best_peer: float, first_rung: int) -> None:
+        """Find the loosest tolerance that reaches the accuracy."""
+        for tol in LADDER[first_rung:]:
+            seconds, objective, chosen = self.trial(entry, tol, self.cap)
+            entry.error = (objective - self.optimum) / self.optimum
+            if entry.error <= self.case.accuracy and chosen == self.chosen:
+                entry.tol, entry.seconds = tol, seconds
+                return
+            if seconds > min(self.cap, HOPELESS * best_peer + 0.1):
+                raise Failure(f"not accurate yet after {seconds:.2f} s")
+        raise Failure("never accurate enough")
+
+    def run(self, repeats: int) -> list[Entry]:
+        entries, best_peer = [], float("inf")
+        for solver in self.solvers:
+            first_rung = 0
+            for threads in THREADS:
+                entry = Entry(solver, threads)
+                entries.append(entry)
+                time.sleep(POOLS_SLEEP)
+                try:
+                    self.climb(entry, float("inf") if solver == OURS else best_peer, first_rung)
+                except Failure as failure:
+                    entry.note = str(failure)
+                    break
+                # Threads can change the iterates a little, so go back only a little.
+                first_rung = max(0, LADDER.index(entry.tol) - 2)
+                if solver != OURS:
+                    best_peer = min(best_peer, entry.seconds)
+        # The rounds interleave the solvers, so that the machine's moods touch all alike.
+        finishers = [entry for entry in entries if entry.note is None]
+        for repeat in range(repeats):
+            for entry in finishers:
+                if repeat < 3 or entry.seconds < min(HOPELESS * best_peer, self.cap / 3):
+                    time.sleep(POOLS_SLEEP)
+                    if entry.seconds < 0.1:  # wake the caches and the pools
+                        self.trial(entry, entry.tol, 2 * self.cap)
+                    entry.runs.append(self.trial(entry, entry.tol, 4 * self.cap).seconds)
+        for entry in finishers:
+            entry.seconds = statistics.median(entry.runs)
+        return entries
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--family", nargs="+", choices=FAMILIES)
+    parser.add_argument("--case", help="a part of a case's name, such as svm/imdb")
+    parser.add_argument("--data", help="a LIBSVM file, 'rcv1' or '20newsgroups'")
+    parser.add_argument("--repeats", type=int, default=5, help="timed runs, at least 3")
+    parser.add_argument("--cap", type=float, default=30, help="seconds a peer may take for a fit")
+    parser.add_argument("--output", type=Path, default=Path("build/bench/race.json"))
+    arguments = parser.parse_args()
+    cases = [
+        case
+        for case in (cases_for(arguments.data) if arguments.data else CASES)
+        if case.family in (arguments.family or FAMILIES) and (arguments.case or "") in case.name
+    ]
+    if not cases:
+        sys.exit(f"No case matches. They are: {', '.join(case.name for case in CASES)}")
+    if missing := sorted({case.data for case in cases if not data.available(case.data)}):
+        sys.exit(f"No data for {', '.join(missing)}: set PCDM_DATA to its folder, or use --data.")
+
+    results = {"machine": report.machine(), "cases": []}
+    workers: dict[str, Worker] = defaultdict(Worker)
+    arguments.output.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        for case in cases:
+            race = Race(case, workers, arguments.cap)
+            entries = [asdict(entry) for entry in race.run(max(3, arguments.repeats))]
+            row = {"name": case.name, "family": case.family, "optimum": race.optimum}
+            results["cases"].append(row | report.verdict(entries) | {"entries": entries})
+            print(report.line(results["cases"][-1]), flush=True)
+            arguments.output.write_text(json.dumps(results, indent=1))
+    except Failure as failure:
+        sys.exit(f"{case.name}: {failure}")
+    finally:
+        for worker in workers.values():
+            worker.close()
+    print(report.summary(results["cases"]))
+    report.plot(results["cases"], arguments.output.with_suffix(".png"))
+
+
+if __name__ == "__main__":
+    main()

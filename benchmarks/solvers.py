@@ -1,0 +1,218 @@
+"""Each solver's whole fit, as a function of the task, the tolerance and the thread count.
+
+A solver imports its library when called, so that a process loads only its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.model_selection import KFold
+
+from .cases import FOLDS, GROUP_SIZE, Task
+
+OURS = "pcdm_learn"
+MANY = 100_000  # no solver is stopped by an iteration limit
+SPLITTER = KFold(FOLDS, shuffle=True, random_state=0)
+
+
+def ours(task: Task, tol: float, threads: int) -> Any:
+    import pcdm_learn as pcdm
+
+    # n_jobs stays at its default, and follows the limit that the harness sets.
+    common = {"tol": tol, "fit_intercept": task.intercept, "random_state": 0}
+    X, y, strength = task.columns, task.y, task.strength
+    if task.model == "path":
+        return pcdm.lasso_path(X, y, alphas=strength, **common)[1]
+    if task.model == "cv":
+        model = pcdm.PCDMLassoCV(alphas=strength, cv=SPLITTER, **common).fit(X, y)
+        return model.coef_, model.alpha_
+    if task.model == "lasso":
+        model = pcdm.PCDMLasso(strength, **common)
+    elif task.model == "group":
+        model = pcdm.PCDMGroupLasso(GROUP_SIZE, strength, **common)
+    elif task.model == "l1-logistic":
+        model = pcdm.PCDMLogisticRegression(strength, l1_ratio=1, **common)
+    elif task.model == "l2-logistic":
+        X, model = task.rows, pcdm.PCDMLogisticRegression(strength, **common)
+    elif task.model == "svm":
+        X, model = task.rows, pcdm.PCDMDualSVM(strength, **common)
+    else:
+        X, model = task.rows, pcdm.PCDMLeastSquares(strength, **common)
+    return model.fit(X, y).coef_
+
+
+def _warm_path(model: Any, task: Task) -> np.ndarray:
+    fits = (model.set_params(alpha=alpha).fit(task.columns, task.y) for alpha in task.strength)
+    return np.array([fit.coef_.copy() for fit in fits]).T
+
+
+def sklearn_lasso(task: Task, tol: float, threads: int, **options: Any) -> Any:
+    from sklearn.linear_model import Lasso, LassoCV, lasso_path
+
+    X, y = task.columns, task.y
+    options = {"tol": tol, "max_iter": MANY, "random_state": 0, **options}
+    if task.model == "lasso":
+        return Lasso(task.strength, **options).fit(X, y).coef_
+    if task.model == "cv":
+        model = LassoCV(alphas=task.strength, cv=SPLITTER, n_jobs=threads, **options).fit(X, y)
+        return model.coef_, model.alpha_
+    if task.sparse:  # lasso_path has no public way to centre a sparse X
+        return _warm_path(Lasso(warm_start=True, **options), task)
+    return lasso_path(X - X.mean(axis=0), y - y.mean(), alphas=task.strength, **options)[1]
+
+
+def sklearn_svm(task: Task, tol: float, threads: int) -> Any:
+    from sklearn.svm import LinearSVC
+
+    options = {"tol": tol, "max_iter": MANY, "fit_intercept": False, "random_state": 0}
+    return LinearSVC(C=task.strength, loss="hinge", **options).fit(task.rows, task.y).coef_
+
+
+def sklearn_ridge(task: Task, tol: float, threads: int, solver: str) -> Any:
+    from sklearn.linear_model import Ridge
+
+    X = task.rows
+    if solver == "cholesky" and task.sparse and task.intercept:
+        if X.shape[0] * X.shape[1] > 1e8:
+            raise MemoryError("takes an intercept only on dense data")
+        X = X.toarray()
+    options = {"tol": tol, "max_iter": MANY, "fit_intercept": task.intercept, "solver": solver}
+    return Ridge(task.strength, **options).fit(X, task.y).coef_
+
+
+def sklearn_logistic(task: Task, tol: float, threads: int, **options: Any) -> Any:
+    from sklearn.linear_model import LogisticRegression
+
+    if options["solver"] == "newton-cholesky" and task.rows.shape[1] > 5000:
+        raise MemoryError("its Hessian is too large")
+    options |= {"tol": tol, "max_iter": MANY, "fit_intercept": False, "random_state": 0}
+    model = LogisticRegression(C=task.strength, l1_ratio=task.model == "l1-logistic", **options)
+    return model.fit(task.rows, task.y).coef_
+
+
+def celer(task: Task, tol: float, threads: int) -> Any:
+    import celer
+
+    X, y, options = task.columns, task.y, {"tol": tol, "max_iter": 1000}
+    if task.model == "path":
+        if task.sparse:
+            return _warm_path(celer.Lasso(warm_start=True, **options), task)
+        X, y = X - X.mean(axis=0), y - y.mean()
+        return celer.celer_path(X, y, "lasso", alphas=task.strength, prune=True, **options)[1]
+    if task.model == "l1-logistic":
+        return celer.LogisticRegression(C=task.strength, **options).fit(X, y).coef_
+    if task.model == "group":
+        return celer.GroupLasso(GROUP_SIZE, task.strength, **options).fit(X, y).coef_
+    return celer.Lasso(task.strength, **options).fit(X, y).coef_
+
+
+def skglm(task: Task, tol: float, threads: int) -> Any:
+    import skglm
+
+    X, y, options = task.columns, task.y, {"tol": tol, "max_iter": 1000}
+    if task.model == "path":
+        return skglm.Lasso(**options).path(X, y, task.strength)[1][:-1]
+    if task.model == "l1-logistic":
+        alpha = 1 / (task.strength * len(y))
+        return skglm.SparseLogisticRegression(alpha, fit_intercept=False, **options).fit(X, y).coef_
+    if task.model == "group":
+        return skglm.GroupLasso(GROUP_SIZE, task.strength, **options).fit(X, y).coef_
+    return skglm.Lasso(task.strength, **options).fit(X, y).coef_
+
+
+def adelie(task: Task, tol: float, threads: int) -> Any:
+    import adelie as ad
+
+    wrap = ad.matrix.sparse if task.sparse else ad.matrix.dense
+    options: dict[str, Any] = {"tol": tol, "intercept": task.intercept, "n_threads": threads}
+    glm, top, last = ad.glm.gaussian(task.y), task.alpha_max, task.strength
+    if task.model == "l1-logistic":
+        glm, top, last = ad.glm.binomial((task.y > 0) * 1.0), top / 2, 1 / (last * len(task.y))
+        options["irls_tol"] = tol
+    if task.model == "group":
+        options["groups"] = np.arange(0, task.columns.shape[1], GROUP_SIZE)
+        options["penalty"] = np.ones(len(options["groups"]))
+    # It is built for paths, so it gets a short one down to a single α.
+    path = last if task.model == "path" else np.geomspace(top, last, 10)
+    X = wrap(task.columns, n_threads=threads)
+    state = ad.grpnet(X, glm, lmda_path=path, early_exit=False, progress_bar=False, **options)
+    return state.betas.T if task.model == "path" else state.betas[-1]
+
+
+def liblinear(task: Task, tol: float, threads: int, kind: int) -> Any:
+    from liblinear.liblinearutil import train
+
+    options = f"-q -s {kind} -c {task.strength!r} -e {tol!r}"
+    if threads > 1 and kind != 7:  # the dual of logistic regression has no threaded version
+        options += f" -m {threads}"
+    model = train(task.y, sp.csr_matrix(task.rows), options)
+    coef = np.ctypeslib.as_array(model.w, (task.rows.shape[1],))
+    return coef * model.get_labels()[0]
+
+
+def snapml(task: Task, tol: float, threads: int) -> Any:
+    import snapml
+
+    options = {"tol": tol, "max_iter": MANY, "n_jobs": threads, "fit_intercept": False}
+    options["regularizer"] = 1 / task.strength
+    if task.model == "svm":
+        return snapml.SupportVectorMachine(**options).fit(task.rows, task.y).coef_
+    if task.model == "l2-logistic":
+        return snapml.LogisticRegression(**options).fit(task.rows, task.y).coef_
+    model = snapml.LogisticRegression(penalty="l1", dual=False, **options)
+    return model.fit(task.columns, task.y).coef_
+
+
+class Solver(NamedTuple):
+    library: str  # solvers of one library share a process
+    fit: Callable[[Task, float, int], Any]
+
+
+def _sklearn(fit: Callable[..., Any], **options: Any) -> Solver:
+    return Solver("scikit-learn", partial(fit, **options))
+
+
+def _liblinear(kind: int) -> Solver:
+    return Solver("LIBLINEAR", partial(liblinear, kind=kind))
+
+
+_L1 = {name: Solver(name, globals()[name]) for name in ("adelie", "skglm", "celer")}
+_SNAP = {"Snap ML": Solver("Snap ML", snapml)}
+_LASSO = _L1 | {
+    "scikit-learn": _sklearn(sklearn_lasso),
+    "scikit-learn random": _sklearn(sklearn_lasso, selection="random"),
+}
+PEERS: dict[str, dict[str, Solver]] = {
+    "lasso": _LASSO,
+    "path": _LASSO,
+    "group": _L1,
+    "cv": {"scikit-learn": _sklearn(sklearn_lasso)},
+    "svm": {"LIBLINEAR": _liblinear(3), "scikit-learn": _sklearn(sklearn_svm), **_SNAP},
+    "least-squares": {
+        f"scikit-learn {solver}": _sklearn(sklearn_ridge, solver=solver)
+        for solver in ("sparse_cg", "lsqr", "cholesky")
+    },
+    "l1-logistic": {
+        "LIBLINEAR": _liblinear(6),
+        "scikit-learn": _sklearn(sklearn_logistic, solver="liblinear"),
+        **_L1,
+        **_SNAP,
+    },
+    "l2-logistic": {
+        "LIBLINEAR dual": _liblinear(7),
+        "LIBLINEAR primal": _liblinear(0),
+        "scikit-learn dual": _sklearn(sklearn_logistic, solver="liblinear", dual=True),
+        "scikit-learn lbfgs": _sklearn(sklearn_logistic, solver="lbfgs"),
+        "scikit-learn newton-cholesky": _sklearn(sklearn_logistic, solver="newton-cholesky"),
+        **_SNAP,
+    },
+}
+
+
+def entrants(model: str) -> dict[str, Solver]:
+    return {OURS: Solver(OURS, ours), **PEERS[model]}

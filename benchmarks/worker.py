@@ -1,0 +1,96 @@
+"""One process a library, so that no solver's idle thread pool spins beside another's run."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import time
+import warnings
+from functools import lru_cache
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from .cases import Case, Task
+from .solvers import entrants
+
+SETUP_SECONDS = 300  # for loading data, and for compilation in the first call
+
+
+class Trial(NamedTuple):
+    seconds: float
+    objective: float
+    chosen: float | None  # the α that cross-validation picked
+
+
+class Failure(Exception):
+    pass
+
+
+@lru_cache(maxsize=1)
+def _task(case: Case) -> Task:
+    return Task(case)
+
+
+def _serve(pipe: Connection) -> None:
+    warnings.simplefilter("ignore")
+    for stream in (1, 2):  # some peers print from C
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    while request := pipe.recv():
+        case, name, tol, threads = request
+        try:
+            task, fit = _task(case), entrants(case.model)[name].fit
+            with threadpool_limits(threads):
+                pipe.send("started")
+                start = time.perf_counter()
+                result = fit(task, tol, threads)
+                seconds = time.perf_counter() - start
+            with threadpool_limits(1):
+                chosen = result[1] if case.model == "cv" else None
+                pipe.send(Trial(seconds, task.objective(result), chosen))
+        except Exception as error:
+            pipe.send(Failure(f"{type(error).__name__}: {error}"[:200]))
+
+
+class Worker:
+    def __init__(self) -> None:
+        self.process: Any = None
+        self.warm: set[tuple] = set()
+
+    def run(self, case: Case, name: str, tol: float, threads: int, limit: float) -> Trial:
+        """Time one fit. A fit that outlasts `limit` seconds is killed."""
+        if self.process is None:
+            context = multiprocessing.get_context("spawn")
+            self.pipe, other_end = context.Pipe()
+            self.process = context.Process(target=_serve, args=(other_end,))
+            self.process.start()
+            other_end.close()
+        if (case, name) not in self.warm:
+            self._request((case, name, 1.0, threads), SETUP_SECONDS)
+            self.warm.add((case, name))
+        return self._request((case, name, tol, threads), limit)
+
+    def _request(self, request: tuple, limit: float) -> Trial:
+        self.pipe.send(request)
+        self._receive(SETUP_SECONDS)
+        return self._receive(limit + 2)
+
+    def _receive(self, limit: float) -> Any:
+        try:
+            answer = self.pipe.recv() if self.pipe.poll(limit) else None
+        except EOFError:
+            self.close()
+            raise Failure("crashed") from None
+        if answer is None:
+            self.close()
+            raise Failure(f"cut off at {limit:.0f} s")
+        if isinstance(answer, Failure):
+            raise answer
+        return answer
+
+    def close(self) -> None:
+        if self.process is not None:
+            self.process.kill()
+            self.process.join()
+        self.process, self.warm = None, set()

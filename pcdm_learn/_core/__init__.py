@@ -1,0 +1,1 @@
+"""Compiled mechanism: no policy lives here."""

@@ -1,0 +1,41 @@
+from libc.stdint cimport int64_t
+
+
+cdef extern from "segment.h" nogil:
+    enum:
+        DENSE "PCDM_DENSE"
+        INT32 "PCDM_INT32"
+        INT64 "PCDM_INT64"
+
+    ctypedef struct Matrix:
+        const void* values
+        const void* rows
+        const int64_t* starts
+        const double* shifts
+        const int64_t* cuts
+        int64_t n_rows, n_columns
+        int n_bands, single, layout
+        double (*dot)(const Matrix*, int64_t, int64_t, int64_t, int64_t,
+                      const double*) noexcept nogil
+        void (*axpy)(const Matrix*, int64_t, int64_t, int64_t, double,
+                     const double*, double*) noexcept nogil
+        void (*moments)(const Matrix*, int64_t, double, const double*, double*) noexcept nogil
+        int (*increasing)(const Matrix*, int64_t) noexcept nogil
+
+    double shift_of "pcdm_shift"(const Matrix* A, int64_t column)
+    double value_at "pcdm_value"(const Matrix* A, int64_t k)
+    int64_t row_at "pcdm_row"(const Matrix* A, int64_t column, int64_t k)
+    void prefetch_entry "pcdm_prefetch_entry"(const Matrix* A, int64_t k)
+
+
+cdef class Columns:
+    cdef Matrix matrix
+    cdef readonly object values, rows, starts, shifts, cuts
+    cdef readonly int64_t n_rows, n_columns
+    cdef readonly int n_bands
+
+
+cdef inline const double* first_or_null(const double[::1] array) noexcept nogil:
+    if array is None or array.shape[0] == 0:
+        return NULL
+    return &array[0]

@@ -1,0 +1,59 @@
+# distutils: define_macros=PCDM_INSTANTIATE=1
+"""One view of dense and CSC columns, cut into bands of rows, one band a thread."""
+
+import os
+
+import numpy as np
+
+from .team cimport OPENMP, max_threads
+
+
+cdef extern from "segment.h":
+    bint pcdm_has_avx2()
+    void pcdm_bind(Matrix* A, bint avx2)
+
+
+cdef bint AVX2 = pcdm_has_avx2() and os.environ.get("PCDM_SIMD") != "portable"
+
+
+def instruction_set():
+    return "AVX2 and FMA" if AVX2 else "portable"
+
+
+def openmp_version():
+    """The date of the OpenMP standard compiled in, or 0 without OpenMP."""
+    return OPENMP
+
+
+def openmp_max_threads():
+    return max_threads()
+
+
+cdef const void* address(array) except? NULL:
+    if array is None:
+        return NULL
+    if not array.flags.c_contiguous:
+        raise ValueError("The core needs contiguous arrays.")
+    return <const void*><size_t>array.__array_interface__["data"][0]
+
+
+cdef class Columns:
+    """Column i holds ``values[starts[i]:starts[i + 1]] - shifts[i]``; no `rows` means dense."""
+
+    def __init__(self, values, rows, starts, n_rows, shifts=None, cuts=None):
+        self.values, self.rows, self.starts, self.shifts = values, rows, starts, shifts
+        self.cuts = starts if cuts is None else cuts
+        self.n_rows = self.matrix.n_rows = n_rows
+        self.n_columns = self.matrix.n_columns = len(starts) - 1
+        self.n_bands = self.matrix.n_bands = max(1, (len(self.cuts) - 1) // max(1, self.n_columns))
+        self.matrix.values = address(values)
+        self.matrix.rows = address(rows)
+        self.matrix.starts = <const int64_t*>address(starts)
+        self.matrix.shifts = <const double*>address(shifts)
+        self.matrix.cuts = <const int64_t*>address(self.cuts)
+        self.matrix.single = values.dtype == np.float32
+        self.matrix.layout = DENSE if rows is None else INT32 if rows.itemsize == 4 else INT64
+        pcdm_bind(&self.matrix, AVX2)
+
+    def shifted(self, shifts):
+        return Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts)

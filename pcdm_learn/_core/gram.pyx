@@ -1,0 +1,184 @@
+"""Transposes and Gram matrices of a subset of columns."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, int64_t
+from scipy.linalg.cython_blas cimport dsyrk
+
+from .columns cimport DENSE, Columns, Matrix, first_or_null, row_at, shift_of, value_at
+from .team cimport thread
+
+
+ctypedef fused real:
+    float
+    double
+
+ctypedef fused index:
+    int32_t
+    int64_t
+
+
+cdef enum:
+    TILE = 32
+    PANEL = 256
+
+
+def transpose(Columns columns, const int64_t[::1] subset, dtype, int threads):
+    """Return the rows of `subset`, shifts applied, as columns of type `dtype`."""
+    cdef const Matrix* A = &columns.matrix
+    cdef int64_t count = subset.shape[0]
+    if A.layout == DENSE:
+        values = np.empty(count * A.n_rows, dtype)
+        transpose_dense(columns, subset, values, threads)
+        return Columns(values, None, np.arange(A.n_rows + 1, dtype=np.int64) * count, count)
+    starts = count_rows(columns, subset, threads)
+    values = np.empty(starts[A.n_rows], dtype)
+    rows = np.empty(starts[A.n_rows], np.int32 if count < 2**31 else np.int64)
+    transpose_sparse(columns, subset, starts[:A.n_rows].copy(), values, rows, threads)
+    return Columns(values, rows, starts, count)
+
+
+def count_rows(Columns columns, const int64_t[::1] subset, int threads):
+    cdef Matrix A = columns.matrix
+    cdef int64_t position, column, k
+    cdef int band
+    result = np.zeros(A.n_rows + 1, np.int64)
+    cdef int64_t[::1] counts = result
+    for band in prange(A.n_bands, nogil=True, num_threads=threads):
+        for position in range(subset.shape[0]):
+            column = subset[position]
+            for k in range(A.cuts[column * A.n_bands + band],
+                           A.cuts[column * A.n_bands + band + 1]):
+                counts[row_at(&A, column, k) + 1] += 1
+    return np.cumsum(result, out=result)
+
+
+def transpose_sparse(Columns columns, const int64_t[::1] subset, int64_t[::1] ends,
+                     real[::1] values, index[::1] rows, int threads):
+    cdef Matrix A = columns.matrix
+    cdef int64_t position, column, k, row, out
+    cdef double shift
+    cdef int band
+    for band in prange(A.n_bands, nogil=True, num_threads=threads):
+        for position in range(subset.shape[0]):
+            column = subset[position]
+            shift = shift_of(&A, column)
+            for k in range(A.cuts[column * A.n_bands + band],
+                           A.cuts[column * A.n_bands + band + 1]):
+                row = row_at(&A, column, k)
+                out = ends[row]
+                ends[row] = out + 1
+                values[out] = <real>(value_at(&A, k) - shift)
+                rows[out] = <index>position
+
+
+def transpose_dense(Columns columns, const int64_t[::1] subset, real[::1] values, int threads):
+    cdef Matrix A = columns.matrix
+    cdef int64_t tile, top, left, row, position, count = subset.shape[0]
+    cdef int64_t tall = (A.n_rows + TILE - 1) // TILE, wide = (count + TILE - 1) // TILE
+    for tile in prange(tall * wide, nogil=True, num_threads=threads, schedule="static"):
+        top, left = tile % tall * TILE, tile // tall * TILE
+        for row in range(top, min(top + TILE, A.n_rows)):
+            for position in range(left, min(left + TILE, count)):
+                values[row * count + position] = <real>(
+                    value_at(&A, subset[position] * A.n_rows + row)
+                    - shift_of(&A, subset[position]))
+
+
+cdef object total_of(parts):
+    return parts[0] if len(parts) == 1 else parts.sum(axis=0)
+
+
+cdef void mirror(double[:, ::1] G) noexcept nogil:
+    """Add the transpose to a matrix whose diagonal is already whole."""
+    cdef int64_t top, left, i, j, size = G.shape[0]
+    for top in range(size // TILE + 1):
+        for left in range(top + 1):
+            for i in range(top * TILE, min((top + 1) * TILE, size)):
+                for j in range(left * TILE, min((left + 1) * TILE, i)):
+                    G[i, j] = G[j, i] = G[i, j] + G[j, i]
+
+
+def gram_of_rows(Columns rows, const double[::1] weights, int lanes, int threads):
+    """Sum the weighted outer products of sparse `rows`, in `lanes` fixed shares."""
+    cdef const Matrix* R = &rows.matrix
+    cdef const double* w = first_or_null(weights)
+    cdef int64_t row, k, end, size = R.n_rows
+    cdef int lane
+    parts = np.zeros((lanes, size, size))
+    cdef double[:, :, ::1] G = parts
+    for lane in prange(lanes, nogil=True, num_threads=threads):
+        for row in range(R.n_columns * lane // lanes, R.n_columns * (lane + 1) // lanes):
+            end = R.starts[row + 1]
+            for k in range(R.starts[row], end):
+                R.axpy(R, row, k, end, value_at(R, k) * (1.0 if w == NULL else w[row]), NULL,
+                       &G[lane, row_at(R, row, k), 0])
+    result = total_of(parts)
+    mirror(result)
+    return result
+
+
+def gram_of_dense(Columns columns, const int64_t[::1] subset, const double[::1] weights,
+                  int lanes, int threads):
+    """The weighted Gram matrix of dense columns, from panels widened to float64."""
+    cdef const Matrix* A = &columns.matrix
+    cdef const double* w = first_or_null(weights)
+    cdef int lane, size = subset.shape[0]
+    cdef int64_t top, end
+    parts = np.zeros((lanes, size, size))
+    cdef double[:, :, ::1] G = parts
+    cdef double[:, ::1] panels = np.empty((lanes, (size + 1) * min(PANEL, A.n_rows)))
+    for lane in prange(lanes, nogil=True, num_threads=threads):
+        top, end = A.n_rows * lane // lanes, A.n_rows * (lane + 1) // lanes
+        while top < end:
+            add_panel(A[0], &subset[0], size, w, top, min(PANEL, end - top), &panels[lane, 0],
+                      &G[lane, 0, 0])
+            top = top + PANEL
+    result = total_of(parts)
+    mirror(result)
+    return result
+
+
+cdef void add_panel(Matrix A, const int64_t* subset, int size, const double* weights,
+                    int64_t top, int height, double* panel, double* G) noexcept nogil:
+    cdef double* roots = panel + <int64_t>size * height
+    cdef double shift, one = 1.0
+    cdef int64_t position, row, first
+    for row in range(height):
+        roots[row] = 1.0 if weights == NULL else sqrt(weights[top + row])
+    for position in range(size):
+        shift, first = shift_of(&A, subset[position]), A.starts[subset[position]] + top
+        for row in range(height):
+            panel[position * height + row] = (value_at(&A, first + row) - shift) * roots[row]
+    dsyrk("L", "T", &size, &height, &one, panel, &height, &one, G, &size)
+
+
+def block_grams(Columns columns, const int64_t[::1] firsts, int64_t size,
+                const double[::1] weights, int threads):
+    """The weighted Gram matrices of the runs of `size` columns that start at `firsts`."""
+    cdef const Matrix* A = &columns.matrix
+    cdef const double* w = first_or_null(weights)
+    cdef int64_t block, i, j, k, column, other
+    cdef double* spread
+    result = np.empty((firsts.shape[0], size, size))
+    cdef double[:, :, ::1] G = result
+    cdef double[:, ::1] scratch = np.zeros((threads, A.n_rows))
+    for block in prange(firsts.shape[0], nogil=True, num_threads=threads, schedule="guided"):
+        spread = &scratch[thread(), 0]
+        for i in range(size):
+            column = firsts[block] + i
+            A.axpy(A, column, A.starts[column], A.starts[column + 1], 1.0, w, spread)
+            for j in range(size):
+                # Of each pair, the shorter column is the one that is read.
+                other = firsts[block] + j
+                k = (A.starts[column + 1] - A.starts[column]
+                     - A.starts[other + 1] + A.starts[other])
+                if k > 0 or (k == 0 and j <= i):
+                    G[block, i, j] = A.dot(A, other, A.starts[other], A.starts[other + 1],
+                                           A.starts[other + 1], spread)
+                    G[block, j, i] = G[block, i, j]
+            for k in range(A.starts[column], A.starts[column + 1]):
+                spread[row_at(A, column, k)] = 0.0
+    return result

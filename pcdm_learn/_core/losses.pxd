@@ -1,0 +1,23 @@
+from libc.stdint cimport int64_t
+
+from .columns cimport Matrix
+
+
+cdef struct Segment:
+    int64_t column, begin, end
+
+
+cdef class Loss:
+    cdef object arrays
+    cdef double* slopes
+    cdef double* margins
+    cdef const double* weights
+    cdef const double* targets
+    cdef int64_t n_rows, n_tasks
+    cdef bint quadratic, holds_gradient
+
+    cdef double row_value(self, int64_t row) noexcept nogil
+    cdef void differentiate(self, int64_t row) noexcept nogil
+    cdef void settle(self, const Matrix* A, Segment part) noexcept nogil
+    cdef double move_and_measure(self, const Matrix* A, Segment part, int64_t task,
+                                 double step) noexcept nogil

@@ -1,0 +1,38 @@
+"""Products of a subset of columns with vectors."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.stdint cimport int64_t
+
+from .columns cimport Columns, Matrix, first_or_null
+from .team cimport grain_of
+
+
+def correlate(Columns columns, const int64_t[::1] subset, const double[::1] vector, int threads):
+    """Return the inner product of each column in `subset` with `vector`."""
+    cdef const Matrix* A = &columns.matrix
+    cdef int64_t position, column, count = subset.shape[0], grain = grain_of(count, threads)
+    result = np.empty(count)
+    cdef double[::1] out = result
+    for position in prange(count, nogil=True, num_threads=threads, schedule="dynamic",
+                           chunksize=grain):
+        column = subset[position]
+        out[position] = A.dot(A, column, A.starts[column], A.starts[column + 1],
+                              A.starts[subset[min(position + 1, count - 1)]], &vector[0])
+    return result
+
+
+def accumulate(Columns columns, const int64_t[::1] subset, const double[::1] factors,
+               const double[::1] weights, double[::1] vector, int threads):
+    """Add the combination of `subset` with `factors`, times `weights`, to `vector`."""
+    cdef const Matrix* A = &columns.matrix
+    cdef const double* w = first_or_null(weights)
+    cdef const int64_t* cut
+    cdef int64_t position
+    cdef int band
+    for band in prange(A.n_bands, nogil=True, num_threads=threads):
+        for position in range(subset.shape[0]):
+            if factors[position] != 0.0:
+                cut = A.cuts + subset[position] * A.n_bands + band
+                A.axpy(A, subset[position], cut[0], cut[1], factors[position], w, &vector[0])

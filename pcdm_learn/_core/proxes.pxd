@@ -1,0 +1,54 @@
+from libc.stdint cimport int64_t
+
+
+cdef struct Term:
+    double l1, l2, linear, lower, upper
+
+
+cdef class Prox:
+    cdef readonly object table, block_starts
+    cdef const Term* terms
+    cdef int64_t stride
+    cdef const int64_t* starts
+    cdef readonly int64_t n_tasks
+    cdef bint scalar
+
+    cdef void apply(self, const int64_t* blocks, int64_t count, const double* x,
+                    const double* gradient, const double* v, double* out,
+                    double* scratch) noexcept nogil
+    cdef double block_value(self, int64_t block, const double* x) noexcept nogil
+    cdef double change(self, const int64_t* blocks, int64_t count, const double* old,
+                       const double* new) noexcept nogil
+    cdef double block_pressure(self, int64_t block, const double* x,
+                               const double* gradient) noexcept nogil
+    cdef double block_scale(self, int64_t block, const double* gradient,
+                            double scale) noexcept nogil
+    cdef double block_conjugate(self, int64_t block, const double* gradient,
+                                double scale) noexcept nogil
+
+    cdef inline int64_t first_column(self, int64_t block) noexcept nogil:
+        return block if self.starts == NULL else self.starts[block]
+
+    cdef inline int64_t first(self, int64_t block) noexcept nogil:
+        return self.first_column(block) * self.n_tasks
+
+    cdef inline int64_t size(self, int64_t block) noexcept nogil:
+        return self.first(block + 1) - self.first(block)
+
+    cdef inline const Term* term(self, int64_t coordinate) noexcept nogil:
+        return self.terms + coordinate * self.stride
+
+
+cdef inline double clip(double value, double lower, double upper) noexcept nogil:
+    value = lower if value < lower else value
+    return upper if value > upper else value
+
+
+cdef inline double soft(double value, double threshold) noexcept nogil:
+    return value - clip(value, -threshold, threshold)
+
+
+cdef inline double scalar_prox(const Term* term, double x, double gradient,
+                               double v) noexcept nogil:
+    cdef double pull = gradient + term.linear + term.l2 * x, reach = 1.0 / (v + term.l2)
+    return clip(soft(x - pull * reach, term.l1 * reach), term.lower, term.upper)

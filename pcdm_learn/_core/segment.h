@@ -1,0 +1,241 @@
+/* Arithmetic on one segment of one column: the innermost loops of every pass.
+
+   Each loop is written once, over the storage flags, and instantiated for every value
+   type, index type and instruction set. Sums are in double precision throughout. */
+#ifndef PCDM_SEGMENT_H
+#define PCDM_SEGMENT_H
+
+#include <stddef.h>
+#include "team.h"
+
+enum { PCDM_DENSE, PCDM_INT32, PCDM_INT64 };
+
+struct Matrix;
+
+/* `next` is where the caller reads next, so that the end of one segment prefetches it. */
+typedef double (*pcdm_dot)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
+                           int64_t next, const double *vector);
+typedef void (*pcdm_axpy)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
+                          double factor, const double *weights, double *vector);
+typedef void (*pcdm_moments)(const struct Matrix *, int64_t column, double shift,
+                             const double *weights, double *sum_and_squares);
+typedef int (*pcdm_increasing)(const struct Matrix *, int64_t column);
+
+typedef struct Matrix {
+    const void *values, *rows;
+    const int64_t *starts;
+    const double *shifts; /* taken off every stored value of a column; may be NULL */
+    const int64_t *cuts;  /* band b of column i starts at cuts[i * n_bands + b] */
+    int64_t n_rows, n_columns;
+    int n_bands, single, layout;
+    pcdm_dot dot;
+    pcdm_axpy axpy;
+    pcdm_moments moments;
+    pcdm_increasing increasing;
+} Matrix;
+
+#define VALUE(k) (single ? (double)((const float *)values)[k] : ((const double *)values)[k])
+#define ROW(k)                                                        \
+    (layout == PCDM_DENSE   ? (k) - first                             \
+     : layout == PCDM_INT32 ? (int64_t)((const int32_t *)rows)[k]     \
+                            : ((const int64_t *)rows)[k])
+#define UNPACK                                                        \
+    const void *values = A->values, *rows = A->rows;                  \
+    const int64_t first = column * A->n_rows;                         \
+    (void)values, (void)rows, (void)first
+
+PCDM_INLINE void prefetch_entry(const void *values, const void *rows, int64_t k, int single,
+                                int layout) {
+    /* Integer arithmetic, since the address may lie past the array. */
+    pcdm_prefetch((const void *)((uintptr_t)values + k * (single ? 4 : 8)));
+    if (layout != PCDM_DENSE)
+        pcdm_prefetch((const void *)((uintptr_t)rows + k * (layout == PCDM_INT32 ? 4 : 8)));
+}
+
+PCDM_INLINE void pcdm_prefetch_entry(const Matrix *A, int64_t k) {
+    prefetch_entry(A->values, A->rows, k, A->single, A->layout);
+}
+
+PCDM_INLINE double pcdm_shift(const Matrix *A, int64_t column) {
+    return A->shifts ? A->shifts[column] : 0.0;
+}
+
+PCDM_INLINE double pcdm_value(const Matrix *A, int64_t k) {
+    const void *values = A->values;
+    const int single = A->single;
+    return VALUE(k);
+}
+
+PCDM_INLINE int64_t pcdm_row(const Matrix *A, int64_t column, int64_t k) {
+    UNPACK;
+    const int layout = A->layout;
+    return ROW(k);
+}
+
+/* Four doubles. GCC and Clang map them onto whatever vector unit the target has. Indexed
+   loads stay scalar: hardware gathers were 2.5 times slower on a mitigated Skylake. */
+#if defined(__GNUC__)
+typedef double quad __attribute__((vector_size(32)));
+#define QUAD(a, b, c, d) ((quad){a, b, c, d})
+#define AT(q, i) (q)[i]
+#define PLUS(a, b) ((a) + (b))
+#define TIMES(a, b) ((a) * (b))
+#else
+typedef struct { double at[4]; } quad;
+#define AT(q, i) (q).at[i]
+static inline quad QUAD(double a, double b, double c, double d) {
+    quad q = {{a, b, c, d}};
+    return q;
+}
+static inline quad PLUS(quad a, quad b) {
+    for (int i = 0; i < 4; i++) a.at[i] += b.at[i];
+    return a;
+}
+static inline quad TIMES(quad a, quad b) {
+    for (int i = 0; i < 4; i++) a.at[i] *= b.at[i];
+    return a;
+}
+#endif
+#define SPREAD(x) QUAD(x, x, x, x)
+#define TOTAL(q) ((AT(q, 0) + AT(q, 2)) + (AT(q, 1) + AT(q, 3)))
+#define VALUES(k) PLUS(QUAD(VALUE(k), VALUE(k + 1), VALUE(k + 2), VALUE(k + 3)), SPREAD(-shift))
+#define GATHER(v, k) QUAD(v[ROW(k)], v[ROW(k + 1)], v[ROW(k + 2)], v[ROW(k + 3)])
+
+#define PCDM_LOOKAHEAD 192
+
+PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t next,
+                       const double *vector, int single, int layout) {
+    UNPACK;
+    const double shift = pcdm_shift(A, column);
+    double sum = 0.0;
+    if (k + 4 <= end) {
+        const int64_t ahead = end - k < PCDM_LOOKAHEAD ? end - k : PCDM_LOOKAHEAD;
+        quad even = SPREAD(0.0), odd = SPREAD(0.0);
+        for (; k + 8 <= end; k += 8) {
+            const int64_t wanted = k + ahead;
+            prefetch_entry(values, rows, wanted + (wanted < end ? 0 : next - end), single, layout);
+            even = PLUS(even, TIMES(VALUES(k), GATHER(vector, k)));
+            odd = PLUS(odd, TIMES(VALUES(k + 4), GATHER(vector, k + 4)));
+        }
+        if (k + 4 <= end) {
+            even = PLUS(even, TIMES(VALUES(k), GATHER(vector, k)));
+            k += 4;
+        }
+        even = PLUS(even, odd);
+        sum = TOTAL(even);
+    }
+    for (; k < end; k++) sum += (VALUE(k) - shift) * vector[ROW(k)];
+    return sum;
+}
+
+PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, double factor,
+                      const double *weights, double *vector, int single, int layout,
+                      int weighted) {
+    UNPACK;
+    const double shift = pcdm_shift(A, column);
+    for (; k + 4 <= end; k += 4) {
+        const int64_t a = ROW(k), b = ROW(k + 1), c = ROW(k + 2), d = ROW(k + 3);
+        quad terms = VALUES(k);
+        if (k + PCDM_LOOKAHEAD < end)
+            prefetch_entry(values, rows, k + PCDM_LOOKAHEAD, single, layout);
+        if (weighted) terms = TIMES(terms, QUAD(weights[a], weights[b], weights[c], weights[d]));
+        /* The rows of a column are distinct, so all four can be read before any is written. */
+        terms = PLUS(QUAD(vector[a], vector[b], vector[c], vector[d]), TIMES(terms, SPREAD(factor)));
+        vector[a] = AT(terms, 0);
+        vector[b] = AT(terms, 1);
+        vector[c] = AT(terms, 2);
+        vector[d] = AT(terms, 3);
+    }
+    for (; k < end; k++)
+        vector[ROW(k)] += (VALUE(k) - shift) * (weighted ? weights[ROW(k)] : 1.0) * factor;
+}
+
+PCDM_INLINE void moments(const Matrix *A, int64_t column, double shift, const double *weights,
+                         double *out, int single, int layout, int weighted) {
+    UNPACK;
+    const int64_t end = A->starts[column + 1];
+    int64_t k = A->starts[column];
+    quad sums = SPREAD(0.0), squares = SPREAD(0.0);
+    for (; k + 4 <= end; k += 4) {
+        const quad plain = VALUES(k), terms = weighted ? TIMES(plain, GATHER(weights, k)) : plain;
+        prefetch_entry(values, rows, k + 2 * PCDM_LOOKAHEAD, single, layout);
+        sums = PLUS(sums, terms);
+        squares = PLUS(squares, TIMES(terms, plain));
+    }
+    double sum = TOTAL(sums), square = TOTAL(squares);
+    for (; k < end; k++) {
+        const double plain = VALUE(k) - shift, term = weighted ? plain * weights[ROW(k)] : plain;
+        sum += term;
+        square += term * plain;
+    }
+    out[0] = sum;
+    out[1] = square;
+}
+
+PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
+    const int32_t *narrow = (const int32_t *)A->rows;
+    const int64_t *wide = (const int64_t *)A->rows, end = A->starts[column + 1];
+    int faults = 0;
+    if (layout == PCDM_DENSE) return 1;
+    for (int64_t k = A->starts[column] + 1; k < end; k++)
+        faults |= layout == PCDM_INT32 ? narrow[k] <= narrow[k - 1] : wide[k] <= wide[k - 1];
+    return !faults;
+}
+
+#define INSTANTIATE(name, target, single, layout)                                             \
+    target static double dot_##name(const Matrix *A, int64_t column, int64_t begin,           \
+                                    int64_t end, int64_t next, const double *vector) {        \
+        return dot(A, column, begin, end, next, vector, single, layout);                      \
+    }                                                                                         \
+    target static void axpy_##name(const Matrix *A, int64_t column, int64_t begin,            \
+                                   int64_t end, double factor, const double *weights,         \
+                                   double *vector) {                                          \
+        if (weights) axpy(A, column, begin, end, factor, weights, vector, single, layout, 1); \
+        else axpy(A, column, begin, end, factor, weights, vector, single, layout, 0);         \
+    }                                                                                         \
+    target static void moments_##name(const Matrix *A, int64_t column, double shift,          \
+                                      const double *weights, double *out) {                   \
+        if (weights) moments(A, column, shift, weights, out, single, layout, 1);              \
+        else moments(A, column, shift, weights, out, single, layout, 0);                      \
+    }                                                                                         \
+    target static int increasing_##name(const Matrix *A, int64_t column) {                    \
+        return increasing(A, column, layout);                                                 \
+    }
+
+#define BIND(name, target, is_single, is_layout)              \
+    if (A->single == is_single && A->layout == is_layout) {   \
+        A->dot = dot_##name;                                  \
+        A->axpy = axpy_##name;                                \
+        A->moments = moments_##name;                          \
+        A->increasing = increasing_##name;                    \
+    }
+
+#define EVERY_STORAGE(DO, isa, target)             \
+    DO(isa##_f64_dense, target, 0, PCDM_DENSE)     \
+    DO(isa##_f32_dense, target, 1, PCDM_DENSE)     \
+    DO(isa##_f64_i32, target, 0, PCDM_INT32)       \
+    DO(isa##_f32_i32, target, 1, PCDM_INT32)       \
+    DO(isa##_f64_i64, target, 0, PCDM_INT64)       \
+    DO(isa##_f32_i64, target, 1, PCDM_INT64)
+
+#ifdef PCDM_INSTANTIATE
+EVERY_STORAGE(INSTANTIATE, portable, )
+
+#if defined(__GNUC__) && defined(__x86_64__)
+EVERY_STORAGE(INSTANTIATE, avx2, __attribute__((target("avx2,fma"))))
+#define pcdm_has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#define BIND_AVX2 EVERY_STORAGE(BIND, avx2, )
+#else
+#define pcdm_has_avx2() 0
+#define BIND_AVX2
+#endif
+
+static void pcdm_bind(Matrix *A, int avx2) {
+    EVERY_STORAGE(BIND, portable, )
+    if (avx2) { BIND_AVX2 }
+}
+#endif
+
+#undef VALUE
+#undef ROW
+#endif

@@ -1,0 +1,354 @@
+"""The one step loop: PCDM iterations over given sets of blocks.
+
+The rows are shared out in lanes. In an iteration each thread takes the partial gradients
+of the whole set over its lane, meets the others once, sums the partials in lane order,
+repeats the cheap prox, and updates its own lane. So no row changes hands, nothing needs an
+atomic add, and the result depends on the number of lanes but not on who runs them.
+"""
+
+import numpy as np
+
+from cython.parallel cimport parallel
+from libc.stdint cimport int64_t
+
+from .columns cimport DENSE, Columns, Matrix, prefetch_entry
+from .losses cimport Loss, Segment
+from .proxes cimport Prox, scalar_prox
+from .team cimport SPACING, meet, prefetch, team_size, thread
+
+
+cpdef enum Monotone:
+    FREE
+    STRICT
+    LEVELSET
+
+
+cdef enum:
+    NEAR = 4  # draws between the prefetch of a column's entries and their use
+    FAR = 12  # the same for its offsets and parameters
+    PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
+
+
+cdef struct Run:
+    Matrix A
+    const int64_t* members
+    const int64_t* bounds
+    const int* lane_bands
+    const double* v
+    const double* factors
+    const double* mix
+    double* x
+    double* seen
+    double* sums
+    double* shared
+    double* private
+    int64_t* posted
+    int64_t n_sets, width, private_size, rank, yields
+    int lanes, monotone
+    double movement, headroom
+
+
+# The two shapes compile the loop twice: single coordinates, and blocks or several tasks.
+cdef struct Narrow:
+    char unused
+
+cdef struct Wide:
+    char unused
+
+ctypedef fused Shape:
+    Narrow
+    Wide
+
+
+cdef class Stepper:
+    """Steps on ``loss(Ax) + s^T mix s / 2 + penalty(x)``, where ``s = factors^T x``.
+
+    The low-rank term carries intercepts. `x`, `sums` (s, one row a task) and the loss's
+    vectors are updated in place; `seen` gets each coordinate's gradient at its last visit.
+    """
+
+    cdef Columns columns
+    cdef Loss loss
+    cdef Prox prox
+    cdef double[::1] x, seen
+    cdef double[:, ::1] sums
+    cdef const double[:, ::1] factors, mix
+    cdef public int monotone
+    cdef public double headroom  # F(x0) - F(x), for the level-set test
+
+    def __init__(self, columns, loss, prox, x, seen, factors, mix, sums):
+        self.columns, self.loss, self.prox, self.x, self.seen = columns, loss, prox, x, seen
+        self.factors, self.mix, self.sums = factors, mix, sums
+
+    cdef int64_t widest(self, const int64_t[::1] members, const int64_t[::1] bounds):
+        cdef int64_t k, position, width, largest = 1
+        for k in range(bounds.shape[0] - 1):
+            width = (bounds[k + 1] - bounds[k]) * self.prox.n_tasks
+            if self.prox.starts != NULL:
+                width = 0
+                for position in range(bounds[k], bounds[k + 1]):
+                    width += self.prox.size(members[position])
+            largest = max(largest, width)
+        return largest
+
+    def run(self, const int64_t[::1] members, const int64_t[::1] bounds, const double[::1] v,
+            int lanes, int threads):
+        """Take one iteration for each set ``members[bounds[k]:bounds[k + 1]]``.
+
+        Returns the sum of v h^2 over the updates h, and how often the first thread had to
+        yield its core while waiting.
+        """
+        cdef Run run
+        cdef Narrow narrow
+        cdef Wide wide
+        if bounds[bounds.shape[0] - 1] == bounds[0]:
+            return 0.0, 0
+        run.A = self.columns.matrix
+        run.lanes = lanes = min(lanes, run.A.n_bands)
+        threads = min(threads, lanes)
+        run.rank = self.mix.shape[0]
+        run.width = (self.widest(members, bounds) // SPACING + 2) * SPACING
+        run.private_size = PRIVATE * run.width + self.loss.n_tasks * run.rank + SPACING
+        cdef int[::1] lane_bands = np.arange(lanes + 1, dtype=np.intc) * run.A.n_bands // lanes
+        # Two copies, so that a thread can start the next iteration while another finishes.
+        cdef double[::1] shared = np.empty(2 * (lanes + 1) * run.width)
+        cdef double[::1] private = np.empty(threads * run.private_size)
+        cdef int64_t[::1] posted = np.zeros((threads + 1) * SPACING, np.int64)
+        run.members, run.bounds, run.n_sets = &members[0], &bounds[0], bounds.shape[0] - 1
+        run.lane_bands, run.v, run.x, run.seen = &lane_bands[0], &v[0], &self.x[0], &self.seen[0]
+        if run.rank:
+            run.factors, run.mix, run.sums = &self.factors[0, 0], &self.mix[0, 0], &self.sums[0, 0]
+        run.shared, run.private, run.posted = &shared[0], &private[0], &posted[SPACING]
+        run.monotone, run.headroom = self.monotone, self.headroom
+        with nogil, parallel(num_threads=threads):
+            if self.prox.starts == NULL and self.prox.n_tasks == 1:
+                iterate(&narrow, &run, self.loss, self.prox, thread(), team_size())
+            else:
+                iterate(&wide, &run, self.loss, self.prox, thread(), team_size())
+        self.headroom = run.headroom
+        return run.movement, run.yields
+
+
+cdef inline Segment segment(const Run* run, int64_t column, int first_band,
+                            int end_band) noexcept nogil:
+    cdef const int64_t* cuts = run.A.cuts + column * run.A.n_bands
+    return Segment(column, cuts[first_band], cuts[end_band])
+
+
+cdef inline int64_t head(const Run* run, int64_t column, int band) noexcept nogil:
+    return run.A.cuts[column * run.A.n_bands + band]
+
+
+cdef inline void look_ahead(const Run* run, Prox prox, const int64_t* draw, int band,
+                            bint owner) noexcept nogil:
+    cdef int64_t far = draw[FAR], entry = head(run, draw[NEAR], band)
+    prefetch_entry(&run.A, entry)
+    prefetch_entry(&run.A, entry + 8)
+    prefetch(run.A.cuts + far * run.A.n_bands)
+    prefetch(run.v + far)
+    prefetch(&prox.term(far).l1)
+    prefetch(&prox.term(far).upper)
+    if run.rank:
+        prefetch(run.factors + far * run.rank)
+    if owner:
+        prefetch(run.x + far)
+        prefetch(run.seen + far)
+
+
+cdef inline double mixed(const Run* run, const double* left, const double* right) noexcept nogil:
+    cdef double total = 0.0
+    cdef int64_t a, b
+    if run.rank == 1:
+        return left[0] * run.mix[0] * right[0]
+    for a in range(run.rank):
+        for b in range(run.rank):
+            total += left[a] * run.mix[a * run.rank + b] * right[b]
+    return total
+
+
+cdef inline void add_to_sums(const Run* run, int64_t column, double step,
+                             double* sums) noexcept nogil:
+    cdef int64_t a
+    for a in range(run.rank):
+        sums[a] += step * run.factors[column * run.rank + a]
+
+
+cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
+                  int team) noexcept nogil:
+    cdef Run run = result[0]
+    cdef const Matrix* A = &run.A
+    cdef double* gradient = run.private + me * run.private_size
+    cdef double* new = gradient + run.width
+    cdef double* scratch = new + run.width
+    cdef int64_t* listed = <int64_t*>(scratch + run.width)
+    cdef double* sums = scratch + 2 * run.width
+    cdef const double* weights = loss.weights if loss.quadratic else NULL
+    cdef const int64_t* last_draw = run.members + run.bounds[run.n_sets] - 1
+    cdef const int64_t* blocks
+    cdef const int64_t* columns
+    cdef double* old
+    cdef double* partials
+    cdef double step, total, change, movement = 0.0
+    cdef int64_t k, count, n_columns, position, column, following, task, slot, _
+    cdef int64_t tasks = 1, meetings = 0, yields = 0
+    cdef int lane, band, end_band
+    cdef bint accepted
+    cdef Segment part
+    if Shape is Wide:
+        tasks = prox.n_tasks
+    for slot in range(tasks * run.rank):
+        sums[slot] = run.sums[slot]
+
+    for k in range(run.n_sets):
+        columns = blocks = run.members + run.bounds[k]
+        n_columns = count = run.bounds[k + 1] - run.bounds[k]
+        if Shape is Wide:
+            columns, n_columns = listed, 0
+            for position in range(count):
+                for column in range(prox.first_column(blocks[position]),
+                                    prox.first_column(blocks[position] + 1)):
+                    listed[n_columns] = column
+                    n_columns += 1
+        old = run.shared + (k & 1) * (run.lanes + 1) * run.width
+        partials = old + run.width
+
+        # Every gradient of the set is taken at the same x.
+        lane = me
+        while lane < run.lanes:
+            band, end_band = run.lane_bands[lane], run.lane_bands[lane + 1]
+            for position in range(n_columns):
+                part = segment(&run, columns[position], band, end_band)
+                following = part.end
+                if Shape is Narrow:
+                    if blocks + position + FAR <= last_draw:
+                        look_ahead(&run, prox, blocks + position, band, me == 0)
+                        following = head(&run, blocks[position + 1], band)
+                for task in range(tasks):
+                    if loss.holds_gradient:
+                        total = loss.slopes[task * A.n_rows + part.column]
+                    else:
+                        total = A.dot(A, part.column, part.begin, part.end, following,
+                                      loss.slopes + task * A.n_rows)
+                    partials[lane * run.width + position * tasks + task] = total
+            lane += team
+        # Only the first thread touches x; the others learn of it here.
+        if me == 0:
+            for position in range(n_columns):
+                for task in range(tasks):
+                    old[position * tasks + task] = run.x[columns[position] * tasks + task]
+        if team > 1:
+            meetings += 1
+            yields += meet(run.posted, me, team, meetings)
+
+        for position in range(n_columns):
+            for task in range(tasks):
+                slot = position * tasks + task
+                total = partials[slot]
+                for lane in range(1, run.lanes):
+                    total += partials[lane * run.width + slot]
+                if run.rank:
+                    total += mixed(&run, run.factors + columns[position] * run.rank,
+                                   sums + task * run.rank)
+                gradient[slot] = total
+                if prox.scalar:
+                    new[slot] = scalar_prox(prox.term(blocks[slot]), old[slot], total,
+                                            run.v[blocks[slot]])
+        if not prox.scalar:
+            prox.apply(blocks, count, old, gradient, run.v, new, scratch)
+
+        accepted = True
+        if run.monotone != FREE:
+            change = (prox.change(blocks, count, old, new)
+                      + try_step(&run, loss, columns, n_columns, old, new, sums, me, team))
+            if team > 1:
+                meetings += 1
+                yields += meet(run.posted, me, team, meetings)
+            for lane in range(run.lanes):
+                change += partials[(lane + 1) * run.width - 1]
+            accepted = change <= run.headroom
+            if accepted and run.monotone == LEVELSET:
+                run.headroom -= change
+
+        # A tried step is in place already, and is taken back if it was refused.
+        for position in range(n_columns if run.monotone == FREE or not accepted else 0):
+            for task in range(tasks):
+                slot = position * tasks + task
+                step = new[slot] - old[slot] if accepted else old[slot] - new[slot]
+                if step != 0.0:
+                    add_to_sums(&run, columns[position], step, sums + task * run.rank)
+                    lane = me
+                    while lane < run.lanes:
+                        part = segment(&run, columns[position], run.lane_bands[lane],
+                                       run.lane_bands[lane + 1])
+                        A.axpy(A, part.column, part.begin, part.end, step, weights,
+                               loss.margins + task * A.n_rows)
+                        lane += team
+        if not loss.quadratic:
+            settle(&run, loss, columns, n_columns, old, new, me, team)
+
+        if me == 0:
+            slot = 0
+            for position in range(count):
+                column = blocks[position] if Shape is Narrow else prox.first(blocks[position])
+                total = 0.0
+                for _ in range(1 if Shape is Narrow else prox.size(blocks[position])):
+                    run.seen[column] = gradient[slot]
+                    if accepted:
+                        run.x[column] = new[slot]
+                    total += (new[slot] - old[slot]) * (new[slot] - old[slot])
+                    column, slot = column + 1, slot + 1
+                movement += total * run.v[blocks[position]]
+
+    if me == 0:
+        for slot in range(tasks * run.rank):
+            run.sums[slot] = sums[slot]
+        result.movement, result.yields, result.headroom = movement, yields, run.headroom
+
+
+cdef double try_step(const Run* run, Loss loss, const int64_t* columns, int64_t n_columns,
+                     const double* old, const double* new, double* sums, int me,
+                     int team) noexcept nogil:
+    """Apply a step and measure it: each lane's change of the loss goes to the last place
+    of its partials, and the change of the low-rank term is returned."""
+    cdef double* changes = <double*>old + 2 * run.width - 1
+    cdef double step, change = 0.0
+    cdef const double* factors
+    cdef int64_t position, task
+    cdef int lane
+    for lane in range(run.lanes):
+        if lane % team == me:
+            changes[lane * run.width] = 0.0
+    for position in range(n_columns):
+        for task in range(loss.n_tasks):
+            step = new[position * loss.n_tasks + task] - old[position * loss.n_tasks + task]
+            if step == 0.0:
+                continue
+            if run.rank:
+                factors = run.factors + columns[position] * run.rank
+                change += step * (mixed(run, factors, sums + task * run.rank)
+                                  + 0.5 * step * mixed(run, factors, factors))
+                add_to_sums(run, columns[position], step, sums + task * run.rank)
+            for lane in range(run.lanes):
+                if lane % team == me:
+                    changes[lane * run.width] += loss.move_and_measure(
+                        &run.A, segment(run, columns[position], run.lane_bands[lane],
+                                        run.lane_bands[lane + 1]), task, step)
+    return change
+
+
+cdef void settle(const Run* run, Loss loss, const int64_t* columns, int64_t n_columns,
+                 const double* old, const double* new, int me, int team) noexcept nogil:
+    cdef int64_t position, slot
+    cdef int lane
+    cdef bint moved
+    for position in range(n_columns):
+        moved = False
+        for slot in range(position * loss.n_tasks, (position + 1) * loss.n_tasks):
+            moved |= new[slot] != old[slot]
+        if moved:
+            for lane in range(run.lanes):
+                if lane % team == me:
+                    loss.settle(&run.A, segment(run, columns[position], run.lane_bands[lane],
+                                                run.lane_bands[lane + 1]))
+            if run.A.layout == DENSE:
+                return  # one dense column covers every row

@@ -1,0 +1,141 @@
+"""Checks of the caller's arrays. Nothing here changes them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.utils import check_array
+
+from .._typing import Floats, MatrixLike
+
+_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+
+
+def check_matrix(X: MatrixLike, estimator: Any = None) -> MatrixLike:
+    """Return X as a float array, or as CSR or CSC. The entries are checked by `Data`."""
+    if hasattr(X, "iloc") and hasattr(X, "sparse") and X.ndim == 2:
+        X = _from_sparse_frame(X)
+    if sp.issparse(X):
+        return _check_sparse(X)
+    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in _FLOATS:
+        return X
+    return check_array(
+        X, dtype=list(_FLOATS), ensure_all_finite=False, estimator=estimator, input_name="X"
+    )
+
+
+def _from_sparse_frame(frame: Any) -> MatrixLike:
+    if any(dtype.fill_value != 0 for dtype in frame.dtypes):
+        return frame.sparse.to_dense()  # what it leaves out is not zero
+    return frame.sparse.to_coo()
+
+
+def _check_sparse(X: MatrixLike) -> MatrixLike:
+    if X.ndim != 2:
+        raise ValueError(f"Expected a 2D array for X, got {X.ndim}D. Reshape your data.")
+    if 0 in X.shape:
+        what = "sample" if X.shape[0] == 0 else "feature"
+        raise ValueError(
+            f"Found array with 0 {what}(s) (shape={X.shape}) while a minimum of 1 is required."
+        )
+    if X.dtype.kind not in "biuf":
+        raise ValueError("Complex data not supported" if X.dtype.kind == "c" else "X is not numeric.")
+    # SciPy's conversions trust the indices that they are given.
+    if X.format == "coo":
+        for indices, limit in zip((X.row, X.col), X.shape, strict=True):
+            check_indices(indices, limit)
+    elif X.format == "bsr":
+        _check_offsets(X, X.shape[0] // X.blocksize[0])
+        check_indices(X.indices, X.shape[1] // X.blocksize[1])
+    if X.format not in ("csr", "csc"):
+        X = X.tocsr()
+        check_indices(X.indices, X.shape[1])
+    _check_offsets(X, X.shape[X.format == "csc"])
+    return X
+
+
+def _check_offsets(X: MatrixLike, count: int) -> None:
+    offsets = X.indptr
+    if (
+        offsets.shape != (count + 1,)
+        or offsets.dtype.kind not in "iu"
+        or offsets[0] != 0
+        or offsets[-1] > min(len(X.indices), len(X.data))
+        or (offsets[1:] < offsets[:-1]).any()
+    ):
+        raise ValueError(
+            f"The sparse matrix X has a broken indptr: it must hold {count + 1} offsets that "
+            "rise from 0 to the number of stored entries."
+        )
+    if X.indices.dtype.kind not in "iu":
+        raise ValueError("The sparse matrix X has indices that are not integers.")
+
+
+def out_of_range(limit: int) -> ValueError:
+    return ValueError(f"The sparse matrix X has indices out of range: they must be in [0, {limit}).")
+
+
+def check_indices(indices: Any, limit: int) -> None:
+    if len(indices) and (indices.min() < 0 or indices.max() >= limit):
+        raise out_of_range(limit)
+
+
+def not_finite(values: Any, name: str) -> ValueError:
+    """The error for an array whose sum of squares is not finite."""
+    if np.isnan(values).any():
+        return ValueError(f"Input {name} contains NaN.")
+    if np.isinf(values).any():
+        return ValueError(f"Input {name} contains infinity.")
+    return ValueError(f"Input {name} has values so large that their squares overflow: rescale it.")
+
+
+def check_floats(values: Any, name: str) -> Floats:
+    """Return a float64 array of any shape whose squares can be summed."""
+    if not (type(values) is np.ndarray and values.dtype.kind in "biuf"):
+        if np.isscalar(values):
+            values = np.asarray(values, dtype=float)
+        else:
+            values = check_array(
+                values,
+                dtype=np.float64,
+                ensure_2d=False,
+                ensure_all_finite=False,
+                ensure_min_samples=0,
+                input_name=name,
+            )
+    values = np.asarray(values, dtype=np.float64)
+    flat = values.ravel()
+    if not np.isfinite(np.einsum("i,i", flat, flat)):
+        raise not_finite(values, name)
+    return values
+
+
+def check_length(values: Any, n_samples: int, name: str) -> None:
+    if len(values) != n_samples:
+        raise ValueError(
+            "Found input variables with inconsistent numbers of samples: "
+            f"X has {n_samples}, {name} has {len(values)}."
+        )
+
+
+def check_weights(values: Any, count: int, name: str) -> Floats:
+    """Return `count` weights, none negative; one number stands for all."""
+    weights = check_floats(values, name)
+    if weights.ndim == 0:
+        weights = np.full(count, weights)
+    if weights.shape != (count,):
+        raise ValueError(f"{name} must have shape ({count},), got {weights.shape}.")
+    if weights.min() < 0:
+        raise ValueError(f"Negative values in {name}: weights must be non-negative.")
+    return np.ascontiguousarray(weights)
+
+
+def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    weights = check_weights(sample_weight, n_samples, "sample_weight")
+    if not weights.any():
+        raise ValueError("Every sample_weight is zero: at least one must be non-zero.")
+    return weights

@@ -1,0 +1,104 @@
+"""A checked matrix, seen by its features or by its samples."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.columns import Columns
+from .._core.gram import transpose
+from .._core.scan import Fault, partition, scan
+from .._threads import count_threads, team_for
+from .._typing import Floats, Indices, MatrixLike
+from .checks import not_finite, out_of_range
+
+ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
+
+
+class Side:
+    """The columns of X or of its transpose, in bands, with their sums and sums of squares."""
+
+    def __init__(self, columns: Columns, bands: int) -> None:
+        team = team_for(bands)
+        edges = _band_edges(columns, bands)
+        shares = np.arange(1, 16 * bands) * (columns.starts[-1] / (16 * bands))
+        chunks = np.concatenate(([0], columns.starts.searchsorted(shares), [columns.n_columns]))
+        faults, cuts, moments = scan(columns, edges, chunks, team)
+        if faults & Fault.OUT_OF_RANGE:
+            raise out_of_range(columns.n_rows)
+        if faults & Fault.DUPLICATES:
+            columns = _sum_duplicates(columns)
+            faults, cuts, moments = scan(columns, edges, chunks, team)
+        self.sums: Floats = moments[:, 0]
+        self.squares: Floats = moments[:, 1].copy()
+        if not np.isfinite(np.einsum("i->", self.squares)):
+            raise not_finite(columns.values, "X")
+        if faults & Fault.UNSORTED and bands > 1:
+            self.columns = partition(columns, edges, chunks, team)
+        else:
+            self.columns = Columns(
+                columns.values, columns.rows, columns.starts, columns.n_rows, None, cuts
+            )
+
+
+class Data:
+    """X, from `check_matrix`. The side that X is not stored by is made on demand."""
+
+    def __init__(self, X: MatrixLike, n_jobs: int | None) -> None:
+        self.shape: tuple[int, int] = X.shape
+        self.sparse = sp.issparse(X)
+        self.by_features = X.format == "csc" if self.sparse else X.flags.f_contiguous
+        columns = _view(X, self.by_features)
+        self.n_entries = int(columns.starts[-1])
+        useful = self.n_entries // ENTRIES_PER_THREAD
+        self.threads = min(useful, count_threads(n_jobs)) if useful > 1 else 1
+        self.stored = Side(columns, self.threads)
+
+    @cached_property
+    def _transposed(self) -> Side:
+        columns = self.stored.columns
+        everything = np.arange(columns.n_columns)
+        flipped = transpose(columns, everything, columns.values.dtype, team_for(self.threads))
+        return Side(flipped, self.threads)
+
+    @property
+    def features(self) -> Side:
+        return self.stored if self.by_features else self._transposed
+
+    @property
+    def samples(self) -> Side:
+        return self._transposed if self.by_features else self.stored
+
+
+def _view(A: MatrixLike, by_features: bool) -> Columns:
+    """The columns of A or of its transpose, copied only if their type or strides demand it."""
+    n_rows, n_columns = A.shape if by_features else A.shape[::-1]
+    if not sp.issparse(A):
+        starts = np.arange(n_columns + 1, dtype=np.int64) * n_rows
+        values = A.ravel(order="F" if by_features else "C")
+        return Columns(values if values.flags.aligned else values.copy(), None, starts, n_rows)
+    starts = A.indptr.astype(np.int64)
+    value_type = np.float32 if A.data.dtype == np.float32 else np.float64
+    index_type = np.int32 if A.indices.dtype == np.int32 else np.int64
+    values = np.require(A.data[: starts[-1]], value_type, "CA")
+    return Columns(values, np.require(A.indices[: starts[-1]], index_type, "CA"), starts, n_rows)
+
+
+def _band_edges(columns: Columns, bands: int) -> Indices:
+    """The first row of each band, so that the bands hold about as many entries each."""
+    edges = np.arange(bands) * columns.n_rows // bands
+    if bands > 1 and columns.rows is not None and len(columns.rows):
+        # The golden ratio spreads the sample evenly, whatever period the columns have.
+        places = (np.arange(2048) * 0.6180339887498949 % 1 * len(columns.rows)).astype(np.int64)
+        sample = np.sort(columns.rows[places]).clip(0, columns.n_rows)
+        edges[1:] = sample[np.arange(1, bands) * len(sample) // bands]
+    return edges
+
+
+def _sum_duplicates(columns: Columns) -> Columns:
+    shape = (columns.n_rows, columns.n_columns)
+    A = sp.csc_array((columns.values, columns.rows, columns.starts), shape, copy=True)
+    A.sum_duplicates()
+    return _view(A, True)

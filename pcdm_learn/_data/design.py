@@ -1,0 +1,259 @@
+"""The matrix of a quadratic, with its row weights and the low-rank term of its intercept."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core import gram, products, scan
+from .._core.columns import Columns
+from .._threads import team_for
+from .._typing import Floats, Indices
+from . import data
+from .data import Data, Side
+
+# Costs are counted in sparse entries visited, about a nanosecond each.
+DENSE_ENTRY_COST = 0.4
+FLOP_COST = 0.04
+
+
+class Design:
+    """The Hessian ``AᵀWA + factors · mix · factorsᵀ`` of a smooth term.
+
+    `norms` is its diagonal. `means` are the weighted column means of X when the design is
+    centred. Centring is then split in two: a full column is shifted as it is read, which
+    keeps the digits of a huge mean out of the sums, and the low-rank term takes off what
+    is left, in O(1) an update.
+    """
+
+    def __init__(
+        self,
+        columns: Columns,
+        norms: Floats,
+        weights: Floats | None = None,
+        factors: Floats | None = None,
+        mix: Floats | None = None,
+        means: Floats | None = None,
+    ) -> None:
+        self.columns, self.norms, self.weights, self.means = columns, norms, weights, means
+        self.shape = self.n_rows, self.n_columns = columns.n_rows, columns.n_columns
+        self.factors = np.empty((self.n_columns, 0)) if factors is None else factors
+        self.mix = np.empty((0, 0)) if mix is None else mix
+        self.dense = columns.rows is None
+        self.all = np.arange(self.n_columns)
+        self.lengths: Indices = columns.starts[1:] - columns.starts[:-1]
+        self.rows: Columns | None = None  # the transpose, where the caller's X already is one
+        self._memory: dict[Any, Any] = {}
+
+    def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """Share a result among the targets, classes or penalties fitted on this design."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return self._memory[key]
+
+    def knows(self, key: Any) -> bool:
+        return key in self._memory
+
+    @cached_property
+    def inverse_weights(self) -> Floats | None:
+        if self.weights is None:
+            return None
+        return np.divide(1.0, self.weights, out=np.zeros(self.n_rows), where=self.weights > 0)
+
+    def square(self, slopes: Floats, sums: Floats | None = None) -> float:
+        """``xᵀHx`` for the Hessian H, from the images ``WAx`` and ``factorsᵀx``."""
+        residual = slopes if self.inverse_weights is None else slopes * self.inverse_weights
+        low_rank = np.vdot(sums, sums @ self.mix) if sums is not None and sums.size else 0.0
+        return max(float(np.vdot(slopes, residual) + low_rank), 0.0)
+
+    def distance(self, slopes: Floats, sums: Floats) -> float:
+        """The root of `square`, rounded up past any cancellation in it."""
+        plain, low_rank = self.square(slopes), float(np.vdot(sums, sums @ self.mix))
+        return (max(plain + low_rank, 0.0) + 1e-12 * plain) ** 0.5
+
+    def gradient(self, slopes: Floats, sums: Floats, subset: Indices) -> Floats:
+        """``(Hx)[subset]``, from the same two images."""
+        gradient = self.correlate(slopes, subset)
+        if sums.size:
+            gradient += np.dot(self.factors.take(subset, axis=0), self.mix @ sums.T)
+        return gradient
+
+    def low_rank_slopes(self, sums: Floats) -> Floats | float:
+        """What centring adds to the slopes of a primal design."""
+        return -sums * (1.0 if self.weights is None else self.weights) if sums.size else 0.0
+
+    def shares(self, n_columns: int) -> int:
+        """How many threads a pass over so many columns is worth."""
+        bands = self.columns.n_bands
+        if bands == 1 or n_columns > 256:
+            return bands
+        return bands if n_columns * self.n_rows >= data.ENTRIES_PER_THREAD else 1
+
+    def team(self, n_columns: int) -> int:
+        return team_for(self.shares(n_columns))
+
+    def correlate(self, vectors: Floats, subset: Indices) -> Floats:
+        """``A[:, subset]ᵀ vectorsᵀ``, without the low-rank term; `vectors` has one row a task."""
+        team = self.team(len(subset))
+        parts = [products.correlate(self.columns, subset, vector, team) for vector in vectors]
+        return parts[0][:, None] if len(parts) == 1 else np.stack(parts, axis=1)
+
+    def accumulate(self, subset: Indices, steps: Floats, vectors: Floats, weighted: bool) -> None:
+        """Add ``(A[:, subset] steps)ᵀ`` to `vectors`."""
+        weights, team = self.weights if weighted else None, self.team(len(subset))
+        for task, vector in enumerate(vectors):
+            factors = np.ascontiguousarray(steps[:, task])
+            products.accumulate(self.columns, subset, factors, weights, vector, team)
+
+    def pass_cost(self, subset: Indices) -> float:
+        """The cost of one inner product with each column of `subset`."""
+        if self.dense:
+            return len(subset) * (DENSE_ENTRY_COST * self.n_rows + 15)
+        return float(self.lengths[subset].sum()) + 15 * len(subset)
+
+    def gram_cost(self, subset: Indices) -> float:
+        size = len(subset)
+        if self.knows("gram"):
+            return 3.0 * size**2
+        if self.dense:
+            return self.n_rows * size * (1.5 + FLOP_COST * size) + 3.0 * size**2
+        entries = float(self.lengths[subset].sum())
+        row_length = min(size / 2, 2 * entries / self.n_rows)
+        return entries * (10 + row_length) + 3.0 * size**2
+
+    def whole_gram(self) -> Floats:
+        """The Hessian itself. It is shared, so do not change it."""
+        return self.remember("gram", lambda: self.gram(self.all))
+
+    def gram(self, subset: Indices) -> Floats:
+        """The Hessian's rows and columns in `subset`, as a new array."""
+        if self.knows("gram"):
+            return self.whole_gram()[subset][:, subset]
+        size, team = len(subset), self.team(len(subset))
+        # Each lane fills a matrix of its own, which pays only if the columns outweigh it.
+        lanes = max(1, min(self.shares(size), int(self.lengths[subset].sum() // size**2)))
+        if self.dense:
+            G = gram.gram_of_dense(self.columns, subset, self.weights, lanes, team_for(lanes))
+        else:
+            rows = self.rows
+            if rows is None or size < self.n_columns:
+                rows = gram.transpose(self.columns, subset, np.float64, team)
+            G = gram.gram_of_rows(rows, self.weights, lanes, team_for(lanes))
+        if len(self.mix):
+            factors = self.factors[subset]
+            G += factors @ self.mix @ factors.T
+        return G
+
+    def block_grams(self, firsts: Indices, size: int) -> Floats:
+        """The Gram matrices of the runs of `size` columns that start at `firsts`."""
+        team = self.team(len(firsts) * size)
+        grams = gram.block_grams(self.columns, firsts, size, self.weights, team)
+        factors = self.factors[firsts[:, None] + np.arange(size)]
+        return grams + factors @ self.mix @ factors.transpose(0, 2, 1)
+
+    def panel(self, subset: Indices) -> Floats:
+        """A few columns as a dense array, one row each, shifted but not weighted."""
+        panel = np.zeros((len(subset), self.n_rows))
+        self.accumulate(subset, np.eye(len(subset)), panel, weighted=False)
+        return panel
+
+    def row_panels(self, height: int) -> Iterator[Floats]:
+        """The rows of a primal design, centred and weighted, `height` at a time."""
+        rows = gram.transpose(self.columns, self.all, np.float64, 1) if not self.dense else None
+        if rows is None:
+            shifts = 0.0 if self.columns.shifts is None else self.columns.shifts
+            matrix = self.columns.values.reshape(self.n_columns, self.n_rows).T
+        else:
+            shifts = 0.0
+            matrix = sp.csr_array((rows.values, rows.rows, rows.starts), self.shape)
+        for top in range(0, self.n_rows, height):
+            panel = matrix[top : top + height]
+            panel = (panel if self.dense else panel.toarray()).astype(np.float64) - shifts
+            if self.means is not None:
+                panel -= self.factors.T
+            if self.weights is not None:
+                panel *= np.sqrt(self.weights[top : top + height, None])
+            yield panel
+
+
+def primal_design(X: Data, weights: Floats | None = None, centre: bool = False) -> Design:
+    """The features of X as columns."""
+    design = side_design(X.features, weights, centre)
+    if not X.by_features and design.columns.shifts is None:
+        design.rows = X.samples.columns
+    return design
+
+
+def side_design(
+    side: Side, weights: Floats | None = None, centre: bool = False, subset: Indices | None = None
+) -> Design:
+    """A design on `side`. With `subset`, the other columns are not measured: leave them be."""
+    columns, sums, squares = side.columns, side.sums, side.squares
+    if weights is None and not centre:
+        return Design(columns, squares)
+    n_rows, n_columns = columns.n_rows, columns.n_columns
+    team = team_for(columns.n_bands)
+    chosen = np.arange(n_columns) if subset is None else subset
+    full = chosen[:0]
+    if centre:
+        full = _full_columns(columns, chosen, weights)
+    if weights is not None or len(full):
+        sums, squares = sums.copy(), squares.copy()
+    if weights is not None and len(full) < len(chosen):
+        _, sums[chosen], squares[chosen] = scan.moments(columns, chosen, weights, -1, team).T
+    if not centre:
+        return Design(columns, squares, weights)
+
+    shifts = np.zeros(n_columns)
+    if len(full):
+        anchor = 0 if weights is None else int(weights.argmax())
+        shifts[full], sums[full], squares[full] = scan.moments(
+            columns, full, weights, anchor, team
+        ).T
+        columns = columns.shifted(shifts)
+    total = n_rows if weights is None else weights.sum()
+    means = sums / total
+    # The floor is the rounding error of the difference.
+    norms = np.maximum(squares - sums * means, 1e-14 * squares)
+    return Design(columns, norms, weights, means[:, None], np.array([[-1.0 * total]]), shifts + means)
+
+
+def _full_columns(columns: Columns, chosen: Indices, weights: Floats | None) -> Indices:
+    """The columns that store an entry in every row that has weight."""
+    if columns.rows is None:
+        return chosen
+    starts = columns.starts
+    needed = columns.n_rows if weights is None else np.count_nonzero(weights)
+    full = chosen[starts[chosen + 1] - starts[chosen] >= needed]
+    if weights is None or needed == columns.n_rows:
+        return full
+    covered = [np.count_nonzero(weights[columns.rows[starts[i] : starts[i + 1]]]) for i in full]
+    return full[np.equal(covered, needed)]
+
+
+def dual_design(X: Data, constant: float = 0.0) -> Design:
+    """The samples of X as columns, each with one more feature of value `constant`."""
+    side = X.samples
+    if not constant:
+        return Design(side.columns, side.squares)
+    factors = np.full((X.shape[0], 1), float(constant))
+    return Design(side.columns, side.squares + constant**2, None, factors, np.ones((1, 1)))
+
+
+def centred_dual_design(X: Data, weights: Floats | None) -> Design | None:
+    """The samples of X less their weighted mean, or None if that would cancel too many digits."""
+    plain = dual_design(X)
+    shares = np.full(X.shape[0], 1 / X.shape[0]) if weights is None else weights / weights.sum()
+    mean = np.zeros((1, X.shape[1]))
+    plain.accumulate(plain.all, shares[:, None], mean, weighted=False)
+    overlaps, size = plain.correlate(mean, plain.all)[:, 0], float(np.vdot(mean, mean))
+    norms = np.maximum(plain.norms - 2 * overlaps + size, 1e-14 * size)
+    if size > 1e4 * (norms @ shares):
+        return None
+    factors = np.column_stack([np.ones(X.shape[0]), overlaps])
+    mix = np.array([[size, -1.0], [-1.0, 0.0]])
+    return Design(plain.columns, norms, None, factors, mix, mean[0])

@@ -1,0 +1,101 @@
+"""The documentation of the parameters and attributes that every fit shares."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+PARTS = {
+    "solver": """\
+tau : int, float or "auto", default="auto"
+    Blocks updated in one iteration, or a float in (0, 1] for a fraction of them. It is
+    clipped to the blocks there are.
+eso : str or array-like of shape (n_blocks,), default="auto"
+    The step sizes: ``"rt-p"``, ``"rt-d"``, ``"fr"`` or ``"nc"``, which are proven;
+    ``"bkbg"``, which may diverge; the safeguarded ``"adaptive"``; or a vector v, on the
+    scale of :func:`~pcdm_learn.eso.eso_vector`.
+sampling : str or Sampling, default="auto"
+    How sets are drawn: an object from :mod:`pcdm_learn.sampling`, or ``"nice"``,
+    ``"shuffled"``, ``"binomial"``, ``"independent"``, ``"doubly_uniform"``,
+    ``"nonoverlapping"``, ``"serial"`` or ``"fully_parallel"``.
+accelerate : bool, default=True
+    False runs the paper's Algorithm 1 and nothing else. With True, a `tau`, `eso`,
+    `sampling` or `monotone` that you name still governs the steps, and the solver only
+    chooses which blocks to work on.
+monotone : {"levelset", "strict"} or None, default=None
+    Refuse an update that takes the objective above its starting value (PCDM-M), or
+    above its current value.
+n_init : int, default=1
+    Independent runs, of which the best is kept.
+max_iter : int, default=1000
+    The most epochs, counted as block updates divided by the number of blocks.
+check_every : int or "auto", default="auto"
+    Epochs between gap checks and callbacks. Working sets may check sooner.
+n_jobs : int or None, default=None
+    Threads, as in joblib. None takes all that affinity, cgroups, ``OMP_NUM_THREADS``,
+    threadpoolctl and joblib allow.
+random_state : int, RandomState, Generator or None, default=None
+    Seeds the sets. The same input, seed and `n_jobs` give the same bits.
+verbose : int, default=0
+    1 shows a progress bar with the gap.""",
+    "warm_start": """\
+warm_start : bool, default=False
+    Start from the previous fit.""",
+    "tol": "Stop when ``dual_gap_ <= tol * objective_``. 0 runs `max_iter` epochs.",
+    "fitted": """\
+objective_ : float
+    The objective at the returned coefficients, summed over targets or classes.
+dual_gap_ : float
+    An upper bound on how far `objective_` is above its minimum.
+converged_ : bool
+    Whether the gap met `tol`.
+n_iter_ : int
+    Epochs run, rounded up; with several problems, the most.
+tau_ : int
+    The largest set size of the last steps.
+eso_ : str
+    The name of the ESO used, or ``"custom"`` for a vector.
+v_ : ndarray of shape (n_blocks,)
+    Each block's latest v; L for a block that was never stepped on.
+history_ : dict of ndarrays
+    ``epoch``, ``iteration``, ``time``, ``objective``, ``dual_gap`` and ``problem`` at
+    each gap check, ready for ``pandas.DataFrame``.
+n_features_in_ : int
+    The number of features seen in `fit`.
+feature_names_in_ : ndarray of shape (n_features_in_,)
+    Their names, if X had any.""",
+    "regression": """\
+coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+    The coefficients w.
+intercept_ : float or ndarray of shape (n_targets,)
+    The intercept b.""",
+    "classification": """\
+classes_ : ndarray of shape (n_classes,)
+    The labels.
+coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+    The coefficients w; one row for two classes.
+intercept_ : ndarray of shape (1,) or (n_classes,)
+    The intercept b.""",
+    "fit_intercept": """\
+fit_intercept : bool, default=True
+    Whether to fit the intercept b.""",
+    "positive": """\
+positive : bool, default=False
+    Whether the coefficients must be non-negative.""",
+    "penalty_weights": """\
+penalty_weights : array-like of shape (n_features,), default=None
+    A non-negative factor on each feature's penalty; 0 leaves it unpenalised.""",
+    "class_weight": """\
+class_weight : dict, "balanced" or None, default=None
+    A factor on the loss of each class, as in scikit-learn.""",
+}
+
+
+def documented(thing: T) -> T:
+    """Fill the ``%(part)s`` marks of a docstring."""
+    subject: Any = thing
+    if subject.__doc__:
+        subject.__doc__ = inspect.cleandoc(subject.__doc__) % PARTS
+    return thing

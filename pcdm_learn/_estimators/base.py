@@ -1,0 +1,193 @@
+"""What every estimator shares: the course of a fit, and the fitted attributes."""
+
+from __future__ import annotations
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, metadata_routing
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._data.checks import check_indices, check_matrix, check_sample_weight, not_finite
+from .._data.data import Data
+from .._solver.fit import Fit, Pose, history_of, warn_about
+from .._solver.loop import Outcome, Run
+from .._solver.options import Options
+from .._solver.problem import Solution
+from .._threads import serial_blas
+from .._typing import Floats, MatrixLike
+from .._validation import check_flag
+from ..callbacks import FitState
+from .sklearn_callbacks import CallbackSupportMixin, report_to_sklearn, with_callbacks
+
+PICKLE_FORMAT = 1
+
+
+class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
+    """A subclass states its problems in `_pose` and names their solutions in `_attributes`."""
+
+    __metadata_request__fit = {"callback": metadata_routing.UNUSED}  # noqa: RUF012
+
+    fit_intercept: bool
+    warm_start: bool
+    coef_: Floats
+    intercept_: Any
+    n_features_in_: int
+
+    def _keep(self, parameters: dict[str, Any]) -> None:
+        """Store the ``locals()`` of ``__init__`` untouched, as scikit-learn requires."""
+        vars(self).update({k: v for k, v in parameters.items() if k not in ("self", "__class__")})
+
+    @abstractmethod
+    def _check_parameters(self) -> None: ...
+
+    @abstractmethod
+    def _check_targets(self, y: Any, weights: Floats | None, n_samples: int) -> Any: ...
+
+    @abstractmethod
+    def _pose(self, X: Data, y: Any, weights: Floats | None, options: Options) -> tuple[Pose, int]:
+        """Return the function that poses each problem, and the number of problems."""
+
+    @abstractmethod
+    def _attributes(self, solutions: Sequence[Solution], y: Any) -> dict[str, Any]: ...
+
+    @with_callbacks
+    def fit(self, X: MatrixLike, y: Any, sample_weight: Any = None, callback: Any = None) -> Self:
+        """Fit the model until its duality gap certifies it.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples. They are never changed, and never made dense.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets; a regressor takes several.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights. An integer weight acts as so many copies of its sample.
+        callback : callable or list of callables, default=None
+            Called with a :class:`~pcdm_learn.callbacks.FitState` at every gap check. A true
+            return value stops the fit.
+
+        Returns
+        -------
+        self : object
+            The fitted model. If `fit` raises, the model stays as it was.
+        """
+        return self._fit_or_keep(self._solve, X, y, sample_weight, callback)
+
+    def _fit_or_keep(
+        self, solve: Callable[..., list[Run]], X: Any, y: Any, sample_weight: Any, callback: Any
+    ) -> Self:
+        before = {name: value for name, value in vars(self).items() if name.endswith("_")}
+        try:
+            fit = Fit(Options(vars(self)), callback)
+            check_flag("fit_intercept", self.fit_intercept)
+            self._check_parameters()
+            if y is None:
+                name = type(self).__name__
+                raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+            with serial_blas:
+                runs = solve(fit, X, y, sample_weight)
+        except BaseException:
+            for name in [name for name in vars(self) if name.endswith("_")]:
+                delattr(self, name)
+            vars(self).update(before)
+            raise
+        warn_about(runs, fit.options, type(self).__name__, stacklevel=4)
+        return self
+
+    def _check_input(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Floats | None]:
+        matrix = check_matrix(X, self)
+        self._note_features(X, matrix.shape[1])
+        weights = check_sample_weight(sample_weight, matrix.shape[0])
+        return matrix, self._check_targets(y, weights, matrix.shape[0]), weights
+
+    def _note_features(self, X: Any, n_features: int) -> None:
+        if self._starts_warm() and self.n_features_in_ != n_features:
+            raise ValueError(
+                f"X has {n_features} features, but the warm start has {self.n_features_in_}. "
+                "Set warm_start=False to fit afresh."
+            )
+        if type(X) is np.ndarray or sp.issparse(X):  # no names; this saves a tenth of a small fit
+            vars(self).pop("feature_names_in_", None)
+        else:
+            validate_data(self, X, skip_check_array=True)
+        self.n_features_in_ = n_features
+
+    def _starts_warm(self) -> bool:
+        warm = check_flag("warm_start", getattr(self, "warm_start", False))
+        return warm and hasattr(self, "coef_")
+
+    def _warm_rows(self, name: str, shape: tuple[int, int]) -> Sequence[Floats | None]:
+        """The previous fit's `name`, a row a problem, if there is to be a warm start from it."""
+        if self._starts_warm() and np.atleast_2d(getattr(self, name)).shape == shape:
+            return list(np.atleast_2d(getattr(self, name)).astype(np.float64))
+        return [None] * shape[0]
+
+    def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
+        matrix, targets, weights = self._check_input(X, y, sample_weight)
+        data = Data(matrix, fit.options.n_jobs)
+        pose, count = self._pose(data, targets, weights, fit.options)
+        return self._run(fit, pose, count, targets, data.threads, data.n_entries, (X, y, sample_weight))
+
+    def _run(
+        self, fit: Fit, pose: Pose, count: int, targets: Any, threads: int, entries: int, given: Any
+    ) -> list[Run]:
+        latest: dict[int, tuple[Solution, float, float]] = {}
+
+        def attributes_at(state: FitState) -> dict[str, Any]:
+            """The model so far. A problem not yet begun has zeros, and is not in the sums."""
+            now = state._solution
+            latest[state.problem] = now, state.objective, state.dual_gap
+            blank = Solution(*(None if part is None else 0 * part for part in now))  # type: ignore[arg-type]
+            solutions = [latest[k][0] if k in latest else blank for k in range(count)]
+            return self._attributes(solutions, targets) | {
+                "objective_": sum(objective for _, objective, _ in latest.values()),
+                "dual_gap_": sum(gap for _, _, gap in latest.values()),
+            }
+
+        X, y, sample_weight = given
+        metadata = None if sample_weight is None else {"sample_weight": sample_weight}
+        with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
+            runs = fit.run_all(pose, count, threads, entries)
+            vars(self).update(self._attributes([run.solution for run in runs], targets))
+            self.objective_ = float(sum(run.objective for run in runs))
+            self.dual_gap_ = float(sum(run.gap for run in runs))
+            self.converged_ = all(run.outcome is Outcome.CONVERGED for run in runs)
+            self.n_iter_ = max(run.epochs for run in runs)
+            self.tau_, self.eso_, self.v_ = runs[-1].tau, runs[-1].eso, runs[-1].v
+            self.history_ = history_of(runs)
+        return runs
+
+    def _scores(self, X: MatrixLike) -> Floats:
+        check_is_fitted(self, "coef_")
+        matrix = check_matrix(X, self)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return linear_scores(matrix, self.coef_, self.intercept_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_pcdm_format": PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("_pcdm_format") > PICKLE_FORMAT:
+            raise ValueError("This model was pickled by a newer pcdm_learn: upgrade to load it.")
+        super().__setstate__(state)
+
+
+def linear_scores(X: MatrixLike, coef: Floats, intercept: Any) -> Floats:
+    """``X coefᵀ + intercept`` for an X from `check_matrix`, whose entries it checks."""
+    values = X
+    if sp.issparse(X):
+        check_indices(X.indices[: X.indptr[-1]], X.shape[X.format == "csr"])
+        values = X.data[: X.indptr[-1]]
+    if not np.isfinite(values).all():
+        raise not_finite(values, "X")
+    return X @ coef.T + intercept

@@ -1,0 +1,167 @@
+"""The Lasso and the elastic net."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._data.blocks import Blocks
+from .._data.data import Data
+from .._data.design import primal_design
+from .._docstrings import documented
+from .._problems.elastic_net import ElasticNet, check_penalty_weights
+from .._solver.fit import Pose, choose_method
+from .._solver.options import Options
+from .._typing import Floats
+from .._validation import check_flag, check_number
+from .regressor import PCDMRegressor, target_rows
+
+
+class ElasticNetModel(PCDMRegressor):
+    alpha: float
+    l1_ratio: float
+    positive: bool
+    penalty_weights: Any
+
+    def _check_parameters(self) -> None:
+        check_number("alpha", self.alpha)
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
+        check_flag("positive", self.positive)
+
+    def _model(self, n_features: int, l1_ratio: float) -> ElasticNet:
+        weights = check_penalty_weights(self.penalty_weights, n_features)
+        return ElasticNet(Blocks(n_features), float(l1_ratio), self.positive, weights)
+
+    def _pose(
+        self, X: Data, y: Floats, weights: Floats | None, options: Options
+    ) -> tuple[Pose, int]:
+        model, targets = self._model(X.shape[1], self.l1_ratio), target_rows(y)
+        design = primal_design(X, weights, self.fit_intercept)
+        starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
+
+        def pose(index: int, engine_for: Callable) -> Any:
+            problem = model.problem(design, targets[index], float(self.alpha), starts[index])
+            return problem, choose_method(problem, engine_for(problem))
+
+        return pose, len(targets)
+
+
+@documented
+class PCDMLasso(ElasticNetModel):
+    """The Lasso, by parallel coordinate descent.
+
+    It minimises the objective of :class:`sklearn.linear_model.Lasso`::
+
+        ‖y - Xw - b‖² / (2 n_samples) + alpha Σ penalty_weights[i] |w[i]|
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty.
+    %(fit_intercept)s
+    %(positive)s
+    %(penalty_weights)s
+    tol : float, default=1e-4
+        %(tol)s
+    %(warm_start)s
+    %(solver)s
+
+    Attributes
+    ----------
+    %(regression)s
+    %(fitted)s
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from pcdm_learn import PCDMLasso
+    >>> model = PCDMLasso(alpha=0.5).fit(*load_diabetes(return_X_y=True))
+    >>> int((model.coef_ != 0).sum()), model.dual_gap_ <= 1e-4 * model.objective_
+    (4, True)
+    """
+
+    l1_ratio = 1.0
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        penalty_weights: Any = None,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        tau: int | float | str = "auto",
+        eso: Any = "auto",
+        sampling: Any = "auto",
+        accelerate: bool = True,
+        monotone: str | None = None,
+        n_init: int = 1,
+        max_iter: int = 1000,
+        check_every: int | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+
+@documented
+class PCDMElasticNet(ElasticNetModel):
+    """The elastic net, by parallel coordinate descent.
+
+    It minimises the objective of :class:`sklearn.linear_model.ElasticNet`::
+
+        ‖y - Xw - b‖² / (2 n_samples)
+        + alpha Σ penalty_weights[i] (l1_ratio |w[i]| + (1 - l1_ratio) w[i]² / 2)
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty.
+    l1_ratio : float, default=0.5
+        The share of the L1 part, from 0 (ridge) to 1 (Lasso).
+    %(fit_intercept)s
+    %(positive)s
+    %(penalty_weights)s
+    tol : float, default=1e-4
+        %(tol)s
+    %(warm_start)s
+    %(solver)s
+
+    Attributes
+    ----------
+    %(regression)s
+    %(fitted)s
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from pcdm_learn import PCDMElasticNet
+    >>> PCDMElasticNet(0.01, l1_ratio=0.7).fit(*load_diabetes(return_X_y=True)).converged_
+    True
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        l1_ratio: float = 0.5,
+        *,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        penalty_weights: Any = None,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        tau: int | float | str = "auto",
+        eso: Any = "auto",
+        sampling: Any = "auto",
+        accelerate: bool = True,
+        monotone: str | None = None,
+        n_init: int = 1,
+        max_iter: int = 1000,
+        check_every: int | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())

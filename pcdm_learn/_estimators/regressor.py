@@ -1,0 +1,57 @@
+"""What the regressors share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+
+from .._data.checks import check_floats, check_length
+from .._solver.problem import Solution
+from .._typing import Floats, MatrixLike
+from .base import PCDMEstimator
+
+
+class PCDMRegressor(RegressorMixin, PCDMEstimator):
+    def _check_targets(self, y: Any, weights: Floats | None, n_samples: int) -> Floats:
+        y = check_floats(y, "y")
+        if y.ndim not in (1, 2) or 0 in y.shape[1:]:
+            raise ValueError(f"y must be 1D, or 2D with a column a target. Got shape {y.shape}.")
+        check_length(y, n_samples, "y")
+        return y
+
+    def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
+        # As in Lasso and Ridge, a y of one column gives a flat coef_.
+        coef = np.vstack([solution.coef for solution in solutions])
+        intercept = np.hstack([solution.intercept for solution in solutions])
+        return {
+            "coef_": coef[0] if len(coef) == 1 else coef,
+            "intercept_": float(intercept[0]) if y.ndim == 1 else intercept,
+        }
+
+    def predict(self, X: MatrixLike) -> Floats:
+        """Predict with the linear model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        """
+        return self._scores(X)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+def target_rows(y: Floats) -> Floats:
+    return y.reshape(len(y), -1).T

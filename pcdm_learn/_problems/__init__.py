@@ -1,0 +1,1 @@
+"""The models: objective, dual point, gap, and the way back to coefficients."""

@@ -1,0 +1,33 @@
+"""``½‖w‖² + Σ lossᵢ(wᵀxᵢ)``, solved through its dual, whose blocks are the samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data.design import Design
+from .._solver.iterate import QuadraticIterate
+from .._solver.penalty import Penalty
+from .._solver.problem import Certificate, Problem
+from .._typing import Floats
+
+
+class DualProblem(Problem):
+    """The steps minimise ``F(a) = ½‖Xᵀa‖² + Σ lossᵢ*(-aᵢ)``, and w = Xᵀa.
+
+    The conjugates are the penalty, and the gradient holds the predictions Xw. The gap
+    P(w) + F(a) is the sum of the samples' Fenchel-Young gaps, so a sample at rest adds none.
+    """
+
+    def __init__(self, design: Design, penalty: Penalty, start: Floats | None) -> None:
+        x = np.zeros((design.n_columns, 1))
+        super().__init__(QuadraticIterate(design, penalty, x, np.zeros((1, design.n_rows))))
+        if start is not None:
+            self.iterate.restart_at(penalty.clip(start.reshape(x.shape)))
+
+    def certify(self) -> Certificate:
+        self.refresh()
+        iterate, penalty = self.iterate, self.iterate.penalty
+        self.update_gradient(iterate.slopes, iterate.sums)
+        gap, _ = penalty.prox.fenchel(self.suspects, iterate.x.ravel(), self.gradient.ravel(), 1.0)
+        descent = iterate.value(self.blocks.all)
+        return Certificate(gap - descent, gap, descent, 2 if penalty.has_l2 else 1)

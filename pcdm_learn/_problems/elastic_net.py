@@ -1,0 +1,50 @@
+"""The Lasso and the elastic net, in scikit-learn's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._data.blocks import Blocks
+from .._data.checks import check_weights
+from .._data.design import Design
+from .._solver.penalty import Penalty
+from .._typing import Floats
+from .regression import Regression
+
+
+def total_weight(design: Design) -> float:
+    return float(design.n_rows if design.weights is None else design.weights.sum())
+
+
+def check_penalty_weights(weights: Any, n_features: int) -> Floats | float:
+    return 1.0 if weights is None else check_weights(weights, n_features, "penalty_weights")
+
+
+@dataclass
+class ElasticNet:
+    """``‖y - Xw - b‖² / (2n) + α Σ pᵢ (ρ|wᵢ| + (1 - ρ) wᵢ² / 2)``.
+
+    The solver works on n times this, the paper's scale, with n the total sample weight.
+    """
+
+    blocks: Blocks
+    l1_ratio: float
+    positive: bool
+    penalty_weights: Floats | float
+
+    def penalty(self, strength: float) -> Penalty:
+        """For a `strength` of α times n."""
+        strengths = strength * self.penalty_weights
+        return Penalty(
+            self.blocks,
+            l1=strengths * self.l1_ratio,
+            l2=strengths * (1 - self.l1_ratio),
+            lower=0.0 if self.positive else -np.inf,
+        )
+
+    def problem(self, design: Design, y: Floats, alpha: float, start: Floats | None) -> Regression:
+        total = total_weight(design)
+        return Regression(design, y[None], self.penalty(alpha * total), start, 1 / total)

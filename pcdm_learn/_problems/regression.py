@@ -1,0 +1,106 @@
+"""Penalised least squares: ``½ Σ wⱼ (yⱼ - aⱼᵀx - b)² + penalty(x)``."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import pinvh
+
+from .._data.design import Design
+from .._solver.iterate import QuadraticIterate
+from .._solver.penalty import Penalty
+from .._solver.problem import Certificate, Solution
+from .._typing import Floats, Indices
+from .primal import PrimalProblem
+
+MOST_PROJECTED = 2000
+
+
+def centre_targets(targets: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+    """Return the rows of `targets` less their means, and the means. A constant row gives zeros."""
+    anchors = targets[:, [0 if weights is None else weights.argmax()]]
+    centred = targets - anchors
+    means = centred.mean(axis=1) if weights is None else centred @ weights / weights.sum()
+    return centred - means[:, None], means + anchors[:, 0]
+
+
+class Regression(PrimalProblem):
+    """`targets` has one row a task. A centred design makes the intercept optimal at every x."""
+
+    def __init__(
+        self,
+        design: Design,
+        targets: Floats,
+        penalty: Penalty,
+        start: Floats | None = None,
+        unit: float = 1.0,
+    ) -> None:
+        self.unit, self.target_means = unit, np.zeros(len(targets))
+        if design.means is not None:
+            targets, self.target_means = centre_targets(targets, design.weights)
+        slopes = np.ascontiguousarray(-targets if design.weights is None else -targets * design.weights)
+        x = np.zeros((design.n_columns, len(targets)))
+        super().__init__(QuadraticIterate(design, penalty, x, slopes))
+        self.null_objective = self.iterate.loss_value()
+        if start is not None or penalty.bounded:
+            self.iterate.restart_at(penalty.clip(x if start is None else start.reshape(x.shape)))
+        self._projected: tuple[Indices, Floats] | None = None
+
+    def target_norm(self) -> float:
+        return (2 * self.null_objective) ** 0.5
+
+    def solution(self) -> Solution:
+        coef = self.iterate.x.T.copy()
+        means = self.design.means
+        intercept = self.target_means - (0.0 if means is None else coef @ means)
+        return Solution(coef[0], float(intercept[0])) if len(coef) == 1 else Solution(coef, intercept)
+
+    def dual_point(self) -> tuple[Floats, Floats]:
+        """The residual, less its projection on the unpenalised columns of a penalised problem."""
+        iterate, design, penalty = self.iterate, self.design, self.iterate.penalty
+        point, flat = (iterate.slopes, iterate.sums), penalty.flat
+        if not 0 < len(flat) < min(design.n_columns, MOST_PROJECTED + 1):
+            return point
+        gradient = self._flat_gradient = iterate.gradient(flat)
+        # A coordinate held at a bound may keep its gradient, unless the projection turns it.
+        chosen = (iterate.x[flat] != 0).any(axis=1) | (not penalty.bounded)
+        remaining = gradient
+        while True:
+            chosen = chosen | penalty.along_rays(remaining, flat).any(axis=1)
+            if not chosen.any():
+                return point
+            columns = flat[chosen]
+            steps = -self._inverse_gram(columns) @ gradient[chosen]
+            point = iterate.slopes.copy(), iterate.sums + steps.T @ design.factors[columns]
+            design.accumulate(columns, steps, point[0], weighted=True)
+            if chosen.all():
+                return point
+            remaining = design.gradient(*point, flat)
+            if not penalty.along_rays(remaining, flat)[~chosen].any():
+                return point
+
+    def _inverse_gram(self, columns: Indices) -> Floats:
+        if self._projected is None or not np.array_equal(self._projected[0], columns):
+            scale = 1 / np.sqrt(np.maximum(self.design.norms[columns], 1e-150))
+            scales = scale * scale[:, None]
+            self._projected = columns, pinvh(self.design.gram(columns) * scales) * scales
+        return self._projected[1]
+
+    def loss_gap(self, point: tuple[Floats, Floats], scale: float) -> float:
+        iterate = self.iterate
+        if point[0] is iterate.slopes:
+            return 0.0 if scale == 1 else (1 - scale) ** 2 * iterate.loss_value()
+        differences = scale * point[0] - iterate.slopes, scale * point[1] - iterate.sums
+        return 0.5 * self.design.square(*differences)
+
+    def certify(self) -> Certificate:
+        certificate = super().certify()
+        if self._projected is not None:
+            self._show_true_pressures()
+        return certificate
+
+    def _show_true_pressures(self) -> None:
+        """The projection hides how far the unpenalised blocks are from optimal."""
+        iterate, flat = self.iterate, self.iterate.penalty.flat
+        gradient = self.gradient.copy()
+        gradient[flat] = self._flat_gradient
+        self.pressures = iterate.penalty.pressures(self.suspects, iterate.x, gradient)

@@ -1,0 +1,121 @@
+"""Ridge and plain least squares: the dual problem, and the choice of side and method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._data.blocks import Blocks
+from .._data.data import Data
+from .._data.design import Design, centred_dual_design, dual_design, primal_design
+from .._solver.engine import Engine
+from .._solver.fit import choose_method
+from .._solver.method import Method
+from .._solver.one_block import LARGEST_BLOCK, OneBlock, block_cost
+from .._solver.options import Options
+from .._solver.penalty import Penalty
+from .._solver.problem import Problem, Solution
+from .._typing import Floats
+from .dual import DualProblem
+from .regression import Regression, centre_targets
+
+SMALL_BLOCK = 300  # solved exactly whatever the cost, since users expect all digits
+STEP_PASSES = 60  # what coordinate descent typically needs
+DUAL_CONDITION = 20  # a sample's norm over alpha, up to which the dual converges fast
+
+
+class DualRidge(DualProblem):
+    """``½ Σ wᵢ (yᵢ - xᵢᵀw - b)² + ½α‖w‖²`` is α times the dual form, whose penalty is
+    ``α aᵢ² / (2wᵢ) - yᵢaᵢ``."""
+
+    def __init__(
+        self, design: Design, y: Floats, weights: Floats | None, alpha: float, start: Floats | None
+    ) -> None:
+        self.unit, self.target_mean = alpha, 0.0
+        if design.means is not None:
+            (y,), (self.target_mean,) = centre_targets(y[None], weights)
+        if weights is None:
+            penalty = Penalty(Blocks(len(y)), l2=alpha, linear=-y)
+        else:  # a sample without weight is held at zero
+            l2 = alpha / np.where(weights > 0, weights, 1.0)
+            ends = np.inf if weights.all() else np.where(weights > 0, np.inf, 0.0)
+            penalty = Penalty(Blocks(len(y)), l2=l2, linear=-y, lower=-ends, upper=ends)
+        super().__init__(design, penalty, None)
+        weights = np.ones(len(y)) if weights is None else weights
+        self.null_objective = 0.5 * float(y @ (weights * y)) / alpha
+        if start is not None:
+            self._start_from(start, y, weights)
+
+    def _start_from(self, coef: Floats, y: Floats, weights: Floats) -> None:
+        """Start at the best multiple of the dual point that `coef` implies."""
+        design, iterate = self.design, self.iterate
+        offset = 0.0 if design.means is None else design.means @ coef
+        residual = y - design.correlate(coef[None], design.all)[:, 0] + offset
+        iterate.restart_at((weights * residual)[:, None])
+        curvature = 2 * iterate.loss_value() + self.unit * (residual @ iterate.x[:, 0])
+        iterate.restart_at(iterate.x * (y @ iterate.x[:, 0] / curvature if curvature else 0.0))
+
+    def solution(self) -> Solution:
+        coef, means = self.iterate.slopes[0].copy(), self.design.means
+        if means is None:
+            return Solution(coef, 0.0)
+        coef -= self.iterate.sums[0, 0] * means
+        return Solution(coef, float(self.target_mean - means @ coef))
+
+
+class LeastSquares:
+    """Poses the problem of each target on the side that suits the data."""
+
+    def __init__(
+        self, X: Data, weights: Floats | None, centre: bool, positive: bool, options: Options
+    ) -> None:
+        self.X, self.weights, self.centre, self.positive = X, weights, centre, positive
+        self.free = options.unconstrained and not positive
+
+    @cached_property
+    def primal(self) -> Design:
+        return primal_design(self.X, self.weights, self.centre)
+
+    @cached_property
+    def dual(self) -> Design | None:
+        return centred_dual_design(self.X, self.weights) if self.centre else dual_design(self.X)
+
+    def _prefers_dual(self, alpha: float) -> bool:
+        n_samples, n_features = self.X.shape
+        weight = 1.0 if self.weights is None else self.weights.mean()
+        sample_norm = weight * self.X.stored.squares.sum() / n_samples
+        # With alpha below the Gram matrix's rounding error, the dual variables are noise.
+        if alpha < 1e-8 * sample_norm:
+            return False
+        if n_samples < n_features:
+            return True
+        gram_passes = n_features / 20 if not self.X.sparse else n_features**3 / 75 / self.X.n_entries
+        cheap_block = n_features <= SMALL_BLOCK or gram_passes < STEP_PASSES / 2
+        return sample_norm <= DUAL_CONDITION * alpha and not cheap_block
+
+    def pose(
+        self, y: Floats, alpha: float, start: Floats | None, engine_for: Callable[[Problem], Engine]
+    ) -> tuple[Problem, Method]:
+        problem: Problem
+        if self.free and alpha > 0 and self._prefers_dual(alpha) and self.dual is not None:
+            problem = DualRidge(self.dual, y, self.weights, alpha, start)
+        else:
+            lower = 0.0 if self.positive else -np.inf
+            penalty = Penalty(Blocks(self.X.shape[1]), l2=alpha, lower=lower)
+            # The solution of least norm is reached only from zero.
+            exact = self.free and alpha == 0 and min(self.X.shape) <= LARGEST_BLOCK
+            problem = Regression(self.primal, y[None], penalty, None if exact else start)
+            n_samples, n_features = self.X.shape
+            wide = n_samples < n_features > SMALL_BLOCK
+            if exact and wide and self.dual is not None:
+                return problem, OneBlock(problem, engine_for(problem), self.dual)
+            if exact and n_features <= LARGEST_BLOCK:
+                return problem, OneBlock(problem, engine_for(problem))
+        design = problem.design
+        cheap = design.n_columns <= SMALL_BLOCK
+        if self.free and not problem.iterate.penalty.has_kinks:  # noqa: SIM102
+            if cheap or block_cost(design) < 2 * STEP_PASSES * design.pass_cost(design.all):
+                return problem, OneBlock(problem, engine_for(problem))
+        return problem, choose_method(problem, engine_for(problem))

@@ -1,0 +1,1 @@
+"""The outer loop, the engine that takes PCDM steps, and the accelerations."""

@@ -1,0 +1,171 @@
+"""Takes PCDM steps on a chosen pool of blocks: draws the sets, sets τ and v, guards them."""
+
+from __future__ import annotations
+
+import math
+from threading import Event
+
+import numpy as np
+
+from .._core.sets import Random
+from .._core.step import Monotone
+from .._threads import team_for
+from .._typing import Floats, Indices
+from ..sampling import _BY_NAME, Sampling
+from .iterate import Iterate
+from .options import Options
+from .step_sizes import check_pair
+
+# Costs are in sparse entries visited; see `Design.pass_cost`.
+LANE_WORK = 1500  # what one thread should have to do between two meetings
+LEAST_LANE_WORK = 250  # below this, the meeting costs more than the thread saves
+LEAST_LANE_LENGTH = 22  # for a column: below this, the repeated prox outweighs the split
+CALL_WORK = 20e6  # Python sees signals between calls of the core
+CALL_UPDATES = 1 << 18  # bounds the memory of the drawn sets
+SMALLEST_V = 1e-150  # stands for the v of an empty block, whose step is unbounded
+MONOTONE = {None: Monotone.FREE, "strict": Monotone.STRICT, "levelset": Monotone.LEVELSET}
+
+
+class Cancelled(Exception):
+    """Another part of the same fit failed or was interrupted."""
+
+
+class Engine:
+    """`updates` and `iterations` count the work done; `v` holds each block's latest v."""
+
+    def __init__(
+        self, options: Options, iterate: Iterate, seed: int, threads: int, cancelled: Event
+    ) -> None:
+        self.options, self.threads, self.cancelled = options, threads, cancelled
+        self.n_blocks = iterate.blocks.count
+        self.random = Random(seed)
+        self.named_sampling = options.named_sampling(self.n_blocks)
+        self.updates = self.iterations = self.overshoot = 0
+        self.tau = 1
+        self.largest_tau = self.n_blocks  # the safeguard lowers this, or raises `beta`
+        self.beta = 1.0
+        self.crowded_calls = 0
+        L = iterate.blocks.total(iterate.design.norms, iterate.blocks.all) * iterate.curvature
+        self.v = np.maximum(L if options.v is None else _check_v(options.v, L), SMALLEST_V)
+        if self.named_sampling is not None:
+            check_pair(options.eso, self.named_sampling)
+            self.tau = self.named_sampling.largest_size(self.n_blocks)
+
+    @property
+    def smallest_pool(self) -> int:
+        """A pool must be able to fill the sets that the user asked for."""
+        return 1 if self.named_sampling is None else self.tau
+
+    def focus(self, iterate: Iterate, blocks: Indices) -> None:
+        """Make `blocks` the pool that sets are drawn from, and find the v for it."""
+        self.iterate, self.blocks, self.pool = iterate, blocks, blocks.copy()
+        design = iterate.design
+        self.pass_cost = design.pass_cost(iterate.blocks.columns(blocks)) * iterate.x.shape[1]
+        self.sampling = self.named_sampling or self._choose_sampling()
+        self.tau = self.sampling.largest_size(len(blocks))
+        set_cost = self.pass_cost / len(blocks) * self.sampling.expected_size(len(blocks))
+        self.lanes = max(1, min(self._useful_lanes(), int(set_cost / LEAST_LANE_WORK)))
+        self.proven: Floats | None = None
+        self._set_v()
+
+    def _useful_lanes(self) -> int:
+        most = min(self.threads, self.iterate.design.columns.n_bands)
+        if most == 1 or not self.iterate.penalty.threadsafe:
+            return 1
+        n_columns = len(self.iterate.blocks.columns(self.blocks)) * self.iterate.x.shape[1]
+        return max(1, min(most, int(self.pass_cost / n_columns / LEAST_LANE_LENGTH)))
+
+    def _choose_sampling(self) -> Sampling:
+        """One thread gains nothing from a set of several blocks; more need work to share."""
+        lanes, count, tau = self._useful_lanes(), len(self.blocks), 1
+        if lanes > 1:
+            wanted = math.ceil(lanes * LANE_WORK * count / self.pass_cost)
+            tau = max(1, min(wanted, self.largest_tau, count // 16))
+        if tau > 1 and self.options.eso != "adaptive":
+            # A proven v grows with τ; let that cost at most half of what the threads gain.
+            growth = self.iterate.step_sizes.growth(self.blocks)
+            tau = min(tau, 1 + int((lanes - 1) / 2 / max(growth, 1e-9)))
+        assert isinstance(self.options.sampling, str)
+        return _BY_NAME[self.options.sampling](tau, count)
+
+    def _set_v(self) -> None:
+        sizes, eso = self.iterate.step_sizes, self.options.eso
+        if eso == "custom":
+            return
+        if eso != "adaptive":
+            v = sizes.vector(eso, self.sampling, self.blocks)
+        else:
+            v = self.beta * sizes.lipschitz(self.blocks)
+            self.guarded = self.tau > 1
+            if self.beta > 1:
+                if self.proven is None:
+                    self.proven = sizes.vector("fr", self.sampling, self.blocks)
+                self.guarded = self.guarded and bool((v < self.proven).any())
+                v = np.minimum(v, self.proven)
+        self.v[self.blocks] = np.maximum(v, SMALLEST_V)
+
+    def sweep(self, updates: int) -> float:
+        """Make at least `updates` block updates. Return the sum of v h² over them."""
+        goal, movement = self.updates + updates, 0.0
+        passes = min(CALL_WORK / self.pass_cost, CALL_UPDATES / len(self.blocks))
+        guard = self.options.eso == "adaptive" and self.guarded
+        if guard:  # a blow-up should not waste much
+            passes = min(passes, CALL_WORK / 40 / self.pass_cost)
+        at_once = max(1, int(passes)) * len(self.blocks)
+        while self.updates < goal:
+            count = min(goal - self.updates, at_once)
+            movement += self._guarded_steps(count) if guard and self.guarded else self._steps(count)
+        self.overshoot = self.updates - goal
+        return movement
+
+    def _steps(self, updates: int) -> float:
+        members, bounds = self.sampling._draw(self.random, self.pool, updates)
+        n_sets, passes = len(bounds) - 1, len(members) / len(self.blocks)
+        stepper = self.iterate.stepper
+        stepper.monotone = MONOTONE[self.options.monotone]
+        sets_a_call = max(1, int(n_sets * min(1, 2 * CALL_WORK / (passes * self.pass_cost + 1))))
+        movement = 0.0
+        for first in range(0, n_sets, sets_a_call):
+            if self.cancelled.is_set():
+                raise Cancelled
+            part = bounds[first : first + sets_a_call + 1]
+            team = team_for(self.lanes) if self.crowded_calls <= 0 else 1
+            moved, yields = stepper.run(members, part, self.v, self.lanes, team)
+            self.iterate.penalty.raise_errors()
+            movement += moved
+        self.updates += len(members)
+        self.iterations += n_sets
+        self.iterate.moves += math.ceil(passes)
+        return movement
+
+    def _guarded_steps(self, updates: int) -> float:
+        """Steps with a v that has no proof: checked, and undone if they did harm."""
+        iterate = self.iterate
+        start, before = iterate.x.copy(), iterate.value(self.blocks)
+        movement = self._steps(updates)
+        decrease = before - iterate.value(self.blocks)
+        noise = 1e-13 * (abs(before) + iterate.loss_value() if math.isfinite(decrease) else 0.0)
+        # A valid v promises half of the movement, on average.
+        if not decrease + noise >= 0.15 * movement or math.isinf(movement):
+            if not decrease + noise >= 0 or math.isinf(decrease):
+                iterate.restart_at(start)
+                movement = math.inf
+            self._shorten_steps()
+        return movement
+
+    def _shorten_steps(self) -> None:
+        if self.named_sampling is None:
+            # With τ ours to choose, smaller sets cost less than shorter steps.
+            self.largest_tau = self.tau // 2
+            self.focus(self.iterate, self.blocks)
+        else:
+            self.beta *= 2
+            self._set_v()
+
+
+def _check_v(v: Floats, L: Floats) -> Floats:
+    if len(v) != len(L):
+        raise ValueError(f"eso must have one v for each of the {len(L)} blocks, got {len(v)}.")
+    if not v[L > 0].all():
+        raise ValueError("Every v in eso must be positive; only an empty block may have 0.")
+    return v
