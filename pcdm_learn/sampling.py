@@ -139,6 +139,16 @@ class Shuffled(Nice):
 
 
 @dataclass(frozen=True)
+class _Windowed(Shuffled):
+    """A shuffle that keeps neighbours close in time, so that their memory pages are found once."""
+
+    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
+        import os
+        run = min(int(os.environ.get("RUN", 16)), 1 + len(pool) // 512)
+        return random.shuffles(pool, self.largest_size(len(pool)), updates, run, int(os.environ.get("WIN", 32)))
+
+
+@dataclass(frozen=True)
 class Binomial(_UpToTau):
     """Each block of a τ-nice set is kept with probability `p`, as if processors could fail.
 

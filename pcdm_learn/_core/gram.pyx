@@ -101,20 +101,23 @@ cdef void mirror(double[:, ::1] G) noexcept nogil:
                     G[i, j] = G[j, i] = G[i, j] + G[j, i]
 
 
-def gram_of_rows(Columns rows, const double[::1] weights, int lanes, int threads):
-    """Sum the weighted outer products of sparse `rows`, in `lanes` fixed shares."""
+def gram_of_rows(Columns rows, const int64_t[::1] subset, const double[::1] weights, int lanes,
+                 int threads):
+    """Sum the outer products of the sparse `rows` in `subset`, one weight each, in `lanes`
+    fixed shares."""
     cdef const Matrix* R = &rows.matrix
     cdef const double* w = first_or_null(weights)
-    cdef int64_t row, k, end, size = R.n_rows
+    cdef int64_t position, row, k, end, size = R.n_rows, count = subset.shape[0]
     cdef int lane
     parts = np.zeros((lanes, size, size))
     cdef double[:, :, ::1] G = parts
     for lane in prange(lanes, nogil=True, num_threads=threads):
-        for row in range(R.n_columns * lane // lanes, R.n_columns * (lane + 1) // lanes):
+        for position in range(count * lane // lanes, count * (lane + 1) // lanes):
+            row = subset[position]
             end = R.starts[row + 1]
             for k in range(R.starts[row], end):
-                R.axpy(R, row, k, end, value_at(R, k) * (1.0 if w == NULL else w[row]), NULL,
-                       &G[lane, row_at(R, row, k), 0])
+                R.axpy(R, row, k, end, value_at(R, k) * (1.0 if w == NULL else w[position]),
+                       NULL, &G[lane, row_at(R, row, k), 0])
     result = total_of(parts)
     mirror(result)
     return result

@@ -27,7 +27,7 @@ cdef class GroupProx(Prox):
 
     def __init__(self, table, block_starts, n_tasks, strengths):
         super().__init__(table, block_starts, n_tasks)
-        self.strengths = strengths
+        self.strengths, self.grouped = strengths, True
 
     cdef void apply(self, const int64_t* blocks, int64_t count, const double* x,
                     const double* gradient, const double* v, double* out,

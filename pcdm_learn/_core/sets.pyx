@@ -42,6 +42,19 @@ cdef inline void take(uint64_t* source, int64_t* pool, int64_t size, int64_t cou
     source[0] = state
 
 
+cdef void take_runs(uint64_t* state, const int64_t[::1] pool, int64_t[::1] order, int64_t run,
+                    int64_t window, int64_t* out) noexcept nogil:
+    cdef int64_t k, position, filled = 0, n_runs = order.shape[0]
+    take(state, &order[0], n_runs, n_runs, &order[0])
+    for k in range(n_runs):
+        for position in range(order[k] * run, min((order[k] + 1) * run, pool.shape[0])):
+            out[filled] = pool[position]
+            filled += 1
+        if (k + 1) % window == 0 or k + 1 == n_runs:
+            take(state, out, filled, filled, out)
+            out, filled = out + filled, 0
+
+
 cdef class Random:
     """Set k of a draw is ``members[bounds[k]:bounds[k + 1]]``.
 
@@ -66,16 +79,25 @@ cdef class Random:
                      &members[bounds[k]])
         return result[:bounds[bounds.shape[0] - 1]]
 
-    def shuffles(self, int64_t[::1] pool, int64_t tau, int64_t updates):
-        """Return members and bounds: permutations of `pool` in sets of `tau`, up to `updates`."""
+    def shuffles(self, int64_t[::1] pool, int64_t tau, int64_t updates, int64_t run=1,
+                 int64_t window=1):
+        """Return members and bounds: permutations of `pool` in sets of `tau`, up to `updates`.
+
+        With a `run` above 1, runs of so many neighbours in `pool` are permuted, and then the
+        blocks within each `window` of runs.
+        """
         cdef int64_t count, start = 0, n_sets = 0, size = pool.shape[0]
-        members_array = np.empty(updates + tau, np.int64)
+        members_array = np.empty(updates + (tau if run == 1 else size), np.int64)
         bounds_array = np.zeros(updates // tau + updates // size + 3, np.int64)
         cdef int64_t[::1] members = members_array, bounds = bounds_array
+        cdef int64_t[::1] order = np.arange(1 if run == 1 else (size + run - 1) // run)
         with nogil:
             while start < updates:
                 count = min(size, (updates - start + tau - 1) // tau * tau)
-                take(&self.members, &pool[0], size, count, &members[start])
+                if run == 1:
+                    take(&self.members, &pool[0], size, count, &members[start])
+                else:
+                    take_runs(&self.members, pool, order, run, window, &members[start])
                 start += count
                 while bounds[n_sets] < start:
                     bounds[n_sets + 1] = min(bounds[n_sets] + tau, start)

@@ -24,8 +24,7 @@ cpdef enum Monotone:
 
 
 cdef enum:
-    NEAR = 4  # draws between the prefetch of a column's entries and their use
-    FAR = 12  # the same for its offsets and parameters
+    BURST = 8  # draws prefetched at a time
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
 
 
@@ -48,7 +47,11 @@ cdef struct Run:
     double movement, headroom
 
 
-# The two shapes compile the loop twice: single coordinates, and blocks or several tasks.
+# The loop is compiled once for each shape of set, so that the compiler can drop what the
+# simple ones do not need: one plain coordinate, any coordinates, and blocks or several tasks.
+cdef struct Single:
+    char unused
+
 cdef struct Narrow:
     char unused
 
@@ -56,6 +59,7 @@ cdef struct Wide:
     char unused
 
 ctypedef fused Shape:
+    Single
     Narrow
     Wide
 
@@ -99,6 +103,7 @@ cdef class Stepper:
         yield its core while waiting.
         """
         cdef Run run
+        cdef Single single
         cdef Narrow narrow
         cdef Wide wide
         if bounds[bounds.shape[0] - 1] == bounds[0]:
@@ -107,7 +112,8 @@ cdef class Stepper:
         run.lanes = lanes = min(lanes, run.A.n_bands)
         threads = min(threads, lanes)
         run.rank = self.mix.shape[0]
-        run.width = (self.widest(members, bounds) // SPACING + 2) * SPACING
+        cdef int64_t widest = self.widest(members, bounds)
+        run.width = (widest // SPACING + 2) * SPACING
         run.private_size = PRIVATE * run.width + self.loss.n_tasks * run.rank + SPACING
         cdef int[::1] lane_bands = np.arange(lanes + 1, dtype=np.intc) * run.A.n_bands // lanes
         # Two copies, so that a thread can start the next iteration while another finishes.
@@ -120,8 +126,12 @@ cdef class Stepper:
             run.factors, run.mix, run.sums = &self.factors[0, 0], &self.mix[0, 0], &self.sums[0, 0]
         run.shared, run.private, run.posted = &shared[0], &private[0], &posted[SPACING]
         run.monotone, run.headroom = self.monotone, self.headroom
+        cdef bint plain = self.prox.scalar and self.loss.quadratic and self.monotone == FREE
+        cdef bint singles = widest == 1 and bounds[run.n_sets] - bounds[0] == run.n_sets
         with nogil, parallel(num_threads=threads):
-            if self.prox.starts == NULL and self.prox.n_tasks == 1:
+            if plain and singles and lanes == 1:
+                iterate(&single, &run, self.loss, self.prox, 0, 1)
+            elif self.prox.starts == NULL and self.prox.n_tasks == 1:
                 iterate(&narrow, &run, self.loss, self.prox, thread(), team_size())
             else:
                 iterate(&wide, &run, self.loss, self.prox, thread(), team_size())
@@ -139,20 +149,28 @@ cdef inline int64_t head(const Run* run, int64_t column, int band) noexcept nogi
     return run.A.cuts[column * run.A.n_bands + band]
 
 
-cdef inline void look_ahead(const Run* run, Prox prox, const int64_t* draw, int band,
-                            bint owner) noexcept nogil:
-    cdef int64_t far = draw[FAR], entry = head(run, draw[NEAR], band)
-    prefetch_entry(&run.A, entry)
-    prefetch_entry(&run.A, entry + 8)
-    prefetch(run.A.cuts + far * run.A.n_bands)
-    prefetch(run.v + far)
-    prefetch(&prox.term(far).l1)
-    prefetch(&prox.term(far).upper)
-    if run.rank:
-        prefetch(run.factors + far * run.rank)
-    if owner:
-        prefetch(run.x + far)
-        prefetch(run.seen + far)
+cdef void look_ahead(const Run* run, Prox prox, const int64_t* draws, int band,
+                     bint owner) noexcept nogil:
+    """Prefetch the entries of the next burst of draws, and the offsets of the one after.
+
+    A prefetch stalls while its page is looked up, and in a burst the look-ups overlap.
+    """
+    cdef int64_t k, block, entry
+    for k in range(BURST, 2 * BURST):
+        entry = head(run, draws[k], band)
+        prefetch_entry(&run.A, entry)
+        prefetch_entry(&run.A, entry + 8)
+    for k in range(BURST, 2 * BURST):
+        block = draws[k]
+        prefetch(run.A.cuts + draws[k + BURST] * run.A.n_bands)
+        prefetch(run.v + block)
+        prefetch(&prox.term(block).l1)
+        prefetch(&prox.term(block).upper)
+        if run.rank:
+            prefetch(run.factors + block * run.rank)
+        if owner:
+            prefetch(run.x + block)
+            prefetch(run.seen + block)
 
 
 cdef inline double mixed(const Run* run, const double* left, const double* right) noexcept nogil:
@@ -191,11 +209,16 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
     cdef double step, total, change, movement = 0.0
     cdef int64_t k, count, n_columns, position, column, following, task, slot, _
     cdef int64_t tasks = 1, meetings = 0, yields = 0
-    cdef int lane, band, end_band
+    cdef int lane, band, end_band, lanes = run.lanes, monotone = run.monotone
+    cdef bint scalar = prox.scalar, quadratic = loss.quadratic
+    cdef double registers[4]
     cdef bint accepted
     cdef Segment part
     if Shape is Wide:
         tasks = prox.n_tasks
+    if Shape is Single:
+        me, team, lanes, monotone, scalar, quadratic = 0, 1, 1, FREE, True, True
+        gradient, new = &registers[0], &registers[1]
     for slot in range(tasks * run.rank):
         sums[slot] = run.sums[slot]
 
@@ -209,20 +232,22 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                                     prox.first_column(blocks[position] + 1)):
                     listed[n_columns] = column
                     n_columns += 1
-        old = run.shared + (k & 1) * (run.lanes + 1) * run.width
+        old = run.shared + (k & 1) * (lanes + 1) * run.width
         partials = old + run.width
+        if Shape is Single:
+            n_columns, count, old, partials = 1, 1, &registers[2], &registers[3]
 
         # Every gradient of the set is taken at the same x.
         lane = me
-        while lane < run.lanes:
+        while lane < lanes:
             band, end_band = run.lane_bands[lane], run.lane_bands[lane + 1]
             for position in range(n_columns):
                 part = segment(&run, columns[position], band, end_band)
                 following = part.end
-                if Shape is Narrow:
-                    if blocks + position + FAR <= last_draw:
+                if Shape is not Wide and blocks + position + 3 * BURST <= last_draw:
+                    following = head(&run, blocks[position + 1], band)
+                    if (run.bounds[k] + position) & (BURST - 1) == 0:
                         look_ahead(&run, prox, blocks + position, band, me == 0)
-                        following = head(&run, blocks[position + 1], band)
                 for task in range(tasks):
                     if loss.holds_gradient:
                         total = loss.slopes[task * A.n_rows + part.column]
@@ -244,54 +269,54 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
             for task in range(tasks):
                 slot = position * tasks + task
                 total = partials[slot]
-                for lane in range(1, run.lanes):
+                for lane in range(1, lanes):
                     total += partials[lane * run.width + slot]
                 if run.rank:
                     total += mixed(&run, run.factors + columns[position] * run.rank,
                                    sums + task * run.rank)
                 gradient[slot] = total
-                if prox.scalar:
+                if scalar:
                     new[slot] = scalar_prox(prox.term(blocks[slot]), old[slot], total,
                                             run.v[blocks[slot]])
-        if not prox.scalar:
+        if not scalar:
             prox.apply(blocks, count, old, gradient, run.v, new, scratch)
 
         accepted = True
-        if run.monotone != FREE:
+        if monotone != FREE:
             change = (prox.change(blocks, count, old, new)
                       + try_step(&run, loss, columns, n_columns, old, new, sums, me, team))
             if team > 1:
                 meetings += 1
                 yields += meet(run.posted, me, team, meetings)
-            for lane in range(run.lanes):
+            for lane in range(lanes):
                 change += partials[(lane + 1) * run.width - 1]
             accepted = change <= run.headroom
-            if accepted and run.monotone == LEVELSET:
+            if accepted and monotone == LEVELSET:
                 run.headroom -= change
 
         # A tried step is in place already, and is taken back if it was refused.
-        for position in range(n_columns if run.monotone == FREE or not accepted else 0):
+        for position in range(n_columns if monotone == FREE or not accepted else 0):
             for task in range(tasks):
                 slot = position * tasks + task
                 step = new[slot] - old[slot] if accepted else old[slot] - new[slot]
                 if step != 0.0:
                     add_to_sums(&run, columns[position], step, sums + task * run.rank)
                     lane = me
-                    while lane < run.lanes:
+                    while lane < lanes:
                         part = segment(&run, columns[position], run.lane_bands[lane],
                                        run.lane_bands[lane + 1])
                         A.axpy(A, part.column, part.begin, part.end, step, weights,
                                loss.margins + task * A.n_rows)
                         lane += team
-        if not loss.quadratic:
+        if not quadratic:
             settle(&run, loss, columns, n_columns, old, new, me, team)
 
         if me == 0:
             slot = 0
             for position in range(count):
-                column = blocks[position] if Shape is Narrow else prox.first(blocks[position])
+                column = blocks[position] if Shape is not Wide else prox.first(blocks[position])
                 total = 0.0
-                for _ in range(1 if Shape is Narrow else prox.size(blocks[position])):
+                for _ in range(1 if Shape is not Wide else prox.size(blocks[position])):
                     run.seen[column] = gradient[slot]
                     if accepted:
                         run.x[column] = new[slot]

@@ -19,7 +19,9 @@
 
 #if defined(__GNUC__)
 #define PCDM_INLINE static inline __attribute__((always_inline))
-#define pcdm_prefetch(address) __builtin_prefetch(address)
+/* Without the empty asm, GCC drops calls to a function that does nothing but prefetch. */
+#define pcdm_prefetch(address) \
+    do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
 #else
 #define PCDM_INLINE static inline
 #define pcdm_prefetch(address) ((void)0)

@@ -142,11 +142,24 @@ class Design:
             rows = self.rows
             if rows is None or size < self.n_columns:
                 rows = gram.transpose(self.columns, subset, np.float64, team)
-            G = gram.gram_of_rows(rows, self.weights, lanes, team_for(lanes))
+            G = gram.gram_of_rows(rows, np.arange(self.n_rows), self.weights, lanes, team_for(lanes))
         if len(self.mix):
             factors = self.factors[subset]
             G += factors @ self.mix @ factors.T
         return G
+
+    def outer_products(self, subset: Indices, factors: Floats) -> Floats:
+        """``A[:, subset] diag(factors) A[:, subset]ᵀ``, for columns with no shifts."""
+        if not self.dense:
+            lanes = 1 if len(subset) < self.n_rows**2 / 8 else self.shares(len(subset))
+            return gram.gram_of_rows(self.columns, subset, factors, lanes, team_for(lanes))
+        total = np.zeros((self.n_rows, self.n_rows))
+        for first in range(0, len(subset), 2048):
+            part = slice(first, first + 2048)
+            panel = self.columns.values.reshape(-1, self.n_rows)[subset[part]]
+            panel = panel * np.sqrt(factors[part, None])
+            total += panel.T @ panel
+        return total
 
     def block_grams(self, firsts: Indices, size: int) -> Floats:
         """The Gram matrices of the runs of `size` columns that start at `firsts`."""

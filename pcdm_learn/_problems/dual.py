@@ -21,6 +21,7 @@ class DualProblem(Problem):
     def __init__(self, design: Design, penalty: Penalty, start: Floats | None) -> None:
         x = np.zeros((design.n_columns, 1))
         super().__init__(QuadraticIterate(design, penalty, x, np.zeros((1, design.n_rows))))
+        self.iterate.dual = True
         if start is not None:
             self.iterate.restart_at(penalty.clip(start.reshape(x.shape)))
 

@@ -11,7 +11,7 @@ from .._core.sets import Random
 from .._core.step import Monotone
 from .._threads import team_for
 from .._typing import Floats, Indices
-from ..sampling import _BY_NAME, Sampling
+from ..sampling import _BY_NAME, Sampling, _Windowed
 from .iterate import Iterate
 from .options import Options
 from .step_sizes import check_pair
@@ -85,6 +85,8 @@ class Engine:
             # A proven v grows with τ; let that cost at most half of what the threads gain.
             growth = self.iterate.step_sizes.growth(self.blocks)
             tau = min(tau, 1 + int((lanes - 1) / 2 / max(growth, 1e-9)))
+        if self.options.unconstrained:
+            return _Windowed(tau)
         assert isinstance(self.options.sampling, str)
         return _BY_NAME[self.options.sampling](tau, count)
 

@@ -25,6 +25,7 @@ class Iterate(ABC):
 
     curvature = 1.0
     quadratic = True
+    dual = False  # whether the columns are samples
 
     def __init__(self, design: Design, penalty: Penalty, x: Floats, base: Floats) -> None:
         """`base` is the value of `vectors` at x."""

@@ -1,43 +1,35 @@
-"""Restarted momentum between passes, for faces too large to solve."""
+"""Restarted Nesterov momentum between passes, for faces too large to solve."""
 
 from __future__ import annotations
 
-import numpy as np
-
-from .._typing import Indices
-from .face import smooth_piece
-from .iterate import Iterate
 import os
-MODE = os.environ.get("MOM", "1")
+from .._core.extrapolation import push, push_within
+from .._typing import Floats, Indices
+from .iterate import Iterate
 
 
 class Momentum:
-    def __init__(self, iterate: Iterate) -> None:
-        self.iterate = iterate
-        self.previous = None
-        self.count = 0
-        self.value = np.inf
+    def __init__(self) -> None:
+        self.forget()
 
-    def reset(self):
-        self.previous = None
+    def forget(self) -> None:
+        self.before: tuple[Floats, Floats, Floats] | None = None
+        self.blocks: Indices | None = None
         self.count = 0
 
-    def push(self, blocks: Indices) -> None:
-        it = self.iterate
-        value = it.value(it.blocks.all)
-        current = it.x.copy(), it.vectors.copy(), it.sums.copy()
-        if value > self.value:
-            self.count = 0
+    def push(self, iterate: Iterate, blocks: Indices) -> None:
+        """`blocks` must hold all that moved since the last push."""
+        value = iterate.value(blocks)
+        if self.before is None or blocks is not self.blocks:
+            self.before = iterate.x.copy(), iterate.vectors.copy(), iterate.sums.copy()
+            self.blocks, self.value = blocks, value
+            self.count = max(1, int(self.count * float(os.environ.get("KEEP", 1))))
+            return
+        self.count = self.count + 1 if value <= self.value else 1
         self.value = value
-        self.count += 1
         beta = (self.count - 1) / (self.count + float(os.environ.get("MK", 2)))
-        if self.previous is not None and beta > 0:
-            moved = np.flatnonzero(it.x.ravel() != self.previous[0].ravel())
-            lower, upper = smooth_piece(it, moved)
-            for now, old in zip((it.x, it.vectors, it.sums), self.previous):
-                now += beta * (now - old)
-            x = it.x.ravel()[moved]
-            clipped = x.clip(lower, upper)
-            out = clipped != x
-            it.move_to(moved[out], clipped[out, None])
-        self.previous = current
+        x, vectors, sums = (array.ravel() for array in self.before)
+        push(iterate.vectors.ravel(), vectors, beta)
+        push(iterate.sums.ravel(), sums, beta)
+        stopped = push_within(iterate.penalty.prox, blocks, iterate.x.ravel(), x, beta)
+        iterate.shift_vectors(*stopped)

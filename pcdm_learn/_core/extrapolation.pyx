@@ -1,0 +1,52 @@
+"""A momentum step that stops each coordinate at the first kink of its penalty."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t
+
+from .proxes cimport Prox, Term, clip
+
+
+def push(double[::1] now, double[::1] before, double beta):
+    """Move `now` on by `beta` times its last change, and keep its old value in `before`."""
+    cdef int64_t k
+    cdef double value
+    with nogil:
+        for k in range(now.shape[0]):
+            value = now[k]
+            now[k] += beta * (value - before[k])
+            before[k] = value
+
+
+def push_within(Prox prox, const int64_t[::1] blocks, double[::1] x, double[::1] before,
+                double beta):
+    """The same for the x of `blocks`. Return the columns that were stopped short, and by
+    how much, one number a task."""
+    cdef int64_t position, column, task, at, count = 0, tasks = prox.n_tasks
+    cdef int64_t most = blocks.shape[0] if prox.starts == NULL else x.shape[0] // tasks
+    columns_array, cuts_array = np.empty(most, np.int64), np.empty((most, tasks))
+    cdef int64_t[::1] columns = columns_array
+    cdef double[:, ::1] cuts = cuts_array
+    cdef const Term* term
+    cdef double free, value
+    cdef bint resting, stopped
+    with nogil:
+        for position in range(blocks.shape[0]):
+            resting = prox.grouped
+            for at in range(prox.first(blocks[position]), prox.first(blocks[position] + 1)):
+                resting &= x[at] == 0.0
+            for column in range(prox.first_column(blocks[position]),
+                                prox.first_column(blocks[position] + 1)):
+                stopped = False
+                for task in range(tasks):
+                    at = column * tasks + task
+                    term, value = prox.term(at), x[at]
+                    free = value + beta * (value - before[at])
+                    before[at], x[at] = value, clip(free, term.lower, term.upper)
+                    if resting or (term.l1 > 0.0 and not free * value > 0.0):
+                        x[at] = clip(0.0, term.lower, term.upper)
+                    cuts[count, task] = x[at] - free
+                    stopped |= x[at] != free
+                columns[count] = column
+                count += stopped
+    return columns_array[:count], cuts_array[:count]
