@@ -97,7 +97,7 @@ class Task:
         self.sparse = sp.issparse(X)
         self.rows = X.tocsr() if self.sparse else np.ascontiguousarray(X)
         self.columns = X.tocsc() if self.sparse else np.asfortranarray(X)
-        self.intercept = case.family in ("lasso", "path", "group", "cv") or (
+        self.intercept = case.family in ("lasso", "cv") or (
             self.model == "least-squares" and case.level > 0
         )
         pull = np.abs(X.T @ (y - y.mean() * self.intercept))

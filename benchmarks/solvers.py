@@ -46,11 +46,6 @@ def ours(task: Task, tol: float, threads: int) -> Any:
     return model.fit(X, y).coef_
 
 
-def _warm_path(model: Any, task: Task) -> np.ndarray:
-    fits = (model.set_params(alpha=alpha).fit(task.columns, task.y) for alpha in task.strength)
-    return np.array([fit.coef_.copy() for fit in fits]).T
-
-
 def sklearn_lasso(task: Task, tol: float, threads: int, **options: Any) -> Any:
     from sklearn.linear_model import Lasso, LassoCV, lasso_path
 
@@ -61,9 +56,7 @@ def sklearn_lasso(task: Task, tol: float, threads: int, **options: Any) -> Any:
     if task.model == "cv":
         model = LassoCV(alphas=task.strength, cv=SPLITTER, n_jobs=threads, **options).fit(X, y)
         return model.coef_, model.alpha_
-    if task.sparse:  # lasso_path has no public way to centre a sparse X
-        return _warm_path(Lasso(warm_start=True, **options), task)
-    return lasso_path(X - X.mean(axis=0), y - y.mean(), alphas=task.strength, **options)[1]
+    return lasso_path(X, y, alphas=task.strength, **options)[1]
 
 
 def sklearn_svm(task: Task, tol: float, threads: int) -> Any:
@@ -99,15 +92,13 @@ def celer(task: Task, tol: float, threads: int) -> Any:
     import celer
 
     X, y, options = task.columns, task.y, {"tol": tol, "max_iter": 1000}
+    plain = {"fit_intercept": False, **options}
     if task.model == "path":
-        if task.sparse:
-            return _warm_path(celer.Lasso(warm_start=True, **options), task)
-        X, y = X - X.mean(axis=0), y - y.mean()
         return celer.celer_path(X, y, "lasso", alphas=task.strength, prune=True, **options)[1]
     if task.model == "l1-logistic":
         return celer.LogisticRegression(C=task.strength, **options).fit(X, y).coef_
     if task.model == "group":
-        return celer.GroupLasso(GROUP_SIZE, task.strength, **options).fit(X, y).coef_
+        return celer.GroupLasso(GROUP_SIZE, task.strength, **plain).fit(X, y).coef_
     return celer.Lasso(task.strength, **options).fit(X, y).coef_
 
 
@@ -115,13 +106,14 @@ def skglm(task: Task, tol: float, threads: int) -> Any:
     import skglm
 
     X, y, options = task.columns, task.y, {"tol": tol, "max_iter": 1000}
+    plain = {"fit_intercept": False, **options}
     if task.model == "path":
-        return skglm.Lasso(**options).path(X, y, task.strength)[1][:-1]
+        return skglm.Lasso(**plain).path(X, y, task.strength)[1]
     if task.model == "l1-logistic":
         alpha = 1 / (task.strength * len(y))
-        return skglm.SparseLogisticRegression(alpha, fit_intercept=False, **options).fit(X, y).coef_
+        return skglm.SparseLogisticRegression(alpha, **plain).fit(X, y).coef_
     if task.model == "group":
-        return skglm.GroupLasso(GROUP_SIZE, task.strength, **options).fit(X, y).coef_
+        return skglm.GroupLasso(GROUP_SIZE, task.strength, **plain).fit(X, y).coef_
     return skglm.Lasso(task.strength, **options).fit(X, y).coef_
 
 

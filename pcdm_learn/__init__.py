@@ -1,8 +1,16 @@
 """Fast, certified linear models by parallel coordinate descent."""
 
+from . import callbacks, datasets, eso, losses, metrics, penalties, plot, sampling, theory
+from ._estimators.group_lasso import PCDMGroupLasso, PCDMMultiTaskLasso
 from ._estimators.lasso import PCDMElasticNet, PCDMLasso
+from ._estimators.lasso_cv import PCDMElasticNetCV, PCDMLassoCV
 from ._estimators.least_squares import PCDMLeastSquares
+from ._estimators.logistic import PCDMLogisticRegression
+from ._estimators.logistic_cv import PCDMLogisticRegressionCV
+from ._estimators.paths import enet_path, lasso_path
 from ._estimators.svm import PCDMDualSVM
+from ._show_versions import show_versions
+from ._solve import Result, solve
 from ._version import __version__
 from .exceptions import DivergenceWarning
 
@@ -10,12 +18,32 @@ __all__ = [
     "DivergenceWarning",
     "PCDMDualSVM",
     "PCDMElasticNet",
+    "PCDMElasticNetCV",
+    "PCDMGroupLasso",
     "PCDMLasso",
+    "PCDMLassoCV",
     "PCDMLeastSquares",
+    "PCDMLogisticRegression",
+    "PCDMLogisticRegressionCV",
+    "PCDMMultiTaskLasso",
+    "Result",
     "__version__",
+    "callbacks",
+    "datasets",
+    "enet_path",
+    "eso",
+    "lasso_path",
+    "losses",
+    "metrics",
+    "penalties",
+    "plot",
+    "sampling",
+    "show_versions",
+    "solve",
+    "theory",
 ]
 
 # Pickles then name the public path, which stays when the private modules move.
 for _name in __all__:
-    if _name.startswith("PCDM"):
+    if isinstance(globals()[_name], type):
         globals()[_name].__module__ = __name__

@@ -87,6 +87,58 @@ positive : bool, default=False
     "penalty_weights": """\
 penalty_weights : array-like of shape (n_features,), default=None
     A non-negative factor on each feature's penalty; 0 leaves it unpenalised.""",
+    "alpha_grid": """\
+alphas : int or array-like, default=100
+    The α to try, or their number on a log scale down from the smallest that zeroes the model.
+eps : float, default=1e-3
+    The smallest α of an automatic grid, over the largest.""",
+    "cv": """\
+cv : int, splitter, iterable of splits or None, default=None
+    As in scikit-learn; None is 5 folds.
+one_standard_error : bool, default=False
+    Choose the strongest penalty within one standard error of the best mean score.""",
+    "blocks": """\
+blocks : int, array-like of shape (n_columns,), list of lists or None, default=None
+    A block size, a label for each column, or the columns of each block. None makes each
+    column a block.
+block_norm : {"identity", "gram"}, default="identity"
+    The matrix B of each block's norm: the identity, or the block's Gram matrix.""",
+    "rate": """\
+Parameters
+----------
+c : Constants
+    The problem's constants.
+k : int or array-like of int
+    Iterations.
+
+Returns
+-------
+bound : ndarray
+    On the expected error, in the shape of `k`.""",
+    "count": """\
+Parameters
+----------
+c : Constants
+    The problem's constants.
+epsilon, rho : float
+    The run is to have F - F* < ε with probability at least 1 - ρ.
+
+Returns
+-------
+iterations : int
+    Enough for that.""",
+    "scorer": """\
+Parameters
+----------
+estimator : estimator or pipeline
+    The fitted model.
+X, y, sample_weight : object, default=None
+    Ignored.
+
+Returns
+-------
+score : float
+    At most zero.""",
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
     A factor on the loss of each class, as in scikit-learn.""",

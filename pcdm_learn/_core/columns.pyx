@@ -55,5 +55,11 @@ cdef class Columns:
         self.matrix.layout = DENSE if rows is None else INT32 if rows.itemsize == 4 else INT64
         pcdm_bind(&self.matrix, AVX2)
 
+    def count_entries(self, const int64_t[::1] subset):
+        cdef int64_t k, total = 0
+        for k in range(subset.shape[0]):
+            total += self.matrix.starts[subset[k] + 1] - self.matrix.starts[subset[k]]
+        return total
+
     def shifted(self, shifts):
         return Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts)

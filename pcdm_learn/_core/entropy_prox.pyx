@@ -1,17 +1,12 @@
-"""The dual of the logistic loss: a binary entropy on [0, C] or [-C, 0], by the label."""
+"""The duals of the logistic and softmax losses: entropies of each sample's probabilities.
 
-from libc.math cimport exp, fabs, log, log1p
+A sample of cost C has the dual variables C (labels - probabilities).
+"""
+
+from libc.math cimport exp, fabs, log
 from libc.stdint cimport int64_t
 
-from .proxes cimport Prox, Term, clip
-
-
-cdef inline double bound(const Term* term) noexcept nogil:
-    return term.lower + term.upper
-
-
-cdef inline double x_log_x(double x) noexcept nogil:
-    return x * log(x) if x > 0.0 else 0.0
+from .proxes cimport Prox, clip
 
 
 cdef inline double solve_share(double share, double pull, double stiffness) noexcept nogil:
@@ -24,7 +19,7 @@ cdef inline double solve_share(double share, double pull, double stiffness) noex
     cdef int _
     for _ in range(100):
         step = (logit + pull + stiffness * (p - share)) / (1.0 + stiffness * p * (1.0 - p))
-        if fabs(step) < 0.02:
+        if fabs(step) < 0.05:
             p -= step * p * (1.0 - p) * (1.0 - step * (0.5 - p))
             break
         logit = min(logit - step, 0.0)
@@ -33,33 +28,74 @@ cdef inline double solve_share(double share, double pull, double stiffness) noex
 
 
 cdef class EntropyProx(Prox):
+    """Two classes: the variable lies in [0, C] or [-C, 0], by the label."""
+
     cdef void apply(self, const int64_t* blocks, int64_t count, const double* x,
                     const double* gradient, const double* v, double* out,
                     double* scratch) noexcept nogil:
         cdef int64_t slot
         cdef double end
         for slot in range(count):
-            end = bound(self.term(blocks[slot]))
+            end = self.term(blocks[slot]).lower + self.term(blocks[slot]).upper
             out[slot] = 0.0 if end == 0.0 else end * solve_share(
                 x[slot] / end, gradient[slot] if end > 0.0 else -gradient[slot],
                 v[blocks[slot]] * fabs(end))
 
-    cdef double block_value(self, int64_t block, const double* x) noexcept nogil:
-        cdef double end = bound(self.term(block))
-        if end == 0.0:
-            return 0.0
-        return fabs(end) * (x_log_x(x[0] / end) + x_log_x(1.0 - x[0] / end))
 
-    cdef double block_conjugate(self, int64_t block, const double* gradient,
-                                double scale) noexcept nogil:
-        cdef double end = bound(self.term(block))
-        cdef double margin = scale * (gradient[0] if end > 0.0 else -gradient[0])
-        return fabs(end) * (max(-margin, 0.0) + log1p(exp(-fabs(margin))))
+cdef class SimplexProx(Prox):
+    """Several classes, one task each."""
 
-    cdef double block_pressure(self, int64_t block, const double* x,
-                               const double* gradient) noexcept nogil:
-        # The distance to the best response; the entropy's own slope is unbounded at the ends.
-        cdef double end = bound(self.term(block))
-        if end == 0.0:
-            return 0.0
-        return fabs(x[0] / end - 1.0 / (1.0 + exp(gradient[0] if end > 0.0 else -gradient[0])))
+    cdef const double[::1] costs
+    cdef const int64_t[::1] labels
+
+    def __init__(self, table, n_tasks, costs, labels):
+        super().__init__(table, None, n_tasks)
+        self.costs, self.labels = costs, labels
+
+    cdef void apply(self, const int64_t* blocks, int64_t count, const double* x,
+                    const double* gradient, const double* v, double* out,
+                    double* scratch) noexcept nogil:
+        cdef int64_t position, at
+        for position in range(count):
+            at = position * self.n_tasks
+            self.apply_block(blocks[position], x + at, gradient + at, v[blocks[position]],
+                             out + at, scratch)
+
+    cdef void apply_block(self, int64_t sample, const double* x, const double* scores, double v,
+                          double* p, double* logs) noexcept nogil:
+        """Solve log p + stiffness (p - old p) - scores = level, with the p summing to 1.
+
+        Newton's method runs on the logarithms, in which the equations are convex.
+        """
+        cdef int64_t k, label = self.labels[sample]
+        cdef double cost = self.costs[sample], stiffness = v * cost
+        cdef double level, weight, weights, step, largest, total
+        cdef int _
+        for k in range(self.n_tasks):
+            p[k] = 0.0 if cost == 0.0 else max((k == label) - x[k] / cost, 1e-300)
+            logs[k] = log(p[k]) if cost else 0.0
+        if cost == 0.0:
+            return
+        for _ in range(100):
+            level, weights = 1.0, 0.0
+            for k in range(self.n_tasks):
+                weight = p[k] / (1.0 + stiffness * p[k])
+                level += weight * (logs[k] + stiffness * (p[k] - (k == label)) + v * x[k]
+                                   - scores[k]) - p[k]
+                weights += weight
+            level /= weights
+            largest = total = 0.0
+            for k in range(self.n_tasks):
+                step = (level + scores[k] - logs[k] - stiffness * (p[k] - (k == label))
+                        - v * x[k]) / (1.0 + stiffness * p[k])
+                logs[k] = clip(logs[k] + step, -690.0, 0.0)
+                p[k] = exp(logs[k])
+                largest = max(largest, fabs(step) * (p[k] > 1e-12))
+                total += p[k]
+            if largest < 0.05:
+                break
+        weights = 0.0
+        for k in range(self.n_tasks):
+            p[k] *= -cost / total
+            weights -= p[k] if k != label else 0.0
+        p[label] = weights

@@ -107,20 +107,38 @@ def gram_of_rows(Columns rows, const int64_t[::1] subset, const double[::1] weig
     fixed shares."""
     cdef const Matrix* R = &rows.matrix
     cdef const double* w = first_or_null(weights)
-    cdef int64_t position, row, k, end, size = R.n_rows, count = subset.shape[0]
+    cdef int64_t position, row, size = R.n_rows, count = subset.shape[0]
     cdef int lane
     parts = np.zeros((lanes, size, size))
     cdef double[:, :, ::1] G = parts
     for lane in prange(lanes, nogil=True, num_threads=threads):
         for position in range(count * lane // lanes, count * (lane + 1) // lanes):
             row = subset[position]
-            end = R.starts[row + 1]
-            for k in range(R.starts[row], end):
-                R.axpy(R, row, k, end, value_at(R, k) * (1.0 if w == NULL else w[position]),
-                       NULL, &G[lane, row_at(R, row, k), 0])
+            add_outer_product(R[0], row, 1.0 if w == NULL else w[position], &G[lane, 0, 0])
     result = total_of(parts)
     mirror(result)
     return result
+
+
+cdef void add_outer_product(Matrix R, int64_t row, double weight, double* G) noexcept nogil:
+    """Add each pair of the row's entries once. Two lines of G at a time share the loads."""
+    cdef int64_t k, j, at, begin = R.starts[row], end = R.starts[row + 1]
+    cdef double* first
+    cdef double* second
+    cdef double one, other, value
+    k = begin + (end - begin) % 2
+    if k > begin:
+        value = value_at(&R, begin)
+        G[row_at(&R, row, begin) * (R.n_rows + 1)] += weight * value * value
+    while k < end:
+        first, second = G + row_at(&R, row, k) * R.n_rows, G + row_at(&R, row, k + 1) * R.n_rows
+        one, other = weight * value_at(&R, k), weight * value_at(&R, k + 1)
+        for j in range(begin, k + 1):
+            at, value = row_at(&R, row, j), value_at(&R, j)
+            first[at] += one * value
+            second[at] += other * value
+        second[row_at(&R, row, k + 1)] += other * value_at(&R, k + 1)
+        k += 2
 
 
 def gram_of_dense(Columns columns, const int64_t[::1] subset, const double[::1] weights,

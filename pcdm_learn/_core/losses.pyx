@@ -67,20 +67,6 @@ cdef class MarginLoss(Loss):
         self.margins, self.targets = &margins[0, 0], &targets[0]
         self.quadratic = False
 
-    def value(self):
-        cdef double total = 0.0
-        cdef int64_t row
-        with nogil:
-            for row in range(self.n_rows):
-                total += self.row_value(row)
-        return total
-
-    def update_slopes(self):
-        cdef int64_t row
-        with nogil:
-            for row in range(self.n_rows):
-                self.differentiate(row)
-
 
 cdef class LogisticLoss(MarginLoss):
     cdef double row_value(self, int64_t row) noexcept nogil:

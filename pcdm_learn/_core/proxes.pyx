@@ -8,15 +8,19 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, isinf, sqrt
 
 
+cdef double HELD = 1e150  # the margin of a bound, which no gradient can cross
+
+
 cdef inline double term_value(const Term* term, double x) noexcept nogil:
     return term.l1 * fabs(x) + x * (term.linear + 0.5 * term.l2 * x)
 
 
 cdef inline double term_pressure(const Term* term, double x, double gradient) noexcept nogil:
     cdef double pull = gradient + term.linear + term.l2 * x
-    cdef double left = pull + (term.l1 if x > 0.0 else -term.l1)
-    cdef double right = pull + (-term.l1 if x < 0.0 else term.l1)
-    return max(left if x > term.lower else -INFINITY, -right if x < term.upper else -INFINITY)
+    # Arithmetic in place of branches, which would mispredict on every other coordinate.
+    cdef double left = pull + term.l1 * (2 * <int>(x > 0.0) - 1) - HELD * (x <= term.lower)
+    cdef double right = -pull + term.l1 * (2 * <int>(x < 0.0) - 1) - HELD * (x >= term.upper)
+    return left if left > right else right
 
 
 cdef class Prox:
@@ -126,6 +130,25 @@ cdef class Prox:
                     at = self.first(block)
                     out[position] = self.block_pressure(block, &x[at], &gradient[at])
         return result
+
+    def suspects(self, const double[::1] x, const double[::1] gradient, const double[::1] reach,
+                 const double[::1] measured_at, double now):
+        """The blocks that might not rest if their gradients have changed by `reach` times the
+        travel since they were measured."""
+        result = np.empty(reach.shape[0], np.int64)
+        cdef int64_t[::1] out = result
+        cdef int64_t block, count = 0
+        cdef double pressure
+        with nogil:
+            for block in range(reach.shape[0]):
+                if self.scalar:
+                    pressure = term_pressure(self.term(block), x[block], gradient[block])
+                else:
+                    pressure = self.block_pressure(block, &x[self.first(block)],
+                                                   &gradient[self.first(block)])
+                out[count] = block
+                count += not pressure + reach[block] * (now - measured_at[block]) < 0.0
+        return result[:count]
 
     def feasible_scale(self, const int64_t[::1] blocks, const double[::1] gradient):
         """The largest factor up to 1 that brings the gradient within the penalty's slopes."""

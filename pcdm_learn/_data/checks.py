@@ -120,6 +120,14 @@ def check_length(values: Any, n_samples: int, name: str) -> None:
         )
 
 
+def check_targets(y: Any, n_samples: int) -> Floats:
+    y = check_floats(y, "y")
+    if y.ndim not in (1, 2) or 0 in y.shape[1:]:
+        raise ValueError(f"y must be 1D, or 2D with a column a target. Got shape {y.shape}.")
+    check_length(y, n_samples, "y")
+    return y
+
+
 def check_weights(values: Any, count: int, name: str) -> Floats:
     """Return `count` weights, none negative; one number stands for all."""
     weights = check_floats(values, name)

@@ -102,3 +102,27 @@ def _sum_duplicates(columns: Columns) -> Columns:
     A = sp.csc_array((columns.values, columns.rows, columns.starts), shape, copy=True)
     A.sum_duplicates()
     return _view(A, True)
+
+
+def with_ones(side: Side) -> Side:
+    """A copy with a last column of ones."""
+    columns = side.columns
+    values = np.concatenate([columns.values, np.ones(columns.n_rows, columns.values.dtype)])
+    rows = columns.rows
+    if rows is not None:
+        rows = np.concatenate([rows, np.arange(columns.n_rows, dtype=rows.dtype)])
+    starts = np.append(columns.starts, len(values))
+    return Side(Columns(values, rows, starts, columns.n_rows), columns.n_bands)
+
+
+def reordered(side: Side, order: Indices | None) -> Side:
+    """A copy with the columns in `order`; the side itself for no order."""
+    if order is None:
+        return side
+    columns = side.columns
+    if columns.rows is None:
+        matrix = columns.values.reshape(-1, columns.n_rows)[order].T
+    else:
+        shape = (columns.n_rows, columns.n_columns)
+        matrix = sp.csc_array((columns.values, columns.rows, columns.starts), shape)[:, order]
+    return Side(_view(matrix, True), columns.n_bands)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from threading import RLock
 from typing import Any
 
 import numpy as np
@@ -45,18 +46,25 @@ class Design:
         self.mix = np.empty((0, 0)) if mix is None else mix
         self.dense = columns.rows is None
         self.all = np.arange(self.n_columns)
-        self.lengths: Indices = columns.starts[1:] - columns.starts[:-1]
         self.rows: Columns | None = None  # the transpose, where the caller's X already is one
+        self.whole = True  # whether `norms` and `factors` are measured for all columns
         self._memory: dict[Any, Any] = {}
+        self._lock = RLock()
+        self._has_gram = False
+
+    def view(self) -> Design:
+        """A copy for one problem. It shares all results, but its costs count only what it has
+        asked for itself, so that its choices do not depend on problems running beside it."""
+        view = object.__new__(Design)
+        vars(view).update(vars(self))
+        return view
 
     def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
         """Share a result among the targets, classes or penalties fitted on this design."""
-        if key not in self._memory:
-            self._memory[key] = compute()
-        return self._memory[key]
-
-    def knows(self, key: Any) -> bool:
-        return key in self._memory
+        with self._lock:
+            if key not in self._memory:
+                self._memory[key] = compute()
+            return self._memory[key]
 
     @cached_property
     def inverse_weights(self) -> Floats | None:
@@ -113,29 +121,31 @@ class Design:
         """The cost of one inner product with each column of `subset`."""
         if self.dense:
             return len(subset) * (DENSE_ENTRY_COST * self.n_rows + 15)
-        return float(self.lengths[subset].sum()) + 15 * len(subset)
+        return self.columns.count_entries(subset) + 15.0 * len(subset)
 
     def gram_cost(self, subset: Indices) -> float:
         size = len(subset)
-        if self.knows("gram"):
+        if self._has_gram:
             return 3.0 * size**2
         if self.dense:
             return self.n_rows * size * (1.5 + FLOP_COST * size) + 3.0 * size**2
-        entries = float(self.lengths[subset].sum())
+        entries = self.columns.count_entries(subset)
         row_length = min(size / 2, 2 * entries / self.n_rows)
-        return entries * (10 + row_length) + 3.0 * size**2
+        return entries * (8 + row_length / 3) + 3.0 * size**2
 
     def whole_gram(self) -> Floats:
         """The Hessian itself. It is shared, so do not change it."""
-        return self.remember("gram", lambda: self.gram(self.all))
+        hessian = self.remember("gram", lambda: self.gram(self.all))
+        self._has_gram = True
+        return hessian
 
     def gram(self, subset: Indices) -> Floats:
         """The Hessian's rows and columns in `subset`, as a new array."""
-        if self.knows("gram"):
-            return self.whole_gram()[subset][:, subset]
+        if self._has_gram:
+            return self.whole_gram().take(subset, axis=0).take(subset, axis=1)
         size, team = len(subset), self.team(len(subset))
         # Each lane fills a matrix of its own, which pays only if the columns outweigh it.
-        lanes = max(1, min(self.shares(size), int(self.lengths[subset].sum() // size**2)))
+        lanes = max(1, min(self.shares(size), self.columns.count_entries(subset) // size**2))
         if self.dense:
             G = gram.gram_of_dense(self.columns, subset, self.weights, lanes, team_for(lanes))
         else:
@@ -156,9 +166,8 @@ class Design:
         total = np.zeros((self.n_rows, self.n_rows))
         for first in range(0, len(subset), 2048):
             part = slice(first, first + 2048)
-            panel = self.columns.values.reshape(-1, self.n_rows)[subset[part]]
-            panel = panel * np.sqrt(factors[part, None])
-            total += panel.T @ panel
+            panel = self.as_matrix().T[subset[part]]
+            total += (panel.T * factors[part]) @ panel
         return total
 
     def block_grams(self, firsts: Indices, size: int) -> Floats:
@@ -174,15 +183,17 @@ class Design:
         self.accumulate(subset, np.eye(len(subset)), panel, weighted=False)
         return panel
 
+    def as_matrix(self) -> Any:
+        """The stored columns for NumPy or SciPy: no copy, and so no shifts or weights."""
+        columns = self.columns
+        if self.dense:
+            return columns.values.reshape(self.n_columns, self.n_rows).T
+        return sp.csc_array((columns.values, columns.rows, columns.starts), self.shape)
+
     def row_panels(self, height: int) -> Iterator[Floats]:
         """The rows of a primal design, centred and weighted, `height` at a time."""
-        rows = gram.transpose(self.columns, self.all, np.float64, 1) if not self.dense else None
-        if rows is None:
-            shifts = 0.0 if self.columns.shifts is None else self.columns.shifts
-            matrix = self.columns.values.reshape(self.n_columns, self.n_rows).T
-        else:
-            shifts = 0.0
-            matrix = sp.csr_array((rows.values, rows.rows, rows.starts), self.shape)
+        matrix = self.as_matrix() if self.dense else self.as_matrix().tocsr()
+        shifts = 0.0 if self.columns.shifts is None else self.columns.shifts
         for top in range(0, self.n_rows, height):
             panel = matrix[top : top + height]
             panel = (panel if self.dense else panel.toarray()).astype(np.float64) - shifts
@@ -201,16 +212,13 @@ def primal_design(X: Data, weights: Floats | None = None, centre: bool = False) 
     return design
 
 
-def side_design(
-    side: Side, weights: Floats | None = None, centre: bool = False, subset: Indices | None = None
-) -> Design:
-    """A design on `side`. With `subset`, the other columns are not measured: leave them be."""
+def side_design(side: Side, weights: Floats | None = None, centre: bool = False) -> Design:
     columns, sums, squares = side.columns, side.sums, side.squares
     if weights is None and not centre:
         return Design(columns, squares)
-    n_rows, n_columns = columns.n_rows, columns.n_columns
+    n_columns = columns.n_columns
     team = team_for(columns.n_bands)
-    chosen = np.arange(n_columns) if subset is None else subset
+    chosen = np.arange(n_columns)
     full = chosen[:0]
     if centre:
         full = _full_columns(columns, chosen, weights)
@@ -221,18 +229,45 @@ def side_design(
     if not centre:
         return Design(columns, squares, weights)
 
-    shifts = np.zeros(n_columns)
     if len(full):
+        shifts = np.zeros(n_columns)
         anchor = 0 if weights is None else int(weights.argmax())
         shifts[full], sums[full], squares[full] = scan.moments(
             columns, full, weights, anchor, team
         ).T
         columns = columns.shifted(shifts)
-    total = n_rows if weights is None else weights.sum()
+    return _centred(columns, weights, sums, squares)
+
+
+def _centred(columns: Columns, weights: Floats | None, sums: Floats, squares: Floats) -> Design:
+    total = float(columns.n_rows if weights is None else weights.sum())
     means = sums / total
     # The floor is the rounding error of the difference.
     norms = np.maximum(squares - sums * means, 1e-14 * squares)
-    return Design(columns, norms, weights, means[:, None], np.array([[-1.0 * total]]), shifts + means)
+    whole_means = means if columns.shifts is None else means + columns.shifts
+    return Design(columns, norms, weights, means[:, None], np.array([[-total]]), whole_means)
+
+
+def uncentred(design: Design, ones_last: bool = False) -> Design:
+    """Drop a centred design's low-rank term, for a loss that must move its own intercept.
+    The shifts stay: they only move part of the intercept into the columns."""
+    columns, total = design.columns, -design.mix[0, 0]
+    norms = design.norms + total * design.factors[:, 0] ** 2
+    if ones_last:
+        columns.shifts[-1], norms[-1] = 0.0, total
+    plain = Design(columns, norms, design.weights)
+    plain.rows = design.rows
+    return plain
+
+
+def reweighted(design: Design, weights: Floats, subset: Indices, centre: bool) -> Design:
+    """The same columns under other weights. Only `subset` is measured, so use no others."""
+    columns, (sums, squares) = design.columns, np.zeros((2, design.n_columns))
+    team = design.team(len(subset))
+    _, sums[subset], squares[subset] = scan.moments(columns, subset, weights, -1, team).T
+    result = _centred(columns, weights, sums, squares) if centre else Design(columns, squares, weights)
+    result.rows, result.whole = design.rows, len(subset) == design.n_columns
+    return result
 
 
 def _full_columns(columns: Columns, chosen: Indices, weights: Floats | None) -> Indices:

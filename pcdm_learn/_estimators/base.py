@@ -130,12 +130,11 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
         matrix, targets, weights = self._check_input(X, y, sample_weight)
         data = Data(matrix, fit.options.n_jobs)
-        pose, count = self._pose(data, targets, weights, fit.options)
-        return self._run(fit, pose, count, targets, data.threads, data.n_entries, (X, y, sample_weight))
+        return self._run(fit, data, targets, weights, (X, y, sample_weight))
 
-    def _run(
-        self, fit: Fit, pose: Pose, count: int, targets: Any, threads: int, entries: int, given: Any
-    ) -> list[Run]:
+    def _run(self, fit: Fit, data: Any, targets: Any, weights: Any, given: Any) -> list[Run]:
+        """Solve the problems, and set the fitted attributes. `given` is `fit`'s own input."""
+        pose, count = self._pose(data, targets, weights, fit.options)
         latest: dict[int, tuple[Solution, float, float]] = {}
 
         def attributes_at(state: FitState) -> dict[str, Any]:
@@ -152,7 +151,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         X, y, sample_weight = given
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
-            runs = fit.run_all(pose, count, threads, entries)
+            runs = fit.run_all(pose, count, data.threads, data.n_entries)
             vars(self).update(self._attributes([run.solution for run in runs], targets))
             self.objective_ = float(sum(run.objective for run in runs))
             self.dual_gap_ = float(sum(run.gap for run in runs))

@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from .._data.checks import check_length, check_weights
 from .._solver.problem import Solution
-from .._typing import Floats, Indices, MatrixLike
+from .._typing import Floats, Indices, Mask, MatrixLike
 from .._validation import ParameterError
 from .base import PCDMEstimator
 
@@ -21,6 +21,13 @@ class Labels(NamedTuple):
     classes: Any
     codes: Indices
     class_weights: Floats
+
+    def only(self, kept: Mask) -> Labels:
+        """Drop classes. Their samples must have no weight, and get another class's code."""
+        if kept.all():
+            return self
+        codes = np.maximum(np.cumsum(kept) - 1, 0)[self.codes]
+        return Labels(self.classes[kept], codes, self.class_weights[kept])
 
     def signs(self, code: int) -> Floats:
         return 2.0 * (self.codes == code) - 1.0
@@ -39,6 +46,11 @@ def encode_labels(y: Any) -> tuple[Any, Indices]:
         if low != high and (codes | (y == low)).all():
             return np.array([low, high]), codes.astype(np.int64)
     return np.unique(y, return_inverse=True)
+
+
+def weigh_labels(classes: Any, codes: Indices, weights: Floats | None, class_weight: Any) -> Labels:
+    totals = np.bincount(codes, weights, len(classes)).astype(float)
+    return Labels(classes, codes, weigh_classes(class_weight, classes, totals)).only(totals > 0)
 
 
 def weigh_classes(class_weight: Any, classes: Any, totals: Floats) -> Floats:
@@ -72,8 +84,7 @@ class PCDMClassifier(ClassifierMixin, PCDMEstimator):
     def _check_targets(self, y: Any, weights: Floats | None, n_samples: int) -> Labels:
         classes, codes = encode_labels(y)
         check_length(codes, n_samples, "y")
-        totals = np.bincount(codes, weights).astype(float)
-        return Labels(classes, codes, weigh_classes(self.class_weight, classes, totals))
+        return weigh_labels(classes, codes, weights, self.class_weight)
 
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
         return {

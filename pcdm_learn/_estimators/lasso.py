@@ -28,19 +28,24 @@ class ElasticNetModel(PCDMRegressor):
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         check_flag("positive", self.positive)
 
+    def _penalty(self) -> tuple[float, float]:
+        """α and `l1_ratio`."""
+        return float(self.alpha), float(self.l1_ratio)
+
     def _model(self, n_features: int, l1_ratio: float) -> ElasticNet:
         weights = check_penalty_weights(self.penalty_weights, n_features)
-        return ElasticNet(Blocks(n_features), float(l1_ratio), self.positive, weights)
+        return ElasticNet(Blocks(n_features), l1_ratio, self.positive, weights)
 
     def _pose(
         self, X: Data, y: Floats, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
-        model, targets = self._model(X.shape[1], self.l1_ratio), target_rows(y)
+        alpha, l1_ratio = self._penalty()
+        model, targets = self._model(X.shape[1], l1_ratio), target_rows(y)
         design = primal_design(X, weights, self.fit_intercept)
         starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
 
         def pose(index: int, engine_for: Callable) -> Any:
-            problem = model.problem(design, targets[index], float(self.alpha), starts[index])
+            problem = model.problem(design, targets[[index]], alpha, starts[index])
             return problem, choose_method(problem, engine_for(problem))
 
         return pose, len(targets)

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
-from .._data.checks import check_floats, check_length
+from .._data.checks import check_targets
 from .._solver.problem import Solution
 from .._typing import Floats, MatrixLike
 from .base import PCDMEstimator
@@ -17,11 +17,7 @@ from .base import PCDMEstimator
 
 class PCDMRegressor(RegressorMixin, PCDMEstimator):
     def _check_targets(self, y: Any, weights: Floats | None, n_samples: int) -> Floats:
-        y = check_floats(y, "y")
-        if y.ndim not in (1, 2) or 0 in y.shape[1:]:
-            raise ValueError(f"y must be 1D, or 2D with a column a target. Got shape {y.shape}.")
-        check_length(y, n_samples, "y")
-        return y
+        return check_targets(y, n_samples)
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         # As in Lasso and Ridge, a y of one column gives a flat coef_.

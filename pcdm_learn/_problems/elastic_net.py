@@ -35,9 +35,13 @@ class ElasticNet:
     positive: bool
     penalty_weights: Floats | float
 
-    def penalty(self, strength: float) -> Penalty:
-        """For a `strength` of α times n."""
+    def penalty(self, strength: float, n_tasks: int = 1) -> Penalty:
+        """For a `strength` of α times n. With several tasks, |wᵢ| is the norm over them."""
         strengths = strength * self.penalty_weights
+        if n_tasks > 1:
+            strengths = np.broadcast_to(strengths, self.blocks.count)
+            l2 = np.repeat(strengths * (1 - self.l1_ratio), n_tasks) if self.l1_ratio < 1 else 0.0
+            return Penalty(self.blocks, n_tasks, l2=l2, strengths=strengths * self.l1_ratio)
         return Penalty(
             self.blocks,
             l1=strengths * self.l1_ratio,
@@ -45,6 +49,8 @@ class ElasticNet:
             lower=0.0 if self.positive else -np.inf,
         )
 
-    def problem(self, design: Design, y: Floats, alpha: float, start: Floats | None) -> Regression:
+    def problem(
+        self, design: Design, targets: Floats, alpha: float, start: Floats | None
+    ) -> Regression:
         total = total_weight(design)
-        return Regression(design, y[None], self.penalty(alpha * total), start, 1 / total)
+        return Regression(design, targets, self.penalty(alpha * total, len(targets)), start, 1 / total)

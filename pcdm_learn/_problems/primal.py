@@ -8,7 +8,7 @@ import numpy as np
 
 from .._solver.penalty import Penalty
 from .._solver.problem import Certificate, Problem
-from .._typing import Floats
+from .._typing import Floats, Indices
 
 
 class PrimalProblem(Problem):
@@ -20,6 +20,15 @@ class PrimalProblem(Problem):
     finite. No scale does that for an unpenalised coordinate, so whatever gradient remains
     on those is charged for as if x were confined to the ball of `radius`.
     """
+
+    order: Indices | None = None  # the caller's columns in the design's order, if they differ
+
+    def coefficients(self) -> Floats:
+        """A copy of x, one row a task, in the caller's order."""
+        coef = self.iterate.x.T.copy()
+        if self.order is not None:
+            coef[:, self.order] = self.iterate.x.T
+        return coef
 
     @abstractmethod
     def dual_point(self) -> tuple[Floats, Floats]:
@@ -42,16 +51,17 @@ class PrimalProblem(Problem):
     def dual_norm(self, gradient: Floats, norms: Floats) -> float:
         return float(np.sqrt(np.vdot(gradient, gradient / np.maximum(norms, 1e-300)[:, None])))
 
-    def replace_penalty(self, penalty: Penalty) -> None:
-        """Go on from the current point, and keep what is known about its gradient."""
-        self.iterate.replace_penalty(penalty)
+    def start_at(self, start: Floats | None) -> None:
+        x, penalty = self.iterate.x, self.iterate.penalty
+        if start is not None or penalty.bounded:
+            self.iterate.restart_at(penalty.clip(x if start is None else start.reshape(x.shape)))
 
     def certify(self) -> Certificate:
         self.refresh()
         iterate, penalty = self.iterate, self.iterate.penalty
         point = self.dual_point()
         self.update_gradient(*point)
-        x, gradient, suspects = iterate.x.ravel(), self.gradient.ravel(), self.suspects
+        x, gradient, suspects = iterate.x.ravel(), self.gradient.ravel(), self.restless
         unbounded = 0.0
         if len(penalty.flat):
             rays = penalty.along_rays(self.gradient[penalty.flat], penalty.flat)
@@ -67,4 +77,9 @@ class PrimalProblem(Problem):
             gaps.append((gap_at(penalty.prox.feasible_scale(suspects, gradient)), 1))
         gap, order = min(gaps)
         objective = iterate.value(suspects if not penalty.bounded else self.blocks.all)
+        if len(penalty.flat) and point[0] is not iterate.slopes:
+            # The dual point hides how far the unpenalised blocks are from optimal.
+            true = self.gradient.copy()
+            true[penalty.flat] = iterate.gradient(penalty.flat)
+            self.pressures = penalty.pressures(self.suspects, iterate.x, true)
         return Certificate(objective, gap, objective, order)

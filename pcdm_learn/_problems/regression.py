@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from .._data.design import Design
-from .._solver.iterate import QuadraticIterate
+from .._solver.iterate import GramIterate, QuadraticIterate
 from .._solver.penalty import Penalty
-from .._solver.problem import Certificate, Solution
+from .._solver.problem import Solution
 from .._typing import Floats, Indices
 from .primal import PrimalProblem
 
@@ -41,17 +41,15 @@ class Regression(PrimalProblem):
         x = np.zeros((design.n_columns, len(targets)))
         super().__init__(QuadraticIterate(design, penalty, x, slopes))
         self.null_objective = self.iterate.loss_value()
-        if start is not None or penalty.bounded:
-            self.iterate.restart_at(penalty.clip(x if start is None else start.reshape(x.shape)))
+        self.start_at(start)
         self._projected: tuple[Indices, Floats] | None = None
 
     def target_norm(self) -> float:
         return (2 * self.null_objective) ** 0.5
 
     def solution(self) -> Solution:
-        coef = self.iterate.x.T.copy()
-        means = self.design.means
-        intercept = self.target_means - (0.0 if means is None else coef @ means)
+        coef, means = self.coefficients(), self.design.means
+        intercept = self.target_means - (0.0 if means is None else means @ self.iterate.x)
         return Solution(coef[0], float(intercept[0])) if len(coef) == 1 else Solution(coef, intercept)
 
     def dual_point(self) -> tuple[Floats, Floats]:
@@ -60,7 +58,7 @@ class Regression(PrimalProblem):
         point, flat = (iterate.slopes, iterate.sums), penalty.flat
         if not 0 < len(flat) < min(design.n_columns, MOST_PROJECTED + 1):
             return point
-        gradient = self._flat_gradient = iterate.gradient(flat)
+        gradient = iterate.gradient(flat)
         # A coordinate held at a bound may keep its gradient, unless the projection turns it.
         chosen = (iterate.x[flat] != 0).any(axis=1) | (not penalty.bounded)
         remaining = gradient
@@ -92,15 +90,14 @@ class Regression(PrimalProblem):
         differences = scale * point[0] - iterate.slopes, scale * point[1] - iterate.sums
         return 0.5 * self.design.square(*differences)
 
-    def certify(self) -> Certificate:
-        certificate = super().certify()
-        if self._projected is not None:
-            self._show_true_pressures()
-        return certificate
 
-    def _show_true_pressures(self) -> None:
-        """The projection hides how far the unpenalised blocks are from optimal."""
-        iterate, flat = self.iterate, self.iterate.penalty.flat
-        gradient = self.gradient.copy()
-        gradient[flat] = self._flat_gradient
-        self.pressures = iterate.penalty.pressures(self.suspects, iterate.x, gradient)
+class GramRegression(Regression):
+    """The same problem with nothing unpenalised, whose checks too never read X again."""
+
+    def __init__(self, source: Regression) -> None:
+        vars(self).update(vars(source))
+        self.iterate = GramIterate.of(source.iterate)
+
+    def update_gradient(self, slopes: Floats, sums: Floats) -> None:
+        self.gradient = slopes.T.copy()
+        self.note_pressures(self.blocks.all)

@@ -91,7 +91,7 @@ class LeastSquares:
             return False
         if n_samples < n_features:
             return True
-        gram_passes = n_features / 20 if not self.X.sparse else n_features**3 / 75 / self.X.n_entries
+        gram_passes = n_features / 20 if not self.X.sparse else n_features**3 / 75 / (1 + self.X.n_entries)
         cheap_block = n_features <= SMALL_BLOCK or gram_passes < STEP_PASSES / 2
         return sample_norm <= DUAL_CONDITION * alpha and not cheap_block
 

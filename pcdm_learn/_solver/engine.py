@@ -38,9 +38,9 @@ class Engine:
     ) -> None:
         self.options, self.threads, self.cancelled = options, threads, cancelled
         self.n_blocks = iterate.blocks.count
-        self.random = Random(seed)
+        self.seed, self.random = seed, Random(seed)
         self.named_sampling = options.named_sampling(self.n_blocks)
-        self.updates = self.iterations = self.overshoot = 0
+        self.start_counting()
         self.tau = 1
         self.largest_tau = self.n_blocks  # the safeguard lowers this, or raises `beta`
         self.beta = 1.0
@@ -50,6 +50,9 @@ class Engine:
         if self.named_sampling is not None:
             check_pair(options.eso, self.named_sampling)
             self.tau = self.named_sampling.largest_size(self.n_blocks)
+
+    def start_counting(self) -> None:
+        self.updates = self.iterations = self.overshoot = 0
 
     @property
     def smallest_pool(self) -> int:
@@ -143,14 +146,16 @@ class Engine:
     def _guarded_steps(self, updates: int) -> float:
         """Steps with a v that has no proof: checked, and undone if they did harm."""
         iterate = self.iterate
-        start, before = iterate.x.copy(), iterate.value(self.blocks)
+        columns = iterate.blocks.columns(self.blocks)
+        start, before = iterate.x.take(columns, axis=0), iterate.value(self.blocks)
         movement = self._steps(updates)
         decrease = before - iterate.value(self.blocks)
-        noise = 1e-13 * (abs(before) + iterate.loss_value() if math.isfinite(decrease) else 0.0)
+        noise = 1e-12 * abs(before)
         # A valid v promises half of the movement, on average.
         if not decrease + noise >= 0.15 * movement or math.isinf(movement):
             if not decrease + noise >= 0 or math.isinf(decrease):
-                iterate.restart_at(start)
+                iterate.x[columns] = start
+                iterate.restart_at(iterate.x)
                 movement = math.inf
             self._shorten_steps()
         return movement

@@ -30,6 +30,13 @@ def smooth_piece(iterate: Iterate, coordinates: Indices) -> tuple[Floats, Floats
     return lower, np.where(kinked & (x <= 0), np.minimum(upper, 0), upper)
 
 
+def damp(hessian: Floats, added: Floats) -> None:
+    """Add to the diagonal, and a trace more. That makes a singular face solvable: its flat
+    directions then run into bounds."""
+    diagonal = np.einsum("ii->i", hessian)
+    diagonal += added + 1e-10 * (diagonal + added) + 1e-150
+
+
 class Face:
     def __init__(self, iterate: Iterate, blocks: Indices) -> None:
         self.iterate = iterate
@@ -39,8 +46,8 @@ class Face:
         self.free = columns[(lower < x) & (x < upper)]
 
     @staticmethod
-    def applies_to(iterate: Iterate) -> bool:
-        return iterate.quadratic and iterate.penalty.piecewise_quadratic and iterate.x.shape[1] == 1
+    def least_cost(size: int) -> float:
+        return PYTHON_COST + FLOP_COST * size**3 / 3
 
     def cost(self) -> float:
         design, size = self.iterate.design, len(self.free)
@@ -48,11 +55,8 @@ class Face:
             return np.inf
         # Without an L2 part, no more coordinates stay free than the matrix has rows.
         drops = 0 if self.iterate.penalty.has_l2 else max(0, size - design.n_rows)
-        return (
-            PYTHON_COST
-            + design.gram_cost(self.free)
-            + size**2 * (FLOP_COST * size / 3 + DROP_COST * (2 + drops / 2))
-        )
+        solves = size**2 * DROP_COST * (2 + drops / 2)
+        return self.least_cost(size) + design.gram_cost(self.free) + solves
 
     def solve(self, allowance: float) -> float:
         """Descend, dropping coordinates while `allowance` lasts. Return what the drops cost."""
@@ -61,9 +65,7 @@ class Face:
         x, (lower, upper) = iterate.x[free, 0], smooth_piece(iterate, free)
         gradient = iterate.gradient(free)[:, 0] + l1 * np.sign(x) + l2 * x + linear
         hessian = iterate.design.gram(free)
-        # The damping makes a singular face solvable: its flat directions run into bounds.
-        diagonal = hessian.ravel()[:: size + 1]
-        diagonal += l2 + 1e-10 * diagonal + 1e-150
+        damp(hessian, l2)
         factor, failed = dpotrf(hessian.T, lower=True, overwrite_a=True, clean=False)
         if failed:
             return 0.0

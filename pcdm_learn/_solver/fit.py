@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from threading import Event
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from threading import Event, Semaphore
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,22 @@ class Fit:
         self.cancelled = Event()
         self.progress: _ProgressBar | None = None
 
+    def quiet(self) -> Fit:
+        """A part of this fit that reports to no one, and is cancelled with it."""
+        part = Fit(self.options)
+        part.cancelled = self.cancelled
+        return part
+
+    @contextmanager
+    def showing_progress(self, n_problems: int) -> Iterator[None]:
+        if self.options.verbose:
+            self.progress = _ProgressBar(n_problems, self.options.tol)
+        try:
+            yield
+        finally:
+            if self.progress is not None:
+                self.progress.close()
+
     def report(
         self, index: int, epoch: float, iteration: int, objective: float, gap: float, at: Certified
     ) -> tuple[float, bool]:
@@ -89,15 +106,10 @@ class Fit:
             posed = pose(index, lambda problem: self.engine_for(problem, lanes, repeat))
             return self.run_one(index, *posed)
 
-        if self.options.verbose:
-            self.progress = _ProgressBar(count, self.options.tol)
-        try:
-            # Callbacks run on the calling thread. The runs and their results stay the same.
-            workers = threads if side_by_side and not self.callbacks else 1
+        # Callbacks run on the calling thread. The runs and their results stay the same.
+        workers = threads if side_by_side and not self.callbacks else 1
+        with self.showing_progress(count):
             runs = self.map(solve, jobs, workers)
-        finally:
-            if self.progress is not None:
-                self.progress.close()
         return [
             min(runs[index * repeats : (index + 1) * repeats], key=lambda run: run.objective)
             for index in range(count)
@@ -107,10 +119,19 @@ class Fit:
         """Run `jobs` on threads that all end before this returns or raises."""
         if workers == 1:
             return [work(*job) for job in jobs]
+        seats = Semaphore(workers)
+
+        def seated(*job: Any) -> Any:
+            with seats:
+                return None if self.cancelled.is_set() else work(*job)
+
         try:
-            return Parallel(workers, backend="threading")(delayed(work)(*job) for job in jobs)
+            return Parallel(workers, backend="threading")(delayed(seated)(*job) for job in jobs)
         except BaseException:
             self.cancelled.set()
+            for _ in range(workers):  # joblib does not wait for running threads
+                seats.acquire()
+            seats.release(workers)
             raise
 
 

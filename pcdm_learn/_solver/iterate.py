@@ -29,12 +29,13 @@ class Iterate(ABC):
 
     def __init__(self, design: Design, penalty: Penalty, x: Floats, base: Floats) -> None:
         """`base` is the value of `vectors` at x."""
-        self.design, self.penalty, self.blocks = design, penalty, penalty.blocks
+        self.design, self.penalty, self.blocks = design.view(), penalty, penalty.blocks
         self.x, self.seen = x, np.zeros(x.shape)
         self.origin, self.base = x.copy(), base
         self.vectors = self.slopes = base.copy()
         self.sums = np.zeros((x.shape[1], len(design.mix)))
-        self.step_sizes = StepSizes(design, self.blocks, self.curvature)
+        self.base_sums = self.sums.copy()
+        self.step_sizes = StepSizes(self.design, self.blocks, self.curvature)
         self.moves = 0  # passes since the vectors were computed afresh
 
     @abstractmethod
@@ -50,6 +51,16 @@ class Iterate(ABC):
             design.columns, self.core_loss(), self.penalty.prox, *flat,
             design.factors, design.mix, self.sums,
         )  # fmt: skip
+
+    @cached_property
+    def reach(self) -> Floats:
+        """How fast a block's gradient can change as the slopes move."""
+        return np.sqrt(self.blocks.total(self.design.norms, self.blocks.all))
+
+    def scores(self, blocks: Indices, pressures: Floats) -> Floats:
+        """Pressures in common units: a score squared is about what a step would gain."""
+        reach = self.reach[blocks]
+        return pressures / np.where(reach > 0, reach, 1.0)
 
     def replace_penalty(self, penalty: Penalty) -> None:
         self.penalty = penalty
@@ -74,7 +85,7 @@ class Iterate(ABC):
     def restart_at(self, x: Floats) -> None:
         """Set x and compute the vectors afresh, which clears their rounding errors."""
         self.x[:] = x
-        self.vectors[:], self.sums[:], self.moves = self.base, 0.0, 0
+        self.vectors[:], self.sums[:], self.moves = self.base, self.base_sums, 0
         steps = self.x - self.origin
         moved = np.flatnonzero(steps[:, 0] if steps.shape[1] == 1 else steps.any(axis=1))
         self.shift_vectors(moved, steps[moved])
@@ -91,26 +102,34 @@ class QuadraticIterate(Iterate):
 
 
 class GramIterate(Iterate):
-    """The quadratic of another iterate, stepped on through its Hessian.
+    """A quadratic stepped on through its Hessian.
 
     `vectors` is the gradient, so looking at a coordinate is free, and moving one costs the
     number of columns however many rows the data has.
     """
 
-    def __init__(self, source: Iterate, gradient: Floats) -> None:
-        hessian = source.design.whole_gram()
+    def __init__(self, hessian: Floats, penalty: Penalty, x: Floats, gradient: Floats) -> None:
         size = len(hessian)
         columns = Columns(hessian.ravel(), None, np.arange(size + 1) * size, size)
-        design = Design(columns, source.design.norms)
+        design = Design(columns, np.maximum(hessian.diagonal(), 0.0))
         design.remember("gram", lambda: hessian)
-        super().__init__(design, source.penalty, source.x.copy(), gradient.T.copy())
-        self.step_sizes = source.step_sizes
+        design.whole_gram()
+        super().__init__(design, penalty, x, gradient.T.copy())
+        self.origin_value = 0.0
+
+    @classmethod
+    def of(cls, source: Iterate) -> GramIterate:
+        design = source.design
+        twin = cls(design.whole_gram(), source.penalty, source.x.copy(), source.gradient(design.all))
+        twin.step_sizes, twin.origin_value = source.step_sizes, source.loss_value()
+        return twin
 
     def core_loss(self) -> Loss:
         return GramLoss(self.slopes)
 
     def loss_value(self) -> float:
-        return 0.5 * float(np.vdot((self.x - self.origin).T, self.slopes + self.base))
+        change = 0.5 * float(np.vdot((self.x - self.origin).T, self.slopes + self.base))
+        return self.origin_value + change
 
     def gradient(self, columns: Indices) -> Floats:
         return self.slopes.T[columns]

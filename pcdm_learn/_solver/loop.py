@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -39,6 +39,11 @@ class Run:
     eso: str
     v: Floats
     history: list[tuple[float, ...]]
+
+    def summary(self) -> Run:
+        """A copy without the long arrays, for runs that come by the hundred."""
+        solution = Solution(np.empty(0), self.solution.intercept)
+        return replace(self, solution=solution, v=np.empty(0), history=[])
 
 
 # Takes epoch, iteration, objective, gap and the problem; returns the time and whether to stop.
@@ -92,7 +97,7 @@ def run(problem: Certified, method: Method, options: Options, report: Report) ->
         if divergence.seen_in(now, method.updates >= limit):
             problem.restore(divergence.snapshot)
             now, outcome = _certify(problem), Outcome.DIVERGED
-        elif now.gap <= tol * now.objective and (tol > 0 or method.updates >= limit):
+        elif now.gap <= tol * abs(now.objective) and (tol > 0 or method.updates >= limit):
             outcome = Outcome.CONVERGED
         elif stop:
             outcome = Outcome.STOPPED
@@ -109,7 +114,7 @@ def run(problem: Certified, method: Method, options: Options, report: Report) ->
             period = options.check_every * n_blocks
             goal = min(limit, (method.updates // period + 1) * period)
         with np.errstate(over="ignore", invalid="ignore"):
-            method.advance(now, tol * now.objective, goal - method.updates)
+            method.advance(now, tol * abs(now.objective), goal - method.updates)
         previous_gap, now = now.gap, _certify(problem)
 
     epochs = min(options.max_iter, math.ceil((method.updates - method.overshoot) / n_blocks))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from .._typing import Floats
 from .engine import SMALLEST_V, Engine
 from .problem import Certificate, Problem
@@ -45,7 +47,7 @@ class EngineMethod(Method):
 
     def steps_taken(self) -> tuple[int, str, Floats]:
         v = self.engine.v
-        return self.engine.tau, self.engine.options.eso, v * (v > SMALLEST_V)
+        return self.engine.tau, self.engine.options.eso, np.where(v > SMALLEST_V, v, 0.0)
 
 
 class Plain(EngineMethod):

@@ -8,28 +8,48 @@ from .._typing import Floats, Indices
 from .iterate import Iterate
 
 
+class Trail:
+    """An iterate's previous point."""
+
+    def __init__(self, iterate: Iterate) -> None:
+        self.x, self.vectors = iterate.x.flatten(), iterate.vectors.flatten()
+        self.sums = iterate.sums.flatten()
+
+    def push(self, iterate: Iterate, blocks: Indices, beta: float) -> None:
+        """Go on by `beta` times the move since that point, all of which was on `blocks`."""
+        push(iterate.vectors.ravel(), self.vectors, beta)
+        push(iterate.sums.ravel(), self.sums, beta)
+        stopped = push_within(iterate.penalty.prox, blocks, iterate.x.ravel(), self.x, beta)
+        iterate.shift_vectors(*stopped)
+
+
+def nesterov(count: int) -> float:
+    return (count - 1) / (count + float(os.environ.get("MK", 2)))
+
+
 class Momentum:
+    """It builds up pass by pass, and starts again whenever F rises."""
+
     def __init__(self) -> None:
         self.forget()
 
     def forget(self) -> None:
-        self.before: tuple[Floats, Floats, Floats] | None = None
-        self.blocks: Indices | None = None
-        self.count = 0
+        self.count = 1
+        self.rebase()
 
-    def push(self, iterate: Iterate, blocks: Indices) -> None:
-        """`blocks` must hold all that moved since the last push."""
+    def rebase(self) -> None:
+        """Lose the direction, since the blocks have changed, but keep the strength."""
+        self.trail: Trail | None = None
+
+    def push(self, iterate: Iterate, blocks: Indices, kept: Indices) -> None:
+        """The last pass was on `blocks`, and the next will be on `kept`."""
         value = iterate.value(blocks)
-        if self.before is None or blocks is not self.blocks:
-            self.before = iterate.x.copy(), iterate.vectors.copy(), iterate.sums.copy()
-            self.blocks, self.value = blocks, value
-            self.count = max(1, int(self.count * float(os.environ.get("KEEP", 1))))
-            return
-        self.count = self.count + 1 if value <= self.value else 1
-        self.value = value
-        beta = (self.count - 1) / (self.count + float(os.environ.get("MK", 2)))
-        x, vectors, sums = (array.ravel() for array in self.before)
-        push(iterate.vectors.ravel(), vectors, beta)
-        push(iterate.sums.ravel(), sums, beta)
-        stopped = push_within(iterate.penalty.prox, blocks, iterate.x.ravel(), x, beta)
-        iterate.shift_vectors(*stopped)
+        left_out = 0.0
+        if kept is not blocks and iterate.penalty.bounded:
+            left_out = iterate.penalty.value(blocks, iterate.x) - iterate.penalty.value(kept, iterate.x)
+        if self.trail is None:
+            self.trail = Trail(iterate)
+        else:
+            self.count = self.count + 1 if value <= self.value else 1
+            self.trail.push(iterate, blocks, nesterov(self.count))
+        self.value: float = value - left_out

@@ -22,6 +22,21 @@ from .._validation import (
 from ..sampling import _BY_NAME, Sampling
 from .step_sizes import FORMULAS
 
+DEFAULTS = {
+    "tol": 1e-4,
+    "tau": "auto",
+    "eso": "auto",
+    "sampling": "auto",
+    "accelerate": True,
+    "monotone": None,
+    "n_init": 1,
+    "max_iter": 1000,
+    "check_every": "auto",
+    "n_jobs": None,
+    "random_state": None,
+    "verbose": 0,
+}
+
 
 def _is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
@@ -78,6 +93,13 @@ class Options:
         if sampling == "auto":
             self.sampling = "shuffled" if self.accelerate else "nice"
         self.seed = check_seed(given["random_state"])
+
+    @classmethod
+    def from_keywords(cls, refused: tuple[str, ...] = (), **given: Any) -> Options:
+        valid = [name for name in DEFAULTS if name not in refused]
+        if unknown := sorted(set(given) - set(valid)):
+            raise TypeError(f"Unexpected arguments {unknown}. The solver's are {valid}.")
+        return cls(DEFAULTS | given)
 
     def named_tau(self, n_blocks: int) -> int | None:
         if isinstance(self.tau, float):

@@ -62,19 +62,15 @@ class Penalty:
         """Whether a block can come to rest, at zero or at a bound."""
         return self.sparse or self.bounded
 
-    @property
-    def piecewise_quadratic(self) -> bool:
-        return type(self.prox) is Prox
+    def one_task(self) -> Penalty:
+        """The penalty of one task, where all tasks have the same."""
+        if self.n_tasks == 1:
+            return self
+        return Penalty(self.blocks, l1=self.table[0, L1], l2=self.table[0, L2])
 
     def terms(self, coordinates: Indices) -> Floats:
         """l1, l2, linear, lower and upper, one row each, to broadcast against `coordinates`."""
         return self.table.T if len(self.table) == 1 else self.table.take(coordinates, axis=0).T
-
-    def coordinates(self, blocks: Indices) -> Indices:
-        columns = self.blocks.columns(blocks)
-        if self.n_tasks == 1:
-            return columns
-        return (columns[:, None] * self.n_tasks + np.arange(self.n_tasks)).ravel()
 
     def nonzero(self, blocks: Indices, x: Floats) -> Mask:
         nonzero = x[self.blocks.columns(blocks)] != 0

@@ -61,17 +61,16 @@ class Problem(Certified):
     """A problem whose iterate is in memory.
 
     After `certify`, every block outside `suspects` is proven to be at rest, and `gradient`
-    and `pressures` (given for the suspects) are those of the current point.
+    and `pressures` (given for the suspects) are those of the current point. Only the
+    `restless` among them add to the gap.
     """
 
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.design, self.blocks = iterate, iterate.design, iterate.blocks
         self.n_blocks = self.blocks.count
         self.gradient = np.zeros(iterate.x.shape)
-        self.suspects: Indices = self.blocks.all
+        self.suspects = self.restless = self.blocks.all
         self.pressures: Floats = np.zeros(0)
-        # How fast a block's gradient can change as the dual point moves.
-        self.reach = np.sqrt(self.blocks.total(self.design.norms, self.blocks.all))
         self._point: tuple[Floats, Floats] | None = None
         self._travel = 0.0
         self._travel_at = np.zeros(self.n_blocks)
@@ -94,24 +93,33 @@ class Problem(Certified):
         travelled far enough to use up that margin, the block's column need not be read.
         """
         iterate, design, blocks = self.iterate, self.design, self.blocks
-        penalty, suspects, moved = iterate.penalty, blocks.all, True
-        if self._point is not None and penalty.has_kinks:
+        penalty = iterate.penalty
+        suspects = stale = blocks.all
+        if self._point is None:
+            if not (slopes.any() or sums.any()):
+                self.gradient[:], stale = 0.0, stale[:0]
+            self._travel = self._travel_at[:] = 0.0
+        elif penalty.has_kinks:
             distance = design.distance(slopes - self._point[0], sums - self._point[1])
             self._travel += distance
-            slack = self.reach * (self._travel - self._travel_at)
-            at_rest = penalty.pressures(blocks.all, iterate.x, self.gradient) + slack < 0
-            suspects = np.flatnonzero(~at_rest)
-        elif self._point is None:
-            self._travel, moved = 0.0, bool(slopes.any() or sums.any() or self.gradient.any())
-        if moved:
-            stale = suspects
-            if self._point is not None and penalty.has_kinks and distance == 0:
+            suspects = stale = penalty.prox.suspects(
+                iterate.x.ravel(), self.gradient.ravel(), iterate.reach, self._travel_at, self._travel
+            )
+            if not distance:
                 stale = suspects[self._travel_at[suspects] != self._travel]
+            self._travel_at[stale] = self._travel
+        if len(stale) == self.n_blocks:
+            self.gradient = design.gradient(slopes, sums, design.all)
+        else:
             columns = blocks.columns(stale)
             self.gradient[columns] = design.gradient(slopes, sums, columns)
-        self._travel_at[suspects] = self._travel
-        self._point, self.suspects = (slopes.copy(), sums.copy()), suspects
-        self.pressures = penalty.pressures(suspects, iterate.x, self.gradient)
+        self._point = slopes.copy(), sums.copy()
+        self.note_pressures(suspects)
+
+    def note_pressures(self, suspects: Indices) -> None:
+        self.suspects = suspects
+        self.pressures = self.iterate.penalty.pressures(suspects, self.iterate.x, self.gradient)
+        self.restless = suspects[~(self.pressures < 0)]
 
     def size_of_terms(self) -> float:
         """The size of the terms that make up the slopes, which sets their rounding error."""
@@ -121,5 +129,5 @@ class Problem(Certified):
     def rounding_ratio(self) -> float:
         suspects = self.suspects
         gradient = np.abs(self.gradient[self.blocks.columns(suspects)]).sum(axis=1)
-        noise = self.reach[suspects] * self.size_of_terms() + self.blocks.total(gradient, suspects)
+        noise = self.iterate.reach[suspects] * self.size_of_terms() + self.blocks.total(gradient, suspects)
         return float(np.max(self.pressures / (EPSILON * noise + 1e-300), initial=0.0))

@@ -26,9 +26,9 @@ class RowSpace:
         self.length = P("S0", 10)  # L / v
 
     @staticmethod
-    def applies_to(iterate: Iterate) -> bool:
+    def applies_to(iterate: Iterate, n_blocks: int) -> bool:
         design = iterate.design
-        return iterate.dual and iterate.penalty.piecewise_quadratic and design.means is None and design.n_rows <= MOST_ROWS
+        return iterate.dual and design.means is None and design.n_rows < min(MOST_ROWS, n_blocks)
 
     @staticmethod
     def cost(iterate: Iterate, pass_cost: float, n_blocks: int) -> float:
@@ -48,8 +48,7 @@ class RowSpace:
         free_point, x = start - reach * pull, start
         # w - Ax, with the constant feature last. It is zero at the solution.
         mismatch = np.zeros((1, rows + factors.shape[1]))
-        total = mismatch.copy()
-        was_free = None
+        was_free, curvature = np.zeros(len(blocks), bool), np.eye(mismatch.size)
         for count in range(NEWTON_STEPS + 1):
             new = np.minimum(np.maximum(free_point, lower), upper)
             change, x = x - new, new
@@ -59,15 +58,15 @@ class RowSpace:
             gain = (moved @ (moved / reach))
             if np.vdot(mismatch, mismatch) <= P("TOLN", 0.5) * gain:
                 break
-            free = np.flatnonzero(x == free_point)
-            hessian = np.zeros((mismatch.size, mismatch.size))
-            hessian[:rows, :rows] = design.outer_products(blocks[free], reach[free])
+            is_free = x == free_point
+            turned = np.flatnonzero(is_free != was_free)
+            signed, was_free = np.where(is_free[turned], reach[turned], -reach[turned]), is_free
+            curvature[:rows, :rows] += design.outer_products(blocks[turned], signed)
             if factors.size:
-                weighted = factors[free] * reach[free, None]
-                design.accumulate(blocks[free], weighted, hessian[rows:, :rows], weighted=False)
-                hessian[rows, rows] = np.vdot(weighted, factors[free])
-            hessian.ravel()[:: len(hessian) + 1] += 1
-            _, direction, failed = dposv(hessian.T, -mismatch[0], overwrite_a=True)
+                weighted = factors[turned] * signed[:, None]
+                design.accumulate(blocks[turned], weighted, curvature[rows:, :rows], weighted=False)
+                curvature[rows, rows] += np.vdot(weighted, factors[turned])
+            _, direction, failed = dposv(curvature.T, -mismatch[0])
             if failed or count == NEWTON_STEPS:
                 self.length /= 4
                 if P("TRACE",0): print("   FAILED")

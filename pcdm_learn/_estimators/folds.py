@@ -1,0 +1,139 @@
+"""What the cross-validated estimators share: folds side by side, and the choice of a penalty."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import is_classifier
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags
+
+from .._data.data import Data
+from .._solver.fit import Fit, warn_about
+from .._solver.loop import Run
+from .._typing import Floats, Indices, MatrixLike
+from .._validation import ParameterError, check_flag, check_number
+from .base import PCDMEstimator
+from .sklearn_callbacks import with_callbacks
+
+# Below this, folds spend their time in Python, and threads would queue for the GIL.
+PARALLEL_ENTRIES = 1_000_000
+
+# Takes a quiet fit, the train and test rows, the index of l1_ratio and the threads it may use.
+# Yields for each penalty, from the strongest, its run and its validation loss.
+Fold = Callable[[Fit, Indices, Indices, int, int], Iterator[tuple[Run, float]]]
+
+
+def check_ratios(name: str, given: Any) -> list[float]:
+    ratios = [given] if np.ndim(given) == 0 else list(given)
+    if not ratios:
+        raise ParameterError(name, given, "a number in [0, 1], or a list of them")
+    return [check_number(name, ratio, 0, 1) for ratio in ratios]
+
+
+def take_rows(X: MatrixLike, rows: Indices) -> MatrixLike:
+    return X[rows] if sp.issparse(X) or not X.flags.f_contiguous else X.T.take(rows, axis=1).T
+
+
+def take_weights(weights: Floats | None, rows: Indices) -> Floats | None:
+    if weights is None:
+        return None
+    if not weights[rows].any():
+        raise ValueError("Every sample_weight of a fold is zero: use other folds.")
+    return weights[rows]
+
+
+class CrossValidated(PCDMEstimator):
+    """`_search` sets the chosen parameters, and the usual fit on all samples follows."""
+
+    cv: Any
+    one_standard_error: bool
+
+    @with_callbacks
+    def fit(
+        self, X: MatrixLike, y: Any, sample_weight: Any = None, callback: Any = None, groups: Any = None
+    ) -> Self:
+        """Choose the penalty by cross-validation, then fit all samples with it.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,)
+            The targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights, for both fitting and scoring.
+        callback : callable or list of callables, default=None
+            Called at every gap check of the final fit.
+        groups : array-like of shape (n_samples,), default=None
+            Passed to the splitter.
+
+        Returns
+        -------
+        self : object
+            The fitted model. If `fit` raises, the model stays as it was.
+        """
+
+        def solve(fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
+            check_flag("one_standard_error", self.one_standard_error)
+            matrix, targets, weights = self._check_input(X, y, sample_weight)
+            data = Data(matrix, fit.options.n_jobs)
+            split_by = targets.codes if is_classifier(self) else targets
+            splitter = check_cv(self.cv, split_by, classifier=is_classifier(self))
+            rows = np.arange(data.shape[0])
+            splits = [(rows[a], rows[b]) for a, b in splitter.split(matrix, split_by, groups)]
+            if not splits or not all(len(a) and len(b) for a, b in splits):
+                raise ValueError("cv must give at least one split, and no empty part.")
+            self._search(fit, matrix, data, targets, weights, splits)
+            return self._run(fit, data, targets, weights, (X, y, sample_weight))
+
+        return self._fit_or_keep(solve, X, y, sample_weight, callback)
+
+    @abstractmethod
+    def _search(
+        self, fit: Fit, X: MatrixLike, data: Data, y: Any, weights: Floats | None, splits: list
+    ) -> None: ...
+
+    def _losses(self, fit: Fit, data: Data, fold: Fold, splits: list, shape: tuple[int, int]) -> Floats:
+        """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
+        jobs = [(ratio, index) for ratio in range(shape[0]) for index in range(len(splits))]
+        side_by_side = len(jobs) > 1 and data.n_entries >= PARALLEL_ENTRIES
+        workers = min(data.threads, len(jobs)) if side_by_side else 1
+        losses, runs = np.empty((*shape, len(splits))), []
+
+        def work(ratio: int, index: int) -> None:
+            steps = fold(fit.quiet(), *splits[index], ratio, data.threads // workers)
+            for step, (run, loss) in enumerate(steps):
+                losses[ratio, step, index] = loss
+                runs.append(run.summary())
+                bar.update()
+
+        from tqdm.auto import tqdm
+
+        with tqdm(total=losses.size, desc="folds", unit="fit", disable=not fit.options.verbose) as bar:
+            fit.map(work, jobs, workers)
+        warn_about(runs, fit.options, f"{type(self).__name__}'s folds", stacklevel=7)
+        return losses
+
+    def _choose(self, losses: Floats) -> tuple[int, int]:
+        """The indices of the best l1_ratio and penalty. A tie goes to the stronger penalty."""
+        means, n_folds = losses.mean(axis=2), losses.shape[2]
+        if np.isnan(means).all():
+            raise ValueError("Every cross-validation score is NaN.")
+        ratio, step = np.unravel_index(np.nanargmin(means), means.shape)
+        if self.one_standard_error and n_folds > 1:
+            error = losses[ratio, step].std(ddof=1) / np.sqrt(n_folds)
+            step = np.flatnonzero(means[ratio] <= means[ratio, step] + error)[0]
+        return int(ratio), int(step)
+
+    def _starts_warm(self) -> bool:
+        return False
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = False
+        return tags

@@ -1,0 +1,196 @@
+"""The Lasso and the elastic net, with α chosen by cross-validation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.utils import column_or_1d
+
+from .._data.data import Data
+from .._data.design import primal_design
+from .._docstrings import documented
+from .._problems.path import alpha_grid, follow_path
+from .._solver.fit import Fit
+from .._solver.loop import Run
+from .._typing import Floats, Indices, MatrixLike
+from .._validation import check_flag
+from .folds import CrossValidated, check_ratios, take_rows, take_weights
+from .lasso import ElasticNetModel
+
+
+class ElasticNetSearch(CrossValidated, ElasticNetModel):
+    alphas: Any
+    eps: float
+
+    def _check_parameters(self) -> None:
+        check_ratios("l1_ratio", self.l1_ratio)
+        check_flag("positive", self.positive)
+
+    def _check_targets(self, y: Any, weights: Floats | None, n_samples: int) -> Floats:
+        return column_or_1d(super()._check_targets(y, weights, n_samples), warn=True)
+
+    def _penalty(self) -> tuple[float, float]:
+        return self.alpha_, self.l1_ratio_
+
+    def _search(
+        self, fit: Fit, X: MatrixLike, data: Data, y: Floats, weights: Floats | None, splits: list
+    ) -> None:
+        ratios = check_ratios("l1_ratio", self.l1_ratio)
+        models = [self._model(data.shape[1], ratio) for ratio in ratios]
+        whole = primal_design(data, weights, self.fit_intercept)
+        grids = np.array([alpha_grid(self.alphas, self.eps, m, whole, y[None]) for m in models])
+
+        def fold(
+            fit: Fit, train: Indices, test: Indices, ratio: int, threads: int
+        ) -> Iterator[tuple[Run, float]]:
+            seen = Data(take_rows(X, train), threads)
+            design = primal_design(seen, take_weights(weights, train), self.fit_intercept)
+            error_of = _squared_error(take_rows(X, test), y[test], take_weights(weights, test))
+            runs = follow_path(fit, models[ratio], design, y[None, train], grids[ratio], None, threads)
+            return ((run, error_of(run)) for run in runs)
+
+        errors = self._losses(fit, data, fold, splits, grids.shape)
+        ratio, step = self._choose(errors)
+        self.alpha_, self.l1_ratio_ = float(grids[ratio, step]), ratios[ratio]
+        self.mse_path_ = errors[0] if len(ratios) == 1 else errors
+        self.alphas_ = grids[0] if len(ratios) == 1 or np.ndim(self.alphas) else grids
+
+
+def _squared_error(X: MatrixLike, y: Floats, weights: Floats | None) -> Callable[[Run], float]:
+    design = primal_design(Data(X, 1))
+
+    def error_of(run: Run) -> float:
+        coef, intercept, _ = run.solution
+        support, residual = np.flatnonzero(coef != 0), (intercept - y)[None]
+        design.accumulate(support, coef[support, None], residual, weighted=False)
+        return float(np.average(residual[0] ** 2, weights=weights))
+
+    return error_of
+
+
+@documented
+class PCDMLassoCV(ElasticNetSearch):
+    """:class:`PCDMLasso`, with α chosen by cross-validation along a path.
+
+    Parameters
+    ----------
+    %(alpha_grid)s
+    %(cv)s
+    %(fit_intercept)s
+    %(positive)s
+    %(penalty_weights)s
+    tol : float, default=1e-4
+        %(tol)s
+    %(solver)s
+
+    Attributes
+    ----------
+    alpha_ : float
+        The chosen α.
+    alphas_ : ndarray of shape (n_alphas,)
+        The grid, falling.
+    mse_path_ : ndarray of shape (n_alphas, n_folds)
+        The mean squared errors on the test parts.
+    %(regression)s
+    %(fitted)s
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from pcdm_learn import PCDMLassoCV
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> round(PCDMLassoCV(one_standard_error=True).fit(X, y).alpha_, 1)
+    0.2
+    """
+
+    l1_ratio = 1.0
+
+    def __init__(
+        self,
+        *,
+        alphas: Any = 100,
+        eps: float = 1e-3,
+        cv: Any = None,
+        one_standard_error: bool = False,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        penalty_weights: Any = None,
+        tol: float = 1e-4,
+        tau: int | float | str = "auto",
+        eso: Any = "auto",
+        sampling: Any = "auto",
+        accelerate: bool = True,
+        monotone: str | None = None,
+        n_init: int = 1,
+        max_iter: int = 1000,
+        check_every: int | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+
+@documented
+class PCDMElasticNetCV(ElasticNetSearch):
+    """:class:`PCDMElasticNet`, with α and `l1_ratio` chosen by cross-validation along paths.
+
+    Parameters
+    ----------
+    l1_ratio : float or list of float, default=0.5
+        The shares of the L1 part to try.
+    %(alpha_grid)s
+    %(cv)s
+    %(fit_intercept)s
+    %(positive)s
+    %(penalty_weights)s
+    tol : float, default=1e-4
+        %(tol)s
+    %(solver)s
+
+    Attributes
+    ----------
+    alpha_, l1_ratio_ : float
+        The chosen parameters.
+    alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The grid, falling; an automatic one has a row for each of several ratios.
+    mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+        The mean squared errors on the test parts.
+    %(regression)s
+    %(fitted)s
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from pcdm_learn import PCDMElasticNetCV
+    >>> PCDMElasticNetCV(l1_ratio=[0.5, 1]).fit(*load_diabetes(return_X_y=True)).l1_ratio_
+    1.0
+    """
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: Any = 0.5,
+        alphas: Any = 100,
+        eps: float = 1e-3,
+        cv: Any = None,
+        one_standard_error: bool = False,
+        fit_intercept: bool = True,
+        positive: bool = False,
+        penalty_weights: Any = None,
+        tol: float = 1e-4,
+        tau: int | float | str = "auto",
+        eso: Any = "auto",
+        sampling: Any = "auto",
+        accelerate: bool = True,
+        monotone: str | None = None,
+        n_init: int = 1,
+        max_iter: int = 1000,
+        check_every: int | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())

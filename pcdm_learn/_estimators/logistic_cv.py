@@ -1,0 +1,146 @@
+"""Logistic regression, with C chosen by cross-validation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import check_scoring
+
+from .._data.data import Data
+from .._docstrings import documented
+from .._solver.fit import Fit, Pose
+from .._solver.loop import Run
+from .._solver.options import Options
+from .._typing import Floats, Indices, MatrixLike
+from .._validation import ParameterError, is_integer
+from .classifier import Labels, weigh_labels
+from .folds import CrossValidated, check_ratios, take_rows, take_weights
+from .logistic import LogisticModel, PCDMLogisticRegression, check_c, weighted_labels
+
+
+@documented
+class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
+    """:class:`PCDMLogisticRegression`, with C and `l1_ratio` chosen by cross-validation.
+
+    The attributes are laid out as in :class:`sklearn.linear_model.LogisticRegressionCV` with
+    ``use_legacy_attributes=False``.
+
+    Parameters
+    ----------
+    Cs : int or list of float, default=10
+        The values of C, or their number on a log scale from 1e-4 to 1e4.
+    l1_ratios : float or list of float, default=(0.0,)
+        The shares of the L1 part to try.
+    scoring : str, callable or None, default=None
+        A scikit-learn scorer; None is accuracy.
+    %(cv)s
+    %(fit_intercept)s
+    %(class_weight)s
+    tol : float, default=1e-6
+        %(tol)s
+    %(solver)s
+
+    Attributes
+    ----------
+    C_, l1_ratio_ : float
+        The chosen parameters.
+    Cs_, l1_ratios_ : ndarray
+        The grids, in the order given.
+    scores_ : ndarray of shape (n_folds, n_l1_ratios, n_cs)
+        The scores on the test parts.
+    coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_cs, n_rows, n_features + 1)
+        Each fold's `coef_`, with its intercept as a last column if one is fitted.
+    %(classification)s
+    %(fitted)s
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from pcdm_learn import PCDMLogisticRegressionCV
+    >>> PCDMLogisticRegressionCV(Cs=[0.001, 10]).fit(*load_iris(return_X_y=True)).C_
+    10.0
+    """
+
+    Cs: Any
+    l1_ratios: Any
+    scoring: Any
+
+    def __init__(
+        self,
+        *,
+        Cs: Any = 10,
+        l1_ratios: Any = (0.0,),
+        scoring: Any = None,
+        cv: Any = None,
+        one_standard_error: bool = False,
+        fit_intercept: bool = True,
+        class_weight: Any = None,
+        tol: float = 1e-6,
+        tau: int | float | str = "auto",
+        eso: Any = "auto",
+        sampling: Any = "auto",
+        accelerate: bool = True,
+        monotone: str | None = None,
+        n_init: int = 1,
+        max_iter: int = 1000,
+        check_every: int | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    def _check_parameters(self) -> None:
+        self.l1_ratios_ = np.array(check_ratios("l1_ratios", self.l1_ratios))
+        if is_integer(self.Cs) and self.Cs >= 1:
+            self.Cs_ = np.logspace(-4, 4, self.Cs)
+        elif np.ndim(self.Cs) == 1 and len(self.Cs):
+            self.Cs_ = np.array([check_c("Cs", C) for C in self.Cs])
+        else:
+            raise ParameterError("Cs", self.Cs, "a positive int, or a list of positive numbers")
+
+    def _search(
+        self, fit: Fit, X: MatrixLike, data: Data, y: Labels, weights: Floats | None, splits: list
+    ) -> None:
+        scorer = check_scoring(PCDMLogisticRegression(), self.scoring)
+        order, classes = np.argsort(self.Cs_, kind="stable"), weighted_labels(y).classes
+        shape = len(self.l1_ratios_), len(order)
+        rows = 1 if len(classes) == 2 else len(classes)
+        paths = np.zeros((len(splits), *shape, rows, data.shape[1] + self.fit_intercept))
+        numbers = {id(train): number for number, (train, _) in enumerate(splits)}
+
+        def fold(
+            fit: Fit, train: Indices, test: Indices, ratio: int, threads: int
+        ) -> Iterator[tuple[Run, float]]:
+            seen = take_weights(weights, train)
+            labels = weigh_labels(y.classes, y.codes[train], seen, self.class_weight)
+            if len(weighted_labels(labels).classes) < len(classes):
+                raise ValueError("A training fold lacks a class: use a stratified splitter.")
+            model = self._model(Data(take_rows(X, train), threads), labels, seen, fit.options)
+            unseen, start = (take_rows(X, test), y.classes[y.codes[test]]), None
+            extra = {} if weights is None else {"sample_weight": take_weights(weights, test)}
+            for step in order:
+                engine_for = partial(fit.engine_for, threads=threads)
+                run = fit.run_one(0, *model.pose(self.Cs_[step], self.l1_ratios_[ratio], start, engine_for))
+                start, fitted = run.solution, PCDMLogisticRegression()
+                vars(fitted).update(self._attributes([start], labels), n_features_in_=data.shape[1])
+                both = np.column_stack([fitted.coef_, fitted.intercept_])
+                paths[numbers[id(train)], ratio, step] = both[:, : paths.shape[-1]]
+                yield run, -scorer(fitted, *unseen, **extra)
+
+        losses = self._losses(fit, data, fold, splits, shape)
+        ratio, step = self._choose(losses)
+        self.C_, self.l1_ratio_ = float(self.Cs_[order[step]]), float(self.l1_ratios_[ratio])
+        self.scores_ = -losses[:, np.argsort(order)].transpose(2, 0, 1)
+        self.coefs_paths_ = paths
+
+    def _pose(self, X: Data, y: Labels, weights: Floats | None, options: Options) -> tuple[Pose, int]:
+        model = self._model(X, y, weights, options)
+
+        def pose(index: int, engine_for: Callable) -> Any:
+            return model.pose(self.C_, self.l1_ratio_, None, engine_for)
+
+        return pose, 1

@@ -1,0 +1,173 @@
+"""Regularisation paths, with the interface of scikit-learn's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._data.blocks import Blocks
+from .._data.checks import check_floats, check_matrix, check_sample_weight, check_targets
+from .._data.data import Data
+from .._data.design import primal_design
+from .._docstrings import documented
+from .._problems.elastic_net import ElasticNet, check_penalty_weights
+from .._problems.path import alpha_grid, follow_path
+from .._solver.fit import Fit, warn_about
+from .._solver.options import Options
+from .._threads import serial_blas
+from .._typing import MatrixLike
+from .._validation import check_flag, check_number
+from .regressor import target_rows
+
+# They choose among scikit-learn's own code paths, and none changes the result.
+IGNORED = ("precompute", "Xy", "copy_X", "check_input", "selection")
+
+
+@documented
+def enet_path(
+    X: MatrixLike,
+    y: Any,
+    *,
+    l1_ratio: float = 0.5,
+    eps: float = 1e-3,
+    alphas: Any = 100,
+    n_alphas: int | None = None,
+    coef_init: Any = None,
+    return_n_iter: bool = False,
+    return_intercept: bool = False,
+    positive: bool = False,
+    fit_intercept: bool = False,
+    penalty_weights: Any = None,
+    sample_weight: Any = None,
+    callback: Any = None,
+    tol: float = 1e-4,
+    **solver: Any,
+) -> tuple[Any, ...]:
+    """Fit the elastic net for each of a falling sequence of α.
+
+    The objective is that of :class:`PCDMElasticNet`. As in
+    :func:`sklearn.linear_model.enet_path`, there is no intercept by default, and a 2D `y`
+    means the multi-task penalty.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The samples.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The targets.
+    l1_ratio : float, default=0.5
+        The share of the L1 part.
+    eps : float, default=1e-3
+        The smallest α of an automatic grid, over the largest.
+    alphas : int or array-like, default=100
+        The size of an automatic grid, or the α themselves.
+    n_alphas : int, default=None
+        scikit-learn's older name for the size of the grid.
+    coef_init : array-like of shape (n_features,) or (n_targets, n_features), default=None
+        Where to start.
+    return_n_iter : bool, default=False
+        Whether to return the epochs too.
+    return_intercept : bool, default=False
+        Whether to return the intercepts too, last.
+    %(positive)s
+    fit_intercept : bool, default=False
+        Whether to fit an intercept. A sparse X stays sparse.
+    %(penalty_weights)s
+    sample_weight : array-like of shape (n_samples,), default=None
+        Non-negative weights.
+    callback : callable or list of callables, default=None
+        As in ``fit``; ``state.problem`` is the index of α. If it stops the fit, the path
+        ends at that α.
+    tol : float, default=1e-4
+        The relative gap to reach at every α.
+    **solver : dict
+        `tau`, `eso`, `sampling`, `accelerate`, `monotone`, `max_iter` (for each α),
+        `check_every`, `n_jobs`, `random_state` and `verbose`, as for the estimators.
+        scikit-learn's `precompute`, `Xy`, `copy_X`, `check_input` and `selection` are
+        accepted and have no effect.
+
+    Returns
+    -------
+    alphas : ndarray of shape (n_alphas,)
+        The α, falling.
+    coefs : ndarray of shape (n_features, n_alphas) or (n_targets, n_features, n_alphas)
+        The coefficients.
+    dual_gaps : ndarray of shape (n_alphas,)
+        The gaps.
+    n_iters : list of int
+        With `return_n_iter`, the epochs.
+    intercepts : ndarray of shape (n_alphas,) or (n_targets, n_alphas)
+        With `return_intercept`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from pcdm_learn import enet_path
+    >>> alphas, coefs, gaps = enet_path(*load_diabetes(return_X_y=True), alphas=20)
+    >>> coefs.shape
+    (10, 20)
+    """
+    given = {name: value for name, value in solver.items() if name not in IGNORED}
+    fit = Fit(Options.from_keywords(tol=tol, refused=("n_init",), **given), callback)
+    X = check_matrix(X)
+    y, weights = check_targets(y, X.shape[0]), check_sample_weight(sample_weight, X.shape[0])
+    targets, n_features = target_rows(y), X.shape[1]
+    if check_flag("positive", positive) and len(targets) > 1:
+        raise ValueError("positive=True is not allowed for multi-output (y.ndim != 1).")
+    l1_ratio = check_number("l1_ratio", l1_ratio, 0, 1)
+    model = ElasticNet(Blocks(n_features), l1_ratio, positive, check_penalty_weights(penalty_weights, n_features))
+    start = None
+    if coef_init is not None:
+        start = np.atleast_2d(check_floats(coef_init, "coef_init")).T
+        if start.shape != (n_features, len(targets)):
+            raise ValueError(f"coef_init must have {n_features} features for each target.")
+    if alphas is None or (n_alphas is not None and np.ndim(alphas) == 0):
+        alphas = 100 if n_alphas is None else n_alphas
+
+    with serial_blas:
+        data = Data(X, fit.options.n_jobs)
+        design = primal_design(data, weights, check_flag("fit_intercept", fit_intercept))
+        grid = alpha_grid(alphas, eps, model, design, targets)
+        coefs, runs = np.zeros((len(grid), len(targets), n_features)), []
+        with fit.showing_progress(len(grid)):
+            for run in follow_path(fit, model, design, targets, grid, start, data.threads):
+                coefs[len(runs)] = run.solution.coef
+                runs.append(run.summary())
+                if fit.stopped:
+                    break
+    warn_about(runs, fit.options, "The path", stacklevel=2)
+    coefs = coefs[: len(runs)].transpose(1, 2, 0)
+    intercepts = np.array([run.solution.intercept for run in runs]).reshape(len(runs), -1).T
+    if y.ndim == 1:
+        coefs, intercepts = coefs[0], intercepts[0]
+    result = grid[: len(runs)], coefs, np.array([run.gap for run in runs])
+    return result + ([run.epochs for run in runs],) * return_n_iter + (intercepts,) * return_intercept
+
+
+def lasso_path(X: MatrixLike, y: Any, **arguments: Any) -> tuple[Any, ...]:
+    """Fit the Lasso for each of a falling sequence of α.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The samples.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The targets.
+    **arguments : dict
+        Any of :func:`enet_path`'s, except `l1_ratio`.
+
+    Returns
+    -------
+    result : tuple
+        ``(alphas, coefs, dual_gaps)``, as from :func:`enet_path`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from pcdm_learn import lasso_path
+    >>> alphas, coefs, gaps = lasso_path(*load_diabetes(return_X_y=True), alphas=4)
+    >>> (coefs != 0).sum(axis=0).tolist()[1:]
+    [5, 8, 10]
+    """
+    return enet_path(X, y, l1_ratio=1.0, **arguments)

@@ -1,0 +1,136 @@
+"""The paper's general problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._docstrings import documented
+from ._problems.general import general_problem
+from ._problems.margin import MarginProblem
+from ._solver.block_matrix import BlockMatrix
+from ._solver.fit import Fit, choose_method, history_of, warn_about
+from ._solver.loop import Outcome
+from ._solver.newton import Newton
+from ._solver.options import Options
+from ._threads import serial_blas
+from ._typing import Floats, MatrixLike
+from .losses import Loss
+from .penalties import Penalty
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What :func:`solve` found.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n_columns,)
+        The last iterate; of a run that diverged, the best.
+    objective, dual_gap : float
+        F(x), and an upper bound on F(x) - F*.
+    converged : bool
+        Whether the gap met `tol`.
+    n_iter : int
+        Epochs run, rounded up.
+    tau : int
+        The largest set size of the last steps.
+    eso : str
+        The name of the ESO used.
+    v : ndarray of shape (n_blocks,)
+        Each block's latest v, in its norm B.
+    history : dict of ndarrays
+        As an estimator's `history_`.
+    """
+
+    x: Floats = field(repr=False)
+    objective: float
+    dual_gap: float
+    converged: bool
+    n_iter: int
+    tau: int
+    eso: str
+    v: Floats = field(repr=False)
+    history: dict[str, Any] = field(repr=False)
+
+
+@documented
+def solve(
+    A: MatrixLike,
+    loss: Loss,
+    penalty: Penalty | None = None,
+    *,
+    blocks: Any = None,
+    block_norm: str = "identity",
+    x0: Any = None,
+    callback: Any = None,
+    tol: float = 1e-6,
+    tau: int | float | str = "auto",
+    eso: Any = "auto",
+    sampling: Any = "auto",
+    accelerate: bool = True,
+    monotone: str | None = None,
+    n_init: int = 1,
+    max_iter: int = 1000,
+    check_every: int | str = "auto",
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: int = 0,
+) -> Result:
+    """Minimise ``F(x) = f(Ax) + Σ Ψᵢ(xᵢ)`` by parallel coordinate descent.
+
+    Where a coordinate has neither a penalty nor bounds, the gap may be that of the problem
+    confined to a ball around the origin, and bounds the error if a solution lies in it.
+
+    Parameters
+    ----------
+    A : {array-like, sparse matrix} of shape (n_rows, n_columns)
+        The matrix.
+    loss : Loss
+        f, from :mod:`pcdm_learn.losses`.
+    penalty : Penalty or None, default=None
+        Ψ, from :mod:`pcdm_learn.penalties`.
+    %(blocks)s
+    x0 : array-like of shape (n_columns,), default=None
+        Where to start, zero by default. It is moved into the penalty's domain.
+    callback : callable or list of callables, default=None
+        Called with a :class:`~pcdm_learn.callbacks.FitState` at every gap check. A true
+        return value stops the run.
+    tol : float, default=1e-6
+        Stop when ``dual_gap <= tol * objective``. 0 runs `max_iter` epochs.
+    %(solver)s
+
+    Returns
+    -------
+    result : Result
+        The solution, its certificate and the history.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pcdm_learn import losses, penalties, solve
+    >>> result = solve(np.eye(3), losses.Squared([3, -2, 0.5]), penalties.L1(1), tau=2)
+    >>> result.x.tolist(), result.converged
+    ([2.0, -1.0, 0.0], True)
+    """
+    fit = Fit(Options(locals()), callback)
+    options = fit.options
+    with serial_blas:
+        matrix = BlockMatrix(A, blocks, block_norm, n_jobs)
+        options.unconstrained = options.unconstrained and not matrix.gram_norms
+        if options.v is not None and options.v.shape == matrix.v_scale.shape:
+            options.v = options.v * matrix.v_scale
+
+        def pose(index: int, engine_for: Callable) -> Any:
+            problem = general_problem(matrix, loss, penalty, x0)
+            curved = isinstance(problem, MarginProblem) and problem.iterate.penalty.threadsafe
+            if options.unconstrained and curved:
+                return problem, Newton(problem, engine_for(problem), centre=False)
+            return problem, choose_method(problem, engine_for(problem))
+
+        (run,) = fit.run_all(pose, 1, matrix.data.threads, matrix.data.n_entries)
+    warn_about([run], options, "solve", stacklevel=2)
+    converged, v = run.outcome is Outcome.CONVERGED, run.v / matrix.v_scale
+    found = run.solution.coef, run.objective, run.gap, converged
+    return Result(*found, run.epochs, run.tau, run.eso, v, history_of([run]))

@@ -1,0 +1,183 @@
+"""Losses that are not quadratic, as functions of the margins z = Ax, one row a task."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._core import losses
+from .._data.design import Design
+from .._typing import Floats, Indices
+from .iterate import Iterate
+from .penalty import Penalty
+
+
+def x_log_x(values: Floats) -> Floats:
+    return values * np.log(np.maximum(values, 1e-300))
+
+
+class MarginLoss(ABC):
+    """A weighted sum over the rows. NumPy evaluates all rows, and the core those that move."""
+
+    curvature: float  # bounds the second derivative
+    core: Any
+    n_tasks = 1
+
+    def __init__(self, targets: Floats, weights: Floats | None) -> None:
+        self.targets = targets
+        self.weights = np.ones(len(targets)) if weights is None else weights
+
+    @abstractmethod
+    def value(self, margins: Floats) -> float: ...
+
+    @abstractmethod
+    def slopes(self, margins: Floats) -> Floats: ...
+
+    @abstractmethod
+    def curvatures(self, margins: Floats) -> Floats:
+        """Each row's second derivative along each task, before its weight."""
+
+    @abstractmethod
+    def conjugate(self, slopes: Floats) -> float: ...
+
+    def unweighted(self, slopes: Floats) -> Floats:
+        return slopes / np.maximum(self.weights, 1e-300)
+
+
+class SquaredHinge(MarginLoss):
+    """``max(0, 1 - yz)² / 2`` for y = ±1."""
+
+    curvature, core = 1.0, losses.SquaredHingeLoss
+
+    def value(self, margins: Floats) -> float:
+        return 0.5 * float(np.maximum(0.0, 1 - self.targets * margins[0]) ** 2 @ self.weights)
+
+    def slopes(self, margins: Floats) -> Floats:
+        return -self.weights * self.targets * np.maximum(0.0, 1 - self.targets * margins)
+
+    def curvatures(self, margins: Floats) -> Floats:
+        return np.where(self.targets * margins < 1, 1.0, 1e-6)
+
+    def conjugate(self, slopes: Floats) -> float:
+        return float(np.vdot(slopes, self.targets + 0.5 * self.unweighted(slopes)))
+
+
+class LogLoss(MarginLoss):
+    """The negative log-likelihood of the classes."""
+
+    @abstractmethod
+    def balance(self, slopes: Floats) -> Floats:
+        """Scale each class's slopes down until all sum to zero, as a free intercept demands."""
+
+    @abstractmethod
+    def best_constant(self) -> Floats:
+        """The optimal intercept of a model without coefficients."""
+
+
+class Logistic(LogLoss):
+    """``log(1 + exp(-yz))`` for y = ±1."""
+
+    curvature, core = 0.25, losses.LogisticLoss
+
+    def value(self, margins: Floats) -> float:
+        wrong = -self.targets * margins[0]
+        return float((np.maximum(wrong, 0.0) + np.log1p(np.exp(-np.abs(wrong)))) @ self.weights)
+
+    def slopes(self, margins: Floats) -> Floats:
+        return -self.weights * self.targets / (1 + np.exp(np.minimum(self.targets * margins, 700)))
+
+    def curvatures(self, margins: Floats) -> Floats:
+        odds = np.exp(-np.abs(margins))
+        return odds / (1 + odds) ** 2
+
+    def conjugate(self, slopes: Floats) -> float:
+        wrong = np.abs(self.unweighted(slopes[0]))
+        return float((x_log_x(wrong) + x_log_x(np.maximum(1 - wrong, 0.0))) @ self.weights)
+
+    def balance(self, slopes: Floats) -> Floats:
+        up, down = np.maximum(slopes, 0.0), np.minimum(slopes, 0.0)
+        rise, fall = up.sum(), -down.sum()
+        if rise == fall:
+            return slopes
+        return up * (fall / rise) + down if rise > fall else up + down * (rise / fall)
+
+    def best_constant(self) -> Floats:
+        return np.log([self.weights @ (self.targets > 0) / (self.weights @ (self.targets < 0))])
+
+
+class Softmax(LogLoss):
+    """``log Σ exp(z) - z[y]`` for class numbers y."""
+
+    curvature, core = 0.5, losses.SoftmaxLoss
+
+    def __init__(self, codes: Indices, n_classes: int, weights: Floats | None) -> None:
+        super().__init__(codes.astype(float), weights)
+        self.n_tasks, self.codes = n_classes, codes
+        self.own = codes, np.arange(len(codes))
+
+    def probabilities(self, margins: Floats) -> Floats:
+        odds = np.exp(margins - margins.max(axis=0))
+        return odds / odds.sum(axis=0)
+
+    def value(self, margins: Floats) -> float:
+        relative = margins - margins.max(axis=0)
+        odds = np.exp(relative)
+        own, odds[self.own] = np.expm1(relative[self.own]), 0.0
+        return float((np.log1p(odds.sum(axis=0) + own) - relative[self.own]) @ self.weights)
+
+    def slopes(self, margins: Floats) -> Floats:
+        slopes = self.probabilities(margins)
+        slopes[self.own] = 0.0
+        slopes[self.own] = -slopes.sum(axis=0)  # p - 1, without its cancellation
+        return slopes * self.weights
+
+    def curvatures(self, margins: Floats) -> Floats:
+        probabilities = self.probabilities(margins)
+        return probabilities * (1 - probabilities)
+
+    def conjugate(self, slopes: Floats) -> float:
+        shares = self.unweighted(slopes)
+        lost, shares[self.own] = np.maximum(shares[self.own], -1 + 1e-16), 0.0
+        entropies = x_log_x(np.maximum(shares, 0.0)).sum(axis=0) + (1 + lost) * np.log1p(lost)
+        return float(entropies @ self.weights)
+
+    def balance(self, slopes: Floats) -> Floats:
+        # Probability flows from each class to the others. The scales that balance the flows
+        # are their stationary distribution, found by elimination without a subtraction.
+        count = self.n_tasks
+        flows = np.array([np.bincount(self.codes, row, count) for row in slopes]).T
+        flows = np.maximum(flows, 1e-30 * np.abs(flows).max() + 1e-300)
+        for k in range(count - 1, 0, -1):
+            flows[:k, k] /= flows[k, :k].sum()
+            flows[:k, :k] += np.outer(flows[:k, k], flows[k, :k])
+        scales = np.ones(count)
+        for k in range(1, count):
+            scales[k] = scales[:k] @ flows[:k, k]
+        return slopes * (scales / scales.max())[self.codes]
+
+    def best_constant(self) -> Floats:
+        logs = np.log(np.bincount(self.codes, self.weights, self.n_tasks))
+        return logs - logs.mean()
+
+
+class MarginIterate(Iterate):
+    """`vectors` holds the margins, and `base` their offsets at x = 0."""
+
+    quadratic = False
+
+    def __init__(self, design: Design, penalty: Penalty, loss: MarginLoss, base: Floats) -> None:
+        self.loss, self.curvature = loss, loss.curvature
+        super().__init__(design, penalty, np.zeros((design.n_columns, loss.n_tasks)), base)
+        self.slopes = loss.slopes(base)
+
+    def core_loss(self) -> losses.Loss:
+        return self.loss.core(self.slopes, self.vectors, self.loss.targets, self.loss.weights)
+
+    def loss_value(self) -> float:
+        return self.loss.value(self.vectors)
+
+    def shift_vectors(self, columns: Indices, steps: Floats) -> None:
+        super().shift_vectors(columns, steps)
+        self.slopes[:] = self.loss.slopes(self.vectors)

@@ -1,0 +1,146 @@
+"""Proximal Newton for several classes, whose model couples them row by row."""
+
+from __future__ import annotations
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from .._data.blocks import Blocks
+from .._data.design import FLOP_COST, reweighted
+from .._typing import Floats, Indices
+from .descent import Descent, within_margin
+from .engine import Engine
+from .iterate import GramIterate, Iterate
+from .margins import Softmax
+from .momentum import Trail, nesterov
+from .newton import Model, Newton, local_curvatures
+from .penalty import Penalty
+from .working_sets import distance_of
+
+LARGEST_HESSIAN = 2500
+HESSIAN_CYCLES = 40  # a Hessian that costs fewer cycles over the classes is built
+MOST_CYCLES = 200
+
+
+class MultinomialNewton(Newton):
+    def minimise_model(self, blocks: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
+        design, n_classes = self.iterate.design, self.iterate.loss.n_tasks
+        size = (len(blocks) + 1) * n_classes
+        cost = n_classes**2 / 2 * (design.gram_cost(blocks) + 1e5) + FLOP_COST * size**3
+        cycle = n_classes * (2 * design.pass_cost(blocks) + 3e5)
+        explicit = size <= LARGEST_HESSIAN and cost < HESSIAN_CYCLES * cycle + self.descent.spent
+        solve = self._through_hessian if explicit else self._class_by_class
+        values, intercept_steps = solve(blocks, reduction, budget * n_classes)
+        l1, l2 = self.iterate.penalty.table[0, :2]
+        return values - _common_shift(values, l1, l2), intercept_steps - intercept_steps.mean()
+
+    def _engine(self, iterate: Iterate) -> Engine:
+        engine = self.engine
+        return Engine(engine.options, iterate, engine.seed + engine.updates, engine.threads, engine.cancelled)
+
+    def _count(self, engine: Engine) -> None:
+        """A block of the problem is a feature's coordinates for all classes."""
+        self.engine.updates += math.ceil(engine.updates / self.iterate.loss.n_tasks)
+        self.engine.iterations += engine.iterations
+        self.engine.tau = engine.tau
+
+    def _through_hessian(self, columns: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
+        iterate, loss = self.iterate, self.iterate.loss
+        assert isinstance(loss, Softmax)
+        width, n_classes = len(columns) + self.centre, loss.n_tasks
+        probabilities = np.maximum(loss.probabilities(iterate.vectors), 1e-100)
+        hessian = np.zeros((n_classes, width, n_classes, width))
+        for one, other in combinations(range(n_classes), 2):
+            weights = loss.weights * probabilities[one] * probabilities[other]
+            design, gram = reweighted(iterate.design, weights, columns, False), np.empty((width, width))
+            gram[: len(columns), : len(columns)] = design.gram(columns)
+            if self.centre:
+                gram[-1, :-1] = gram[:-1, -1] = design.correlate(weights[None], columns)[:, 0]
+                gram[-1, -1] = weights.sum()
+            hessian[one, :, other] = hessian[other, :, one] = -gram
+            hessian[one, :, one] += gram
+            hessian[other, :, other] += gram
+        hessian = hessian.reshape(n_classes * width, -1)
+        # The classes' common shift is flat; damping keeps rounding errors from running along it.
+        hessian.ravel()[:: len(hessian) + 1] *= 1 + 1e-11
+        x, gradient, penalised = np.zeros((3, n_classes, width))
+        x[:, : len(columns)], penalised[:, : len(columns)] = iterate.x[columns].T, 1.0
+        gradient[:, : len(columns)] = iterate.gradient(columns).T
+        gradient[:, len(columns) :] = iterate.slopes.sum(axis=1)[:, None]
+        l1, l2 = iterate.penalty.table[0, :2, None] * penalised.ravel()
+        penalty = Penalty(Blocks(len(hessian)), l1=l1, l2=l2)
+        model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1))
+        everything = penalty.blocks.all
+        distance = distance_of(model.scores(everything, penalty.pressures(everything, x, gradient)))
+        engine = self._engine(model)
+        descent = Descent(engine)
+        descent.credit = 1e7 + FLOP_COST * len(hessian) ** 3  # the Hessian was dearer than a solve
+        descent.run(model, everything, 0.1 * reduction * distance, budget)
+        self._count(engine)
+        return x[:, : len(columns)].T, x[:, -1] * self.centre
+
+    def _class_by_class(self, columns: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
+        """Passes over one class at a time, each seeing what the others have done, with momentum."""
+        iterate, loss = self.iterate, self.iterate.loss
+        assert isinstance(loss, Softmax)
+        probabilities, curvatures = loss.probabilities(iterate.vectors), local_curvatures(iterate)
+        models, pools, distances = self._class_models(columns, curvatures)
+        engine, goal = self._engine(models[0].iterate), reduction * np.linalg.norm(distances)
+        moves, steps = np.zeros(probabilities.shape), np.zeros(loss.n_tasks)  # margins; intercepts
+        before, count, previous = [Trail(model.iterate) for model in models], 0, math.inf
+        for _ in range(MOST_CYCLES):
+            movement, mean_move = 0.0, np.einsum("kj,kj->j", probabilities, moves)
+            for k, (model, pool) in enumerate(zip(models, pools, strict=True)):
+                # The class's own image under its weights, and on top of it the others' pull.
+                own, weights = model.iterate, model.weights
+                others = mean_move - probabilities[k] * moves[k]
+                pull = iterate.slopes[k] - loss.weights * probabilities[k] * others
+                model.own_step = -pull.sum() / weights.sum() if self.centre else 0.0
+                pull += model.own_step * weights
+                own.vectors += pull - own.base
+                if len(pool):
+                    engine.focus(own, pool)
+                    movement += engine.sweep(len(pool))
+                own.vectors -= pull - own.base
+                steps[k] = model.intercept_step()
+                moves[k] = (own.vectors - own.base)[0] / np.maximum(weights, 1e-300) + steps[k]
+                mean_move = others + probabilities[k] * moves[k]
+                self.descent.spent += 2 * engine.pass_cost + 3e5
+            if movement <= goal**2 or engine.updates >= budget:
+                break
+            count, previous = count + 1 if movement < previous else 1, movement
+            for k, (model, pool, trail) in enumerate(zip(models, pools, before, strict=True)):
+                own = model.iterate
+                trail.push(own, pool, nesterov(count))
+                moves[k] = (own.vectors - own.base)[0] / np.maximum(model.weights, 1e-300) + model.intercept_step()
+        self._count(engine)
+        return np.hstack([model.iterate.x[columns] for model in models]), steps
+
+    def _class_models(self, columns: Indices, curvatures: Floats) -> tuple[list[Model], list[Indices], list[float]]:
+        iterate, penalty = self.iterate, self.iterate.penalty.one_task()
+        models, pools, distances = [], [], []
+        for k, weights in enumerate(curvatures):
+            x, gradient = iterate.x[:, k].copy(), self.problem.gradient[:, k].copy()
+            pressures = penalty.pressures(columns, x, gradient)
+            scores = iterate.scores(columns, pressures)
+            near = within_margin(scores, distance_of(scores), 1.0)
+            pools.append(columns[near])
+            models.append(Model(iterate, k, weights, pools[-1], self.centre))
+            distances.append(distance_of(models[-1].iterate.scores(pools[-1], pressures[near])))
+        return models, pools, distances
+
+
+def _common_shift(values: Floats, l1: float, l2: float) -> Floats:
+    """The loss ignores a shift of a feature's coefficients for all classes; the penalty does
+    not, and steps would find its best shift only slowly. It is a median."""
+    mean, count = values.mean(axis=1, keepdims=True), values.shape[1]
+    if not l1:
+        return mean
+    ranks = count - 2.0 * np.arange(count + 1)
+    if l2:
+        candidates = mean + ranks * l1 / (l2 * count)
+    else:
+        candidates = np.tile(np.where(ranks == 0, 0.0, np.copysign(np.inf, ranks)), (len(mean), 1))
+    return np.partition(np.hstack([values, candidates]), count, axis=1)[:, [count]]

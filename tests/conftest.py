@@ -1,0 +1,27 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from pcdm_learn._data import data
+from pcdm_learn._solver import engine
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("PCDM_EXAMPLES", 100)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def eager_threads(monkeypatch):
+    """Use as many lanes as `n_jobs` names, however small the problem and the machine."""
+    monkeypatch.setattr(data, "ENTRIES_PER_THREAD", 1)
+    monkeypatch.setattr(data, "count_threads", lambda n_jobs: n_jobs or 1)
+    monkeypatch.setattr(engine, "LEAST_LANE_WORK", 1e-9)
+    monkeypatch.setattr(engine, "LEAST_LANE_LENGTH", 1e-9)

@@ -1,0 +1,144 @@
+"""Solutions and gaps against a convex solver, at the end of a fit and at every check."""
+
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.exceptions import ConvergenceWarning
+
+from pcdm_learn._problems import logistic
+from pcdm_learn._solver import multinomial
+
+from .models import MODELS, make, make_data, objective, optimum
+from .test_algorithm import LAYOUTS
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+STEPS = {
+    "default": {},
+    "named": {"tau": 3, "max_iter": 50_000},
+    "plain": {"accelerate": False, "tau": 2, "max_iter": 50_000},
+}
+
+
+def fit_and_check(model, X, y, weights=None, stored=None, best=None, slack=1e-9):
+    """Every reported objective is true, and every gap bounds the error. Return the optimum."""
+    best, states = optimum(model, X, y, weights) if best is None else best, []
+    model.fit(X if stored is None else stored, y, sample_weight=weights, callback=states.append)
+    noise = 1e-11 * states[0].objective
+    for state in states:
+        true = objective(model, X, y, weights, state.coef, state.intercept)
+        assert state.objective == pytest.approx(true, rel=slack, abs=noise)
+        assert state.dual_gap >= true - best - slack * best - noise
+    assert model.objective_ == pytest.approx(objective(model, X, y, weights), rel=slack, abs=noise)
+    if model.converged_:
+        assert model.objective_ <= best + model.tol * states[0].objective + slack * best
+    return best
+
+
+@pytest.mark.parametrize("steps", STEPS)
+@pytest.mark.parametrize("extras", [False, True])
+@pytest.mark.parametrize("name", MODELS)
+def test_the_gap_bounds_the_error_and_closes(name, extras, steps):
+    model, X, y = make(name, fit_intercept=extras, tol=1e-8, **STEPS[steps])
+    weights = np.arange(len(y)) % 4 * 0.7 if extras else None
+    best = fit_and_check(model, X, y, weights, sp.csr_array(X) if extras else X)
+    assert model.converged_ and model.dual_gap_ <= 1e-8 * model.objective_
+    assert model.objective_ == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("steps", STEPS)
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("lasso", {"penalty_weights": [0, 1, 2, 0, 0.5, 1, 0, 0, 3]}),
+        ("lasso", {"penalty_weights": np.zeros(9)}),
+        ("lasso", {"alpha": 0}),
+        ("lasso", {"alpha": 100}),
+        ("lasso", {"alpha": 100, "penalty_weights": [0, 0, 1, 1, 1, 1, 1, 0, 1]}),
+        ("elastic net", {"l1_ratio": 0}),
+        ("elastic net", {"l1_ratio": 1 - 1e-9}),
+        ("elastic net", {"l1_ratio": 0, "penalty_weights": [0, 1, 2, 0, 0.5, 1, 0, 0, 3]}),
+        ("elastic net", {"penalty_weights": [0, 1, 2, 0, 0.5, 1, 0, 0, 3]}),
+        ("ridge", {}),
+        ("least squares", {}),
+        ("group lasso", {"group_weights": [0, 2, 0.5]}),
+        ("group lasso", {"groups": [[8, 0], [1, 2, 3, 7], [5], [6, 4]]}),
+        ("group lasso", {"alpha": 0}),
+        ("sparse group", {"group_weights": [0, 2, 0.5]}),
+        ("sparse group", {"l1_ratio": 1}),
+    ],
+)
+def test_constraints_and_unpenalised_features(name, options, positive, steps):
+    model, X, y = make(name, positive=positive, tol=1e-8, **options, **STEPS[steps])
+    best = fit_and_check(model, X, y, stored=sp.csc_array(X))
+    assert model.converged_ and model.objective_ == pytest.approx(best, rel=1e-7)
+    assert not positive or model.coef_.min() >= 0
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "least squares"])
+def test_wide_data(name):
+    maker, kind = MODELS[name]
+    X, y = make_data(kind, 24, 330, density=0.2)
+    model = maker(tol=1e-8, random_state=0)
+    best = fit_and_check(model, X, y, np.arange(24) % 5 * 0.5, sp.csr_array(X))
+    assert model.converged_ and model.objective_ == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("name", ["logistic", "multinomial"])
+def test_the_dual_of_logistic_regression(name, intercept, monkeypatch):
+    monkeypatch.setattr(logistic.LogisticRegression, "_prefers_dual", lambda self, C: True)
+    model, X, y = make(name, l1_ratio=0, fit_intercept=intercept, tol=1e-9, n_jobs=2, warm_start=True)
+    for C in (0.8, 2.0):
+        best = fit_and_check(model.set_params(C=C), X, y, np.arange(len(y)) % 3, sp.csr_array(X))
+        assert len(model.v_) == len(y) and model.objective_ == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("l1_ratio", [0, 0.5, 1])
+def test_multinomial_class_by_class(l1_ratio, intercept, monkeypatch):
+    monkeypatch.setattr(multinomial, "LARGEST_HESSIAN", 0)
+    model, X, y = make("multinomial", l1_ratio=l1_ratio, fit_intercept=intercept, tol=1e-9)
+    best = fit_and_check(model, X, y, np.arange(len(y)) % 3, sp.csr_array(X))
+    assert model.objective_ == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.usefixtures("eager_threads")
+@given(st.data())
+def test_any_problem_gets_a_true_certificate(data):
+    def pick(*choices):
+        return data.draw(st.sampled_from(choices))
+
+    name = pick(*MODELS)
+    (maker, kind), shape = MODELS[name], (data.draw(st.integers(9, 60)), data.draw(st.integers(1, 30)))
+    X, y = make_data(kind, *shape, pick(0.1, 0.5, 1), data.draw(st.integers(0, 999)))
+    X = X + pick(0, 0, 4)
+    weights = pick(None, np.arange(len(y)) % 3 + 0.5, (np.arange(len(y)) > 0) * 2.0)
+    model = maker(fit_intercept=pick(True, False), n_jobs=pick(1, 2, 3), random_state=0, tol=1e-7)
+    known, strength = model.get_params(), pick(0.03, 1, 30)
+    model.set_params(**{key: known[key] * strength for key in ("alpha", "C") if key in known})
+    if "positive" in known:
+        model.set_params(positive=pick(False, True))
+    if "penalty_weights" in known:
+        model.set_params(penalty_weights=pick(None, (np.arange(shape[1]) + 1) % 7 / 3))
+    default = pick(True, False)
+    if not default:
+        steps = {"tau": pick(1, 3, 0.5, 1.0), "eso": pick("rt-p", "rt-d", "fr", "nc", "adaptive")}
+        model.set_params(accelerate=pick(True, False), max_iter=30, **steps)
+        model.set_params(monotone=pick(None, "strict"), sampling=pick("auto", "nice", "binomial"))
+    best = optimum(model, X, y, weights)
+    if name == "least squares" and shape[0] < 2 * shape[1]:
+        return  # the gap is for a ball, which need not hold a solution here
+    # The same problem in other units: powers of two keep it exactly the same.
+    scale = pick(1, 2.0**-25, 2.0**25)
+    if name in ("lasso", "group lasso", "sparse group", "multi-task", "ridge"):
+        X = X * scale
+        model.set_params(alpha=model.alpha * scale ** (2 if name == "ridge" else 1))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error" if default else "ignore", ConvergenceWarning)
+        fit_and_check(model, X, y, weights, LAYOUTS[pick(*LAYOUTS)](X), best)

@@ -1,0 +1,83 @@
+"""Default settings on real data, against certified and published values."""
+
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from sklearn import datasets
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import Lasso, LinearRegression, LogisticRegression
+from sklearn.preprocessing import scale
+
+import pcdm_learn as pcdm
+from benchmarks import data
+from benchmarks.cases import CASES, Task
+from benchmarks.solvers import ours
+from pcdm_learn.datasets import make_sparse_lasso
+
+from .models import objective
+
+DEFAULT_TOL = {"least-squares": 1e-8, "logistic": 1e-6}
+
+
+def need(name):
+    if not data.available(name):
+        pytest.skip(f"{name} is not in PCDM_DATA")
+    return name
+
+
+@pytest.mark.parametrize("case", sorted((c for c in CASES if c.optimum), key=lambda c: c.data), ids=lambda c: c.name)
+def test_benchmark_cases_converge_at_the_default_tolerance(case):
+    need(case.data)
+    task, tol = Task(case), DEFAULT_TOL.get(case.family, 1e-4)
+    assert -5e-7 < task.objective(ours(task, tol, 2)) / case.optimum - 1 < 1.01 * tol
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("name", ["norris", "pontius", "longley", "wampler1", "filip"])
+def test_nist_certified_values(name, intercept, layout):
+    with np.load(data.FOLDER / f"{need('nist_' + name)}.npz") as file:
+        X, y, certified = file["X"], file["y"], file["certified_coef"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore" if name == "filip" else "error", ConvergenceWarning)
+        model = pcdm.PCDMLeastSquares(fit_intercept=intercept).fit(layout(X[:, int(intercept) :]), y)
+    found = np.append(model.intercept_, model.coef_) if intercept else model.coef_
+    np.testing.assert_allclose(found, certified, rtol=1e-6)
+
+
+def test_california_unscaled():
+    X, y = data.load(need("california"))
+    np.testing.assert_allclose(pcdm.PCDMLeastSquares().fit(X, y).coef_, LinearRegression().fit(X, y).coef_, 1e-8)
+    for alpha in (1e-4, 1.0):
+        model, twin = pcdm.PCDMLasso(alpha).fit(X, y), Lasso(alpha, tol=1e-6, max_iter=10_000, precompute=True).fit(X, y)
+        assert model.objective_ == pytest.approx(objective(model, X, y, None, twin.coef_, twin.intercept_), rel=1e-4)
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+@pytest.mark.parametrize("prepare", [np.asarray, scale])
+@pytest.mark.parametrize("name", ["digits", "breast_cancer", "wine"])
+def test_the_svm_converges_on_scikit_learns_data(name, prepare, loss):
+    X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+    model = pcdm.PCDMDualSVM(loss=loss, random_state=0).fit(prepare(X), y)
+    assert model.converged_ and model.objective_ == pytest.approx(objective(model, prepare(X), y), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["digits", "breast_cancer", "wine"])
+def test_logistic_regression_converges_unscaled(name):
+    X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
+    model = pcdm.PCDMLogisticRegression(random_state=0).fit(X, y)
+    twin = LogisticRegression(solver="newton-cholesky", tol=1e-12).fit(X, y)
+    assert model.objective_ == pytest.approx(objective(model, X, y, None, twin.coef_, twin.intercept_), rel=1e-6)
+    assert model.set_params(l1_ratio=1).fit(X, y).converged_
+
+
+@pytest.mark.parametrize("shape", [(300, 2000), (5000, 400)])
+def test_the_generated_lasso_has_the_stated_optimum(shape):
+    problem = make_sparse_lasso(*shape, n_informative=12, alpha=0.01, random_state=0)
+    twin = Lasso(problem.alpha, fit_intercept=False, tol=1e-13).fit(problem.X, problem.y)
+    np.testing.assert_allclose(twin.coef_, problem.coef, atol=1e-8 * np.abs(problem.coef).max())
+    model = pcdm.PCDMLasso(problem.alpha, fit_intercept=False, tol=1e-10).fit(problem.X, problem.y)
+    assert model.objective_ == pytest.approx(problem.objective, rel=1e-10)
+    assert np.count_nonzero(problem.coef) == 12 and problem.X.has_canonical_format

@@ -1,0 +1,157 @@
+"""Threads, processes, signals and failures around a fit."""
+
+import os
+import subprocess
+import sys
+import textwrap
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from sklearn.base import clone
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import pcdm_learn as pcdm
+from pcdm_learn import _threads
+from pcdm_learn._core.columns import openmp_version
+from pcdm_learn._estimators import folds
+from pcdm_learn._solver import engine, fit
+from pcdm_learn.datasets import make_text_classification
+
+from .models import EVERY, make, make_data
+from .test_inputs import fitted_state
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and resource limits")
+PRELUDE = """
+import os, sys, warnings, numpy as np, pcdm_learn as pcdm
+X, y = pcdm.datasets.make_text_classification(6000, 3000, random_state=0)
+def fit(**options):
+    return pcdm.PCDMDualSVM(**{"n_jobs": 2, "random_state": 0, **options}).fit(X, y)
+"""
+
+
+def run_script(script, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", PRELUDE + textwrap.dedent(script)],
+        env=os.environ | environment, cwd=Path(pcdm.__file__).parents[1],
+        capture_output=True, text=True, timeout=120,
+    )  # fmt: skip
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def side_by_side(eager_threads, monkeypatch):
+    monkeypatch.setattr(fit, "PARALLEL_ENTRIES", 0)
+    monkeypatch.setattr(folds, "PARALLEL_ENTRIES", 0)
+
+
+@pytest.mark.usefixtures("side_by_side")
+def test_fits_in_python_threads_give_the_same_bits():
+    fits = [make(name, n_jobs=2) for name in EVERY]
+    fits += [(make(name, n_jobs=2)[0], *make_data(kind, 300, 5)) for name, kind in (("lasso", "tasks"), ("hinge", "classes"))]
+    limits = threadpool_info()
+    alone = [clone(model).fit(X, y, callback=lambda state: None).coef_ for model, X, y in fits]
+    with ThreadPoolExecutor(4) as pool:
+        together = pool.map(lambda job: job[0].fit(*job[1:]).coef_, fits)
+    for one, other in zip(alone, together, strict=True):
+        np.testing.assert_array_equal(one, other)
+    assert threadpool_info() == limits
+
+
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("team", [1, 2])
+@pytest.mark.parametrize("name", ["lasso", "hinge", "multinomial", "group lasso"])
+def test_fewer_threads_than_lanes_give_the_same_bits(name, team, monkeypatch):
+    model, X, y = make(name, n_jobs=3, tau=3, monotone="strict", max_iter=50_000)
+    expected = model.fit(X, y).coef_
+    monkeypatch.setattr(engine, "team_for", lambda lanes: team)
+    np.testing.assert_array_equal(model.fit(X, y).coef_, expected)
+
+
+def test_the_gil_is_released():
+    X, y = make_text_classification(6000, 3000, random_state=0)
+    # Without a forced switch, the other thread runs only while the fit lets go of the GIL.
+    interval, seen, ready = sys.getswitchinterval(), [], threading.Event()
+
+    def look(main=threading.main_thread().ident):
+        while not ready.wait(0.001):
+            seen.append(sys._current_frames()[main].f_code.co_name)
+
+    sys.setswitchinterval(100)
+    watcher = threading.Thread(target=look)
+    watcher.start()
+    try:
+        pcdm.PCDMDualSVM(accelerate=False, n_jobs=1, random_state=0).fit(X, y)
+    finally:
+        ready.set()
+        sys.setswitchinterval(interval)
+        watcher.join()
+    assert "_steps" in seen
+
+
+@pytest.mark.skipif(not openmp_version(), reason="built without OpenMP")
+def test_thread_limits_are_honoured():
+    cores = joblib.cpu_count()
+    assert [_threads.count_threads(n) for n in (1, -1, -2, 1000)] == [1, cores, max(1, cores - 1), cores]
+    with threadpool_limits(1):
+        assert _threads.count_threads(None) == 1
+    with joblib.parallel_config(n_jobs=1):
+        assert _threads.count_threads(None) == 1
+    for backend in ("threading", "loky"):
+        counts = joblib.Parallel(2, backend=backend)([joblib.delayed(_threads.count_threads)(None)] * 2)
+        assert max(counts) <= max(1, cores // 2)
+
+
+@pytest.mark.usefixtures("side_by_side")
+@pytest.mark.parametrize("name", EVERY)
+def test_a_callback_that_raises_leaves_no_trace(name):
+    model, X, y = make(name, n_jobs=2)
+    state, threads = fitted_state(model.fit(X, y)), threading.active_count()
+    with pytest.raises(ZeroDivisionError):
+        model.fit(X, y, callback=lambda state: state.epoch and 1 / 0)
+    assert fitted_state(model) == state and threading.active_count() <= threads
+
+
+@linux
+def test_ctrl_c_and_fork():
+    assert run_script("""
+        import signal, threading, time
+        expected = fit().coef_
+        for options in ({}, {"n_init": 8}):
+            threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+            try:  # without the signal, this runs for days
+                fit(tol=0, max_iter=10**9, check_every=10**9, accelerate=False, **options)
+            except KeyboardInterrupt:
+                print("interrupted")
+        print(np.array_equal(fit().coef_, expected), flush=True)
+        if not os.fork():
+            os._exit(7 * np.array_equal(fit().coef_, expected))
+        print(os.waitstatus_to_exitcode(os.wait()[1]))
+    """).split() == ["interrupted", "interrupted", "True", "7"]
+
+
+@linux
+@pytest.mark.skipif("LD_PRELOAD" in os.environ, reason="the sanitizer reserves all addresses")
+def test_a_failed_allocation_is_a_memory_error():
+    assert run_script("""
+        import resource, scipy.sparse as sp
+        model = fit()
+        kept = model.coef_
+        resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+        try:
+            model.fit(sp.csr_array((X.data, X.indices, X.indptr), (6000, 2**31 - 1)), y)
+        except MemoryError:
+            print(model.coef_ is kept, model.fit(X, y).converged_)
+    """).split() == ["True", "True"]
+
+
+def test_portable_instructions_and_a_smaller_team():
+    script = "pcdm.show_versions(); print(fit(tol=1e-9).objective_)"
+    *versions, found = run_script(script, PCDM_SIMD="portable", OMP_THREAD_LIMIT="1").splitlines()
+    assert "    instructions: portable" in versions
+    X, y = make_text_classification(6000, 3000, random_state=0)
+    assert float(found) == pytest.approx(pcdm.PCDMDualSVM(tol=1e-9).fit(X, y).objective_, rel=2e-9)
