@@ -19,8 +19,8 @@ from .worker import Failure, Worker
 
 LADDER = [10 ** (-k / 2) for k in range(-2, 33)]
 THREADS = (1, 2)
-HOPELESS = 3  # a peer is dropped when it takes this many times the best peer's time
-POOLS_SLEEP = 0.15  # seconds until the last solver's idle threads stop spinning
+HOPELESS = 2.5  # times the best peer's time: a second thread could not make that up
+POOLS_SLEEP = 0.1  # seconds until the last solver's idle threads stop spinning
 
 
 @dataclass
@@ -54,11 +54,12 @@ class Race:
         for tol in LADDER[first_rung:]:
             seconds, objective, chosen = self.trial(entry, tol, self.cap)
             entry.error = (objective - self.optimum) / self.optimum
-            if entry.error <= self.case.accuracy and chosen == self.chosen:
+            accurate = entry.error <= self.case.accuracy and chosen == self.chosen
+            if seconds > min(self.cap, HOPELESS * best_peer + 0.05):
+                raise Failure(f"dropped: {'' if accurate else 'not '}accurate after {seconds:.2f} s")
+            if accurate:
                 entry.tol, entry.seconds = tol, seconds
                 return
-            if seconds > min(self.cap, HOPELESS * best_peer + 0.1):
-                raise Failure(f"not accurate yet after {seconds:.2f} s")
         raise Failure("never accurate enough")
 
     def run(self, repeats: int) -> list[Entry]:
@@ -75,14 +76,14 @@ class Race:
                     entry.note = str(failure)
                     break
                 # Threads can change the iterates a little, so go back only a little.
-                first_rung = max(0, LADDER.index(entry.tol) - 2)
+                first_rung = max(0, LADDER.index(entry.tol) - (2 if entry.seconds < 2 else 1))
                 if solver != OURS:
                     best_peer = min(best_peer, entry.seconds)
         # The rounds interleave the solvers, so that the machine's moods touch all alike.
         finishers = [entry for entry in entries if entry.note is None]
         for repeat in range(repeats):
             for entry in finishers:
-                if repeat < 3 or entry.seconds < min(HOPELESS * best_peer, self.cap / 3):
+                if repeat < 3 or entry.seconds < 0.5:
                     time.sleep(POOLS_SLEEP)
                     if entry.seconds < 0.1:  # wake the caches and the pools
                         self.trial(entry, entry.tol, 2 * self.cap)
@@ -97,7 +98,7 @@ def main() -> None:
     parser.add_argument("--family", nargs="+", choices=FAMILIES)
     parser.add_argument("--case", help="a part of a case's name, such as svm/imdb")
     parser.add_argument("--data", help="a LIBSVM file, 'rcv1' or '20newsgroups'")
-    parser.add_argument("--repeats", type=int, default=5, help="timed runs, at least 3")
+    parser.add_argument("--repeats", type=int, default=7, help="timed runs of a quick fit; at least 3")
     parser.add_argument("--cap", type=float, default=30, help="seconds a peer may take for a fit")
     parser.add_argument("--output", type=Path, default=Path("build/bench/race.json"))
     arguments = parser.parse_args()

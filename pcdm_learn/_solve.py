@@ -10,7 +10,7 @@ from ._docstrings import documented
 from ._problems.general import general_problem
 from ._problems.margin import MarginProblem
 from ._solver.block_matrix import BlockMatrix
-from ._solver.fit import Fit, choose_method, history_of, warn_about
+from ._solver.fit import Fit, choose_method, history_of, reported_v, warn_about
 from ._solver.loop import Outcome
 from ._solver.newton import Newton
 from ._solver.options import Options
@@ -131,6 +131,6 @@ def solve(
 
         (run,) = fit.run_all(pose, 1, matrix.data.threads, matrix.data.n_entries)
     warn_about([run], options, "solve", stacklevel=2)
-    converged, v = run.outcome is Outcome.CONVERGED, run.v / matrix.v_scale
+    converged, v = run.outcome is Outcome.CONVERGED, reported_v(run) / matrix.v_scale
     found = run.solution.coef, run.objective, run.gap, converged
     return Result(*found, run.epochs, run.tau, run.eso, v, history_of([run]))

@@ -143,9 +143,9 @@ class _Windowed(Shuffled):
     """A shuffle that keeps neighbours close in time, so that their memory pages are found once."""
 
     def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        import os
-        run = min(int(os.environ.get("RUN", 16)), 1 + len(pool) // 512)
-        return random.shuffles(pool, self.largest_size(len(pool)), updates, run, int(os.environ.get("WIN", 32)))
+        window = 16 if self.tau > 1 else 1  # neighbours are often alike, and would clash in a set
+        run = 16 if len(pool) >= 8192 else 4 if len(pool) >= 2048 else 1
+        return random.shuffles(pool, self.largest_size(len(pool)), updates, run, window)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from pcdm_learn._data import data
 from pcdm_learn._solver import engine
@@ -12,6 +12,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
+    phases=[Phase.explicit, Phase.generate],
     max_examples=int(os.environ.get("PCDM_EXAMPLES", 100)),
     suppress_health_check=list(HealthCheck),
 )

@@ -112,9 +112,9 @@ def test_tau_is_clipped_or_a_fraction(tau, expected, accelerate):
 def test_named_steps_govern_a_working_set(monkeypatch):
     problem, pools, steps = make_sparse_lasso(400, 2000, random_state=0), [], Engine._steps
 
-    def spy(engine, updates):
+    def spy(engine, *arguments):
         pools.append((engine.blocks, engine.v[engine.blocks], engine.sampling))
-        return steps(engine, updates)
+        return steps(engine, *arguments)
 
     monkeypatch.setattr(Engine, "_steps", spy)
     model = pcdm.PCDMLasso(problem.alpha, fit_intercept=False, tau=16, eso="RT_P", sampling="nice")

@@ -5,6 +5,9 @@ import os
 
 import numpy as np
 
+from cython.parallel cimport prange
+from libc.string cimport memcpy
+
 from .team cimport OPENMP, max_threads
 
 
@@ -60,6 +63,32 @@ cdef class Columns:
         for k in range(subset.shape[0]):
             total += self.matrix.starts[subset[k] + 1] - self.matrix.starts[subset[k]]
         return total
+
+    def take(self, const int64_t[::1] subset, int threads):
+        """A compact copy of some columns, with their bands and shifts."""
+        cdef const Matrix* A = &self.matrix
+        cdef int64_t k, band, begin, length, count = subset.shape[0], filled = 0
+        starts_array = np.empty(count + 1, np.int64)
+        cuts_array = np.empty(count * A.n_bands + 1, np.int64)
+        cdef int64_t[::1] starts = starts_array, cuts = cuts_array
+        for k in range(count):
+            begin, starts[k] = A.starts[subset[k]], filled
+            for band in range(A.n_bands):
+                cuts[k * A.n_bands + band] = filled + A.cuts[subset[k] * A.n_bands + band] - begin
+            filled += A.starts[subset[k] + 1] - begin
+        starts[count] = cuts[count * A.n_bands] = filled
+        values = np.empty(filled, self.values.dtype)
+        rows = None if self.rows is None else np.empty(filled, self.rows.dtype)
+        cdef char* value_bytes = <char*>address(values)
+        cdef char* row_bytes = <char*>address(rows)
+        cdef int64_t wide = values.itemsize, deep = 0 if rows is None else rows.itemsize
+        for k in prange(count, nogil=True, num_threads=threads, schedule="static"):
+            begin, length = A.starts[subset[k]], starts[k + 1] - starts[k]
+            memcpy(value_bytes + wide * starts[k], <char*>A.values + wide * begin, wide * length)
+            if deep:
+                memcpy(row_bytes + deep * starts[k], <char*>A.rows + deep * begin, deep * length)
+        shifts = None if self.shifts is None else self.shifts[subset]
+        return Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array)
 
     def shifted(self, shifts):
         return Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts)

@@ -18,6 +18,16 @@ def push(double[::1] now, double[::1] before, double beta):
             before[k] = value
 
 
+cdef inline double push_one(const Term* term, double* x, double* before, double beta,
+                            bint resting) noexcept nogil:
+    cdef double value = x[0], free = value + beta * (value - before[0]), new = free
+    if resting or (term.l1 > 0.0 and not free * value > 0.0):
+        new = 0.0
+    new = clip(new, term.lower, term.upper)
+    before[0], x[0] = value, new
+    return new - free
+
+
 def push_within(Prox prox, const int64_t[::1] blocks, double[::1] x, double[::1] before,
                 double beta):
     """The same for the x of `blocks`. Return the columns that were stopped short, and by
@@ -27,11 +37,14 @@ def push_within(Prox prox, const int64_t[::1] blocks, double[::1] x, double[::1]
     columns_array, cuts_array = np.empty(most, np.int64), np.empty((most, tasks))
     cdef int64_t[::1] columns = columns_array
     cdef double[:, ::1] cuts = cuts_array
-    cdef const Term* term
-    cdef double free, value
     cdef bint resting, stopped
     with nogil:
         for position in range(blocks.shape[0]):
+            if prox.scalar:
+                at = columns[count] = blocks[position]
+                cuts[count, 0] = push_one(prox.term(at), &x[at], &before[at], beta, False)
+                count += cuts[count, 0] != 0.0
+                continue
             resting = prox.grouped
             for at in range(prox.first(blocks[position]), prox.first(blocks[position] + 1)):
                 resting &= x[at] == 0.0
@@ -40,13 +53,8 @@ def push_within(Prox prox, const int64_t[::1] blocks, double[::1] x, double[::1]
                 stopped = False
                 for task in range(tasks):
                     at = column * tasks + task
-                    term, value = prox.term(at), x[at]
-                    free = value + beta * (value - before[at])
-                    before[at], x[at] = value, clip(free, term.lower, term.upper)
-                    if resting or (term.l1 > 0.0 and not free * value > 0.0):
-                        x[at] = clip(0.0, term.lower, term.upper)
-                    cuts[count, task] = x[at] - free
-                    stopped |= x[at] != free
+                    cuts[count, task] = push_one(prox.term(at), &x[at], &before[at], beta, resting)
+                    stopped |= cuts[count, task] != 0.0
                 columns[count] = column
                 count += stopped
     return columns_array[:count], cuts_array[:count]

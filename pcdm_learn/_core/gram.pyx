@@ -203,3 +203,27 @@ def block_grams(Columns columns, const int64_t[::1] firsts, int64_t size,
             for k in range(A.starts[column], A.starts[column + 1]):
                 spread[row_at(A, column, k)] = 0.0
     return result
+
+
+def submatrix(const double[:, ::1] G, const int64_t[::1] places):
+    cdef int64_t i, j, size = places.shape[0]
+    result = np.empty((size, size))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for i in range(size):
+            for j in range(size):
+                out[i, j] = G[places[i], places[j]]
+    return result
+
+
+def with_unit_diagonal(const double[:, ::1] G, const double[::1] scale, double damping):
+    """The upper triangle of G, scaled on both sides, with ``1 + damping`` on the diagonal."""
+    cdef int64_t i, j, size = G.shape[0]
+    result = np.zeros((size, size))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for i in range(size):
+            out[i, i] = 1.0 + damping
+            for j in range(i + 1, size):
+                out[i, j] = G[i, j] * scale[i] * scale[j]
+    return result

@@ -28,11 +28,13 @@ def accumulate(Columns columns, const int64_t[::1] subset, const double[::1] fac
     """Add the combination of `subset` with `factors`, times `weights`, to `vector`."""
     cdef const Matrix* A = &columns.matrix
     cdef const double* w = first_or_null(weights)
-    cdef const int64_t* cut
+    cdef const int64_t* cuts
     cdef int64_t position
-    cdef int band
-    for band in prange(A.n_bands, nogil=True, num_threads=threads):
+    cdef int lane, first, end
+    for lane in prange(threads, nogil=True, num_threads=threads):
+        first, end = lane * A.n_bands // threads, (lane + 1) * A.n_bands // threads
         for position in range(subset.shape[0]):
             if factors[position] != 0.0:
-                cut = A.cuts + subset[position] * A.n_bands + band
-                A.axpy(A, subset[position], cut[0], cut[1], factors[position], w, &vector[0])
+                cuts = A.cuts + subset[position] * A.n_bands
+                A.axpy(A, subset[position], cuts[first], cuts[end], factors[position], w,
+                       &vector[0])

@@ -11,7 +11,8 @@ cdef class Prox:
     cdef int64_t stride
     cdef const int64_t* starts
     cdef readonly int64_t n_tasks
-    cdef bint scalar, grouped
+    cdef readonly bint scalar
+    cdef bint grouped, symmetric
 
     cdef void apply(self, const int64_t* blocks, int64_t count, const double* x,
                     const double* gradient, const double* v, double* out,

@@ -6,9 +6,19 @@ Coordinate ``column * n_tasks + task`` belongs to the block that holds its colum
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, isinf, sqrt
+from libc.string cimport memcpy
 
 
 cdef double HELD = 1e150  # the margin of a bound, which no gradient can cross
+
+
+cdef inline double when(bint condition, double value) noexcept nogil:
+    """`value` or 0, by a mask."""
+    cdef int64_t bits
+    memcpy(&bits, &value, 8)
+    bits &= -<int64_t>condition
+    memcpy(&value, &bits, 8)
+    return value
 
 
 cdef inline double term_value(const Term* term, double x) noexcept nogil:
@@ -17,10 +27,39 @@ cdef inline double term_value(const Term* term, double x) noexcept nogil:
 
 cdef inline double term_pressure(const Term* term, double x, double gradient) noexcept nogil:
     cdef double pull = gradient + term.linear + term.l2 * x
-    # Arithmetic in place of branches, which would mispredict on every other coordinate.
-    cdef double left = pull + term.l1 * (2 * <int>(x > 0.0) - 1) - HELD * (x <= term.lower)
-    cdef double right = -pull + term.l1 * (2 * <int>(x < 0.0) - 1) - HELD * (x >= term.upper)
+    # Selections in place of branches, which would mispredict on every other coordinate.
+    cdef double left = pull + (when(x > 0.0, 2.0 * term.l1) - term.l1) - when(x <= term.lower, HELD)
+    cdef double right = (when(x < 0.0, 2.0 * term.l1) - term.l1) - pull - when(x >= term.upper, HELD)
     return left if left > right else right
+
+
+cdef inline double term_scale(const Term* term, double gradient, double scale) noexcept nogil:
+    if 0.0 < term.l1 < scale * fabs(gradient):
+        if isinf(term.lower if gradient > 0.0 else term.upper):
+            return term.l1 / fabs(gradient)
+    return scale
+
+
+cdef inline double term_conjugate(const Term* term, double gradient) noexcept nogil:
+    """The conjugate at minus `gradient`."""
+    cdef double best, excess = soft(-gradient - term.linear, term.l1)
+    if term.l2 > 0.0:
+        best = excess / term.l2
+    else:
+        best = when(excess > 0.0, term.upper) + when(excess < 0.0, term.lower)
+        # An endless ray is the caller's to exclude, by scaling or projection.
+        best = when(fabs(best) < INFINITY, best)
+    best = clip(best, term.lower, term.upper)
+    return -term_value(term, best) - gradient * best
+
+
+cdef inline double pressure_at(Prox prox, int64_t block, const double* x,
+                               const double* gradient) noexcept nogil:
+    if not prox.scalar:
+        return prox.block_pressure(block, x + prox.first(block), gradient + prox.first(block))
+    if prox.symmetric and x[block] == 0.0:
+        return fabs(gradient[block]) - prox.term(block).l1
+    return term_pressure(prox.term(block), x[block], gradient[block])
 
 
 cdef class Prox:
@@ -34,6 +73,8 @@ cdef class Prox:
         if block_starts is not None:
             self.starts = &block_starts[0]
         self.scalar = type(self) is Prox and block_starts is None and n_tasks == 1
+        self.symmetric = not self.stride and (
+            self.terms.linear == 0.0 and self.terms.lower < 0.0 < self.terms.upper)
 
     cdef void apply(self, const int64_t* blocks, int64_t count, const double* x,
                     const double* gradient, const double* v, double* out,
@@ -75,32 +116,17 @@ cdef class Prox:
 
     cdef double block_scale(self, int64_t block, const double* gradient,
                             double scale) noexcept nogil:
-        cdef const Term* term
         cdef int64_t k
         for k in range(self.size(block)):
-            term = self.term(self.first(block) + k)
-            if 0.0 < term.l1 < scale * fabs(gradient[k]):
-                if isinf(term.lower if gradient[k] > 0.0 else term.upper):
-                    scale = term.l1 / fabs(gradient[k])
+            scale = term_scale(self.term(self.first(block) + k), gradient[k], scale)
         return scale
 
     cdef double block_conjugate(self, int64_t block, const double* gradient,
                                 double scale) noexcept nogil:
-        cdef const Term* term
-        cdef double best, excess, total = 0.0
+        cdef double total = 0.0
         cdef int64_t k
         for k in range(self.size(block)):
-            term = self.term(self.first(block) + k)
-            excess = soft(-scale * gradient[k] - term.linear, term.l1)
-            if term.l2 > 0.0:
-                best = excess / term.l2
-            else:
-                best = term.upper if excess > 0.0 else term.lower
-                # An endless ray is the caller's to exclude, by scaling or projection.
-                if excess == 0.0 or isinf(best):
-                    best = 0.0
-            best = clip(best, term.lower, term.upper)
-            total -= term_value(term, best) + scale * gradient[k] * best
+            total += term_conjugate(self.term(self.first(block) + k), scale * gradient[k])
         return total
 
     def value(self, const int64_t[::1] blocks, const double[::1] x):
@@ -109,10 +135,10 @@ cdef class Prox:
         with nogil:
             for position in range(blocks.shape[0]):
                 block = blocks[position]
-                if self.scalar:
-                    total += term_value(self.term(block), x[block])
-                else:
+                if not self.scalar:
                     total += self.block_value(block, &x[self.first(block)])
+                elif x[block] != 0.0:
+                    total += term_value(self.term(block), x[block])
         return total
 
     def pressures(self, const int64_t[::1] blocks, const double[::1] x,
@@ -120,15 +146,10 @@ cdef class Prox:
         """How far each block is from optimal; negative, the margin that holds it at rest."""
         result = np.empty(blocks.shape[0])
         cdef double[::1] out = result
-        cdef int64_t position, block, at
+        cdef int64_t position
         with nogil:
             for position in range(blocks.shape[0]):
-                block = blocks[position]
-                if self.scalar:
-                    out[position] = term_pressure(self.term(block), x[block], gradient[block])
-                else:
-                    at = self.first(block)
-                    out[position] = self.block_pressure(block, &x[at], &gradient[at])
+                out[position] = pressure_at(self, blocks[position], &x[0], &gradient[0])
         return result
 
     def suspects(self, const double[::1] x, const double[::1] gradient, const double[::1] reach,
@@ -141,11 +162,7 @@ cdef class Prox:
         cdef double pressure
         with nogil:
             for block in range(reach.shape[0]):
-                if self.scalar:
-                    pressure = term_pressure(self.term(block), x[block], gradient[block])
-                else:
-                    pressure = self.block_pressure(block, &x[self.first(block)],
-                                                   &gradient[self.first(block)])
+                pressure = pressure_at(self, block, &x[0], &gradient[0])
                 out[count] = block
                 count += not pressure + reach[block] * (now - measured_at[block]) < 0.0
         return result[:count]
@@ -157,21 +174,28 @@ cdef class Prox:
         with nogil:
             for position in range(blocks.shape[0]):
                 block = blocks[position]
-                scale = self.block_scale(block, &gradient[self.first(block)], scale)
+                if self.scalar:
+                    scale = term_scale(self.term(block), gradient[block], scale)
+                else:
+                    scale = self.block_scale(block, &gradient[self.first(block)], scale)
         return scale
 
     def fenchel(self, const int64_t[::1] blocks, const double[::1] x, const double[::1] gradient,
                 double scale):
-        """Return the Fenchel-Young gap and the conjugate, at ``-scale * gradient``."""
-        cdef double conjugate, share, gap = 0.0, total = 0.0
+        """Return the Fenchel-Young gap between x and ``-scale * gradient``."""
+        cdef double share, gap = 0.0
         cdef int64_t position, block, at
         with nogil:
             for position in range(blocks.shape[0]):
                 block = blocks[position]
-                conjugate = self.block_conjugate(block, &gradient[self.first(block)], scale)
-                share = conjugate + self.block_value(block, &x[self.first(block)])
-                for at in range(self.first(block), self.first(block + 1)):
-                    share += scale * gradient[at] * x[at]
+                if self.scalar:
+                    share = (term_conjugate(self.term(block), scale * gradient[block])
+                             + term_value(self.term(block), x[block])
+                             + scale * gradient[block] * x[block])
+                else:
+                    share = (self.block_conjugate(block, &gradient[self.first(block)], scale)
+                             + self.block_value(block, &x[self.first(block)]))
+                    for at in range(self.first(block), self.first(block + 1)):
+                        share += scale * gradient[at] * x[at]
                 gap += share
-                total += conjugate
-        return gap, total
+        return gap

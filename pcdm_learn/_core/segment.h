@@ -102,13 +102,15 @@ static inline quad TIMES(quad a, quad b) {
 #define GATHER(v, k) QUAD(v[ROW(k)], v[ROW(k + 1)], v[ROW(k + 2)], v[ROW(k + 3)])
 
 #define PCDM_LOOKAHEAD 192
+/* Below this length one plain loop wins: each further loop is a mispredicted exit. */
+#define PCDM_SHORT 24
 
 PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t next,
                        const double *vector, int single, int layout) {
     UNPACK;
     const double shift = pcdm_shift(A, column);
     double sum = 0.0;
-    if (k + 4 <= end) {
+    if (k + PCDM_SHORT <= end) {
         const int64_t ahead = end - k < PCDM_LOOKAHEAD ? end - k : PCDM_LOOKAHEAD;
         quad even = SPREAD(0.0), odd = SPREAD(0.0);
         for (; k + 8 <= end; k += 8) {
@@ -133,7 +135,8 @@ PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, d
                       int weighted) {
     UNPACK;
     const double shift = pcdm_shift(A, column);
-    for (; k + 4 <= end; k += 4) {
+    const int64_t vector_end = k + PCDM_SHORT <= end ? end : k;
+    for (; k + 4 <= vector_end; k += 4) {
         const int64_t a = ROW(k), b = ROW(k + 1), c = ROW(k + 2), d = ROW(k + 3);
         quad terms = VALUES(k);
         if (k + PCDM_LOOKAHEAD < end)

@@ -44,15 +44,15 @@ cdef inline void take(uint64_t* source, int64_t* pool, int64_t size, int64_t cou
 
 cdef void take_runs(uint64_t* state, const int64_t[::1] pool, int64_t[::1] order, int64_t run,
                     int64_t window, int64_t* out) noexcept nogil:
-    cdef int64_t k, position, filled = 0, n_runs = order.shape[0]
+    cdef int64_t first, k, offset, position, n_runs = order.shape[0]
     take(state, &order[0], n_runs, n_runs, &order[0])
-    for k in range(n_runs):
-        for position in range(order[k] * run, min((order[k] + 1) * run, pool.shape[0])):
-            out[filled] = pool[position]
-            filled += 1
-        if (k + 1) % window == 0 or k + 1 == n_runs:
-            take(state, out, filled, filled, out)
-            out, filled = out + filled, 0
+    for first in range((n_runs + window - 1) // window):
+        for offset in range(run):
+            for k in range(first * window, min((first + 1) * window, n_runs)):
+                position = order[k] * run + (offset ^ (k & (run - 1)))
+                if position < pool.shape[0]:
+                    out[0] = pool[position]
+                    out += 1
 
 
 cdef class Random:
@@ -83,8 +83,8 @@ cdef class Random:
                  int64_t window=1):
         """Return members and bounds: permutations of `pool` in sets of `tau`, up to `updates`.
 
-        With a `run` above 1, runs of so many neighbours in `pool` are permuted, and then the
-        blocks within each `window` of runs.
+        With a `run` of 2, 4, 8, ..., runs of so many neighbours in `pool` are permuted
+        instead, and each `window` of runs is dealt out in turns.
         """
         cdef int64_t count, start = 0, n_sets = 0, size = pool.shape[0]
         members_array = np.empty(updates + (tau if run == 1 else size), np.int64)

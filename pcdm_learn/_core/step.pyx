@@ -24,6 +24,7 @@ cpdef enum Monotone:
 
 
 cdef enum:
+    CACHED = 80_000  # a matrix of fewer entries stays in the cache, and needs no prefetching
     BURST = 8  # draws prefetched at a time
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
 
@@ -42,9 +43,9 @@ cdef struct Run:
     double* shared
     double* private
     int64_t* posted
-    int64_t n_sets, width, private_size, rank, yields
+    int64_t n_sets, width, private_size, rank, pass_size
     int lanes, monotone
-    double movement, headroom
+    double movement, last_movement, enough, headroom
 
 
 # The loop is compiled once for each shape of set, so that the compiler can drop what the
@@ -96,18 +97,19 @@ cdef class Stepper:
         return largest
 
     def run(self, const int64_t[::1] members, const int64_t[::1] bounds, const double[::1] v,
-            int lanes, int threads):
+            int lanes, int threads, int64_t pass_size, double enough):
         """Take one iteration for each set ``members[bounds[k]:bounds[k + 1]]``.
 
-        Returns the sum of v h^2 over the updates h, and how often the first thread had to
-        yield its core while waiting.
+        Movement is the sum of v h^2 over updates h. One lane stops after a pass, of
+        `pass_size` updates, whose movement is `enough`. Returns the sets done, their
+        movement, and that of the last whole pass, or -1.
         """
         cdef Run run
         cdef Single single
         cdef Narrow narrow
         cdef Wide wide
         if bounds[bounds.shape[0] - 1] == bounds[0]:
-            return 0.0, 0
+            return bounds.shape[0] - 1, 0.0, -1.0
         run.A = self.columns.matrix
         run.lanes = lanes = min(lanes, run.A.n_bands)
         threads = min(threads, lanes)
@@ -125,6 +127,7 @@ cdef class Stepper:
         if run.rank:
             run.factors, run.mix, run.sums = &self.factors[0, 0], &self.mix[0, 0], &self.sums[0, 0]
         run.shared, run.private, run.posted = &shared[0], &private[0], &posted[SPACING]
+        run.pass_size, run.enough = pass_size, enough if lanes == 1 else -1.0
         run.monotone, run.headroom = self.monotone, self.headroom
         cdef bint plain = self.prox.scalar and self.loss.quadratic and self.monotone == FREE
         cdef bint singles = widest == 1 and bounds[run.n_sets] - bounds[0] == run.n_sets
@@ -136,7 +139,7 @@ cdef class Stepper:
             else:
                 iterate(&wide, &run, self.loss, self.prox, thread(), team_size())
         self.headroom = run.headroom
-        return run.movement, run.yields
+        return run.n_sets, run.movement, run.last_movement
 
 
 cdef inline Segment segment(const Run* run, int64_t column, int first_band,
@@ -150,7 +153,7 @@ cdef inline int64_t head(const Run* run, int64_t column, int band) noexcept nogi
 
 
 cdef void look_ahead(const Run* run, Prox prox, const int64_t* draws, int band,
-                     bint owner) noexcept nogil:
+                     bint owner, bint recorder) noexcept nogil:
     """Prefetch the entries of the next burst of draws, and the offsets of the one after.
 
     A prefetch stalls while its page is looked up, and in a burst the look-ups overlap.
@@ -170,6 +173,7 @@ cdef void look_ahead(const Run* run, Prox prox, const int64_t* draws, int band,
             prefetch(run.factors + block * run.rank)
         if owner:
             prefetch(run.x + block)
+        if recorder:
             prefetch(run.seen + block)
 
 
@@ -203,12 +207,14 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
     cdef const double* weights = loss.weights if loss.quadratic else NULL
     cdef const int64_t* last_draw = run.members + run.bounds[run.n_sets] - 1
     cdef const int64_t* blocks
+    if A.starts[A.n_columns] + 8 * A.n_columns < CACHED:
+        last_draw = run.members
     cdef const int64_t* columns
     cdef double* old
     cdef double* partials
-    cdef double step, total, change, movement = 0.0
+    cdef double step, total, change, movement = 0.0, earlier = 0.0, last_movement = -1.0
     cdef int64_t k, count, n_columns, position, column, following, task, slot, _
-    cdef int64_t tasks = 1, meetings = 0, yields = 0
+    cdef int64_t tasks = 1, meetings = 0, done = 0, pass_end = run.bounds[0] + run.pass_size
     cdef int lane, band, end_band, lanes = run.lanes, monotone = run.monotone
     cdef bint scalar = prox.scalar, quadratic = loss.quadratic
     cdef double registers[4]
@@ -245,9 +251,9 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                 part = segment(&run, columns[position], band, end_band)
                 following = part.end
                 if Shape is not Wide and blocks + position + 3 * BURST <= last_draw:
-                    following = head(&run, blocks[position + 1], band)
+                    following = head(&run, blocks[position + BURST // 2], band)
                     if (run.bounds[k] + position) & (BURST - 1) == 0:
-                        look_ahead(&run, prox, blocks + position, band, me == 0)
+                        look_ahead(&run, prox, blocks + position, band, me == 0, me == team - 1)
                 for task in range(tasks):
                     if loss.holds_gradient:
                         total = loss.slopes[task * A.n_rows + part.column]
@@ -263,7 +269,7 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                     old[position * tasks + task] = run.x[columns[position] * tasks + task]
         if team > 1:
             meetings += 1
-            yields += meet(run.posted, me, team, meetings)
+            meet(run.posted, me, team, meetings)
 
         for position in range(n_columns):
             for task in range(tasks):
@@ -287,7 +293,7 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                       + try_step(&run, loss, columns, n_columns, old, new, sums, me, team))
             if team > 1:
                 meetings += 1
-                yields += meet(run.posted, me, team, meetings)
+                meet(run.posted, me, team, meetings)
             for lane in range(lanes):
                 change += partials[(lane + 1) * run.width - 1]
             accepted = change <= run.headroom
@@ -311,23 +317,32 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
         if not quadratic:
             settle(&run, loss, columns, n_columns, old, new, me, team)
 
-        if me == 0:
+        # The last thread keeps the records, to even out the first one's care of x.
+        if me == 0 or me == team - 1:
             slot = 0
             for position in range(count):
                 column = blocks[position] if Shape is not Wide else prox.first(blocks[position])
                 total = 0.0
                 for _ in range(1 if Shape is not Wide else prox.size(blocks[position])):
-                    run.seen[column] = gradient[slot]
-                    if accepted:
+                    if me == team - 1:
+                        run.seen[column] = gradient[slot]
+                    if me == 0 and accepted:
                         run.x[column] = new[slot]
                     total += (new[slot] - old[slot]) * (new[slot] - old[slot])
                     column, slot = column + 1, slot + 1
                 movement += total * run.v[blocks[position]]
+        done += 1
+        if run.bounds[done] >= pass_end:
+            earlier, last_movement, movement = earlier + movement, movement, 0.0
+            pass_end += run.pass_size
+            if last_movement <= run.enough:
+                break
 
     if me == 0:
         for slot in range(tasks * run.rank):
             run.sums[slot] = sums[slot]
-        result.movement, result.yields, result.headroom = movement, yields, run.headroom
+        result.n_sets, result.headroom = done, run.headroom
+        result.movement, result.last_movement = earlier + movement, last_movement
 
 
 cdef double try_step(const Run* run, Loss loss, const int64_t* columns, int64_t n_columns,

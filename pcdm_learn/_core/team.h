@@ -21,7 +21,7 @@
 #define PCDM_INLINE static inline __attribute__((always_inline))
 /* Without the empty asm, GCC drops calls to a function that does nothing but prefetch. */
 #define pcdm_prefetch(address) \
-    do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
+    do { __builtin_prefetch(address, 0, 2); __asm__ volatile(""); } while (0)
 #else
 #define PCDM_INLINE static inline
 #define pcdm_prefetch(address) ((void)0)
@@ -34,9 +34,8 @@
 #include <sched.h>
 
 /* Each thread posts the number of its meeting and waits until all have posted it.
-   Returns how often it gave up its core, which shows that cores are oversubscribed. */
-static inline int64_t pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
-    int64_t yields = 0;
+   After a short spin it yields its core, in case the others are waiting for one. */
+static inline void pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
     __atomic_store_n(posted + me * PCDM_SPACING, meeting, __ATOMIC_RELEASE);
     for (int other = 0; other < team; other++) {
         int spins = 0;
@@ -48,18 +47,15 @@ static inline int64_t pcdm_meet(int64_t *posted, int me, int team, int64_t meeti
 #endif
             } else {
                 sched_yield();
-                yields++;
             }
         }
     }
-    return yields;
 }
 #else
-static inline int64_t pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
+static inline void pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
 #ifdef _OPENMP
 #pragma omp barrier
 #endif
-    return 0;
 }
 #endif
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.blas import dgemm
 
 from .._core import gram, products, scan
 from .._core.columns import Columns
@@ -19,7 +20,8 @@ from .data import Data, Side
 
 # Costs are counted in sparse entries visited, about a nanosecond each.
 DENSE_ENTRY_COST = 0.4
-FLOP_COST = 0.04
+FLOP_COST = 0.05
+FEW_ROWS = 1000  # threads that shared so short a vector would fight over its cache lines
 
 
 class Design:
@@ -50,7 +52,7 @@ class Design:
         self.whole = True  # whether `norms` and `factors` are measured for all columns
         self._memory: dict[Any, Any] = {}
         self._lock = RLock()
-        self._has_gram = False
+        self._kept: tuple[Indices, Floats] | None = None  # each column's place in a Gram matrix
 
     def view(self) -> Design:
         """A copy for one problem. It shares all results, but its costs count only what it has
@@ -58,6 +60,10 @@ class Design:
         view = object.__new__(Design)
         vars(view).update(vars(self))
         return view
+
+    def take(self, subset: Indices) -> Design:
+        columns = self.columns.take(subset, self.team(len(subset)))
+        return Design(columns, self.norms[subset], self.weights, self.factors[subset], self.mix, self.means)
 
     def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
         """Share a result among the targets, classes or penalties fitted on this design."""
@@ -87,7 +93,9 @@ class Design:
         """``(Hx)[subset]``, from the same two images."""
         gradient = self.correlate(slopes, subset)
         if sums.size:
-            gradient += np.dot(self.factors.take(subset, axis=0), self.mix @ sums.T)
+            factors = self.factors if subset is self.all else self.factors.take(subset, axis=0)
+            pulls = self.mix @ sums.T
+            gradient += factors * pulls if len(pulls) == 1 else factors @ pulls
         return gradient
 
     def low_rank_slopes(self, sums: Floats) -> Floats | float:
@@ -112,7 +120,8 @@ class Design:
 
     def accumulate(self, subset: Indices, steps: Floats, vectors: Floats, weighted: bool) -> None:
         """Add ``(A[:, subset] steps)ᵀ`` to `vectors`."""
-        weights, team = self.weights if weighted else None, self.team(len(subset))
+        weights = self.weights if weighted else None
+        team = self.team(len(subset)) if self.n_rows >= FEW_ROWS else 1
         for task, vector in enumerate(vectors):
             factors = np.ascontiguousarray(steps[:, task])
             products.accumulate(self.columns, subset, factors, weights, vector, team)
@@ -125,24 +134,36 @@ class Design:
 
     def gram_cost(self, subset: Indices) -> float:
         size = len(subset)
-        if self._has_gram:
-            return 3.0 * size**2
+        if self.has_gram(subset):
+            return 2.0 * size**2
         if self.dense:
             return self.n_rows * size * (1.5 + FLOP_COST * size) + 3.0 * size**2
         entries = self.columns.count_entries(subset)
         row_length = min(size / 2, 2 * entries / self.n_rows)
-        return entries * (8 + row_length / 3) + 3.0 * size**2
+        return entries * (10 + row_length / 3 * (1 + size / 600)) + 3.0 * size**2
 
     def whole_gram(self) -> Floats:
         """The Hessian itself. It is shared, so do not change it."""
         hessian = self.remember("gram", lambda: self.gram(self.all))
-        self._has_gram = True
+        self._kept = self.all, hessian
         return hessian
+
+    def kept_gram(self, subset: Indices) -> Floats:
+        """`gram`, kept to serve later calls within `subset`. Do not change it."""
+        hessian = self.gram(subset)
+        if not self.has_gram(subset):
+            places = np.full(self.n_columns, -1)
+            places[subset] = np.arange(len(subset))
+            self._kept = places, hessian
+        return hessian
+
+    def has_gram(self, subset: Indices) -> bool:
+        return self._kept is not None and self._kept[0][subset].min() >= 0
 
     def gram(self, subset: Indices) -> Floats:
         """The Hessian's rows and columns in `subset`, as a new array."""
-        if self._has_gram:
-            return self.whole_gram().take(subset, axis=0).take(subset, axis=1)
+        if self._kept is not None and self.has_gram(subset):
+            return gram.submatrix(self._kept[1], self._kept[0][subset])
         size, team = len(subset), self.team(len(subset))
         # Each lane fills a matrix of its own, which pays only if the columns outweigh it.
         lanes = max(1, min(self.shares(size), self.columns.count_entries(subset) // size**2))
@@ -155,7 +176,7 @@ class Design:
             G = gram.gram_of_rows(rows, np.arange(self.n_rows), self.weights, lanes, team_for(lanes))
         if len(self.mix):
             factors = self.factors[subset]
-            G += factors @ self.mix @ factors.T
+            dgemm(1.0, factors @ self.mix, factors, 1.0, G.T, trans_b=True, overwrite_c=True)
         return G
 
     def outer_products(self, subset: Indices, factors: Floats) -> Floats:

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.checks import check_indices, check_matrix, check_sample_weight, not_finite
 from .._data.data import Data
-from .._solver.fit import Fit, Pose, history_of, warn_about
+from .._solver.fit import Fit, Pose, history_of, reported_v, warn_about
 from .._solver.loop import Outcome, Run
 from .._solver.options import Options
 from .._solver.problem import Solution
@@ -157,7 +157,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
             self.dual_gap_ = float(sum(run.gap for run in runs))
             self.converged_ = all(run.outcome is Outcome.CONVERGED for run in runs)
             self.n_iter_ = max(run.epochs for run in runs)
-            self.tau_, self.eso_, self.v_ = runs[-1].tau, runs[-1].eso, runs[-1].v
+            self.tau_, self.eso_, self.v_ = runs[-1].tau, runs[-1].eso, reported_v(runs[-1])
             self.history_ = history_of(runs)
         return runs
 

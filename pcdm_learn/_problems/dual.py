@@ -29,6 +29,6 @@ class DualProblem(Problem):
         self.refresh()
         iterate, penalty = self.iterate, self.iterate.penalty
         self.update_gradient(iterate.slopes, iterate.sums)
-        gap, _ = penalty.prox.fenchel(self.restless, iterate.x.ravel(), self.gradient.ravel(), 1.0)
+        gap = penalty.prox.fenchel(self.restless, iterate.x.ravel(), self.gradient.ravel(), 1.0)
         descent = iterate.value(self.blocks.all)
         return Certificate(gap - descent, gap, descent, 2 if penalty.has_l2 else 1)

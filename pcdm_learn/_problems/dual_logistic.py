@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from .._solver.penalty import Penalty
 from .._solver.problem import EPSILON, Certificate, Problem, Solution
 from .._typing import Floats, Indices
 
-INTERCEPT_SHARE = float(os.environ.get("ISH", 0.1))  # the constant feature's share of a sample's squared norm
+INTERCEPT_SHARE = 0.1  # the constant feature's share of a sample's squared norm
 
 
 def classes_solution(coef: Floats, intercept: Floats) -> Solution:
@@ -126,7 +125,6 @@ class DualPasses(EngineMethod):
         goal = 0.3 * target if self.movement is None else 0.8 * target * self.movement / max(certificate.gap, 1e-300)
         for _ in range(30):
             self.movement = engine.sweep(min(self.problem.n_blocks, end - engine.updates))
-            if os.environ.get("TRACE"): print(self.movement, goal, certificate.gap, engine.tau)
             if math.isfinite(self.movement):
                 self.problem.move_intercept()
             if self.movement <= max(goal, 1e-3 * EPSILON * certificate.objective) or engine.updates >= end:

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._data.checks import check_floats
 from .._data.design import Design
-from .._solver.descent import gram_pays
 from .._solver.fit import Fit, choose_method
+from .._solver.gram_steps import gram_columns
 from .._solver.loop import Run
-from .._solver.working_sets import PathSteps, WorkingSets
+from .._solver.path_steps import PathSteps
 from .._typing import Floats
 from .._validation import ParameterError, check_number, is_integer
 from .elastic_net import ElasticNet, total_weight
@@ -50,21 +50,21 @@ def follow_path(
     total, options = total_weight(design), fit.options
     problem = model.problem(design, targets, alphas[0], start)
     exact_enough = options.tol >= GRAM_TOL and alphas[-1] > 0 and not len(problem.iterate.penalty.flat)
-    if options.unconstrained and exact_enough and gram_pays(problem.iterate, 5 * len(alphas)):
+    allowance = 3 * len(alphas) * design.pass_cost(design.all)
+    if options.unconstrained and exact_enough and gram_columns(problem.iterate, design.all, allowance) is not None:
         problem = GramRegression(problem)
     engine = fit.engine_for(problem, threads)
-    method = choose_method(problem, engine)
-    if isinstance(method, WorkingSets):
-        method = PathSteps(problem, engine)
-    for index, alpha in enumerate(alphas):
+    method = PathSteps(problem, engine) if options.unconstrained else choose_method(problem, engine)
+    run = fit.run_one(0, problem, method)
+    yield run
+    changes = np.diff(alphas, prepend=alphas[0])
+    for index in range(1, len(alphas)):
+        penalty = model.penalty(alphas[index] * total, len(targets))
+        engine.start_counting()
+        if isinstance(method, PathSteps):
+            beta = min(changes[index] / changes[index - 1], 2.0) if changes[index - 1] else 0.0
+            method.step_to(penalty, beta, run.objective * total, run.gap * total)
+        else:
+            problem.iterate.replace_penalty(penalty)
         run = fit.run_one(index, problem, method)
         yield run
-        if index + 1 == len(alphas):
-            break
-        if isinstance(method, PathSteps):
-            last = alphas[index - 1] - alpha if index else 0.0
-            method.next_step(min((alpha - alphas[index + 1]) / last, 2.0) if last else 0.0, run.gap * total)
-        engine.start_counting()
-        problem.iterate.replace_penalty(model.penalty(alphas[index + 1] * total, len(targets)))
-        if not isinstance(method, WorkingSets):
-            engine.focus(problem.iterate, problem.blocks.all)

@@ -68,7 +68,7 @@ class PrimalProblem(Problem):
             unbounded = self.radius() * self.dual_norm(rays, self.design.norms[penalty.flat])
 
         def gap_at(scale: float) -> float:
-            share, _ = penalty.prox.fenchel(suspects, x, gradient, scale)
+            share = penalty.prox.fenchel(suspects, x, gradient, scale)
             return self.loss_gap(point, scale) + share + scale * unbounded
 
         # An L2 part makes every dual point feasible, and the unscaled one is best in the end.
@@ -76,7 +76,7 @@ class PrimalProblem(Problem):
         if penalty.sparse or not gaps:
             gaps.append((gap_at(penalty.prox.feasible_scale(suspects, gradient)), 1))
         gap, order = min(gaps)
-        objective = iterate.value(suspects if not penalty.bounded else self.blocks.all)
+        objective = iterate.value(suspects)
         if len(penalty.flat) and point[0] is not iterate.slopes:
             # The dual point hides how far the unpenalised blocks are from optimal.
             true = self.gradient.copy()

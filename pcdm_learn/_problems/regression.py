@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from .._data.design import Design
-from .._solver.iterate import GramIterate, QuadraticIterate
+from .._solver.gram_steps import gram_twin
+from .._solver.iterate import QuadraticIterate
 from .._solver.penalty import Penalty
 from .._solver.problem import Solution
 from .._typing import Floats, Indices
@@ -96,7 +97,10 @@ class GramRegression(Regression):
 
     def __init__(self, source: Regression) -> None:
         vars(self).update(vars(source))
-        self.iterate = GramIterate.of(source.iterate)
+        self.iterate = gram_twin(source.iterate, source.design.all)
+
+    def reassess(self) -> None:
+        self.note_pressures(self.blocks.all)
 
     def update_gradient(self, slopes: Floats, sums: Floats) -> None:
         self.gradient = slopes.T.copy()

@@ -3,115 +3,135 @@
 from __future__ import annotations
 
 import math
-import os
 
 import numpy as np
 
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, Mask
 from .engine import Engine
 from .face import Face
+from .gram_steps import gram_columns, gram_twin
 from .group_face import GroupFace
-from .iterate import GramIterate, Iterate
+from .iterate import Iterate, QuadraticIterate
 from .momentum import Momentum
 from .row_space import RowSpace
 
-P = lambda k, d: float(os.environ.get(k, d))
-TRACE = P("TRACE", 0)
+# Costs are in sparse entries visited; see `Design.pass_cost`.
 UPDATE_COST = 50
+PYTHON_COST = 100_000  # of the decisions between two batches of passes
+BATCH_COST = 250_000
+SMALL_PASS = 10_000
+SLOW_RATE = 0.6  # of the distance, from one pass to the next
+GRAM_PASSES = 25  # what a Gram matrix may cost when many passes are to come
 
 
-def gram_pays(iterate: Iterate, passes: float, spent: float = 0.0) -> bool:
-    """Whether the whole Gram matrix is smaller than the data, and cheaper than `passes`."""
-    design = iterate.design
-    if not iterate.quadratic or isinstance(iterate, GramIterate) or not design.whole:
-        return False
-    if design.n_columns**2 > design.columns.starts[-1] / 2:
-        return False
-    return design.gram_cost(design.all) < spent + passes * design.pass_cost(design.all)
-
-
-def within_margin(scores: Floats, distance: float, margin: float) -> np.ndarray:
+def within_margin(scores: Floats, distance: float, margin: float) -> Mask:
     """The blocks that move, or that a few typical moves of the others could set moving."""
     return scores >= -margin * distance / math.sqrt(1 + np.count_nonzero(scores > 0))
 
 
 class Descent:
     """Exact solves are rented, not bought: one is tried once the passes since the last have
-    cost as much. That never more than doubles the time, and saves the ill-conditioned cases.
+    cost as much. That at worst about doubles the time, and saves the ill-conditioned cases.
 
     Distances are roots of Σ v h² over a pass, which is about how far the blocks are from
-    their own optima.
+    their own optima. Where the user specified the steps, only the shrinking remains.
     """
 
     def __init__(self, engine: Engine) -> None:
         self.engine, self.free = engine, engine.options.unconstrained
         self.spent = self.credit = 0.0
-        self.slow = False
         self.momentum, self.row_space = Momentum(), RowSpace()
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """The function has changed, so what was learnt of its pace no longer holds."""
+        self.slow = False
+        self.momentum.forget()
 
     def run(self, iterate: Iterate, blocks: Indices, goal: float, budget: int) -> None:
         """Step on `blocks` until the distance is `goal`, or for `budget` updates."""
-        engine, design = self.engine, iterate.design
-        BATCH_WORK = P("BW", 100_000)
-        end, previous = engine.updates + budget, math.inf
+        engine, previous = self.engine, math.inf
+        end, shrunk_at, shrunk_after = engine.updates + budget, math.inf, 0.0
         engine.focus(iterate, blocks)
         self.momentum.rebase()
         # The working set may be wrong, so the whole problem gets a look now and then.
-        most_spent = self.spent + 50 * max(design.columns.starts[-1], BATCH_WORK)
+        most_spent = self.spent + 50 * max(iterate.design.columns.starts[-1], BATCH_COST)
         while engine.updates < end and self.spent < most_spent:
-            if self.free and gram_pays(iterate, P("GRAM", 20), self.spent):
-                twin = GramIterate.of(iterate)
-                self.run(twin, iterate.blocks.all, goal * 1e-3, end - engine.updates)
-                iterate.restart_at(twin.x)
+            if self.free and self._run_on_twin(iterate, goal, end - engine.updates):
                 return
-            cost = 2 * engine.pass_cost + UPDATE_COST * len(engine.blocks)
-            passes = max(1, min(int(BATCH_WORK / cost), 20))
-            movement = engine.sweep(min(passes * len(engine.blocks), end - engine.updates))
-            self.spent += passes * cost
-            self.credit += passes * cost
-            if not math.isfinite(movement):
+            distance, passes = self._batch(goal, end)
+            if not math.isfinite(distance):
                 if engine.options.eso != "adaptive":
                     return
-                self.momentum.rebase()
+                self.momentum.rebase()  # the steps were undone
                 continue
-            distance = math.sqrt(movement / passes)
-            if TRACE > 1: print(f"   n {len(engine.blocks)} x{passes} cost {engine.pass_cost:.0f} tau {engine.tau} dist {distance:.2e} goal {goal:.2e} {self.momentum.count}")
-            rate = min(1.0, distance / previous) if 0 < previous < math.inf else 1.0
+            rate = min(1.0, distance / previous) ** (1 / passes) if previous < math.inf else None
             # A pass measures its own middle, and has gone half a pass further.
-            if distance * math.sqrt(rate) <= goal:
+            if distance * math.sqrt(rate or 1.0) <= goal:
                 return
-            self.slow, previous = self.slow or distance > P("MSTART", .6) * previous, distance
-            kept = self._shrink(iterate, distance)
-            if self.free:
-                self._leap(iterate, kept)
+            self.slow, previous, kept = self.slow or (rate or 0) > SLOW_RATE, distance, engine.blocks
+            if distance < 0.8 * shrunk_at or self.spent > 1.3 * shrunk_after:
+                kept, shrunk_at, shrunk_after = self._shrink(iterate, distance), distance, self.spent
+            if self.free and not self._leap(iterate, kept) and self.slow:
+                self.momentum.push(iterate, engine.blocks, kept)
             if kept is not engine.blocks:
                 engine.focus(iterate, kept)
 
+    def _batch(self, goal: float, end: int) -> tuple[float, int]:
+        engine, size = self.engine, len(self.engine.blocks)
+        cost, start = 2 * engine.pass_cost + UPDATE_COST * size, engine.updates
+        passes = max(1, min(int(BATCH_COST / cost), 30))
+        movement = engine.sweep(min(passes * size, end - start), goal**2)
+        passes = math.ceil((engine.updates - start) / size)
+        self.spent += passes * cost
+        self.credit += passes * cost + PYTHON_COST
+        return math.sqrt(movement), passes
+
+    def _run_on_twin(self, iterate: Iterate, goal: float, budget: int) -> bool:
+        """Finish on a cheaper form of the working set, if there is one."""
+        blocks, pass_cost, design = self.engine.blocks, self.engine.pass_cost, iterate.design
+        if pass_cost < 2 * SMALL_PASS or not isinstance(iterate, QuadraticIterate):
+            return False
+        many = self.slow or 2 * len(blocks) > design.n_columns
+        allowance = self.credit + GRAM_PASSES * pass_cost * (1 if many else 0.25)
+        columns = gram_columns(iterate, blocks, allowance)
+        if columns is not None:
+            twin = gram_twin(iterate, columns)
+            # Accuracy is cheap here, and a check of the whole problem is not.
+            self.run(twin, twin.blocks.all, goal * (1e-3 if columns is design.all else 0.3), budget)
+            iterate.move_to(columns, twin.x)
+            return True
+        if self.slow and iterate.dual and design.n_columns > max(2000, 4 * len(blocks)):
+            compact = iterate.compact(blocks)
+            self.run(compact, compact.blocks.all, goal, budget)
+            iterate.adopt(compact, blocks)
+            return True
+        return False
+
     def _shrink(self, iterate: Iterate, distance: float) -> Indices:
         """Leave out the blocks that rest firmly, if they are enough to be worth a new ESO."""
-        engine, blocks = self.engine, self.engine.blocks
-        if not iterate.penalty.has_kinks:
+        engine, blocks, penalty = self.engine, self.engine.blocks, iterate.penalty
+        if not penalty.has_kinks:
             return blocks
-        scores = iterate.scores(blocks, iterate.penalty.pressures(blocks, iterate.x, iterate.seen))
-        kept = blocks[within_margin(scores, distance, P("SK", 2) if engine.pass_cost > P("CHEAP", 10000) else P("SKC", 10))]
-        most = (0.95 if self.free and engine.pass_cost > P("CHEAP", 10000) else 0.5) * len(blocks)
+        small = engine.pass_cost < SMALL_PASS
+        scores = iterate.scores(blocks, penalty.pressures(blocks, iterate.x, iterate.seen))
+        kept = blocks[within_margin(scores, distance, 10 if small else 0 if penalty.sparse else 2)]
+        most = (0.95 if self.free and not small else 0.5) * len(blocks)
         return kept if engine.smallest_pool <= len(kept) < most else blocks
 
-    def _leap(self, iterate: Iterate, kept: Indices) -> None:
-        engine = self.engine
-        if RowSpace.applies_to(iterate, len(kept)):
-            price = RowSpace.cost(iterate, engine.pass_cost * len(kept) / len(engine.blocks), len(kept)) / P("RS", 5)
-            if self.slow and P("RS0", 4) * price <= self.credit:
-                self.credit -= price * self.row_space.step(iterate, kept)
-                self.momentum.forget()
-                return
-        elif iterate.quadratic and Face.least_cost(len(kept) // 3) <= P("FACE", 2) * self.credit:
-            face = (Face if iterate.penalty.strengths is None else GroupFace)(iterate, kept)
-            cost = face.cost()
-            if cost <= P("FACE", 2) * self.credit:
-                self.credit = min(0.0, self.credit - cost - face.solve(self.credit))
-                if TRACE > 1: print("   face", cost, self.credit)
-                self.momentum.forget()
-                return
-        if self.slow and P("MOM", 1):
-            self.momentum.push(iterate, engine.blocks, kept)
+    def _leap(self, iterate: Iterate, blocks: Indices) -> bool:
+        """Take one long step by linear algebra, if the passes have earned it."""
+        if RowSpace.applies_to(iterate, len(blocks)):
+            affordable = self.row_space.tried or RowSpace.price(iterate, blocks) <= self.spent
+            if not (self.slow and affordable):
+                return False
+            self.row_space.step(iterate, blocks)
+        else:
+            if not iterate.quadratic or Face.least_cost(len(blocks) // 3) > self.credit:
+                return False
+            face = (Face if iterate.penalty.strengths is None else GroupFace)(iterate, blocks)
+            if (cost := face.cost()) > 1.2 * self.credit:
+                return False
+            self.credit = min(0.0, self.credit - cost - face.solve(self.credit))
+        self.momentum.forget()
+        return True

@@ -12,7 +12,7 @@ from .._core.step import Monotone
 from .._threads import team_for
 from .._typing import Floats, Indices
 from ..sampling import _BY_NAME, Sampling, _Windowed
-from .iterate import Iterate
+from .iterate import SMALLEST_V, Iterate
 from .options import Options
 from .step_sizes import check_pair
 
@@ -22,7 +22,6 @@ LEAST_LANE_WORK = 250  # below this, the meeting costs more than the thread save
 LEAST_LANE_LENGTH = 22  # for a column: below this, the repeated prox outweighs the split
 CALL_WORK = 20e6  # Python sees signals between calls of the core
 CALL_UPDATES = 1 << 18  # bounds the memory of the drawn sets
-SMALLEST_V = 1e-150  # stands for the v of an empty block, whose step is unbounded
 MONOTONE = {None: Monotone.FREE, "strict": Monotone.STRICT, "levelset": Monotone.LEVELSET}
 
 
@@ -38,15 +37,13 @@ class Engine:
     ) -> None:
         self.options, self.threads, self.cancelled = options, threads, cancelled
         self.n_blocks = iterate.blocks.count
-        self.seed, self.random = seed, Random(seed)
+        self.random = Random(seed)
         self.named_sampling = options.named_sampling(self.n_blocks)
         self.start_counting()
         self.tau = 1
         self.largest_tau = self.n_blocks  # the safeguard lowers this, or raises `beta`
         self.beta = 1.0
-        self.crowded_calls = 0
-        L = iterate.blocks.total(iterate.design.norms, iterate.blocks.all) * iterate.curvature
-        self.v = np.maximum(L if options.v is None else _check_v(options.v, L), SMALLEST_V)
+        self.v = iterate.own_v.copy() if options.v is None else _check_v(options.v, iterate.own_v)
         if self.named_sampling is not None:
             check_pair(options.eso, self.named_sampling)
             self.tau = self.named_sampling.largest_size(self.n_blocks)
@@ -69,7 +66,13 @@ class Engine:
         set_cost = self.pass_cost / len(blocks) * self.sampling.expected_size(len(blocks))
         self.lanes = max(1, min(self._useful_lanes(), int(set_cost / LEAST_LANE_WORK)))
         self.proven: Floats | None = None
-        self._set_v()
+        # A model of part of the problem numbers its blocks in its own way.
+        count = iterate.blocks.count
+        if self.options.unconstrained and iterate.blocks.starts is None:
+            self.pool_v, self.guarded = iterate.own_v, self.tau > 1
+        else:
+            self.pool_v = self.v if count == self.n_blocks else np.empty(count)
+            self._set_v()
 
     def _useful_lanes(self) -> int:
         most = min(self.threads, self.iterate.design.columns.n_bands)
@@ -107,58 +110,61 @@ class Engine:
                     self.proven = sizes.vector("fr", self.sampling, self.blocks)
                 self.guarded = self.guarded and bool((v < self.proven).any())
                 v = np.minimum(v, self.proven)
-        self.v[self.blocks] = np.maximum(v, SMALLEST_V)
+        self.pool_v[self.blocks] = np.maximum(v, SMALLEST_V)
 
-    def sweep(self, updates: int) -> float:
-        """Make at least `updates` block updates. Return the sum of v h² over them."""
-        goal, movement = self.updates + updates, 0.0
+    def sweep(self, updates: int, enough: float = -1.0) -> float:
+        """Make `updates` block updates, or stop after a pass whose movement is `enough`.
+
+        Return the last pass's movement, its sum of v h².
+        """
+        goal, movement = self.updates + updates, math.inf
         passes = min(CALL_WORK / self.pass_cost, CALL_UPDATES / len(self.blocks))
         guard = self.options.eso == "adaptive" and self.guarded
         if guard:  # a blow-up should not waste much
             passes = min(passes, CALL_WORK / 40 / self.pass_cost)
         at_once = max(1, int(passes)) * len(self.blocks)
-        while self.updates < goal:
-            count = min(goal - self.updates, at_once)
-            movement += self._guarded_steps(count) if guard and self.guarded else self._steps(count)
-        self.overshoot = self.updates - goal
+        while self.updates < goal and not movement <= enough:
+            steps = self._guarded_steps if guard and self.guarded else self._steps
+            _, movement = steps(min(goal - self.updates, at_once), enough)
+        self.overshoot = max(0, self.updates - goal)
         return movement
 
-    def _steps(self, updates: int) -> float:
+    def _steps(self, updates: int, enough: float) -> tuple[float, float]:
+        """Return the movement in all, and in the last pass."""
         members, bounds = self.sampling._draw(self.random, self.pool, updates)
-        n_sets, passes = len(bounds) - 1, len(members) / len(self.blocks)
-        stepper = self.iterate.stepper
+        n_sets, size = len(bounds) - 1, len(self.blocks)
+        passes = len(members) / size
+        stepper, team = self.iterate.stepper, team_for(self.lanes)
         stepper.monotone = MONOTONE[self.options.monotone]
         sets_a_call = max(1, int(n_sets * min(1, 2 * CALL_WORK / (passes * self.pass_cost + 1))))
-        movement = 0.0
-        for first in range(0, n_sets, sets_a_call):
+        total, last, done = 0.0, -1.0, 0
+        while done < n_sets and not 0 <= last <= enough:
             if self.cancelled.is_set():
                 raise Cancelled
-            part = bounds[first : first + sets_a_call + 1]
-            team = team_for(self.lanes) if self.crowded_calls <= 0 else 1
-            moved, yields = stepper.run(members, part, self.v, self.lanes, team)
+            part = bounds[done : done + sets_a_call + 1]
+            count, moved, last = stepper.run(members, part, self.pool_v, self.lanes, team, size, enough)
             self.iterate.penalty.raise_errors()
-            movement += moved
-        self.updates += len(members)
-        self.iterations += n_sets
-        self.iterate.moves += math.ceil(passes)
-        return movement
+            total, done = total + moved, done + count
+        made = int(bounds[done])
+        self.updates += made
+        self.iterations += done
+        self.iterate.moves += made / self.n_blocks
+        return total, last if last >= 0 else total * size / made if made else math.inf
 
-    def _guarded_steps(self, updates: int) -> float:
+    def _guarded_steps(self, updates: int, enough: float) -> tuple[float, float]:
         """Steps with a v that has no proof: checked, and undone if they did harm."""
-        iterate = self.iterate
-        columns = iterate.blocks.columns(self.blocks)
+        iterate, columns = self.iterate, self.iterate.blocks.columns(self.blocks)
         start, before = iterate.x.take(columns, axis=0), iterate.value(self.blocks)
-        movement = self._steps(updates)
-        decrease = before - iterate.value(self.blocks)
-        noise = 1e-12 * abs(before)
-        # A valid v promises half of the movement, on average.
-        if not decrease + noise >= 0.15 * movement or math.isinf(movement):
-            if not decrease + noise >= 0 or math.isinf(decrease):
-                iterate.x[columns] = start
-                iterate.restart_at(iterate.x)
-                movement = math.inf
+        total, last = self._steps(updates, enough)
+        decrease = before - iterate.value(self.blocks) + 1e-12 * abs(before)
+        if not 0 <= decrease < math.inf:
+            iterate.x[columns] = start
+            iterate.restart_at(iterate.x)
+            total = last = math.inf
+        # A valid v promises a decrease of half the movement, on average.
+        if not decrease >= 0.15 * total or math.isinf(total):
             self._shorten_steps()
-        return movement
+        return total, last
 
     def _shorten_steps(self) -> None:
         if self.named_sampling is None:
@@ -173,6 +179,6 @@ class Engine:
 def _check_v(v: Floats, L: Floats) -> Floats:
     if len(v) != len(L):
         raise ValueError(f"eso must have one v for each of the {len(L)} blocks, got {len(v)}.")
-    if not v[L > 0].all():
+    if not v[L > SMALLEST_V].all():
         raise ValueError("Every v in eso must be positive; only an empty block may have 0.")
-    return v
+    return np.maximum(v, SMALLEST_V)

@@ -13,11 +13,13 @@ import numpy as np
 from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
+from .._typing import Floats
 from .._validation import ParameterError
 from ..callbacks import FitState, _ProgressBar
 from ..exceptions import DivergenceWarning
 from ..sampling import Nonoverlapping
 from .engine import Engine
+from .iterate import SMALLEST_V
 from .loop import Outcome, Run, run
 from .method import Method, Plain
 from .options import Options
@@ -133,6 +135,10 @@ class Fit:
                 seats.acquire()
             seats.release(workers)
             raise
+
+
+def reported_v(run: Run) -> Floats:
+    return np.where(run.v > SMALLEST_V, run.v, 0.0)
 
 
 def history_of(runs: Sequence[Run]) -> dict[str, Any]:

@@ -29,10 +29,10 @@ class GroupFace:
         """Step again while blocks drop out and `allowance` lasts. Return what that cost."""
         extra = 0.0
         while True:
-            count = len(self.blocks)
+            count = np.count_nonzero(self.iterate.x)
             self._step()
             self._keep_nonzero(self.blocks)
-            if len(self.blocks) == count or extra + self.cost() > 10 * allowance:
+            if np.count_nonzero(self.iterate.x) == count or extra + self.cost() > 10 * allowance:
                 return extra / 4
             extra += self.cost()
 
@@ -59,9 +59,11 @@ class GroupFace:
             return
         # A block stops at zero once it has lost its whole length along its own direction.
         losses = -np.bincount(owners, direction * units / lengths)[owners]
+        room = np.where(direction < 0, lower, upper) - x
+        first_stop = max(losses.max(), (direction[~held] / room[~held]).max(initial=1.5))
         before, trial = penalty.value(self.blocks, iterate.x), iterate.x.copy()
-        for length in (1.0, *(0.5 ** np.arange(8) / max(losses.max(), 1.5))):
-            new = (x + length * direction).clip(lower, upper) * (length * losses < 1 - 1e-12)
+        for length in (1.0, *(0.5 ** np.arange(8) / first_stop * (1 + 1e-12))):
+            new = (x + length * direction).clip(lower, upper) * (length * losses < 1)
             trial[columns], step = new.reshape(start.shape), new - x
             change = step @ (slopes + gram @ step / 2) + penalty.value(self.blocks, trial) - before
             if change <= 1e-15 * before:

@@ -15,6 +15,8 @@ from .._typing import Floats, Indices
 from .penalty import Penalty
 from .step_sizes import StepSizes
 
+SMALLEST_V = 1e-150  # stands for the v of an empty block, whose step is unbounded
+
 
 class Iterate(ABC):
     """`x` and `seen`, the gradients as last seen, have a row a column and a column a task.
@@ -36,7 +38,7 @@ class Iterate(ABC):
         self.sums = np.zeros((x.shape[1], len(design.mix)))
         self.base_sums = self.sums.copy()
         self.step_sizes = StepSizes(self.design, self.blocks, self.curvature)
-        self.moves = 0  # passes since the vectors were computed afresh
+        self.moves = 0.0  # epochs since the vectors were computed afresh
 
     @abstractmethod
     def core_loss(self) -> Loss: ...
@@ -53,14 +55,23 @@ class Iterate(ABC):
         )  # fmt: skip
 
     @cached_property
+    def own_v(self) -> Floats:
+        """L for single columns; for wider blocks, the trace, which bounds it."""
+        traces = self.blocks.total(self.design.norms, self.blocks.all)
+        return np.maximum(traces if self.curvature == 1 else self.curvature * traces, SMALLEST_V)
+
+    @cached_property
     def reach(self) -> Floats:
         """How fast a block's gradient can change as the slopes move."""
         return np.sqrt(self.blocks.total(self.design.norms, self.blocks.all))
 
+    @cached_property
+    def _units(self) -> Floats:
+        return 1 / (self.reach + (self.reach == 0))
+
     def scores(self, blocks: Indices, pressures: Floats) -> Floats:
         """Pressures in common units: a score squared is about what a step would gain."""
-        reach = self.reach[blocks]
-        return pressures / np.where(reach > 0, reach, 1.0)
+        return pressures * (self._units if len(blocks) == len(self._units) else self._units[blocks])
 
     def replace_penalty(self, penalty: Penalty) -> None:
         self.penalty = penalty
@@ -87,7 +98,7 @@ class Iterate(ABC):
         self.x[:] = x
         self.vectors[:], self.sums[:], self.moves = self.base, self.base_sums, 0
         steps = self.x - self.origin
-        moved = np.flatnonzero(steps[:, 0] if steps.shape[1] == 1 else steps.any(axis=1))
+        moved = np.flatnonzero(steps[:, 0] != 0 if steps.shape[1] == 1 else steps.any(axis=1))
         self.shift_vectors(moved, steps[moved])
 
 
@@ -99,6 +110,18 @@ class QuadraticIterate(Iterate):
 
     def loss_value(self) -> float:
         return 0.5 * self.design.square(self.slopes, self.sums)
+
+    def compact(self, columns: Indices) -> QuadraticIterate:
+        """The same quadratic on a copy of some columns, close together in memory."""
+        design, penalty = self.design.take(columns), self.penalty.on(columns)
+        twin = QuadraticIterate(design, penalty, self.x[columns], self.vectors.copy())
+        twin.sums[:] = twin.base_sums[:] = self.sums
+        twin.dual = self.dual
+        return twin
+
+    def adopt(self, twin: Iterate, columns: Indices) -> None:
+        self.x[columns], self.vectors[:], self.sums[:] = twin.x, twin.vectors, twin.sums
+        self.moves += twin.moves
 
 
 class GramIterate(Iterate):
@@ -116,13 +139,6 @@ class GramIterate(Iterate):
         design.whole_gram()
         super().__init__(design, penalty, x, gradient.T.copy())
         self.origin_value = 0.0
-
-    @classmethod
-    def of(cls, source: Iterate) -> GramIterate:
-        design = source.design
-        twin = cls(design.whole_gram(), source.penalty, source.x.copy(), source.gradient(design.all))
-        twin.step_sizes, twin.origin_value = source.step_sizes, source.loss_value()
-        return twin
 
     def core_loss(self) -> Loss:
         return GramLoss(self.slopes)

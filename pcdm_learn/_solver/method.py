@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from .._typing import Floats
-from .engine import SMALLEST_V, Engine
+from .engine import Engine
 from .problem import Certificate, Problem
 
 
@@ -46,8 +44,7 @@ class EngineMethod(Method):
         return self.engine.overshoot
 
     def steps_taken(self) -> tuple[int, str, Floats]:
-        v = self.engine.v
-        return self.engine.tau, self.engine.options.eso, np.where(v > SMALLEST_V, v, 0.0)
+        return self.engine.tau, self.engine.options.eso, self.engine.v
 
 
 class Plain(EngineMethod):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import os
+import numpy as np
+
 from .._core.extrapolation import push, push_within
 from .._typing import Floats, Indices
 from .iterate import Iterate
@@ -15,6 +16,11 @@ class Trail:
         self.x, self.vectors = iterate.x.flatten(), iterate.vectors.flatten()
         self.sums = iterate.sums.flatten()
 
+    def moved(self, iterate: Iterate) -> Indices:
+        """The single-column blocks that differ from that point."""
+        coordinates = np.flatnonzero(iterate.x.ravel() != self.x)
+        return coordinates if iterate.x.shape[1] == 1 else np.unique(coordinates // iterate.x.shape[1])
+
     def push(self, iterate: Iterate, blocks: Indices, beta: float) -> None:
         """Go on by `beta` times the move since that point, all of which was on `blocks`."""
         push(iterate.vectors.ravel(), self.vectors, beta)
@@ -24,7 +30,8 @@ class Trail:
 
 
 def nesterov(count: int) -> float:
-    return (count - 1) / (count + float(os.environ.get("MK", 2)))
+    # It builds up more slowly than the classic (k - 1) / (k + 2): random passes are noisy.
+    return (count - 1) / (count + 6)
 
 
 class Momentum:

@@ -11,8 +11,7 @@ from .._data.blocks import Blocks
 from .._data.design import FLOP_COST, reweighted
 from .._typing import Floats, Indices
 from .descent import Descent, within_margin
-from .engine import Engine
-from .iterate import GramIterate, Iterate
+from .iterate import GramIterate
 from .margins import Softmax
 from .momentum import Trail, nesterov
 from .newton import Model, Newton, local_curvatures
@@ -32,19 +31,12 @@ class MultinomialNewton(Newton):
         cycle = n_classes * (2 * design.pass_cost(blocks) + 3e5)
         explicit = size <= LARGEST_HESSIAN and cost < HESSIAN_CYCLES * cycle + self.descent.spent
         solve = self._through_hessian if explicit else self._class_by_class
+        before = self.engine.updates
         values, intercept_steps = solve(blocks, reduction, budget * n_classes)
+        # A block of the problem is a feature's coordinates for all classes.
+        self.engine.updates = before + max(1, math.ceil((self.engine.updates - before) / n_classes))
         l1, l2 = self.iterate.penalty.table[0, :2]
         return values - _common_shift(values, l1, l2), intercept_steps - intercept_steps.mean()
-
-    def _engine(self, iterate: Iterate) -> Engine:
-        engine = self.engine
-        return Engine(engine.options, iterate, engine.seed + engine.updates, engine.threads, engine.cancelled)
-
-    def _count(self, engine: Engine) -> None:
-        """A block of the problem is a feature's coordinates for all classes."""
-        self.engine.updates += math.ceil(engine.updates / self.iterate.loss.n_tasks)
-        self.engine.iterations += engine.iterations
-        self.engine.tau = engine.tau
 
     def _through_hessian(self, columns: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
         iterate, loss = self.iterate, self.iterate.loss
@@ -74,11 +66,9 @@ class MultinomialNewton(Newton):
         model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1))
         everything = penalty.blocks.all
         distance = distance_of(model.scores(everything, penalty.pressures(everything, x, gradient)))
-        engine = self._engine(model)
-        descent = Descent(engine)
+        descent = Descent(self.engine)
         descent.credit = 1e7 + FLOP_COST * len(hessian) ** 3  # the Hessian was dearer than a solve
         descent.run(model, everything, 0.1 * reduction * distance, budget)
-        self._count(engine)
         return x[:, : len(columns)].T, x[:, -1] * self.centre
 
     def _class_by_class(self, columns: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
@@ -87,7 +77,8 @@ class MultinomialNewton(Newton):
         assert isinstance(loss, Softmax)
         probabilities, curvatures = loss.probabilities(iterate.vectors), local_curvatures(iterate)
         models, pools, distances = self._class_models(columns, curvatures)
-        engine, goal = self._engine(models[0].iterate), reduction * np.linalg.norm(distances)
+        engine, goal = self.engine, reduction * np.linalg.norm(distances)
+        end = engine.updates + budget
         moves, steps = np.zeros(probabilities.shape), np.zeros(loss.n_tasks)  # margins; intercepts
         before, count, previous = [Trail(model.iterate) for model in models], 0, math.inf
         for _ in range(MOST_CYCLES):
@@ -108,21 +99,20 @@ class MultinomialNewton(Newton):
                 moves[k] = (own.vectors - own.base)[0] / np.maximum(weights, 1e-300) + steps[k]
                 mean_move = others + probabilities[k] * moves[k]
                 self.descent.spent += 2 * engine.pass_cost + 3e5
-            if movement <= goal**2 or engine.updates >= budget:
+            if movement <= goal**2 or engine.updates >= end:
                 break
             count, previous = count + 1 if movement < previous else 1, movement
             for k, (model, pool, trail) in enumerate(zip(models, pools, before, strict=True)):
                 own = model.iterate
                 trail.push(own, pool, nesterov(count))
                 moves[k] = (own.vectors - own.base)[0] / np.maximum(model.weights, 1e-300) + model.intercept_step()
-        self._count(engine)
         return np.hstack([model.iterate.x[columns] for model in models]), steps
 
     def _class_models(self, columns: Indices, curvatures: Floats) -> tuple[list[Model], list[Indices], list[float]]:
         iterate, penalty = self.iterate, self.iterate.penalty.one_task()
         models, pools, distances = [], [], []
         for k, weights in enumerate(curvatures):
-            x, gradient = iterate.x[:, k].copy(), self.problem.gradient[:, k].copy()
+            x, gradient = iterate.x[:, k].copy(), self.gradient[:, k].copy()
             pressures = penalty.pressures(columns, x, gradient)
             scores = iterate.scores(columns, pressures)
             near = within_margin(scores, distance_of(scores), 1.0)

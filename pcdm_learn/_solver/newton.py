@@ -6,7 +6,6 @@ far too cautious. Here the steps see the true curvature, and a line search guard
 
 from __future__ import annotations
 
-import os
 import numpy as np
 
 from .._data.design import Design, reweighted
@@ -15,15 +14,16 @@ from .engine import Engine
 from .iterate import QuadraticIterate
 from .margins import MarginIterate
 from .problem import EPSILON, Problem
-from .working_sets import WorkingSets
+from .working_sets import WorkingSets, distance_of
 
-P = lambda k, d: float(os.environ.get(k, d))
-LEAST_CURVATURE = 1e-12  # relative to the slope, so that a model's residual stays finite
+STEPS_A_CHECK = 4
+MODEL_REDUCTION = 0.2  # a model is only a model, so it is solved roughly
 
 
 def local_curvatures(iterate: MarginIterate) -> Floats:
     loss = iterate.loss
     curvatures = loss.curvatures(iterate.vectors) * loss.weights
+    # The floor keeps the residual of the model, slope over curvature, finite.
     return np.maximum(curvatures, 1e-6 * np.abs(iterate.slopes) + 1e-100 * loss.weights)
 
 
@@ -37,7 +37,7 @@ class Model:
         self.weights, self.centre = weights, centre
         self.own_step = -iterate.slopes[task].sum() / weights.sum() if centre else 0.0
         slopes = iterate.slopes[task] + self.own_step * weights
-        x = iterate.x[:, [task]].copy()
+        x = iterate.x[:, task : task + 1].copy()
         self.iterate = QuadraticIterate(self.design, iterate.penalty.one_task(), x, slopes[None])
 
     def intercept_step(self) -> float:
@@ -52,10 +52,23 @@ class Newton(WorkingSets):
         assert isinstance(problem.iterate, MarginIterate)
         self.iterate, self.centre = problem.iterate, centre
 
-    def improve(self, blocks: Indices, goal: float, distance: float, budget: int) -> None:
+    def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
+        iterate, engine, columns = self.iterate, self.engine, self.iterate.blocks.columns(blocks)
+        self.gradient, end = self.problem.gradient, engine.updates + budget
+        # On a small set, a further step costs far less than a check of the whole problem.
+        small = iterate.design.pass_cost(columns) < 0.1 * iterate.design.columns.starts[-1]
+        for step in range(STEPS_A_CHECK if small else 1):
+            if step:
+                self.gradient = iterate.seen
+                self.gradient[columns] = iterate.gradient(columns)
+                pressures = iterate.penalty.pressures(blocks, iterate.x, self.gradient)
+                left = distance_of(iterate.scores(blocks, pressures))
+                if left <= 0.3 * reduction * distance or engine.updates >= end:
+                    return
+            self.step(blocks, max(reduction, MODEL_REDUCTION), end - engine.updates)
+
+    def step(self, blocks: Indices, reduction: float, budget: int) -> None:
         iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
-        reduction = max(goal / distance if distance else 1.0, P("NRED", 0.1) * 0.3)
-        if reduction <= P("NRED", 0.1) * 0.3: reduction = P("NRED", 0.1)
         values, intercept_steps = self.minimise_model(blocks, reduction, budget)
         steps = values - iterate.x[columns]
         moves = np.zeros(iterate.vectors.shape) + intercept_steps[:, None]
@@ -66,10 +79,9 @@ class Newton(WorkingSets):
         """Return the new values of the blocks' columns, and the intercept's step."""
         iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
         model = Model(iterate, 0, local_curvatures(iterate)[0], columns, self.centre)
-        pressures = iterate.penalty.pressures(blocks, iterate.x, self.problem.gradient)
-        distance = float(np.linalg.norm(np.maximum(model.iterate.scores(blocks, pressures), 0)))
-        self.descent.momentum.forget()
-        self.descent.slow = False
+        pressures = iterate.penalty.pressures(blocks, iterate.x, self.gradient)
+        distance = distance_of(model.iterate.scores(blocks, pressures))
+        self.descent.start_afresh()
         self.descent.run(model.iterate, blocks, reduction * distance, budget)
         return model.iterate.x[columns], np.array([model.intercept_step()])
 

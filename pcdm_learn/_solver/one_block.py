@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import eigh, qr, svd
 from scipy.linalg.lapack import dpocon, dpotrf, dpotrs
 
+from .._core import gram
 from .._data.design import FLOP_COST, Design
 from .._typing import Floats
 from .engine import Engine
@@ -68,9 +69,7 @@ def _invert(design: Design, l2: Floats) -> tuple[Inverse, float]:
     scale = np.divide(1.0, np.sqrt(np.abs(diagonal)), out=np.zeros(size), where=diagonal > 0)
     damping = 0.0
     while True:
-        scaled = hessian * scale
-        scaled *= scale[:, None]
-        scaled.ravel()[:: size + 1] = 1 + damping
+        scaled = gram.with_unit_diagonal(hessian, scale, damping)
         factor, failed = dpotrf(scaled.T, lower=True, overwrite_a=True, clean=False)
         # The Hessian's norm is between 1 and its size, which is as exact as this need be.
         condition = np.inf if failed else 1 / max(dpocon(factor, 1.0, "L")[0], 1e-300)
@@ -102,8 +101,8 @@ def _invert_by_qr(design: Design, l2: Floats, scale: Floats) -> Inverse:
 def _invert_rows(design: Design, rows: Design) -> tuple[Inverse, float]:
     """Maps the weighted residual to the slopes whose gradient is the step of least norm."""
     roots = np.ones(design.n_rows) if design.weights is None else np.sqrt(design.weights)
-    gram = rows.whole_gram() * roots * roots[:, None]
-    values, vectors = eigh(gram, check_finite=False, driver="evd")
+    products = rows.whole_gram() * roots * roots[:, None]
+    values, vectors = eigh(products, check_finite=False, driver="evd")
     uncentred = 0.0 if rows.means is None else (roots @ roots) * (rows.means @ rows.means)
     kept = values > (values[-1] + uncentred) * EPSILON * 10 * np.sqrt(len(values))
     root = (vectors[:, kept] / np.sqrt(values[kept])).T

@@ -68,6 +68,11 @@ class Penalty:
             return self
         return Penalty(self.blocks, l1=self.table[0, L1], l2=self.table[0, L2])
 
+    def on(self, columns: Indices) -> Penalty:
+        """The penalty of some single coordinates."""
+        l1, l2, linear, lower, upper = self.terms(columns)
+        return Penalty(Blocks(len(columns)), l1=l1, l2=l2, linear=linear, lower=lower, upper=upper)
+
     def terms(self, coordinates: Indices) -> Floats:
         """l1, l2, linear, lower and upper, one row each, to broadcast against `coordinates`."""
         return self.table.T if len(self.table) == 1 else self.table.take(coordinates, axis=0).T
@@ -79,6 +84,8 @@ class Penalty:
     @cached_property
     def flat(self) -> Indices:
         """The columns that can run off along a ray at no cost, which the dual must respect."""
+        if len(self.table) == 1 and self.table[0, :LINEAR].any():
+            return self.blocks.all[:0]
         l1, l2, _, lower, upper = self.table.T
         flat = (l1 == 0) & (l2 == 0) & (np.isinf(lower) | np.isinf(upper))
         if not flat.any():

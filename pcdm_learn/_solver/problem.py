@@ -11,7 +11,7 @@ from .._typing import Floats, Indices
 from .iterate import Iterate
 
 EPSILON = float(np.finfo(float).eps)
-REFRESH_PASSES = 30
+REFRESH_EPOCHS = 30
 
 
 class Certificate(NamedTuple):
@@ -83,7 +83,7 @@ class Problem(Certified):
         self._point = None
 
     def refresh(self) -> None:
-        if self.iterate.moves >= REFRESH_PASSES:
+        if self.iterate.moves >= REFRESH_EPOCHS:
             self.iterate.restart_at(self.iterate.x)
 
     def update_gradient(self, slopes: Floats, sums: Floats) -> None:
@@ -100,7 +100,9 @@ class Problem(Certified):
                 self.gradient[:], stale = 0.0, stale[:0]
             self._travel = self._travel_at[:] = 0.0
         elif penalty.has_kinks:
-            distance = design.distance(slopes - self._point[0], sums - self._point[1])
+            distance = 0.0
+            if slopes is not self._point[0]:
+                distance = design.distance(slopes - self._point[0], sums - self._point[1])
             self._travel += distance
             suspects = stale = penalty.prox.suspects(
                 iterate.x.ravel(), self.gradient.ravel(), iterate.reach, self._travel_at, self._travel
@@ -113,8 +115,14 @@ class Problem(Certified):
         else:
             columns = blocks.columns(stale)
             self.gradient[columns] = design.gradient(slopes, sums, columns)
-        self._point = slopes.copy(), sums.copy()
+        if self._point is None or slopes is not self._point[0]:
+            self._point = slopes.copy(), sums.copy()
         self.note_pressures(suspects)
+
+    def reassess(self) -> None:
+        """After a change of penalty alone, find which blocks it has set moving."""
+        assert self._point is not None
+        self.update_gradient(*self._point)
 
     def note_pressures(self, suspects: Indices) -> None:
         self.suspects = suspects

@@ -7,7 +7,7 @@ Newton's method on a piecewise quadratic of as many variables as there are featu
 """
 
 from __future__ import annotations
-import os
+
 import numpy as np
 from scipy.linalg.lapack import dposv
 
@@ -15,15 +15,47 @@ from .._data.design import FLOP_COST
 from .._typing import Floats, Indices
 from .iterate import Iterate
 
-P = lambda k, d: float(os.environ.get(k, d))
 MOST_ROWS = 2000
-NEWTON_STEPS = 25
-PYTHON_COST = 150_000
+MOST_NEWTON_STEPS = 30
+FACTORISATIONS = 40  # what a whole fit by these steps takes
+
+
+class _Responses:
+    """The proxes' answers to a gradient: `point`, clipped to the bounds."""
+
+    def __init__(self, iterate: Iterate, blocks: Indices, length: float) -> None:
+        _, l2, linear, lower, upper = iterate.penalty.terms(blocks)
+        self.lower, self.upper = lower.copy(), upper.copy()
+        self.start = iterate.x[blocks, 0]
+        self.reach = 1 / (np.maximum(iterate.design.norms[blocks], 1e-100) / length + l2)
+        pull = iterate.gradient(blocks)[:, 0] + linear + l2 * self.start
+        self.point = self.start - self.reach * pull
+
+    def clip(self, point: Floats) -> Floats:
+        return np.minimum(np.maximum(point, self.lower), self.upper)
+
+    def search(self, x: Floats, rates: Floats, slope: float, curvature: float) -> float:
+        """Move the gradient at `rates` to about where the derivative vanishes. That is
+        piecewise linear and rising, so false position finds it. Return the step's length."""
+        speeds, offset = self.reach * rates, slope + rates @ x
+        length, (low, at_low), (high, at_high) = 1.0, (0.0, slope), (1.0, 0.0)
+        for trial in range(12):
+            at = offset + length * curvature - rates @ self.clip(self.point - length * speeds)
+            if abs(at) <= -0.1 * slope or (at < 0 and not trial) or not slope < 0:
+                break
+            if at > 0:
+                high, at_high, at_low = length, at, at_low / 2 if trial else at_low
+            else:
+                low, at_low, at_high = length, at, at_high / 2
+            length = low + (high - low) * at_low / (at_low - at_high)
+        self.point -= length * speeds
+        return length
 
 
 class RowSpace:
     def __init__(self) -> None:
-        self.length = P("S0", 10)  # L / v
+        self.length = 30  # L / v; it grows while the steps come easily
+        self.tried = False
 
     @staticmethod
     def applies_to(iterate: Iterate, n_blocks: int) -> bool:
@@ -31,73 +63,43 @@ class RowSpace:
         return iterate.dual and design.means is None and design.n_rows < min(MOST_ROWS, n_blocks)
 
     @staticmethod
-    def cost(iterate: Iterate, pass_cost: float, n_blocks: int) -> float:
-        """Of one Newton step."""
-        rows = iterate.design.n_rows
-        length = pass_cost / n_blocks
-        outer = 0.3 * n_blocks * (rows**2 * FLOP_COST if iterate.design.dense else length**2 / 4)
-        return PYTHON_COST + pass_cost + 25 * n_blocks + outer + rows**2 * (3 + FLOP_COST * rows / 3)
-
-    def step(self, iterate: Iterate, blocks: Indices) -> int:
-        """Return the number of Newton steps that it took."""
+    def price(iterate: Iterate, blocks: Indices) -> float:
+        """What to spend on passes before turning to these steps."""
         design, rows = iterate.design, iterate.design.n_rows
-        _, l2, linear, lower, upper = np.ascontiguousarray(iterate.penalty.terms(blocks))
-        start, factors = iterate.x[blocks, 0], design.factors[blocks]
-        reach = 1 / (np.maximum(design.norms[blocks], 1e-100) / self.length + l2)
-        pull = iterate.gradient(blocks)[:, 0] + linear + l2 * start
-        free_point, x = start - reach * pull, start
+        outer_products = FLOP_COST * rows**2 * len(blocks) if design.dense else 0.0
+        factorisation = rows**2 * (8 + FLOP_COST * rows / 3)
+        return 2 * outer_products + FACTORISATIONS * factorisation
+
+    def step(self, iterate: Iterate, blocks: Indices) -> None:
+        design, rows, factors = iterate.design, iterate.design.n_rows, iterate.design.factors[blocks]
+        responses = _Responses(iterate, blocks, self.length)
+        x, reach, self.tried = responses.start, responses.reach, True
         # w - Ax, with the constant feature last. It is zero at the solution.
         mismatch = np.zeros((1, rows + factors.shape[1]))
-        was_free, curvature = np.zeros(len(blocks), bool), np.eye(mismatch.size)
-        for count in range(NEWTON_STEPS + 1):
-            new = np.minimum(np.maximum(free_point, lower), upper)
-            change, x = x - new, new
+        was_free, hessian = np.zeros(len(blocks), bool), np.eye(mismatch.size)
+        for count in range(MOST_NEWTON_STEPS):
+            new = responses.clip(responses.point)
+            change, x, moved = x - new, new, new - responses.start
             design.accumulate(blocks, change[:, None], mismatch[:, :rows], weighted=False)
             mismatch[0, rows:] += change @ factors
-            moved = x - start
-            gain = (moved @ (moved / reach))
-            if np.vdot(mismatch, mismatch) <= P("TOLN", 0.5) * gain:
-                break
-            is_free = x == free_point
+            # Below this, the step lowers F by at least half of what an exact one promises.
+            if np.vdot(mismatch, mismatch) <= 0.5 * (moved @ (moved / reach)):
+                iterate.move_to(blocks, x[:, None])
+                self.length = min(1e12, self.length * (4 if count <= 6 else 1.5))
+                return
+            is_free = x == responses.point
             turned = np.flatnonzero(is_free != was_free)
             signed, was_free = np.where(is_free[turned], reach[turned], -reach[turned]), is_free
-            curvature[:rows, :rows] += design.outer_products(blocks[turned], signed)
+            hessian[:rows, :rows] += design.outer_products(blocks[turned], signed)
             if factors.size:
                 weighted = factors[turned] * signed[:, None]
-                design.accumulate(blocks[turned], weighted, curvature[rows:, :rows], weighted=False)
-                curvature[rows, rows] += np.vdot(weighted, factors[turned])
-            _, direction, failed = dposv(curvature.T, -mismatch[0])
-            if failed or count == NEWTON_STEPS:
-                self.length /= 4
-                if P("TRACE",0): print("   FAILED")
-                return count
-            slopes = design.correlate(direction[None, :rows], blocks)[:, 0] + factors @ direction[rows:]
-            t = _line_minimum(direction @ mismatch[0], direction @ direction, slopes, reach * slopes, free_point, x, lower, upper)
-            mismatch += t * direction
-            free_point = free_point - t * reach * slopes
-        iterate.move_to(blocks, x[:, None])
-        if P("TRACE",0): print("   rowspace", len(blocks), self.length, count)
-        self.length = min(1e9, self.length * (P("SG", 4) if count <= P("SC", 6) else 1.5))
-        return count
-
-
-def _line_minimum(slope: float, curvature: float, slopes, speeds, free_point, x, lower, upper) -> float:
-    """The root, roughly, of an increasing piecewise linear derivative, by false position."""
-    offset = slope + slopes @ x
-
-    def derivative(t: float) -> float:
-        return offset + t * curvature - slopes @ np.minimum(np.maximum(free_point - t * speeds, lower), upper)
-
-    low, at_low, high, at_high = 0.0, slope, 1.0, derivative(1.0)
-    t, at = high, at_high
-    if at_high <= 0: return 1.0
-    for _ in range(12):
-        if abs(at) <= -0.1 * slope:
-            break
-        t = low + (high - low) * at_low / (at_low - at_high)
-        at = derivative(t)
-        if at > 0:
-            high, at_high, at_low = t, at, at_low / 2
-        else:
-            low, at_low, at_high = t, at, at_high / 2
-    return t
+                design.accumulate(blocks[turned], weighted, hessian[rows:, :rows], weighted=False)
+                hessian[rows, rows] += np.vdot(weighted, factors[turned])
+            _, direction, failed = dposv(hessian, -mismatch[0], lower=True)
+            if failed:
+                break
+            rates = design.correlate(direction[None, :rows], blocks)[:, 0]
+            rates += np.dot(factors, direction[rows:])
+            slope, curvature = direction @ mismatch[0], direction @ direction
+            mismatch += responses.search(x, rates, slope, curvature) * direction
+        self.length = max(1.0, self.length / 4)

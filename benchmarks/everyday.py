@@ -1,0 +1,83 @@
+"""Small problems, other shapes of data, and the cost of threads, beside scikit-learn."""
+
+from __future__ import annotations
+
+import statistics
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn import datasets, linear_model, svm
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.preprocessing import scale
+
+import pcdm_learn as pcdm
+
+from . import data
+
+HINGE = {"loss": "hinge", "max_iter": 100_000}
+
+
+def medians(*fits: Callable[[], Any], seconds: float = 1.0) -> list[float]:
+    """Milliseconds of each, from interleaved runs after a warm-up."""
+    rounds, start = [], time.perf_counter()
+    while len(rounds) < 4 or time.perf_counter() < start + seconds:
+        rounds.append([])
+        for fit in fits:
+            began = time.perf_counter()
+            fit()
+            rounds[-1].append(1000 * (time.perf_counter() - began))
+    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
+    diabetes, (cells, benign) = datasets.load_diabetes(return_X_y=True), datasets.load_breast_cancer(return_X_y=True)
+    tall = datasets.make_regression(20_000, 300, effective_rank=60, noise=0.01, random_state=0)
+    text = pcdm.datasets.make_text_classification(20_000, 30_000, random_state=0)
+    topics = text[0], np.argmax(text[0] @ np.random.default_rng(0).normal(size=(30_000, 4)), axis=1)
+    found = [
+        ("diabetes", pcdm.PCDMLasso(0.1), linear_model.Lasso(0.1), *diabetes),
+        ("diabetes", pcdm.PCDMLeastSquares(1), linear_model.Ridge(1), *diabetes),
+        ("diabetes", pcdm.PCDMLeastSquares(), linear_model.LinearRegression(), *diabetes),
+        ("breast cancer", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), scale(cells), benign),
+        ("breast cancer", pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression(), scale(cells), benign),
+        ("tall dense", pcdm.PCDMLasso(1e-5), linear_model.Lasso(1e-5), *tall),
+        ("tall dense", pcdm.PCDMLeastSquares(1e-3), linear_model.Ridge(1e-3), *tall),
+        ("4-class text", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *topics),
+        ("4-class text", pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression(), *topics),
+    ]
+    if data.available("heart_scale"):
+        heart = data.load("heart_scale")
+        found.insert(3, ("heart_scale", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *heart))
+        found.insert(4, ("heart_scale", pcdm.PCDMLasso(0.01), linear_model.Lasso(0.01), *heart))
+    return found
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    print("| data | model | default, ms | n_jobs=1, ms | scikit-learn at its defaults, ms |")
+    for name, ours, theirs, X, y in pairs():
+        serial = clone(ours).set_params(n_jobs=1)
+        times = medians(partial(ours.fit, X, y), partial(serial.fit, X, y))
+        # Apart from ours, since its idle BLAS threads spin.
+        times += medians(partial(theirs.fit, X, y), seconds=0.5)
+        time.sleep(0.2)
+        print(f"| {name} | {type(ours).__name__} |", *(f"{ms:.2f} |" for ms in times), flush=True)
+
+    X, y = pcdm.datasets.make_text_classification(30_000, 30_000, random_state=0)
+    grid = {"C": [0.3, 1], "tau": [8, 32]}
+    searches = [
+        GridSearchCV(pcdm.PCDMDualSVM(n_jobs=inner), grid, cv=3, n_jobs=outer, refit=False)
+        for outer, inner in ((1, None), (2, None), (2, 2))
+    ]
+    one, two, crowded = medians(*(partial(search.fit, X, y) for search in searches))
+    print(f"Grid search: {one:.0f} ms with n_jobs=1, {two:.0f} ms with n_jobs=2, and")
+    print(f"{crowded:.0f} ms when each of its two workers also asks for two threads.")
+
+
+if __name__ == "__main__":
+    main()
