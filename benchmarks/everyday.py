@@ -68,8 +68,8 @@ def main() -> None:
         time.sleep(0.2)
         print(f"| {name} | {type(ours).__name__} |", *(f"{ms:.2f} |" for ms in times), flush=True)
 
-    X, y = pcdm.datasets.make_text_classification(30_000, 30_000, random_state=0)
-    grid = {"C": [0.3, 1], "tau": [8, 32]}
+    X, y = pcdm.datasets.make_text_classification(20_000, 30_000, random_state=0)
+    grid = {"C": [0.3, 1, 3]}
     searches = [
         GridSearchCV(pcdm.PCDMDualSVM(n_jobs=inner), grid, cv=3, n_jobs=outer, refit=False)
         for outer, inner in ((1, None), (2, None), (2, 2))

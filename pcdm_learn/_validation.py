@@ -74,7 +74,7 @@ def check_seed(random_state: Any) -> int:
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31 - 1))
     if random_state is None or isinstance(random_state, np.random.RandomState):
-        return int((random_state or np.random).randint(2**31 - 1))
+        return int((random_state or np.random).random() * 2**31)  # type: ignore[attr-defined]
     raise ParameterError(
         "random_state", random_state, "None, an int in [0, 2**32), a RandomState or a Generator"
     )

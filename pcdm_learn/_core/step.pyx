@@ -44,7 +44,7 @@ cdef struct Run:
     double* private
     int64_t* posted
     int64_t n_sets, width, private_size, rank, pass_size
-    int lanes, monotone
+    int lanes, monotone, chained
     double movement, last_movement, enough, headroom
 
 
@@ -70,6 +70,10 @@ cdef class Stepper:
 
     The low-rank term carries intercepts. `x`, `sums` (s, one row a task) and the loss's
     vectors are updated in place; `seen` gets each coordinate's gradient at its last visit.
+
+    With `chained`, a set's scalar proxes are solved in turn, each seeing what the earlier
+    ones did to s, though not to Ax. A constant feature couples all blocks strongly, and this
+    takes that coupling out of v at no cost. It is not Algorithm 1.
     """
 
     cdef Columns columns
@@ -79,6 +83,7 @@ cdef class Stepper:
     cdef double[:, ::1] sums
     cdef const double[:, ::1] factors, mix
     cdef public int monotone
+    cdef public bint chained
     cdef public double headroom  # F(x0) - F(x), for the level-set test
 
     def __init__(self, columns, loss, prox, x, seen, factors, mix, sums):
@@ -128,6 +133,7 @@ cdef class Stepper:
             run.factors, run.mix, run.sums = &self.factors[0, 0], &self.mix[0, 0], &self.sums[0, 0]
         run.shared, run.private, run.posted = &shared[0], &private[0], &posted[SPACING]
         run.pass_size, run.enough = pass_size, enough if lanes == 1 else -1.0
+        run.chained = self.chained and self.prox.scalar and self.monotone == FREE
         run.monotone, run.headroom = self.monotone, self.headroom
         cdef bint plain = self.prox.scalar and self.loss.quadratic and self.monotone == FREE
         cdef bint singles = widest == 1 and bounds[run.n_sets] - bounds[0] == run.n_sets
@@ -284,6 +290,8 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                 if scalar:
                     new[slot] = scalar_prox(prox.term(blocks[slot]), old[slot], total,
                                             run.v[blocks[slot]])
+                    if run.chained:
+                        add_to_sums(&run, blocks[slot], new[slot] - old[slot], sums)
         if not scalar:
             prox.apply(blocks, count, old, gradient, run.v, new, scratch)
 
@@ -306,7 +314,8 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                 slot = position * tasks + task
                 step = new[slot] - old[slot] if accepted else old[slot] - new[slot]
                 if step != 0.0:
-                    add_to_sums(&run, columns[position], step, sums + task * run.rank)
+                    if not run.chained:
+                        add_to_sums(&run, columns[position], step, sums + task * run.rank)
                     lane = me
                     while lane < lanes:
                         part = segment(&run, columns[position], run.lane_bands[lane],

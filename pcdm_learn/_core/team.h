@@ -40,7 +40,7 @@ static inline void pcdm_meet(int64_t *posted, int me, int team, int64_t meeting)
     for (int other = 0; other < team; other++) {
         int spins = 0;
         while (__atomic_load_n(posted + other * PCDM_SPACING, __ATOMIC_ACQUIRE) < meeting) {
-            if (spins < 1000) {
+            if (spins < 200) {
                 spins++;
 #if defined(__x86_64__)
                 __builtin_ia32_pause();

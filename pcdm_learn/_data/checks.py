@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -106,8 +107,7 @@ def check_floats(values: Any, name: str) -> Floats:
                 input_name=name,
             )
     values = np.asarray(values, dtype=np.float64)
-    flat = values.ravel()
-    if not np.isfinite(np.einsum("i,i", flat, flat)):
+    if not math.isfinite(np.vdot(values, values)):
         raise not_finite(values, name)
     return values
 

@@ -15,6 +15,7 @@ from .._typing import Floats, Indices, MatrixLike
 from .checks import not_finite, out_of_range
 
 ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
+LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
 
 
 class Side:
@@ -22,9 +23,7 @@ class Side:
 
     def __init__(self, columns: Columns, bands: int) -> None:
         team = team_for(bands)
-        edges = _band_edges(columns, bands)
-        shares = np.arange(1, 16 * bands) * (columns.starts[-1] / (16 * bands))
-        chunks = np.concatenate(([0], columns.starts.searchsorted(shares), [columns.n_columns]))
+        edges, chunks = _share_out(columns, bands)
         faults, cuts, moments = scan(columns, edges, chunks, team)
         if faults & Fault.OUT_OF_RANGE:
             raise out_of_range(columns.n_rows)
@@ -33,7 +32,7 @@ class Side:
             faults, cuts, moments = scan(columns, edges, chunks, team)
         self.sums: Floats = moments[:, 0]
         self.squares: Floats = moments[:, 1].copy()
-        if not np.isfinite(np.einsum("i->", self.squares)):
+        if not self.squares.max() < LARGEST_SQUARES:
             raise not_finite(columns.values, "X")
         if faults & Fault.UNSORTED and bands > 1:
             self.columns = partition(columns, edges, chunks, team)
@@ -86,15 +85,19 @@ def _view(A: MatrixLike, by_features: bool) -> Columns:
     return Columns(values, np.require(A.indices[: starts[-1]], index_type, "CA"), starts, n_rows)
 
 
-def _band_edges(columns: Columns, bands: int) -> Indices:
-    """The first row of each band, so that the bands hold about as many entries each."""
+def _share_out(columns: Columns, bands: int) -> tuple[Indices, Indices]:
+    """Where the bands of rows start, and the chunks of columns, each of about equal entries."""
+    if bands == 1:
+        return np.zeros(1, np.int64), np.array([0, columns.n_columns])
+    shares = np.arange(1, 16 * bands) * (columns.starts[-1] / (16 * bands))
+    chunks = np.concatenate(([0], columns.starts.searchsorted(shares), [columns.n_columns]))
     edges = np.arange(bands) * columns.n_rows // bands
-    if bands > 1 and columns.rows is not None and len(columns.rows):
+    if columns.rows is not None and len(columns.rows):
         # The golden ratio spreads the sample evenly, whatever period the columns have.
         places = (np.arange(2048) * 0.6180339887498949 % 1 * len(columns.rows)).astype(np.int64)
         sample = np.sort(columns.rows[places]).clip(0, columns.n_rows)
         edges[1:] = sample[np.arange(1, bands) * len(sample) // bands]
-    return edges
+    return edges, chunks
 
 
 def _sum_duplicates(columns: Columns) -> Columns:

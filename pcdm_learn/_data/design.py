@@ -46,6 +46,7 @@ class Design:
         self.shape = self.n_rows, self.n_columns = columns.n_rows, columns.n_columns
         self.factors = np.empty((self.n_columns, 0)) if factors is None else factors
         self.mix = np.empty((0, 0)) if mix is None else mix
+        self.has_constant_row = self.mix.shape == (1, 1) and self.mix[0, 0] > 0
         self.dense = columns.rows is None
         self.all = np.arange(self.n_columns)
         self.rows: Columns | None = None  # the transpose, where the caller's X already is one
@@ -73,21 +74,19 @@ class Design:
             return self._memory[key]
 
     @cached_property
-    def inverse_weights(self) -> Floats | None:
-        if self.weights is None:
-            return None
+    def _inverse_weights(self) -> Floats:
+        assert self.weights is not None
         return np.divide(1.0, self.weights, out=np.zeros(self.n_rows), where=self.weights > 0)
 
-    def square(self, slopes: Floats, sums: Floats | None = None) -> float:
+    def square(self, slopes: Floats, sums: Floats, rounding: float = 0.0) -> float:
         """``xᵀHx`` for the Hessian H, from the images ``WAx`` and ``factorsᵀx``."""
-        residual = slopes if self.inverse_weights is None else slopes * self.inverse_weights
-        low_rank = np.vdot(sums, sums @ self.mix) if sums is not None and sums.size else 0.0
-        return max(float(np.vdot(slopes, residual) + low_rank), 0.0)
-
-    def distance(self, slopes: Floats, sums: Floats) -> float:
-        """The root of `square`, rounded up past any cancellation in it."""
-        plain, low_rank = self.square(slopes), float(np.vdot(sums, sums @ self.mix))
-        return (max(plain + low_rank, 0.0) + 1e-12 * plain) ** 0.5
+        residual = slopes if self.weights is None else slopes * self._inverse_weights
+        total = float(np.vdot(slopes, residual)) * (1 + rounding)
+        if sums.size == 1:
+            total += self.mix.item() * sums.item() * sums.item()
+        elif sums.size:
+            total += float(np.vdot(sums, sums @ self.mix))
+        return max(total, 0.0)
 
     def gradient(self, slopes: Floats, sums: Floats, subset: Indices) -> Floats:
         """``(Hx)[subset]``, from the same two images."""

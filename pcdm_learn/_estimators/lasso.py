@@ -45,7 +45,7 @@ class ElasticNetModel(PCDMRegressor):
         starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
 
         def pose(index: int, engine_for: Callable) -> Any:
-            problem = model.problem(design, targets[[index]], alpha, starts[index])
+            problem = model.problem(design, targets[index, None], alpha, starts[index])
             return problem, choose_method(problem, engine_for(problem))
 
         return pose, len(targets)

@@ -21,8 +21,8 @@ class PCDMRegressor(RegressorMixin, PCDMEstimator):
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         # As in Lasso and Ridge, a y of one column gives a flat coef_.
-        coef = np.vstack([solution.coef for solution in solutions])
-        intercept = np.hstack([solution.intercept for solution in solutions])
+        coef = np.array([solution.coef for solution in solutions])
+        intercept = np.array([solution.intercept for solution in solutions])
         return {
             "coef_": coef[0] if len(coef) == 1 else coef,
             "intercept_": float(intercept[0]) if y.ndim == 1 else intercept,

@@ -18,9 +18,9 @@ MOST_PROJECTED = 2000
 
 def centre_targets(targets: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
     """Return the rows of `targets` less their means, and the means. A constant row gives zeros."""
-    anchors = targets[:, [0 if weights is None else weights.argmax()]]
+    anchors = targets[:, 0 if weights is None else weights.argmax(), None]
     centred = targets - anchors
-    means = centred.mean(axis=1) if weights is None else centred @ weights / weights.sum()
+    means = centred.sum(axis=1) / centred.shape[1] if weights is None else centred @ weights / weights.sum()
     return centred - means[:, None], means + anchors[:, 0]
 
 

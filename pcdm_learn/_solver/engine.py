@@ -136,6 +136,7 @@ class Engine:
         passes = len(members) / size
         stepper, team = self.iterate.stepper, team_for(self.lanes)
         stepper.monotone = MONOTONE[self.options.monotone]
+        stepper.chained = self.options.unconstrained and self.iterate.design.has_constant_row
         sets_a_call = max(1, int(n_sets * min(1, 2 * CALL_WORK / (passes * self.pass_cost + 1))))
         total, last, done = 0.0, -1.0, 0
         while done < n_sets and not 0 <= last <= enough:

@@ -102,7 +102,8 @@ class Problem(Certified):
         elif penalty.has_kinks:
             distance = 0.0
             if slopes is not self._point[0]:
-                distance = design.distance(slopes - self._point[0], sums - self._point[1])
+                moves = slopes - self._point[0], sums - self._point[1]
+                distance = design.square(*moves, rounding=1e-12) ** 0.5
             self._travel += distance
             suspects = stale = penalty.prox.suspects(
                 iterate.x.ravel(), self.gradient.ravel(), iterate.reach, self._travel_at, self._travel

@@ -113,8 +113,7 @@ class StepSizes:
     def _constant_row(self) -> Floats | None:
         """The squares of the extra row that a positive low-rank term amounts to."""
         design = self.design
-        positive = design.mix.shape == (1, 1) and design.mix[0, 0] > 0
-        return design.mix[0, 0] * design.factors[:, 0] ** 2 if positive else None
+        return design.mix[0, 0] * design.factors[:, 0] ** 2 if design.has_constant_row else None
 
     @cached_property
     def _mean_squares(self) -> Floats:
