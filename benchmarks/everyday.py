@@ -35,7 +35,10 @@ def medians(*fits: Callable[[], Any], seconds: float = 1.0) -> list[float]:
 
 
 def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
-    diabetes, (cells, benign) = datasets.load_diabetes(return_X_y=True), datasets.load_breast_cancer(return_X_y=True)
+    diabetes, (cells, benign) = (
+        datasets.load_diabetes(return_X_y=True),
+        datasets.load_breast_cancer(return_X_y=True),
+    )
     tall = datasets.make_regression(20_000, 300, effective_rank=60, noise=0.01, random_state=0)
     text = pcdm.datasets.make_text_classification(20_000, 30_000, random_state=0)
     topics = text[0], np.argmax(text[0] @ np.random.default_rng(0).normal(size=(30_000, 4)), axis=1)
@@ -44,7 +47,13 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
         ("diabetes", pcdm.PCDMLeastSquares(1), linear_model.Ridge(1), *diabetes),
         ("diabetes", pcdm.PCDMLeastSquares(), linear_model.LinearRegression(), *diabetes),
         ("breast cancer", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), scale(cells), benign),
-        ("breast cancer", pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression(), scale(cells), benign),
+        (
+            "breast cancer",
+            pcdm.PCDMLogisticRegression(),
+            linear_model.LogisticRegression(),
+            scale(cells),
+            benign,
+        ),
         ("tall dense", pcdm.PCDMLasso(1e-5), linear_model.Lasso(1e-5), *tall),
         ("tall dense", pcdm.PCDMLeastSquares(1e-3), linear_model.Ridge(1e-3), *tall),
         ("4-class text", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *topics),

@@ -65,7 +65,9 @@ def main() -> None:
     task, epochs = Task(Case("lasso", arguments.data, 200)), arguments.epochs
     common = {"accelerate": False, "tol": 0, "max_iter": epochs, "check_every": epochs}
     bandwidth = {threads: read_bandwidth(threads) for threads in (1, 2)}
-    print(f"Read bandwidth: {bandwidth[1] / 1e9:.1f} GB/s on 1 thread, {bandwidth[2] / 1e9:.1f} on 2")
+    print(
+        f"Read bandwidth: {bandwidth[1] / 1e9:.1f} GB/s on 1 thread, {bandwidth[2] / 1e9:.1f} on 2"
+    )
     for model, X, other in (
         (PCDMLasso(task.strength, tau=256, random_state=0, **common), task.columns, task.rows),
         (PCDMDualSVM(tau=32, random_state=0, **common), task.rows, task.columns),

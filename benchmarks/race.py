@@ -56,7 +56,9 @@ class Race:
             entry.error = (objective - self.optimum) / self.optimum
             accurate = entry.error <= self.case.accuracy and chosen == self.chosen
             if seconds > min(self.cap, HOPELESS * best_peer + 0.05):
-                raise Failure(f"dropped: {'' if accurate else 'not '}accurate after {seconds:.2f} s")
+                raise Failure(
+                    f"dropped: {'' if accurate else 'not '}accurate after {seconds:.2f} s"
+                )
             if accurate:
                 entry.tol, entry.seconds = tol, seconds
                 return
@@ -98,7 +100,9 @@ def main() -> None:
     parser.add_argument("--family", nargs="+", choices=FAMILIES)
     parser.add_argument("--case", help="a part of a case's name, such as svm/imdb")
     parser.add_argument("--data", help="a LIBSVM file, 'rcv1' or '20newsgroups'")
-    parser.add_argument("--repeats", type=int, default=7, help="timed runs of a quick fit; at least 3")
+    parser.add_argument(
+        "--repeats", type=int, default=7, help="timed runs of a quick fit; at least 3"
+    )
     parser.add_argument("--cap", type=float, default=30, help="seconds a peer may take for a fit")
     parser.add_argument("--output", type=Path, default=Path("build/bench/race.json"))
     arguments = parser.parse_args()

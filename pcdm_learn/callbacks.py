@@ -19,7 +19,8 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from ._typing import Floats
 
@@ -120,7 +121,9 @@ class _ProgressBar:
         relative = gap / objective if 0 < objective < math.inf else 0.0 if gap == 0 else math.inf
         digits = math.log(max(relative / self.tol, 1.0))
         first = self.first.setdefault(problem, digits)
-        self.done[problem] = max(self.done[problem], 1 - digits / first if digits and first else 1.0 * (not digits))
+        self.done[problem] = max(
+            self.done[problem], 1 - digits / first if digits and first else 1.0 * (not digits)
+        )
         which = f"problem {problem}, " if len(self.done) > 1 else ""
         self.bar.set_postfix_str(
             f"{which}epoch {epoch:.4g}, gap {gap:.2e} (relative {relative:.1e})", refresh=False
@@ -130,3 +133,10 @@ class _ProgressBar:
 
     def close(self) -> None:
         self.bar.close()
+
+
+def _counter(total: int, shown: bool) -> Any:
+    """A progress bar over the fits of a cross-validation."""
+    # The notebook flavour warns when it is imported without widgets, so only on demand.
+    flavour = import_module("tqdm.auto" if shown else "tqdm")
+    return flavour.tqdm(total=total, desc="folds", unit="fit", disable=not shown)

@@ -62,11 +62,16 @@ def make_sparse_lasso(
     >>> round(model.objective_ / p.objective, 3)
     1.0
     """
-    n_samples, n_features = check_integer("n_samples", n_samples), check_integer("n_features", n_features)
+    n_samples, n_features = (
+        check_integer("n_samples", n_samples),
+        check_integer("n_features", n_features),
+    )
     length = check_integer("entries_per_column", entries_per_column)
     size = max(1, min(n_samples, n_features) // 100) if n_informative is None else n_informative
     if length > n_samples or check_integer("n_informative", size, 0) > n_features:
-        raise ValueError("entries_per_column must be at most n_samples, and n_informative at most n_features.")
+        raise ValueError(
+            "entries_per_column must be at most n_samples, and n_informative at most n_features."
+        )
     alpha = 1 / n_samples if alpha is None else check_number("alpha", alpha, above=True)
     random, strength = np.random.default_rng(check_seed(random_state)), alpha * n_samples
     residual = random.uniform(-1, 1, n_samples)
@@ -88,7 +93,9 @@ def make_sparse_lasso(
     values *= scales[:, None].astype(dtype)
     coef = np.zeros(n_features)
     coef[support] = np.sign(pulls[support]) * random.uniform(0.1, 1, size) * typical / strength * 10
-    y = residual + np.bincount(rows[support].ravel(), (values[support] * coef[support, None]).ravel(), n_samples)
+    y = residual + np.bincount(
+        rows[support].ravel(), (values[support] * coef[support, None]).ravel(), n_samples
+    )
     starts = np.arange(n_features + 1, dtype=index_type) * length
     X = sp.csc_array((values.ravel(), rows.ravel(), starts), (n_samples, n_features))
     objective = residual @ residual / (2 * n_samples) + alpha * np.abs(coef).sum()

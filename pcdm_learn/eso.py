@@ -38,7 +38,12 @@ _LARGEST_EXACT = 5000
 
 @documented
 def eso_vector(
-    A: MatrixLike, kind: str, sampling: Sampling | int, *, blocks: Any = None, block_norm: str = "identity"
+    A: MatrixLike,
+    kind: str,
+    sampling: Sampling | int,
+    *,
+    blocks: Any = None,
+    block_norm: str = "identity",
 ) -> Floats:
     """Return the v of an ESO for ``½‖Ax - b‖²``.
 
@@ -72,7 +77,12 @@ def eso_vector(
 
 @documented
 def is_eso(
-    A: MatrixLike, v: Any, sampling: Sampling | int, *, blocks: Any = None, block_norm: str = "identity"
+    A: MatrixLike,
+    v: Any,
+    sampling: Sampling | int,
+    *,
+    blocks: Any = None,
+    block_norm: str = "identity",
 ) -> bool:
     """Test exactly, up to rounding, whether v is an ESO for ``½‖Ax - b‖²``.
 

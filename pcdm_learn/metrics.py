@@ -51,7 +51,9 @@ def neg_epochs(estimator: Any, X: Any = None, y: Any = None, sample_weight: Any 
 
 
 @documented
-def neg_duality_gap(estimator: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -> float:
+def neg_duality_gap(
+    estimator: Any, X: Any = None, y: Any = None, sample_weight: Any = None
+) -> float:
     """Minus the relative gap, ``dual_gap_ / objective_``.
 
     %(scorer)s

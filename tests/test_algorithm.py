@@ -158,7 +158,12 @@ def test_monotone_variants_equal_algorithm_2(name, monotone, n_jobs):
     options = {**PLAIN, "tau": 3, "eso": v, "monotone": monotone, "n_jobs": n_jobs, "max_iter": 20}
     if name == "lasso":
         model = MODELS[name][0](**options).fit(sp.csc_array(X), y)
-        found, count, A, b = model.coef_, model.history_["iteration"][-1], X - X.mean(0), y - y.mean()
+        found, count, A, b = (
+            model.coef_,
+            model.history_["iteration"][-1],
+            X - X.mean(0),
+            y - y.mean(),
+        )
         loss, slopes = lambda z: (z - b) @ (z - b) / 2, lambda z: z - b
     else:
         A, signs = X, 2.0 * y - 1
@@ -185,7 +190,9 @@ def test_a_step_in_the_gram_norm_solves_its_block():
     A, b = make_data("real")
     blocks = [[0, 4, 8], [1, 2], [3, 5, 6, 7]]
     options = PLAIN | {"max_iter": 1, "sampling": "fully_parallel", "eso": [1, 1, 1]}
-    run = solve(A, losses.Squared(b), penalties.GroupL2(3), blocks=blocks, block_norm="gram", **options)
+    run = solve(
+        A, losses.Squared(b), penalties.GroupL2(3), blocks=blocks, block_norm="gram", **options
+    )
     for block in blocks:
         part = A[:, block]
         best = minimize(

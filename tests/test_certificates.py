@@ -93,7 +93,9 @@ def test_wide_data(name):
 @pytest.mark.parametrize("name", ["logistic", "multinomial"])
 def test_the_dual_of_logistic_regression(name, intercept, monkeypatch):
     monkeypatch.setattr(logistic.LogisticRegression, "_prefers_dual", lambda self, C: True)
-    model, X, y = make(name, l1_ratio=0, fit_intercept=intercept, tol=1e-9, n_jobs=2, warm_start=True)
+    model, X, y = make(
+        name, l1_ratio=0, fit_intercept=intercept, tol=1e-9, n_jobs=2, warm_start=True
+    )
     for C in (0.8, 2.0):
         best = fit_and_check(model.set_params(C=C), X, y, np.arange(len(y)) % 3, sp.csr_array(X))
         assert len(model.v_) == len(y) and model.objective_ == pytest.approx(best, rel=1e-8)
@@ -115,7 +117,10 @@ def test_any_problem_gets_a_true_certificate(data):
         return data.draw(st.sampled_from(choices))
 
     name = pick(*MODELS)
-    (maker, kind), shape = MODELS[name], (data.draw(st.integers(9, 60)), data.draw(st.integers(1, 30)))
+    (maker, kind), shape = (
+        MODELS[name],
+        (data.draw(st.integers(9, 60)), data.draw(st.integers(1, 30))),
+    )
     X, y = make_data(kind, *shape, pick(0.1, 0.5, 1), data.draw(st.integers(0, 999)))
     X = X + pick(0, 0, 4)
     weights = pick(None, np.arange(len(y)) % 3 + 0.5, (np.arange(len(y)) > 0) * 2.0)

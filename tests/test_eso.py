@@ -168,14 +168,22 @@ def test_a_column_with_a_large_mean_keeps_a_tight_v():
 
 def test_published_constants_of_the_svm_experiment():
     constants = {"L": np.ones(29_882), "omega": 29_881, "sigma": 287.273}
-    found = [eso.eso_from_smoothness(k, t, **constants)[0] for k in ("rt-p", "rt-d") for t in (32, 256)]
+    found = [
+        eso.eso_from_smoothness(k, t, **constants)[0] for k in ("rt-p", "rt-d") for t in (32, 256)
+    ]
     np.testing.assert_allclose(found, [31.9985, 255.9915, 1.2965, 3.4435], atol=6e-4)
 
 
 def test_in_the_appendix_example_rt_p_is_m_times_faster():
     m = 20
     A, loss = np.ones((m, 1)), losses.Logistic(np.ones(m), offset=-100.0 * np.arange(1, m + 1))
-    constants = {"L": [0.25], "omega": 1, "L_hat": A / 4, "L_tilde": np.full(m, 0.25), "supports": A}
+    constants = {
+        "L": [0.25],
+        "omega": 1,
+        "L_hat": A / 4,
+        "L_tilde": np.full(m, 0.25),
+        "supports": A,
+    }
     v = {kind: eso.eso_from_smoothness(kind, 1, **constants) for kind in ("rt-p", "fr", "nc")}
     assert v["fr"] == v["nc"] == m * v["rt-p"]
     # Close to the last bend, only one term has any slope.

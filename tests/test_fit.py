@@ -128,7 +128,9 @@ def test_named_steps_govern_a_working_set(monkeypatch):
 @pytest.mark.parametrize("accelerate", [False, True])
 def test_adaptive_raises_v_but_not_past_a_proven_eso(accelerate):
     X, y = correlated("real")
-    model = pcdm.PCDMLeastSquares(10, tau=20, eso="adaptive", fit_intercept=False, accelerate=accelerate)
+    model = pcdm.PCDMLeastSquares(
+        10, tau=20, eso="adaptive", fit_intercept=False, accelerate=accelerate
+    )
     model.set_params(max_iter=20_000, random_state=0).fit(X, y)
     assert np.all(model.v_ > eso_vector(X, "bkbg", 20))
     assert np.all(model.v_ <= eso_vector(X, "fr", 20) * (1 + 1e-12))
@@ -143,12 +145,17 @@ def test_the_plain_default_is_a_proven_eso():
 @pytest.mark.parametrize("accelerate", [False, True])
 @pytest.mark.parametrize("name", ["lasso", "ridge", "group lasso", "hinge", "squared hinge"])
 def test_divergence_warns_and_keeps_the_best_iterate(name, accelerate):
-    model, (X, y) = make(name, tau=1.0, eso="bkbg", accelerate=accelerate)[0], correlated(MODELS[name][1])
+    model, (X, y) = (
+        make(name, tau=1.0, eso="bkbg", accelerate=accelerate)[0],
+        correlated(MODELS[name][1]),
+    )
     with pytest.warns(pcdm.DivergenceWarning, match="eso='bkbg'.*Lower tau"):
         model.fit(X, y)
     objectives = model.history_["objective"]
     assert not model.converged_ and objectives.max() > 10 * objectives[0]
-    assert model.objective_ == pytest.approx(objectives.min()) == pytest.approx(objective(model, X, y))
+    assert (
+        model.objective_ == pytest.approx(objectives.min()) == pytest.approx(objective(model, X, y))
+    )
 
 
 def test_an_overflowing_run_is_a_divergence():
@@ -162,7 +169,9 @@ def test_an_overflowing_run_is_a_divergence():
 @pytest.mark.parametrize("name", ["lasso", "hinge"])
 def test_n_init_keeps_the_best_of_independent_runs(name):
     (model, X, y), ends = make(name, accelerate=False, max_iter=2, n_init=6), []
-    model.fit(X, y, callback=lambda state: ends.append(state.objective) if state.epoch == 2 else None)
+    model.fit(
+        X, y, callback=lambda state: ends.append(state.objective) if state.epoch == 2 else None
+    )
     assert len(set(ends)) == 6 and model.objective_ == min(ends) == model.history_["objective"][-1]
     assert model.set_params(n_init=1).fit(X, y).objective_ == ends[0]
 

@@ -86,7 +86,9 @@ def test_every_form_of_x(name):
         before = pickle.dumps(given) if form.startswith(("dupl", "uns", "str")) else None
         model = clone(reference).fit(given, y)
         assert_same_model(model, reference)
-        np.testing.assert_allclose(model.predict(given), reference.predict(X), atol=1e-4, err_msg=form)
+        np.testing.assert_allclose(
+            model.predict(given), reference.predict(X), atol=1e-4, err_msg=form
+        )
         assert before is None or before == pickle.dumps(given)
 
 
@@ -110,7 +112,12 @@ def test_every_form_of_y(name):
     for given in forms:
         assert_same_model(clone(reference).fit(X, given), reference)
     if is_classifier(reference):
-        for labels in (np.array(["a", "b", "c"]), np.array([1, 2, 3]), np.array([-1.0, 1, 4]), np.array([False, True])):
+        for labels in (
+            np.array(["a", "b", "c"]),
+            np.array([1, 2, 3]),
+            np.array([-1.0, 1, 4]),
+            np.array([False, True]),
+        ):
             if y.max() < len(labels):
                 model = clone(reference).fit(X, labels[y])
                 assert_same_model(model, reference)
@@ -124,7 +131,9 @@ def test_y_as_a_column(name):
     assert_same_model(clone(model).fit(X, y[:, None]), model.fit(X, y))
 
 
-@pytest.mark.parametrize("steps", [{}, {"accelerate": False, "tau": 2, "max_iter": 100_000, "tol": 1e-10}])
+@pytest.mark.parametrize(
+    "steps", [{}, {"accelerate": False, "tau": 2, "max_iter": 100_000, "tol": 1e-10}]
+)
 @pytest.mark.parametrize("layout", [np.asarray, sp.csc_array])
 @pytest.mark.parametrize("name", MODELS)
 def test_empty_constant_and_repeated_columns(name, layout, steps):
@@ -141,7 +150,9 @@ def test_empty_constant_and_repeated_columns(name, layout, steps):
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1e8])
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("elastic net", "multinomial")])
+@pytest.mark.parametrize(
+    "name", [name for name in MODELS if name not in ("elastic net", "multinomial")]
+)
 def test_other_units(name, scale):
     reference, X, y = make(name, **TIGHT)
     model, known = clone(reference), reference.fit(X, y).get_params()
@@ -158,7 +169,9 @@ def test_other_units(name, scale):
         np.testing.assert_allclose(model.coef_ / scale, reference.coef_, atol=1e-5)
 
 
-@pytest.mark.parametrize("steps", [{}, {"accelerate": False, "tau": 2, "max_iter": 5000, "tol": 1e-10}])
+@pytest.mark.parametrize(
+    "steps", [{}, {"accelerate": False, "tau": 2, "max_iter": 5000, "tol": 1e-10}]
+)
 @pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
 @pytest.mark.parametrize("name", [name for name in EVERY if "hinge" not in name])
 def test_a_huge_mean_with_a_small_spread(name, layout, steps):
@@ -214,11 +227,17 @@ def test_a_warm_start_equals_a_cold_fit(name, shape):
     copied, key = kept.copy(), "C" if is_classifier(model) else "alpha"
     if name != "least squares":
         assert model.fit(X, y).history_["dual_gap"][0] <= 1e-8 * model.objective_
-    for change, targets, weights in ((3, y, None), (0.2, y[::-1], None), (1, y, np.arange(len(y)) % 3)):
+    for change, targets, weights in (
+        (3, y, None),
+        (0.2, y[::-1], None),
+        (1, y, np.arange(len(y)) % 3),
+    ):
         model.set_params(**{key: model.get_params()[key] * change})
         warm, cold = model.fit(X, targets, weights), clone(model).fit(X, targets, weights)
         assert warm.objective_ == pytest.approx(cold.objective_, rel=1e-9, abs=1e-12)
-    assert model.fit(X[:18], y[:18]).objective_ == pytest.approx(clone(model).fit(X[:18], y[:18]).objective_, rel=1e-9, abs=1e-12)
+    assert model.fit(X[:18], y[:18]).objective_ == pytest.approx(
+        clone(model).fit(X[:18], y[:18]).objective_, rel=1e-9, abs=1e-12
+    )
     np.testing.assert_array_equal(kept, copied)
 
 
@@ -322,7 +341,9 @@ def test_bad_parameters_are_named(name):
 
 
 def test_errors_list_the_choices():
-    with pytest.raises(ValueError, match="'rt-p', 'rt-d', 'fr', 'nc', 'bkbg', 'adaptive', or an array"):
+    with pytest.raises(
+        ValueError, match="'rt-p', 'rt-d', 'fr', 'nc', 'bkbg', 'adaptive', or an array"
+    ):
         pcdm.PCDMLasso(eso="best").fit(*make_data("real"))
     with pytest.raises(ValueError, match="must be positive"):
         pcdm.PCDMLasso(eso=np.arange(9)).fit(*make_data("real"))

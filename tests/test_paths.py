@@ -23,7 +23,9 @@ STEPS = [{}, {"tau": 3, "max_iter": 100_000}, {"accelerate": False, "max_iter": 
 )
 def test_paths_equal_scikit_learns(kind, options, shape, steps):
     (X, y), options = make_data(kind, *shape), options | {"alphas": 12, "eps": 0.05}
-    alphas, coefs, gaps = pcdm.enet_path(sp.csr_array(X), y, tol=1e-10, random_state=0, **options, **steps)
+    alphas, coefs, gaps = pcdm.enet_path(
+        sp.csr_array(X), y, tol=1e-10, random_state=0, **options, **steps
+    )
     expected = linear.enet_path(X, y, **options, **TIGHT)
     np.testing.assert_allclose(alphas, expected[0])
     np.testing.assert_allclose(coefs, expected[1], atol=1e-4)
@@ -37,22 +39,39 @@ def test_each_gap_on_a_path_bounds_its_error(shape, unpenalised):
     weights, states = np.arange(len(y)) % 3, []
     factors = np.where(np.arange(shape[1]) < 2, 1.0 - unpenalised, 2.0)
     alphas, coefs, gaps, epochs, intercepts = pcdm.lasso_path(
-        X, y, alphas=15, eps=0.02, fit_intercept=True, sample_weight=weights, penalty_weights=factors,
-        tol=1e-3, return_n_iter=True, return_intercept=True, callback=states.append, random_state=0,
-    )  # fmt: skip
+        X,
+        y,
+        alphas=15,
+        eps=0.02,
+        fit_intercept=True,
+        sample_weight=weights,
+        penalty_weights=factors,
+        tol=1e-3,
+        return_n_iter=True,
+        return_intercept=True,
+        callback=states.append,
+        random_state=0,
+    )
     assert np.abs(coefs[2:, 0]).max() < 1e-2 and coefs[:, 1].any() and len(epochs) == 15
-    exact = [pcdm.PCDMLasso(a, penalty_weights=factors, tol=1e-12).fit(X, y, weights) for a in alphas]
+    exact = [
+        pcdm.PCDMLasso(a, penalty_weights=factors, tol=1e-12).fit(X, y, weights) for a in alphas
+    ]
     for state in states:
         model = exact[state.problem]
         true = objective(model, X, y, weights, state.coef, state.intercept)
-        assert state.objective == pytest.approx(true) and true - model.objective_ <= state.dual_gap + 1e-12
+        assert (
+            state.objective == pytest.approx(true)
+            and true - model.objective_ <= state.dual_gap + 1e-12
+        )
     for model, *found, gap in zip(exact, coefs.T, intercepts, gaps, strict=True):
         assert objective(model, X, y, weights, *found) - model.objective_ <= gap + 1e-12
 
 
 def test_path_arguments():
     X, y = make_data("real")
-    alphas, coefs, _ = pcdm.lasso_path(X, y, alphas=[0.01, 0.5, 0, 0.5], precompute=False, tol=1e-10)
+    alphas, coefs, _ = pcdm.lasso_path(
+        X, y, alphas=[0.01, 0.5, 0, 0.5], precompute=False, tol=1e-10
+    )
     assert alphas.tolist() == [0.5, 0.5, 0.01, 0]
     np.testing.assert_allclose(coefs[:, -1], np.linalg.lstsq(X, y, rcond=None)[0], atol=1e-6)
     assert pcdm.lasso_path(X, y, alphas=[0.01], coef_init=coefs[:, 2], return_n_iter=True)[3] == [0]
@@ -68,13 +87,21 @@ def test_path_arguments():
 @pytest.mark.parametrize("data", [load_diabetes(return_X_y=True), make_data("real", 60, 150)])
 @pytest.mark.parametrize(
     ("ours", "theirs", "options"),
-    [(pcdm.PCDMLassoCV, linear.LassoCV, {}), (pcdm.PCDMElasticNetCV, linear.ElasticNetCV, {"l1_ratio": [0.5, 0.9]})],
+    [
+        (pcdm.PCDMLassoCV, linear.LassoCV, {}),
+        (pcdm.PCDMElasticNetCV, linear.ElasticNetCV, {"l1_ratio": [0.5, 0.9]}),
+    ],
 )
 def test_cross_validation_picks_what_scikit_learn_picks(ours, theirs, options, data, layout):
-    (X, y), options = data, options | {"alphas": 25, "eps": 0.01, "cv": KFold(4, shuffle=True, random_state=0)}
+    (X, y), options = (
+        data,
+        options | {"alphas": 25, "eps": 0.01, "cv": KFold(4, shuffle=True, random_state=0)},
+    )
     weights = np.linspace(0.5, 2, len(y))
     twin = theirs(**options, **TIGHT).fit(X, y, weights)
-    assert ours(random_state=0, **options).fit(layout(X), y, weights).alpha_ == pytest.approx(twin.alpha_)
+    assert ours(random_state=0, **options).fit(layout(X), y, weights).alpha_ == pytest.approx(
+        twin.alpha_
+    )
     model = ours(tol=1e-11, random_state=0, **options).fit(layout(X), y, weights)
     np.testing.assert_allclose(model.alphas_, twin.alphas_)
     np.testing.assert_allclose(model.mse_path_, twin.mse_path_, rtol=1e-4)
@@ -88,13 +115,19 @@ def test_logistic_cross_validation_equals_a_grid_search(kind):
     grid = {"C": [3, 0.03, 0.3], "l1_ratio": [0, 1]}
     model = pcdm.PCDMLogisticRegressionCV(Cs=grid["C"], l1_ratios=[0, 1], tol=1e-11, **common)
     model.fit(X, y, groups=groups)
-    search = GridSearchCV(pcdm.PCDMLogisticRegression(tol=1e-11), grid, **common).fit(X, y, groups=groups)
+    search = GridSearchCV(pcdm.PCDMLogisticRegression(tol=1e-11), grid, **common).fit(
+        X, y, groups=groups
+    )
     assert {"C": model.C_, "l1_ratio": model.l1_ratio_} == search.best_params_
-    np.testing.assert_allclose(model.scores_.mean(axis=0).T.ravel(), search.cv_results_["mean_test_score"], atol=1e-5)
+    np.testing.assert_allclose(
+        model.scores_.mean(axis=0).T.ravel(), search.cv_results_["mean_test_score"], atol=1e-5
+    )
     assert_same_model(model, search.best_estimator_, 1e-4)
     train, _ = next(common["cv"].split(X, y, groups))
     fold = linear.LogisticRegression(C=0.03, **TIGHT).fit(X[train], y[train])
-    np.testing.assert_allclose(model.coefs_paths_[0, 0, 1], np.column_stack([fold.coef_, fold.intercept_]), atol=1e-5)
+    np.testing.assert_allclose(
+        model.coefs_paths_[0, 0, 1], np.column_stack([fold.coef_, fold.intercept_]), atol=1e-5
+    )
 
 
 def test_the_one_standard_error_rule():
@@ -104,5 +137,7 @@ def test_the_one_standard_error_rule():
     limit = means.min() + model.mse_path_[means.argmin()].std(ddof=1) / np.sqrt(5)
     assert model.alpha_ == model.alphas_[means <= limit].max() > model.alphas_[means.argmin()]
     common = {"scoring": "neg_log_loss", "Cs": 30, "random_state": 0}
-    cautious, best = (pcdm.PCDMLogisticRegressionCV(one_standard_error=rule, **common) for rule in (True, False))
+    cautious, best = (
+        pcdm.PCDMLogisticRegressionCV(one_standard_error=rule, **common) for rule in (True, False)
+    )
     assert cautious.fit(X, y > 140).C_ < best.fit(X, y > 140).C_

@@ -27,7 +27,9 @@ def need(name):
     return name
 
 
-@pytest.mark.parametrize("case", sorted((c for c in CASES if c.optimum), key=lambda c: c.data), ids=lambda c: c.name)
+@pytest.mark.parametrize(
+    "case", sorted((c for c in CASES if c.optimum), key=lambda c: c.data), ids=lambda c: c.name
+)
 def test_benchmark_cases_converge_at_the_default_tolerance(case):
     need(case.data)
     task, tol = Task(case), DEFAULT_TOL.get(case.family, 1e-4)
@@ -42,17 +44,26 @@ def test_nist_certified_values(name, intercept, layout):
         X, y, certified = file["X"], file["y"], file["certified_coef"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if name == "filip" else "error", ConvergenceWarning)
-        model = pcdm.PCDMLeastSquares(fit_intercept=intercept).fit(layout(X[:, int(intercept) :]), y)
+        model = pcdm.PCDMLeastSquares(fit_intercept=intercept).fit(
+            layout(X[:, int(intercept) :]), y
+        )
     found = np.append(model.intercept_, model.coef_) if intercept else model.coef_
     np.testing.assert_allclose(found, certified, rtol=1e-6)
 
 
 def test_california_unscaled():
     X, y = data.load(need("california"))
-    np.testing.assert_allclose(pcdm.PCDMLeastSquares().fit(X, y).coef_, LinearRegression().fit(X, y).coef_, 1e-8)
+    np.testing.assert_allclose(
+        pcdm.PCDMLeastSquares().fit(X, y).coef_, LinearRegression().fit(X, y).coef_, 1e-8
+    )
     for alpha in (1e-4, 1.0):
-        model, twin = pcdm.PCDMLasso(alpha).fit(X, y), Lasso(alpha, tol=1e-6, max_iter=10_000, precompute=True).fit(X, y)
-        assert model.objective_ == pytest.approx(objective(model, X, y, None, twin.coef_, twin.intercept_), rel=1e-4)
+        model, twin = (
+            pcdm.PCDMLasso(alpha).fit(X, y),
+            Lasso(alpha, tol=1e-6, max_iter=10_000, precompute=True).fit(X, y),
+        )
+        assert model.objective_ == pytest.approx(
+            objective(model, X, y, None, twin.coef_, twin.intercept_), rel=1e-4
+        )
 
 
 @pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
@@ -61,7 +72,9 @@ def test_california_unscaled():
 def test_the_svm_converges_on_scikit_learns_data(name, prepare, loss):
     X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
     model = pcdm.PCDMDualSVM(loss=loss, random_state=0).fit(prepare(X), y)
-    assert model.converged_ and model.objective_ == pytest.approx(objective(model, prepare(X), y), rel=1e-6)
+    assert model.converged_ and model.objective_ == pytest.approx(
+        objective(model, prepare(X), y), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", ["digits", "breast_cancer", "wine"])
@@ -69,7 +82,9 @@ def test_logistic_regression_converges_unscaled(name):
     X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
     model = pcdm.PCDMLogisticRegression(random_state=0).fit(X, y)
     twin = LogisticRegression(solver="newton-cholesky", tol=1e-12).fit(X, y)
-    assert model.objective_ == pytest.approx(objective(model, X, y, None, twin.coef_, twin.intercept_), rel=1e-6)
+    assert model.objective_ == pytest.approx(
+        objective(model, X, y, None, twin.coef_, twin.intercept_), rel=1e-6
+    )
     assert model.set_params(l1_ratio=1).fit(X, y).converged_
 
 

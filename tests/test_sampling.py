@@ -8,7 +8,15 @@ from sklearn.model_selection import GridSearchCV
 
 from pcdm_learn import PCDMLasso
 from pcdm_learn.metrics import neg_epochs
-from pcdm_learn.sampling import _BY_NAME, Binomial, DoublyUniform, Independent, Nice, Nonoverlapping, Shuffled
+from pcdm_learn.sampling import (
+    _BY_NAME,
+    Binomial,
+    DoublyUniform,
+    Independent,
+    Nice,
+    Nonoverlapping,
+    Shuffled,
+)
 
 from .models import MODELS, assert_same_model, make, make_data
 from .test_eso import pair_probabilities
@@ -72,13 +80,17 @@ def test_every_name_works_in_every_model(name, accelerate):
     reference.fit(X, y)
     for sampling in _BY_NAME:
         tau = "auto" if sampling in ("serial", "fully_parallel") else 2
-        model = make(name, sampling=sampling, tau=tau, accelerate=accelerate, tol=1e-6, max_iter=200_000)[0]
+        model = make(
+            name, sampling=sampling, tau=tau, accelerate=accelerate, tol=1e-6, max_iter=200_000
+        )[0]
         assert_same_model(model.fit(X, y), reference, 1e-2)
 
 
 def test_sampling_objects_in_a_grid():
     model = PCDMLasso(0.05, accelerate=False, random_state=0)
-    search = GridSearchCV(model, {"sampling": SAMPLINGS}, scoring=neg_epochs, cv=2, error_score="raise")
+    search = GridSearchCV(
+        model, {"sampling": SAMPLINGS}, scoring=neg_epochs, cv=2, error_score="raise"
+    )
     epochs = -search.fit(*make_data("real")).cv_results_["mean_test_score"]
     assert epochs[0] < epochs[2]
 

@@ -11,7 +11,10 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
-from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, parametrize_with_checks
+from sklearn.utils.estimator_checks import (
+    check_dataframe_column_names_consistency,
+    parametrize_with_checks,
+)
 
 import pcdm_learn as pcdm
 from pcdm_learn.metrics import neg_duality_gap, neg_epochs, neg_fit_time
@@ -47,7 +50,12 @@ TWINS = [
     (pcdm.PCDMDualSVM, LinearSVC, "classes", {"loss": "hinge", "class_weight": UNEVEN}),
     (pcdm.PCDMDualSVM, LinearSVC, "classes", {"loss": "squared_hinge", "C": 0.3}),
     (pcdm.PCDMLogisticRegression, linear.LogisticRegression, "binary", {"class_weight": UNEVEN}),
-    (pcdm.PCDMLogisticRegression, linear.LogisticRegression, "classes", {"class_weight": "balanced"}),
+    (
+        pcdm.PCDMLogisticRegression,
+        linear.LogisticRegression,
+        "classes",
+        {"class_weight": "balanced"},
+    ),
 ]
 
 
@@ -72,7 +80,9 @@ def test_least_squares_finds_the_solution_of_least_norm(shape, intercept, layout
     X, y = make_data("real", *shape)
     X[:, 1], X[0], weights = 3 * X[:, 2], X[1], np.linspace(0, 2, len(y)) + 0.1
     twin = linear.LinearRegression(fit_intercept=intercept).fit(X, y, weights)
-    assert_same_model(pcdm.PCDMLeastSquares(fit_intercept=intercept).fit(layout(X), y, weights), twin, 1e-9)
+    assert_same_model(
+        pcdm.PCDMLeastSquares(fit_intercept=intercept).fit(layout(X), y, weights), twin, 1e-9
+    )
 
 
 def test_logistic_regression_without_a_penalty():
@@ -95,7 +105,14 @@ def test_a_parallel_grid_search_tells_the_cells_apart():
     model = pcdm.PCDMLasso(0.5, accelerate=False, max_iter=20_000, random_state=0)
     grid = {"pcdmlasso__tau": [1, 5, 1000], "pcdmlasso__eso": ["rt-d", "nc"]}
     scoring = {"time": neg_fit_time, "epochs": neg_epochs, "gap": neg_duality_gap, "r2": "r2"}
-    search = GridSearchCV(make_pipeline(StandardScaler(), model), grid, scoring=scoring, refit="epochs", n_jobs=2, cv=3)
+    search = GridSearchCV(
+        make_pipeline(StandardScaler(), model),
+        grid,
+        scoring=scoring,
+        refit="epochs",
+        n_jobs=2,
+        cv=3,
+    )
     results = search.fit(*load_diabetes(return_X_y=True)).cv_results_
     assert search.best_params_ == {"pcdmlasso__eso": "rt-d", "pcdmlasso__tau": 1}
     assert np.ptp(results["mean_test_r2"]) < 1e-3

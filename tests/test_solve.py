@@ -15,8 +15,14 @@ SIGNS = np.where(B + 3 * np.random.default_rng(0).normal(size=80) > 0, 1.0, -1.0
 BLOCKS, STRENGTHS = [[8, 0], [1, 2, 3, 7], [5], [6, 4]], np.linspace(0, 4, 9)
 LOSSES = {
     "squared": (losses.Squared(B), lambda z: cp.sum_squares(z - B) / 2),
-    "logistic": (losses.Logistic(SIGNS, 0.3), lambda z: cp.sum(cp.logistic(-cp.multiply(SIGNS, z + 0.3)))),
-    "hinge": (losses.SquaredHinge(SIGNS), lambda z: cp.sum_squares(cp.pos(1 - cp.multiply(SIGNS, z))) / 2),
+    "logistic": (
+        losses.Logistic(SIGNS, 0.3),
+        lambda z: cp.sum(cp.logistic(-cp.multiply(SIGNS, z + 0.3))),
+    ),
+    "hinge": (
+        losses.SquaredHinge(SIGNS),
+        lambda z: cp.sum_squares(cp.pos(1 - cp.multiply(SIGNS, z))) / 2,
+    ),
 }
 
 
@@ -37,7 +43,10 @@ PENALTIES = {
         lambda x: STRENGTHS @ cp.abs(x),
     ),
     "custom box": (
-        penalties.Custom(lambda z, *_: z.clip(0.05, 0.3), lambda x, _: np.where(x.clip(0.05, 0.3) == x, 0, np.inf)),
+        penalties.Custom(
+            lambda z, *_: z.clip(0.05, 0.3),
+            lambda x, _: np.where(x.clip(0.05, 0.3) == x, 0, np.inf),
+        ),
         lambda x: cp.transforms.indicator([x >= 0.05, x <= 0.3]),
     ),
 }
@@ -50,15 +59,26 @@ def test_every_loss_with_every_penalty(loss, penalty):
     x = cp.Variable(9)
     problem = cp.Problem(cp.Minimize(LOSSES[loss][1](A @ x) + PENALTIES[penalty][1](x)))
     problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10)
-    best, variants = problem.solution.opt_val, [{}, {"tau": 2}, {"accelerate": False, "tau": 3, "monotone": "levelset"}]
+    best, variants = (
+        problem.solution.opt_val,
+        [{}, {"tau": 2}, {"accelerate": False, "tau": 3, "monotone": "levelset"}],
+    )
     if penalty in ("none", "ridge", "group"):
         variants += [{"block_norm": "gram", "tau": 2, "eso": "fr"}, {"block_norm": "gram"}]
     for blocks in [BLOCKS] if penalty == "group" else [None, BLOCKS]:
         for options in variants:
             run = solve(
-                sp.csr_array(A), LOSSES[loss][0], PENALTIES[penalty][0], blocks=blocks,
-                x0=np.linspace(-1, 1, 9), tol=1e-8, max_iter=20_000, n_jobs=2, random_state=0, **options,
-            )  # fmt: skip
+                sp.csr_array(A),
+                LOSSES[loss][0],
+                PENALTIES[penalty][0],
+                blocks=blocks,
+                x0=np.linspace(-1, 1, 9),
+                tol=1e-8,
+                max_iter=20_000,
+                n_jobs=2,
+                random_state=0,
+                **options,
+            )
             assert run.converged and run.objective == pytest.approx(best, rel=1e-7)
             np.testing.assert_allclose(run.x, x.value, atol=1e-3)
             assert np.all(run.history["dual_gap"] >= run.history["objective"] - best * (1 + 1e-8))

@@ -52,7 +52,10 @@ def side_by_side(eager_threads, monkeypatch):
 @pytest.mark.usefixtures("side_by_side")
 def test_fits_in_python_threads_give_the_same_bits():
     fits = [make(name, n_jobs=2) for name in EVERY]
-    fits += [(make(name, n_jobs=2)[0], *make_data(kind, 300, 5)) for name, kind in (("lasso", "tasks"), ("hinge", "classes"))]
+    fits += [
+        (make(name, n_jobs=2)[0], *make_data(kind, 300, 5))
+        for name, kind in (("lasso", "tasks"), ("hinge", "classes"))
+    ]
     limits = threadpool_info()
     alone = [clone(model).fit(X, y, callback=lambda state: None).coef_ for model, X, y in fits]
     with ThreadPoolExecutor(4) as pool:
@@ -77,7 +80,9 @@ def test_the_gil_is_released():
     # Without a forced switch, the other thread runs only while the fit lets go of the GIL.
     interval, seen, ready = sys.getswitchinterval(), [], threading.Event()
 
-    def look(main=threading.main_thread().ident):
+    main = threading.get_ident()
+
+    def look():
         while not ready.wait(0.001):
             seen.append(sys._current_frames()[main].f_code.co_name)
 
@@ -96,13 +101,20 @@ def test_the_gil_is_released():
 @pytest.mark.skipif(not openmp_version(), reason="built without OpenMP")
 def test_thread_limits_are_honoured():
     cores = joblib.cpu_count()
-    assert [_threads.count_threads(n) for n in (1, -1, -2, 1000)] == [1, cores, max(1, cores - 1), cores]
+    assert [_threads.count_threads(n) for n in (1, -1, -2, 1000)] == [
+        1,
+        cores,
+        max(1, cores - 1),
+        cores,
+    ]
     with threadpool_limits(1):
         assert _threads.count_threads(None) == 1
     with joblib.parallel_config(n_jobs=1):
         assert _threads.count_threads(None) == 1
     for backend in ("threading", "loky"):
-        counts = joblib.Parallel(2, backend=backend)([joblib.delayed(_threads.count_threads)(None)] * 2)
+        counts = joblib.Parallel(2, backend=backend)(
+            [joblib.delayed(_threads.count_threads)(None)] * 2
+        )
         assert max(counts) <= max(1, cores // 2)
 
 

@@ -42,7 +42,9 @@ def _check_sparse(X: MatrixLike) -> MatrixLike:
             f"Found array with 0 {what}(s) (shape={X.shape}) while a minimum of 1 is required."
         )
     if X.dtype.kind not in "biuf":
-        raise ValueError("Complex data not supported" if X.dtype.kind == "c" else "X is not numeric.")
+        raise ValueError(
+            "Complex data not supported" if X.dtype.kind == "c" else "X is not numeric."
+        )
     # SciPy's conversions trust the indices that they are given.
     if X.format == "coo":
         for indices, limit in zip((X.row, X.col), X.shape, strict=True):
@@ -75,7 +77,9 @@ def _check_offsets(X: MatrixLike, count: int) -> None:
 
 
 def out_of_range(limit: int) -> ValueError:
-    return ValueError(f"The sparse matrix X has indices out of range: they must be in [0, {limit}).")
+    return ValueError(
+        f"The sparse matrix X has indices out of range: they must be in [0, {limit})."
+    )
 
 
 def check_indices(indices: Any, limit: int) -> None:

@@ -64,7 +64,9 @@ class Design:
 
     def take(self, subset: Indices) -> Design:
         columns = self.columns.take(subset, self.team(len(subset)))
-        return Design(columns, self.norms[subset], self.weights, self.factors[subset], self.mix, self.means)
+        return Design(
+            columns, self.norms[subset], self.weights, self.factors[subset], self.mix, self.means
+        )
 
     def remember(self, key: Any, compute: Callable[[], Any]) -> Any:
         """Share a result among the targets, classes or penalties fitted on this design."""
@@ -172,7 +174,9 @@ class Design:
             rows = self.rows
             if rows is None or size < self.n_columns:
                 rows = gram.transpose(self.columns, subset, np.float64, team)
-            G = gram.gram_of_rows(rows, np.arange(self.n_rows), self.weights, lanes, team_for(lanes))
+            G = gram.gram_of_rows(
+                rows, np.arange(self.n_rows), self.weights, lanes, team_for(lanes)
+            )
         if len(self.mix):
             factors = self.factors[subset]
             dgemm(1.0, factors @ self.mix, factors, 1.0, G.T, trans_b=True, overwrite_c=True)
@@ -285,7 +289,9 @@ def reweighted(design: Design, weights: Floats, subset: Indices, centre: bool) -
     columns, (sums, squares) = design.columns, np.zeros((2, design.n_columns))
     team = design.team(len(subset))
     _, sums[subset], squares[subset] = scan.moments(columns, subset, weights, -1, team).T
-    result = _centred(columns, weights, sums, squares) if centre else Design(columns, squares, weights)
+    result = (
+        _centred(columns, weights, sums, squares) if centre else Design(columns, squares, weights)
+    )
     result.rows, result.whole = design.rows, len(subset) == design.n_columns
     return result
 
@@ -318,10 +324,22 @@ def centred_dual_design(X: Data, weights: Floats | None) -> Design | None:
     shares = np.full(X.shape[0], 1 / X.shape[0]) if weights is None else weights / weights.sum()
     mean = np.zeros((1, X.shape[1]))
     plain.accumulate(plain.all, shares[:, None], mean, weighted=False)
-    overlaps, size = plain.correlate(mean, plain.all)[:, 0], float(np.vdot(mean, mean))
-    norms = np.maximum(plain.norms - 2 * overlaps + size, 1e-14 * size)
-    if size > 1e4 * (norms @ shares):
-        return None
-    factors = np.column_stack([np.ones(X.shape[0]), overlaps])
-    mix = np.array([[size, -1.0], [-1.0, 0.0]])
-    return Design(plain.columns, norms, None, factors, mix, mean[0])
+    design = centred_on(plain, mean[0])
+    return None if too_far_off_centre(mean[0], design.norms @ shares) else design
+
+
+def too_far_off_centre(mean: Floats, spread: float) -> bool:
+    """For the samples' mean, and their mean squared distance from it."""
+    return bool(mean @ mean > 1e4 * spread)
+
+
+def centring_mix(mean: Floats) -> Floats:
+    """For the factors 1 and ``sample · mean``."""
+    return np.array([[mean @ mean, -1.0], [-1.0, 0.0]])
+
+
+def centred_on(samples: Design, mean: Floats) -> Design:
+    overlaps, size = samples.correlate(mean[None], samples.all)[:, 0], mean @ mean
+    norms = np.maximum(samples.norms - 2 * overlaps + size, 1e-14 * size)
+    factors = np.column_stack([np.ones(len(norms)), overlaps])
+    return Design(samples.columns, norms, None, factors, centring_mix(mean), mean)

@@ -13,7 +13,9 @@ from .blocks import Blocks
 FORMS = "a block size, one label for each feature, or lists of feature indices"
 
 
-def parse_groups(groups: Any, n_features: int, name: str = "groups") -> tuple[Blocks, Indices | None]:
+def parse_groups(
+    groups: Any, n_features: int, name: str = "groups"
+) -> tuple[Blocks, Indices | None]:
     """Return the blocks, and the order of features that makes them runs, if they are not.
 
     Labels' groups are numbered in sorted order. With a size, the last group may be smaller.
@@ -22,7 +24,8 @@ def parse_groups(groups: Any, n_features: int, name: str = "groups") -> tuple[Bl
         return Blocks(n_features, np.append(np.arange(0, n_features, groups), n_features)), None
     if isinstance(groups, str | dict) or not hasattr(groups, "__len__") or not len(groups):
         raise ParameterError(name, groups, FORMS)
-    nested = [np.ndim(group) for group in groups] if getattr(groups, "dtype", object) == object else [groups.ndim - 1]
+    typed = isinstance(groups, np.ndarray) and groups.dtype.kind != "O"
+    nested = [groups.ndim - 1] if typed else [np.ndim(group) for group in groups]
     if set(nested) == {0}:
         if len(groups) != n_features:
             raise ValueError(f"{name} has {len(groups)} labels, but X has {n_features} features.")

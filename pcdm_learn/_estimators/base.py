@@ -40,7 +40,9 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _keep(self, parameters: dict[str, Any]) -> None:
         """Store the ``locals()`` of ``__init__`` untouched, as scikit-learn requires."""
-        vars(self).update({k: v for k, v in parameters.items() if k not in ("self", "__class__")})
+        self.__dict__.update(
+            {k: v for k, v in parameters.items() if k not in ("self", "__class__")}
+        )
 
     @abstractmethod
     def _check_parameters(self) -> None: ...
@@ -94,7 +96,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         except BaseException:
             for name in [name for name in vars(self) if name.endswith("_")]:
                 delattr(self, name)
-            vars(self).update(before)
+            self.__dict__.update(before)
             raise
         warn_about(runs, fit.options, type(self).__name__, stacklevel=4)
         return self
@@ -112,7 +114,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
                 "Set warm_start=False to fit afresh."
             )
         if type(X) is np.ndarray or sp.issparse(X):  # no names; this saves a tenth of a small fit
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             validate_data(self, X, skip_check_array=True)
         self.n_features_in_ = n_features
@@ -152,7 +154,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
             runs = fit.run_all(pose, count, data.threads, data.n_entries)
-            vars(self).update(self._attributes([run.solution for run in runs], targets))
+            self.__dict__.update(self._attributes([run.solution for run in runs], targets))
             self.objective_ = float(sum(run.objective for run in runs))
             self.dual_gap_ = float(sum(run.gap for run in runs))
             self.converged_ = all(run.outcome is Outcome.CONVERGED for run in runs)

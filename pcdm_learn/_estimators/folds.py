@@ -17,15 +17,16 @@ from .._solver.fit import Fit, warn_about
 from .._solver.loop import Run
 from .._typing import Floats, Indices, MatrixLike
 from .._validation import ParameterError, check_flag, check_number
+from ..callbacks import _counter
 from .base import PCDMEstimator
 from .sklearn_callbacks import with_callbacks
 
 # Below this, folds spend their time in Python, and threads would queue for the GIL.
 PARALLEL_ENTRIES = 1_000_000
 
-# Takes a quiet fit, the train and test rows, the index of l1_ratio and the threads it may use.
+# Takes a quiet fit, the indices of the split and of l1_ratio, and the threads it may use.
 # Yields for each penalty, from the strongest, its run and its validation loss.
-Fold = Callable[[Fit, Indices, Indices, int, int], Iterator[tuple[Run, float]]]
+Fold = Callable[[Fit, int, int, int], Iterator[tuple[Run, float]]]
 
 
 def check_ratios(name: str, given: Any) -> list[float]:
@@ -55,7 +56,12 @@ class CrossValidated(PCDMEstimator):
 
     @with_callbacks
     def fit(
-        self, X: MatrixLike, y: Any, sample_weight: Any = None, callback: Any = None, groups: Any = None
+        self,
+        X: MatrixLike,
+        y: Any,
+        sample_weight: Any = None,
+        callback: Any = None,
+        groups: Any = None,
     ) -> Self:
         """Choose the penalty by cross-validation, then fit all samples with it.
 
@@ -98,7 +104,9 @@ class CrossValidated(PCDMEstimator):
         self, fit: Fit, X: MatrixLike, data: Data, y: Any, weights: Floats | None, splits: list
     ) -> None: ...
 
-    def _losses(self, fit: Fit, data: Data, fold: Fold, splits: list, shape: tuple[int, int]) -> Floats:
+    def _losses(
+        self, fit: Fit, data: Data, fold: Fold, splits: list, shape: tuple[int, int]
+    ) -> Floats:
         """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
         jobs = [(ratio, index) for ratio in range(shape[0]) for index in range(len(splits))]
         side_by_side = len(jobs) > 1 and data.n_entries >= PARALLEL_ENTRIES
@@ -106,15 +114,13 @@ class CrossValidated(PCDMEstimator):
         losses, runs = np.empty((*shape, len(splits))), []
 
         def work(ratio: int, index: int) -> None:
-            steps = fold(fit.quiet(), *splits[index], ratio, data.threads // workers)
+            steps = fold(fit.quiet(), index, ratio, data.threads // workers)
             for step, (run, loss) in enumerate(steps):
                 losses[ratio, step, index] = loss
                 runs.append(run.summary())
                 bar.update()
 
-        from tqdm.auto import tqdm
-
-        with tqdm(total=losses.size, desc="folds", unit="fit", disable=not fit.options.verbose) as bar:
+        with _counter(losses.size, fit.options.verbose) as bar:
             fit.map(work, jobs, workers)
         warn_about(runs, fit.options, f"{type(self).__name__}'s folds", stacklevel=7)
         return losses

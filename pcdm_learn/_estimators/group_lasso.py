@@ -101,7 +101,9 @@ class PCDMGroupLasso(PCDMRegressor):
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         check_flag("positive", self.positive)
 
-    def _pose(self, X: Data, y: Floats, weights: Floats | None, options: Options) -> tuple[Pose, int]:
+    def _pose(
+        self, X: Data, y: Floats, weights: Floats | None, options: Options
+    ) -> tuple[Pose, int]:
         (blocks, order), targets = parse_groups(self.groups, X.shape[1]), target_rows(y)
         given = 1.0 if self.group_weights is None else self.group_weights
         strengths = check_weights(given, blocks.count, "group_weights")
@@ -112,7 +114,13 @@ class PCDMGroupLasso(PCDMRegressor):
 
         def pose(index: int, engine_for: Callable) -> Any:
             problem = GroupLasso(
-                design, targets[index], blocks, order, *penalty, options.unconstrained, starts[index]
+                design,
+                targets[index],
+                blocks,
+                order,
+                *penalty,
+                options.unconstrained,
+                starts[index],
             )
             return problem, choose_method(problem, engine_for(problem))
 
@@ -180,7 +188,9 @@ class PCDMMultiTaskLasso(PCDMRegressor):
     def _check_parameters(self) -> None:
         check_number("alpha", self.alpha)
 
-    def _pose(self, X: Data, y: Floats, weights: Floats | None, options: Options) -> tuple[Pose, int]:
+    def _pose(
+        self, X: Data, y: Floats, weights: Floats | None, options: Options
+    ) -> tuple[Pose, int]:
         if y.ndim == 1:
             raise ValueError("For mono-task outputs, use PCDMLasso: y must be 2D here.")
         model = ElasticNet(Blocks(X.shape[1]), 1.0, False, 1.0)

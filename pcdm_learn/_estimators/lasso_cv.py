@@ -14,7 +14,7 @@ from .._docstrings import documented
 from .._problems.path import alpha_grid, follow_path
 from .._solver.fit import Fit
 from .._solver.loop import Run
-from .._typing import Floats, Indices, MatrixLike
+from .._typing import Floats, MatrixLike
 from .._validation import check_flag
 from .folds import CrossValidated, check_ratios, take_rows, take_weights
 from .lasso import ElasticNetModel
@@ -42,13 +42,14 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         whole = primal_design(data, weights, self.fit_intercept)
         grids = np.array([alpha_grid(self.alphas, self.eps, m, whole, y[None]) for m in models])
 
-        def fold(
-            fit: Fit, train: Indices, test: Indices, ratio: int, threads: int
-        ) -> Iterator[tuple[Run, float]]:
+        def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
+            train, test = splits[split]
             seen = Data(take_rows(X, train), threads)
             design = primal_design(seen, take_weights(weights, train), self.fit_intercept)
             error_of = _squared_error(take_rows(X, test), y[test], take_weights(weights, test))
-            runs = follow_path(fit, models[ratio], design, y[None, train], grids[ratio], None, threads)
+            runs = follow_path(
+                fit, models[ratio], design, y[None, train], grids[ratio], None, threads
+            )
             return ((run, error_of(run)) for run in runs)
 
         errors = self._losses(fit, data, fold, splits, grids.shape)

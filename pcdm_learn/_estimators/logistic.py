@@ -30,7 +30,9 @@ def weighted_labels(y: Labels) -> Labels:
 
 
 class LogisticModel(PCDMClassifier):
-    def _model(self, X: Data, y: Labels, weights: Floats | None, options: Options) -> LogisticRegression:
+    def _model(
+        self, X: Data, y: Labels, weights: Floats | None, options: Options
+    ) -> LogisticRegression:
         if (y.class_weights != 1).any():
             weights = y.class_weights[y.codes] * (1.0 if weights is None else weights)
         y = weighted_labels(y)
@@ -141,7 +143,9 @@ class PCDMLogisticRegression(LogisticModel):
         check_c("C", self.C)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
 
-    def _pose(self, X: Data, y: Labels, weights: Floats | None, options: Options) -> tuple[Pose, int]:
+    def _pose(
+        self, X: Data, y: Labels, weights: Floats | None, options: Options
+    ) -> tuple[Pose, int]:
         model = self._model(X, y, weights, options)
         rows = self._warm_rows("coef_", (model.loss.n_tasks, X.shape[1]))
         start = None if rows[0] is None else Solution(np.array(rows), self.intercept_)

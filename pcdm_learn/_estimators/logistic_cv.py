@@ -14,7 +14,7 @@ from .._docstrings import documented
 from .._solver.fit import Fit, Pose
 from .._solver.loop import Run
 from .._solver.options import Options
-from .._typing import Floats, Indices, MatrixLike
+from .._typing import Floats, MatrixLike
 from .._validation import ParameterError, is_integer
 from .classifier import Labels, weigh_labels
 from .folds import CrossValidated, check_ratios, take_rows, take_weights
@@ -110,11 +110,9 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         shape = len(self.l1_ratios_), len(order)
         rows = 1 if len(classes) == 2 else len(classes)
         paths = np.zeros((len(splits), *shape, rows, data.shape[1] + self.fit_intercept))
-        numbers = {id(train): number for number, (train, _) in enumerate(splits)}
 
-        def fold(
-            fit: Fit, train: Indices, test: Indices, ratio: int, threads: int
-        ) -> Iterator[tuple[Run, float]]:
+        def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
+            train, test = splits[split]
             seen = take_weights(weights, train)
             labels = weigh_labels(y.classes, y.codes[train], seen, self.class_weight)
             if len(weighted_labels(labels).classes) < len(classes):
@@ -124,11 +122,15 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
             extra = {} if weights is None else {"sample_weight": take_weights(weights, test)}
             for step in order:
                 engine_for = partial(fit.engine_for, threads=threads)
-                run = fit.run_one(0, *model.pose(self.Cs_[step], self.l1_ratios_[ratio], start, engine_for))
+                run = fit.run_one(
+                    0, *model.pose(self.Cs_[step], self.l1_ratios_[ratio], start, engine_for)
+                )
                 start, fitted = run.solution, PCDMLogisticRegression()
-                vars(fitted).update(self._attributes([start], labels), n_features_in_=data.shape[1])
+                fitted.__dict__.update(
+                    self._attributes([start], labels), n_features_in_=data.shape[1]
+                )
                 both = np.column_stack([fitted.coef_, fitted.intercept_])
-                paths[numbers[id(train)], ratio, step] = both[:, : paths.shape[-1]]
+                paths[split, ratio, step] = both[:, : paths.shape[-1]]
                 yield run, -scorer(fitted, *unseen, **extra)
 
         losses = self._losses(fit, data, fold, splits, shape)
@@ -137,7 +139,9 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         self.scores_ = -losses[:, np.argsort(order)].transpose(2, 0, 1)
         self.coefs_paths_ = paths
 
-    def _pose(self, X: Data, y: Labels, weights: Floats | None, options: Options) -> tuple[Pose, int]:
+    def _pose(
+        self, X: Data, y: Labels, weights: Floats | None, options: Options
+    ) -> tuple[Pose, int]:
         model = self._model(X, y, weights, options)
 
         def pose(index: int, engine_for: Callable) -> Any:

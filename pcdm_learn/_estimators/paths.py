@@ -14,6 +14,7 @@ from .._docstrings import documented
 from .._problems.elastic_net import ElasticNet, check_penalty_weights
 from .._problems.path import alpha_grid, follow_path
 from .._solver.fit import Fit, warn_about
+from .._solver.loop import Run
 from .._solver.options import Options
 from .._threads import serial_blas
 from .._typing import MatrixLike
@@ -116,7 +117,9 @@ def enet_path(
     if check_flag("positive", positive) and len(targets) > 1:
         raise ValueError("positive=True is not allowed for multi-output (y.ndim != 1).")
     l1_ratio = check_number("l1_ratio", l1_ratio, 0, 1)
-    model = ElasticNet(Blocks(n_features), l1_ratio, positive, check_penalty_weights(penalty_weights, n_features))
+    model = ElasticNet(
+        Blocks(n_features), l1_ratio, positive, check_penalty_weights(penalty_weights, n_features)
+    )
     start = None
     if coef_init is not None:
         start = np.atleast_2d(check_floats(coef_init, "coef_init")).T
@@ -129,7 +132,8 @@ def enet_path(
         data = Data(X, fit.options.n_jobs)
         design = primal_design(data, weights, check_flag("fit_intercept", fit_intercept))
         grid = alpha_grid(alphas, eps, model, design, targets)
-        coefs, runs = np.zeros((len(grid), len(targets), n_features)), []
+        coefs = np.zeros((len(grid), len(targets), n_features))
+        runs: list[Run] = []
         with fit.showing_progress(len(grid)):
             for run in follow_path(fit, model, design, targets, grid, start, data.threads):
                 coefs[len(runs)] = run.solution.coef
@@ -142,7 +146,9 @@ def enet_path(
     if y.ndim == 1:
         coefs, intercepts = coefs[0], intercepts[0]
     result = grid[: len(runs)], coefs, np.array([run.gap for run in runs])
-    return result + ([run.epochs for run in runs],) * return_n_iter + (intercepts,) * return_intercept
+    return (
+        result + ([run.epochs for run in runs],) * return_n_iter + (intercepts,) * return_intercept
+    )
 
 
 def lasso_path(X: MatrixLike, y: Any, **arguments: Any) -> tuple[Any, ...]:

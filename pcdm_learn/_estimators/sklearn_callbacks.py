@@ -32,7 +32,9 @@ def report_to_sklearn(
 
     def on_check(state: FitState) -> bool:
         task = root.subcontext(task_name="gap check").call_on_fit_task_begin(**data)
-        return task.call_on_fit_task_end(reconstruction_attributes=lambda: attributes(state), **data)
+        return task.call_on_fit_task_end(
+            reconstruction_attributes=lambda: attributes(state), **data
+        )
 
     root.call_on_fit_task_begin(**data)
     callbacks.append(on_check)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._data.data import Data
-from .._data.design import dual_design
+from .._data.design import Design, dual_design
 from .._docstrings import documented
 from .._problems.svm import Svm
 from .._solver.fit import Pose, choose_method
@@ -100,15 +100,33 @@ class PCDMDualSVM(PCDMClassifier):
     def _constant_feature(self) -> float:
         return float(self.intercept_scaling) if self.fit_intercept else 0.0
 
+    def _problems(
+        self, design: Design, y: Labels, weights: Floats | None
+    ) -> tuple[Callable[[int], Svm], int]:
+        """The problems of each class against the rest, and their number."""
+        count = 1 if len(y.classes) == 2 else len(y.classes)
+        starts = self._warm_rows("dual_coef_", (count, design.n_columns))
+
+        def problem_of(index: int) -> Svm:
+            if count == 1:
+                signs, costs = y.signs(1), y.class_weights[y.codes]
+            else:
+                signs, costs = (
+                    y.signs(index),
+                    np.where(y.codes == index, y.class_weights[index], 1.0),
+                )
+            costs = costs * (float(self.C) * (1.0 if weights is None else weights))
+            return Svm(design, signs, costs, self._is_squared(), starts[index])
+
+        return problem_of, count
+
     def _pose(
         self, X: Data, y: Labels, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
-        design, count = dual_design(X, self._constant_feature()), count_problems(y)
-        starts = self._warm_rows("dual_coef_", (count, X.shape[0]))
+        problem_of, count = self._problems(dual_design(X, self._constant_feature()), y, weights)
 
         def pose(index: int, engine_for: Callable) -> Any:
-            signs, costs = binary_problem(y, index, weights, self.C)
-            problem = Svm(design, signs, costs, self._is_squared(), starts[index])
+            problem = problem_of(index)
             return problem, choose_method(problem, engine_for(problem))
 
         return pose, count
@@ -116,16 +134,3 @@ class PCDMDualSVM(PCDMClassifier):
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
         duals = np.array([solution.dual for solution in solutions])
         return super()._attributes(solutions, y) | {"dual_coef_": duals}
-
-
-def count_problems(y: Labels) -> int:
-    return 1 if len(y.classes) == 2 else len(y.classes)
-
-
-def binary_problem(y: Labels, index: int, weights: Floats | None, C: float) -> tuple[Floats, Floats]:
-    """Each sample's sign and cost in the problem of one class against the rest."""
-    if len(y.classes) == 2:
-        signs, costs = y.signs(1), y.class_weights[y.codes]
-    else:
-        signs, costs = y.signs(index), np.where(y.codes == index, y.class_weights[index], 1.0)
-    return signs, costs * float(C) * (1.0 if weights is None else weights)

@@ -53,7 +53,9 @@ class DualLogistic(Problem):
     square of Σa, and `move_intercept` is the update of the method of multipliers.
     """
 
-    def __init__(self, X: Data, loss: LogLoss, C: float, intercept: bool, start: Solution | None) -> None:
+    def __init__(
+        self, X: Data, loss: LogLoss, C: float, intercept: bool, start: Solution | None
+    ) -> None:
         self.loss, self.C = loss, C
         self.constant = math.sqrt(INTERCEPT_SHARE * X.samples.squares.mean()) * intercept
         design, x = dual_design(X, self.constant), np.zeros((X.shape[0], loss.n_tasks))
@@ -69,12 +71,14 @@ class DualLogistic(Problem):
             self.iterate.sums += self.iterate.base_sums
 
     def _start_from(self, x: Floats) -> None:
-        """Errors in W grow large in the dual point that it implies, so shrink that while it helps."""
+        """The dual point that W implies magnifies its errors, so shrink it while that helps."""
         iterate = self.iterate
         iterate.restart_at(x)
         size, best = iterate.loss_value(), (0.0, 0.0)
         for scale in 0.5 ** np.arange(8):
-            best = min(best, (scale**2 * size + iterate.penalty.value(self.blocks.all, scale * x), scale))
+            best = min(
+                best, (scale**2 * size + iterate.penalty.value(self.blocks.all, scale * x), scale)
+            )
         iterate.restart_at(best[1] * x)
 
     def move_intercept(self) -> None:
@@ -122,10 +126,17 @@ class DualPasses(EngineMethod):
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         # The gap is in proportion to a pass's movement, by a factor that the checks measure.
         engine, end = self.engine, self.engine.updates + budget
-        goal = 0.3 * target if self.movement is None else 0.8 * target * self.movement / max(certificate.gap, 1e-300)
+        goal = (
+            0.3 * target
+            if self.movement is None
+            else 0.8 * target * self.movement / max(certificate.gap, 1e-300)
+        )
         for _ in range(30):
             self.movement = engine.sweep(min(self.problem.n_blocks, end - engine.updates))
             if math.isfinite(self.movement):
                 self.problem.move_intercept()
-            if self.movement <= max(goal, 1e-3 * EPSILON * certificate.objective) or engine.updates >= end:
+            if (
+                self.movement <= max(goal, 1e-3 * EPSILON * certificate.objective)
+                or engine.updates >= end
+            ):
                 return

@@ -53,4 +53,6 @@ class ElasticNet:
         self, design: Design, targets: Floats, alpha: float, start: Floats | None
     ) -> Regression:
         total = total_weight(design)
-        return Regression(design, targets, self.penalty(alpha * total, len(targets)), start, 1 / total)
+        return Regression(
+            design, targets, self.penalty(alpha * total, len(targets)), start, 1 / total
+        )

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import losses, penalties
-from .._data.checks import check_floats, check_length, check_weights
+from .._data.checks import check_floats, check_weights
 from .._solver import margins
 from .._solver.block_matrix import BlockMatrix
 from .._solver.penalty import Penalty
-from .._solver.problem import Solution
 from .._typing import Floats
 from .._validation import ParameterError, check_number
 from .custom import KnownByProx, PythonPenalty
@@ -42,9 +41,13 @@ def general_problem(matrix: BlockMatrix, loss: Any, penalty: Any, x0: Any) -> Pr
             raise ValueError("The labels y must be -1 or 1.")
         kind = margins.Logistic if isinstance(loss, losses.Logistic) else margins.SquaredHinge
         offsets = _vector(loss.offset, design.n_rows, "offset")[None]
-        problem = (_CustomMargins if custom else MarginProblem)(design, kind(labels, None), terms, offsets, start)
+        problem = (_CustomMargins if custom else MarginProblem)(
+            design, kind(labels, None), terms, offsets, start
+        )
     else:
-        raise ParameterError("loss", loss, "a Squared, Logistic or SquaredHinge from pcdm_learn.losses")
+        raise ParameterError(
+            "loss", loss, "a Squared, Logistic or SquaredHinge from pcdm_learn.losses"
+        )
     if matrix.gram_norms:
         problem.iterate.step_sizes = matrix.step_sizes(loss.curvature)
     problem.order = matrix.order
@@ -64,7 +67,10 @@ def _penalty(matrix: BlockMatrix, penalty: Any) -> Penalty:
     if isinstance(penalty, penalties.L1):
         terms["l1"] = check_weights(penalty.alpha, len(order), "alpha")[order]
     elif isinstance(penalty, penalties.ElasticNet):
-        alpha, ratio = check_number("alpha", penalty.alpha), check_number("l1_ratio", penalty.l1_ratio, 0, 1)
+        alpha, ratio = (
+            check_number("alpha", penalty.alpha),
+            check_number("l1_ratio", penalty.l1_ratio, 0, 1),
+        )
         terms = {"l1": alpha * ratio, "l2": alpha * (1 - ratio)}
     elif isinstance(penalty, penalties.GroupL2):
         terms["strengths"] = check_weights(penalty.alpha, blocks.count, "alpha")
@@ -73,7 +79,10 @@ def _penalty(matrix: BlockMatrix, penalty: Any) -> Penalty:
         fits = {lower.shape, upper.shape} <= {(), order.shape}
         if not (fits and np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
             raise ValueError(f"A Box needs lower <= upper, as numbers or of shape {order.shape}.")
-        terms = {"lower": np.broadcast_to(lower, order.shape)[order], "upper": np.broadcast_to(upper, order.shape)[order]}
+        terms = {
+            "lower": np.broadcast_to(lower, order.shape)[order],
+            "upper": np.broadcast_to(upper, order.shape)[order],
+        }
     elif penalty is not None and not isinstance(penalty, penalties.Custom):
         raise ParameterError("penalty", penalty, "None, or an object from pcdm_learn.penalties")
 

@@ -9,7 +9,6 @@ import numpy as np
 from .._data.blocks import Blocks
 from .._data.design import Design
 from .._solver.penalty import Penalty
-from .._solver.problem import Solution
 from .._solver.step_sizes import StepSizes
 from .._typing import Floats, Indices
 from .elastic_net import total_weight

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.blocks import Blocks
 from .._data.data import Data, with_ones
-from .._data.design import Design, dual_design, primal_design, side_design, uncentred
+from .._data.design import Design, primal_design, side_design, uncentred
 from .._solver.engine import Engine
 from .._solver.fit import choose_method
 from .._solver.margins import Logistic, LogLoss, Softmax
@@ -83,11 +83,24 @@ class LogisticRegression:
     """Poses the problem of each C on the side that suits the data."""
 
     def __init__(
-        self, X: Data, codes: Indices, n_classes: int, weights: Floats | None, intercept: bool, options: Options
+        self,
+        X: Data,
+        codes: Indices,
+        n_classes: int,
+        weights: Floats | None,
+        intercept: bool,
+        options: Options,
     ) -> None:
-        self.X, self.weights, self.intercept, self.free = X, weights, intercept, options.unconstrained
+        self.X, self.weights, self.intercept, self.free = (
+            X,
+            weights,
+            intercept,
+            options.unconstrained,
+        )
         self.loss: LogLoss = (
-            Logistic(2.0 * codes - 1, weights) if n_classes == 2 else Softmax(codes, n_classes, weights)
+            Logistic(2.0 * codes - 1, weights)
+            if n_classes == 2
+            else Softmax(codes, n_classes, weights)
         )
 
     @cached_property
@@ -106,7 +119,11 @@ class LogisticRegression:
         return wide and 0 < C * norm * self.loss.curvature <= DUAL_CONDITION
 
     def pose(
-        self, C: float, l1_ratio: float, start: Solution | None, engine_for: Callable[[Problem], Engine]
+        self,
+        C: float,
+        l1_ratio: float,
+        start: Solution | None,
+        engine_for: Callable[[Problem], Engine],
     ) -> tuple[Problem, Method]:
         if self.free and l1_ratio == 0 and self._prefers_dual(C):
             dual = DualLogistic(self.X, self.loss, C, self.intercept, start)

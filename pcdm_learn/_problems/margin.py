@@ -16,7 +16,12 @@ class MarginProblem(PrimalProblem):
     """`offsets`, one row a task, are the margins at x = 0."""
 
     def __init__(
-        self, design: Design, loss: MarginLoss, penalty: Penalty, offsets: Floats, start: Floats | None
+        self,
+        design: Design,
+        loss: MarginLoss,
+        penalty: Penalty,
+        offsets: Floats,
+        start: Floats | None,
     ) -> None:
         self.loss = loss
         super().__init__(MarginIterate(design, penalty, loss, offsets))
@@ -33,7 +38,9 @@ class MarginProblem(PrimalProblem):
         if scale == 1 and point[0] is self.iterate.slopes:
             return 0.0
         slopes, margins = scale * point[0], self.iterate.vectors
-        return self.loss.value(margins) + self.loss.conjugate(slopes) - float(np.vdot(slopes, margins))
+        return (
+            self.loss.value(margins) + self.loss.conjugate(slopes) - float(np.vdot(slopes, margins))
+        )
 
     def solution(self) -> Solution:
         return Solution(self.coefficients()[0], 0.0)

@@ -21,12 +21,16 @@ from .regression import GramRegression, Regression
 GRAM_TOL = 1e-10  # a tighter gap would be lost in the Gram matrix's rounding
 
 
-def alpha_grid(alphas: Any, eps: float, model: ElasticNet, design: Design, targets: Floats) -> Floats:
+def alpha_grid(
+    alphas: Any, eps: float, model: ElasticNet, design: Design, targets: Floats
+) -> Floats:
     """The given α, falling, or so many from the smallest that zeroes the model to `eps` of it."""
     if not is_integer(alphas):
         grid = check_floats(alphas, "alphas")
         if grid.ndim != 1 or not len(grid) or grid.min() < 0:
-            raise ParameterError("alphas", alphas, "a positive int, or a list of non-negative numbers")
+            raise ParameterError(
+                "alphas", alphas, "a positive int, or a list of non-negative numbers"
+            )
         return np.sort(grid)[::-1].copy()
     if alphas < 1:
         raise ParameterError("alphas", alphas, "a positive int, or a list of non-negative numbers")
@@ -44,14 +48,26 @@ def alpha_grid(alphas: Any, eps: float, model: ElasticNet, design: Design, targe
 
 
 def follow_path(
-    fit: Fit, model: ElasticNet, design: Design, targets: Floats, alphas: Floats, start: Floats | None, threads: int
+    fit: Fit,
+    model: ElasticNet,
+    design: Design,
+    targets: Floats,
+    alphas: Floats,
+    start: Floats | None,
+    threads: int,
 ) -> Iterator[Run]:
     """Yield the run of each α. Its index is the `problem` that callbacks see."""
     total, options = total_weight(design), fit.options
     problem = model.problem(design, targets, alphas[0], start)
-    exact_enough = options.tol >= GRAM_TOL and alphas[-1] > 0 and not len(problem.iterate.penalty.flat)
+    exact_enough = (
+        options.tol >= GRAM_TOL and alphas[-1] > 0 and not len(problem.iterate.penalty.flat)
+    )
     allowance = 3 * len(alphas) * design.pass_cost(design.all)
-    if options.unconstrained and exact_enough and gram_columns(problem.iterate, design.all, allowance) is not None:
+    if (
+        options.unconstrained
+        and exact_enough
+        and gram_columns(problem.iterate, design.all, allowance) is not None
+    ):
         problem = GramRegression(problem)
     engine = fit.engine_for(problem, threads)
     method = PathSteps(problem, engine) if options.unconstrained else choose_method(problem, engine)

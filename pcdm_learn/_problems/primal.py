@@ -6,7 +6,6 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._solver.penalty import Penalty
 from .._solver.problem import Certificate, Problem
 from .._typing import Floats, Indices
 

@@ -20,7 +20,11 @@ def centre_targets(targets: Floats, weights: Floats | None) -> tuple[Floats, Flo
     """Return the rows of `targets` less their means, and the means. A constant row gives zeros."""
     anchors = targets[:, 0 if weights is None else weights.argmax(), None]
     centred = targets - anchors
-    means = centred.sum(axis=1) / centred.shape[1] if weights is None else centred @ weights / weights.sum()
+    means = (
+        centred.sum(axis=1) / centred.shape[1]
+        if weights is None
+        else centred @ weights / weights.sum()
+    )
     return centred - means[:, None], means + anchors[:, 0]
 
 
@@ -38,7 +42,9 @@ class Regression(PrimalProblem):
         self.unit, self.target_means = unit, np.zeros(len(targets))
         if design.means is not None:
             targets, self.target_means = centre_targets(targets, design.weights)
-        slopes = np.ascontiguousarray(-targets if design.weights is None else -targets * design.weights)
+        slopes = np.ascontiguousarray(
+            -targets if design.weights is None else -targets * design.weights
+        )
         x = np.zeros((design.n_columns, len(targets)))
         super().__init__(QuadraticIterate(design, penalty, x, slopes))
         self.null_objective = self.iterate.loss_value()
@@ -51,7 +57,9 @@ class Regression(PrimalProblem):
     def solution(self) -> Solution:
         coef, means = self.coefficients(), self.design.means
         intercept = self.target_means - (0.0 if means is None else means @ self.iterate.x)
-        return Solution(coef[0], float(intercept[0])) if len(coef) == 1 else Solution(coef, intercept)
+        return (
+            Solution(coef[0], float(intercept[0])) if len(coef) == 1 else Solution(coef, intercept)
+        )
 
     def dual_point(self) -> tuple[Floats, Floats]:
         """The residual, less its projection on the unpenalised columns of a penalised problem."""

@@ -43,19 +43,20 @@ class DualRidge(DualProblem):
             ends = np.inf if weights.all() else np.where(weights > 0, np.inf, 0.0)
             penalty = Penalty(Blocks(len(y)), l2=l2, linear=-y, lower=-ends, upper=ends)
         super().__init__(design, penalty, None)
-        weights = np.ones(len(y)) if weights is None else weights
-        self.null_objective = 0.5 * float(y @ (weights * y)) / alpha
+        self.y, self.weights = y, np.ones(len(y)) if weights is None else weights
+        self.null_objective = 0.5 * float(y @ (self.weights * y)) / alpha
         if start is not None:
-            self._start_from(start, y, weights)
+            offset = 0.0 if design.means is None else design.means @ start
+            predictions = design.correlate(start[None], design.all)[:, 0] - offset
+            self.start_from(predictions, self.iterate.restart_at)
 
-    def _start_from(self, coef: Floats, y: Floats, weights: Floats) -> None:
-        """Start at the best multiple of the dual point that `coef` implies."""
-        design, iterate = self.design, self.iterate
-        offset = 0.0 if design.means is None else design.means @ coef
-        residual = y - design.correlate(coef[None], design.all)[:, 0] + offset
-        iterate.restart_at((weights * residual)[:, None])
-        curvature = 2 * iterate.loss_value() + self.unit * (residual @ iterate.x[:, 0])
-        iterate.restart_at(iterate.x * (y @ iterate.x[:, 0] / curvature if curvature else 0.0))
+    def start_from(self, predictions: Floats, move_to: Callable[[Floats], None]) -> None:
+        """Start at the best multiple of the dual point that centred `predictions` imply."""
+        residual = self.y - predictions
+        x = self.weights * residual
+        move_to(x[:, None])
+        curvature = 2 * self.iterate.loss_value() + self.unit * (residual @ x)
+        move_to(x[:, None] * (self.y @ x / curvature if curvature else 0.0))
 
     def solution(self) -> Solution:
         coef, means = self.iterate.slopes[0].copy(), self.design.means
@@ -91,7 +92,9 @@ class LeastSquares:
             return False
         if n_samples < n_features:
             return True
-        gram_passes = n_features / 20 if not self.X.sparse else n_features**3 / 75 / (1 + self.X.n_entries)
+        gram_passes = (
+            n_features / 20 if not self.X.sparse else n_features**3 / 75 / (1 + self.X.n_entries)
+        )
         cheap_block = n_features <= SMALL_BLOCK or gram_passes < STEP_PASSES / 2
         return sample_norm <= DUAL_CONDITION * alpha and not cheap_block
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.blocks import Blocks, Spectra
+from .._data.blocks import Spectra
 from .._data.checks import check_matrix
 from .._data.data import Data, reordered
 from .._data.design import Design, side_design
@@ -26,7 +26,9 @@ class BlockMatrix:
     The solver keeps B scaled to a largest eigenvalue of 1, and v larger by `v_scale`.
     """
 
-    def __init__(self, A: MatrixLike, blocks: Any, block_norm: str, n_jobs: int | None = None) -> None:
+    def __init__(
+        self, A: MatrixLike, blocks: Any, block_norm: str, n_jobs: int | None = None
+    ) -> None:
         self.gram_norms = check_choice("block_norm", block_norm, ("identity", "gram")) == "gram"
         self.data = Data(check_matrix(A), n_jobs)
         n_columns = self.data.shape[1]
@@ -54,14 +56,18 @@ class BlockMatrix:
         if spectra is None:
             return sp.diags(scales**power).tocsr()
         pieces = np.split(spectra.vectors, spectra.offsets[1:-1])
-        basis = sp.block_diag([Q.reshape(k, k) for Q, k in zip(pieces, self.blocks.sizes, strict=True)])
+        basis = sp.block_diag(
+            [Q.reshape(k, k) for Q, k in zip(pieces, self.blocks.sizes, strict=True)]
+        )
         return (basis.T @ sp.diags((scales * spectra.eigenvalues) ** power) @ basis).tocsr()
 
     def whitened(self) -> Design:
         """The design in coordinates where every B is the identity."""
         if not self.gram_norms:
             return self.design
-        return side_design(Data(check_matrix(self.design.as_matrix() @ self.norm_power(-0.5)), 1).features)
+        return side_design(
+            Data(check_matrix(self.design.as_matrix() @ self.norm_power(-0.5)), 1).features
+        )
 
     def step_sizes(self, curvature: float) -> StepSizes:
         """ESOs on the solver's scale."""

@@ -69,9 +69,17 @@ class Descent:
             # A pass measures its own middle, and has gone half a pass further.
             if distance * math.sqrt(rate or 1.0) <= goal:
                 return
-            self.slow, previous, kept = self.slow or (rate or 0) > SLOW_RATE, distance, engine.blocks
+            self.slow, previous, kept = (
+                self.slow or (rate or 0) > SLOW_RATE,
+                distance,
+                engine.blocks,
+            )
             if distance < 0.8 * shrunk_at or self.spent > 1.3 * shrunk_after:
-                kept, shrunk_at, shrunk_after = self._shrink(iterate, distance), distance, self.spent
+                kept, shrunk_at, shrunk_after = (
+                    self._shrink(iterate, distance),
+                    distance,
+                    self.spent,
+                )
             if self.free and not self._leap(iterate, kept) and self.slow:
                 self.momentum.push(iterate, engine.blocks, kept)
             if kept is not engine.blocks:

@@ -143,7 +143,9 @@ class Engine:
             if self.cancelled.is_set():
                 raise Cancelled
             part = bounds[done : done + sets_a_call + 1]
-            count, moved, last = stepper.run(members, part, self.pool_v, self.lanes, team, size, enough)
+            count, moved, last = stepper.run(
+                members, part, self.pool_v, self.lanes, team, size, enough
+            )
             self.iterate.penalty.raise_errors()
             total, done = total + moved, done + count
         made = int(bounds[done])

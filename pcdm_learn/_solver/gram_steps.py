@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .._data.design import DENSE_ENTRY_COST
 from .._typing import Indices
 from .iterate import GramIterate, Iterate
@@ -23,7 +21,10 @@ def gram_columns(iterate: Iterate, blocks: Indices, allowance: float) -> Indices
         size = len(columns)
         if size**2 > design.columns.starts[-1] / 2:
             continue
-        if DENSE_ENTRY_COST * size**2 < design.pass_cost(columns) / 3 and design.gram_cost(columns) < allowance:
+        if (
+            DENSE_ENTRY_COST * size**2 < design.pass_cost(columns) / 3
+            and design.gram_cost(columns) < allowance
+        ):
             return columns
     return None
 

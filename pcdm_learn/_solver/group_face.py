@@ -23,7 +23,9 @@ class GroupFace:
         size = len(self.columns) * self.iterate.x.shape[1]
         if not 0 < size <= LARGEST_FACE:
             return np.inf
-        return 2 * Face.least_cost(size) + self.iterate.design.gram_cost(self.columns) + 10 * size**2
+        return (
+            2 * Face.least_cost(size) + self.iterate.design.gram_cost(self.columns) + 10 * size**2
+        )
 
     def solve(self, allowance: float) -> float:
         """Step again while blocks drop out and `allowance` lasts. Return what that cost."""
@@ -43,11 +45,15 @@ class GroupFace:
         coordinates = (columns[:, None] * n_tasks + np.arange(n_tasks)).ravel()
         owners = np.repeat(np.arange(len(self.blocks)), iterate.blocks.sizes[self.blocks] * n_tasks)
         x, slopes = start.ravel(), iterate.gradient(columns).ravel()
-        (l1, l2, *_), (lower, upper) = penalty.terms(coordinates), smooth_piece(iterate, coordinates)
+        (l1, l2, *_), (lower, upper) = (
+            penalty.terms(coordinates),
+            smooth_piece(iterate, coordinates),
+        )
         lengths = np.sqrt(np.bincount(owners, x * x))[owners]
         stiffness, units = penalty.strengths[self.blocks][owners] / lengths, x / lengths
         gram = iterate.design.gram(columns)
-        gram = gram if n_tasks == 1 else np.kron(gram, np.eye(n_tasks))
+        if n_tasks > 1:
+            gram = np.kron(gram, np.eye(n_tasks)).astype(float, copy=False)
         # A norm bends across its block's direction, and not along it.
         hessian = gram - np.outer(stiffness * units, units) * (owners[:, None] == owners)
         damp(hessian, l2 + stiffness)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.extrapolation import push, push_within
-from .._typing import Floats, Indices
+from .._typing import Indices
 from .iterate import Iterate
 
 
@@ -19,7 +19,9 @@ class Trail:
     def moved(self, iterate: Iterate) -> Indices:
         """The single-column blocks that differ from that point."""
         coordinates = np.flatnonzero(iterate.x.ravel() != self.x)
-        return coordinates if iterate.x.shape[1] == 1 else np.unique(coordinates // iterate.x.shape[1])
+        return (
+            coordinates if iterate.x.shape[1] == 1 else np.unique(coordinates // iterate.x.shape[1])
+        )
 
     def push(self, iterate: Iterate, blocks: Indices, beta: float) -> None:
         """Go on by `beta` times the move since that point, all of which was on `blocks`."""
@@ -53,7 +55,9 @@ class Momentum:
         value = iterate.value(blocks)
         left_out = 0.0
         if kept is not blocks and iterate.penalty.bounded:
-            left_out = iterate.penalty.value(blocks, iterate.x) - iterate.penalty.value(kept, iterate.x)
+            left_out = iterate.penalty.value(blocks, iterate.x) - iterate.penalty.value(
+                kept, iterate.x
+            )
         if self.trail is None:
             self.trail = Trail(iterate)
         else:

@@ -24,7 +24,9 @@ MOST_CYCLES = 200
 
 
 class MultinomialNewton(Newton):
-    def minimise_model(self, blocks: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
+    def minimise_model(
+        self, blocks: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
         design, n_classes = self.iterate.design, self.iterate.loss.n_tasks
         size = (len(blocks) + 1) * n_classes
         cost = n_classes**2 / 2 * (design.gram_cost(blocks) + 1e5) + FLOP_COST * size**3
@@ -38,23 +40,28 @@ class MultinomialNewton(Newton):
         l1, l2 = self.iterate.penalty.table[0, :2]
         return values - _common_shift(values, l1, l2), intercept_steps - intercept_steps.mean()
 
-    def _through_hessian(self, columns: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
+    def _through_hessian(
+        self, columns: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
         iterate, loss = self.iterate, self.iterate.loss
         assert isinstance(loss, Softmax)
         width, n_classes = len(columns) + self.centre, loss.n_tasks
         probabilities = np.maximum(loss.probabilities(iterate.vectors), 1e-100)
-        hessian = np.zeros((n_classes, width, n_classes, width))
+        pieces = np.zeros((n_classes, width, n_classes, width))
         for one, other in combinations(range(n_classes), 2):
             weights = loss.weights * probabilities[one] * probabilities[other]
-            design, gram = reweighted(iterate.design, weights, columns, False), np.empty((width, width))
+            design, gram = (
+                reweighted(iterate.design, weights, columns, False),
+                np.empty((width, width)),
+            )
             gram[: len(columns), : len(columns)] = design.gram(columns)
             if self.centre:
                 gram[-1, :-1] = gram[:-1, -1] = design.correlate(weights[None], columns)[:, 0]
                 gram[-1, -1] = weights.sum()
-            hessian[one, :, other] = hessian[other, :, one] = -gram
-            hessian[one, :, one] += gram
-            hessian[other, :, other] += gram
-        hessian = hessian.reshape(n_classes * width, -1)
+            pieces[one, :, other] = pieces[other, :, one] = -gram
+            pieces[one, :, one] += gram
+            pieces[other, :, other] += gram
+        hessian = pieces.reshape(n_classes * width, -1)
         # The classes' common shift is flat; damping keeps rounding errors from running along it.
         hessian.ravel()[:: len(hessian) + 1] *= 1 + 1e-11
         x, gradient, penalised = np.zeros((3, n_classes, width))
@@ -71,7 +78,9 @@ class MultinomialNewton(Newton):
         descent.run(model, everything, 0.1 * reduction * distance, budget)
         return x[:, : len(columns)].T, x[:, -1] * self.centre
 
-    def _class_by_class(self, columns: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
+    def _class_by_class(
+        self, columns: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
         """Passes over one class at a time, each seeing what the others have done, with momentum."""
         iterate, loss = self.iterate, self.iterate.loss
         assert isinstance(loss, Softmax)
@@ -105,10 +114,14 @@ class MultinomialNewton(Newton):
             for k, (model, pool, trail) in enumerate(zip(models, pools, before, strict=True)):
                 own = model.iterate
                 trail.push(own, pool, nesterov(count))
-                moves[k] = (own.vectors - own.base)[0] / np.maximum(model.weights, 1e-300) + model.intercept_step()
+                moves[k] = (own.vectors - own.base)[0] / np.maximum(
+                    model.weights, 1e-300
+                ) + model.intercept_step()
         return np.hstack([model.iterate.x[columns] for model in models]), steps
 
-    def _class_models(self, columns: Indices, curvatures: Floats) -> tuple[list[Model], list[Indices], list[float]]:
+    def _class_models(
+        self, columns: Indices, curvatures: Floats
+    ) -> tuple[list[Model], list[Indices], list[float]]:
         iterate, penalty = self.iterate, self.iterate.penalty.one_task()
         models, pools, distances = [], [], []
         for k, weights in enumerate(curvatures):

@@ -75,7 +75,9 @@ class Newton(WorkingSets):
         iterate.design.accumulate(columns, steps, moves, weighted=False)
         self.search(blocks, values, moves, intercept_steps)
 
-    def minimise_model(self, blocks: Indices, reduction: float, budget: int) -> tuple[Floats, Floats]:
+    def minimise_model(
+        self, blocks: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
         """Return the new values of the blocks' columns, and the intercept's step."""
         iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
         model = Model(iterate, 0, local_curvatures(iterate)[0], columns, self.centre)
@@ -85,7 +87,9 @@ class Newton(WorkingSets):
         self.descent.run(model.iterate, blocks, reduction * distance, budget)
         return model.iterate.x[columns], np.array([model.intercept_step()])
 
-    def search(self, blocks: Indices, values: Floats, moves: Floats, intercept_steps: Floats) -> None:
+    def search(
+        self, blocks: Indices, values: Floats, moves: Floats, intercept_steps: Floats
+    ) -> None:
         """Halve the step until F falls by a fair share of what its slope promises."""
         iterate, penalty = self.iterate, self.iterate.penalty
         columns = iterate.blocks.columns(blocks)

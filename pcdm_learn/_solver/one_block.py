@@ -42,16 +42,16 @@ class OneBlock(EngineMethod):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, engine, iterate = self.problem, self.engine, self.problem.iterate
-        design, n_blocks = problem.design, problem.n_blocks
+        design, n_blocks, rows = problem.design, problem.n_blocks, self.rows
         _, l2, linear, _, _ = iterate.penalty.terms(design.all)
-        if self.rows is None:
+        if rows is None:
             key = "inverse", l2.tobytes()
             inverse, condition = design.remember(key, lambda: _invert(design, l2))
         else:
-            inverse, condition = design.remember("rows", lambda: _invert_rows(design, self.rows))
+            inverse, condition = design.remember("rows", lambda: _invert_rows(design, rows))
         gradient = problem.gradient
         for step in range(min(1 if condition < REFINE_ABOVE else 3, max(1, budget // n_blocks))):
-            if self.rows is not None:
+            if rows is not None:
                 residual = iterate.slopes + design.low_rank_slopes(iterate.sums)
                 change = design.gradient(inverse(residual[0])[None], 0 * iterate.sums, design.all)
             else:

@@ -106,7 +106,11 @@ class Problem(Certified):
                 distance = design.square(*moves, rounding=1e-12) ** 0.5
             self._travel += distance
             suspects = stale = penalty.prox.suspects(
-                iterate.x.ravel(), self.gradient.ravel(), iterate.reach, self._travel_at, self._travel
+                iterate.x.ravel(),
+                self.gradient.ravel(),
+                iterate.reach,
+                self._travel_at,
+                self._travel,
             )
             if not distance:
                 stale = suspects[self._travel_at[suspects] != self._travel]
@@ -138,5 +142,7 @@ class Problem(Certified):
     def rounding_ratio(self) -> float:
         suspects = self.suspects
         gradient = np.abs(self.gradient[self.blocks.columns(suspects)]).sum(axis=1)
-        noise = self.iterate.reach[suspects] * self.size_of_terms() + self.blocks.total(gradient, suspects)
+        noise = self.iterate.reach[suspects] * self.size_of_terms() + self.blocks.total(
+            gradient, suspects
+        )
         return float(np.max(self.pressures / (EPSILON * noise + 1e-300), initial=0.0))

@@ -37,10 +37,12 @@ class _Responses:
     def search(self, x: Floats, rates: Floats, slope: float, curvature: float) -> float:
         """Move the gradient at `rates` to about where the derivative vanishes. That is
         piecewise linear and rising, so false position finds it. Return the step's length."""
-        speeds, offset = self.reach * rates, slope + rates @ x
+        speeds, offset = self.reach * rates, slope + float(rates @ x)
         length, (low, at_low), (high, at_high) = 1.0, (0.0, slope), (1.0, 0.0)
         for trial in range(12):
-            at = offset + length * curvature - rates @ self.clip(self.point - length * speeds)
+            at = (
+                offset + length * curvature - float(rates @ self.clip(self.point - length * speeds))
+            )
             if abs(at) <= -0.1 * slope or (at < 0 and not trial) or not slope < 0:
                 break
             if at > 0:
@@ -54,7 +56,7 @@ class _Responses:
 
 class RowSpace:
     def __init__(self) -> None:
-        self.length = 30  # L / v; it grows while the steps come easily
+        self.length = 30.0  # L / v; it grows while the steps come easily
         self.tried = False
 
     @staticmethod
@@ -71,7 +73,11 @@ class RowSpace:
         return 2 * outer_products + FACTORISATIONS * factorisation
 
     def step(self, iterate: Iterate, blocks: Indices) -> None:
-        design, rows, factors = iterate.design, iterate.design.n_rows, iterate.design.factors[blocks]
+        design, rows, factors = (
+            iterate.design,
+            iterate.design.n_rows,
+            iterate.design.factors[blocks],
+        )
         responses = _Responses(iterate, blocks, self.length)
         x, reach, self.tried = responses.start, responses.reach, True
         # w - Ax, with the constant feature last. It is zero at the solution.

@@ -76,7 +76,7 @@ class StepSizes:
     def growth(self, chosen: Indices) -> float:
         """About how much one more block in the set adds to the FR ESO, relative to L."""
         counts = self._row_sums(chosen, squares=False)
-        shared = counts @ (counts - 1) / max(counts.sum(), 1.0) / max(1, len(chosen) - 1)
+        shared = float(counts @ (counts - 1)) / max(counts.sum(), 1.0) / max(1, len(chosen) - 1)
         if self._constant_row is None:
             return shared
         constant = self._constant_row[chosen].sum() / self.design.norms[chosen].sum()
@@ -96,7 +96,9 @@ class StepSizes:
         def multiply(vector: Floats) -> Floats:
             steps, image = (scale * vector.ravel())[:, None], np.zeros((1, design.n_rows))
             design.accumulate(columns, steps, image, weighted=True)
-            product = design.correlate(image, columns) + factors @ (design.mix @ (factors.T @ steps))
+            product = design.correlate(image, columns) + factors @ (
+                design.mix @ (factors.T @ steps)
+            )
             return scale * product[:, 0]
 
         operator = LinearOperator((len(L), len(L)), multiply, dtype=float)
@@ -135,7 +137,9 @@ class StepSizes:
     def _owners(self, chosen: Indices) -> Indices:
         return np.repeat(np.arange(len(chosen)), self.blocks.sizes[chosen])
 
-    def _pieces(self, chosen: Indices) -> Iterator[tuple[Columns, Indices, Indices | None, Indices]]:
+    def _pieces(
+        self, chosen: Indices
+    ) -> Iterator[tuple[Columns, Indices, Indices | None, Indices]]:
         """The matrix that the formulas see: columns, which of them, their blocks and places."""
         design, columns = self.design, self.blocks.columns(chosen)
         is_heavy = self._heavy[columns]
@@ -146,7 +150,12 @@ class StepSizes:
             places = heavy[first : first + 4]
             values, which = design.panel(columns[places]).ravel(), np.arange(len(places) + 1)
             means = design.factors[columns[places], 0]
-            yield Columns(values, None, which * design.n_rows, design.n_rows, means), which[:-1], None, places
+            yield (
+                Columns(values, None, which * design.n_rows, design.n_rows, means),
+                which[:-1],
+                None,
+                places,
+            )
 
     def _row_sums(self, chosen: Indices, squares: bool) -> Floats:
         team = self.design.team(len(chosen))

@@ -33,7 +33,9 @@ class WorkingSets(EngineMethod):
         super().__init__(problem, engine)
         self.descent = Descent(engine)
         # So many blocks cost less to step on than a wrong guess costs to correct.
-        self.cheap = int(CHEAP_PASS * problem.n_blocks / problem.design.pass_cost(problem.design.all))
+        self.cheap = int(
+            CHEAP_PASS * problem.n_blocks / problem.design.pass_cost(problem.design.all)
+        )
 
     def scores(self) -> Floats:
         return self.problem.iterate.scores(self.problem.suspects, self.problem.pressures)
@@ -42,7 +44,10 @@ class WorkingSets(EngineMethod):
         problem, scores = self.problem, self.scores()
         distance = distance_of(scores)
         ratio = min(AIM * target / certificate.gap, 0.5) if certificate.gap else 0.0
-        reduction, blocks = max(ratio ** (1 / certificate.order), 1e-6), self.choose(scores, distance)
+        reduction, blocks = (
+            max(ratio ** (1 / certificate.order), 1e-6),
+            self.choose(scores, distance),
+        )
         guess = problem.iterate.penalty.has_kinks and problem.n_blocks > self.cheap
         # A set that is a guess is solved only part of the way, unless little would be left.
         if guess and reduction < 0.3 * ROUND_REDUCTION:
@@ -60,7 +65,9 @@ class WorkingSets(EngineMethod):
         if least > len(suspects):
             others = np.setdiff1d(problem.blocks.all, suspects)
             return np.union1d(suspects, others[: least - len(suspects)])
-        found = problem.restless if penalty.sparse else suspects[within_margin(scores, distance, 1.0)]
+        found = (
+            problem.restless if penalty.sparse else suspects[within_margin(scores, distance, 1.0)]
+        )
         size = max(len(found), least)
         if penalty.sparse:
             # Far from the optimum most blocks want to move, yet few will stay non-zero.

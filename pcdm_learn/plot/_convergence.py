@@ -52,7 +52,10 @@ class ConvergenceDisplay(Display):
         if not histories:
             raise ValueError("There is no fit to plot.")
         self.histories, self.optimum, self.bound = histories, optimum, bound
-        self.x, self.y = check_choice("x", x, X_LABELS), check_choice("y", y, ("dual_gap", "objective"))
+        self.x, self.y = (
+            check_choice("x", x, X_LABELS),
+            check_choice("y", y, ("dual_gap", "objective")),
+        )
 
     @classmethod
     def from_estimator(cls, fits: Any, *, ax: Any = None, **options: Any) -> Self:
@@ -81,7 +84,9 @@ class ConvergenceDisplay(Display):
         return cls(histories, **options).plot(ax)
 
     @classmethod
-    def from_search(cls, search: Any, X: Any, target: Any, *, ax: Any = None, **options: Any) -> Self:
+    def from_search(
+        cls, search: Any, X: Any, target: Any, *, ax: Any = None, **options: Any
+    ) -> Self:
         """Plot every candidate of a finished search. It keeps no histories, so each is refitted.
 
         Parameters
@@ -103,7 +108,9 @@ class ConvergenceDisplay(Display):
         fits = {}
         for candidate in search.cv_results_["params"]:
             label = ", ".join(f"{short_name(name)}={value}" for name, value in candidate.items())
-            fits[label] = clone(search.estimator).set_params(**clone(candidate, safe=False)).fit(X, target)
+            fits[label] = (
+                clone(search.estimator).set_params(**clone(candidate, safe=False)).fit(X, target)
+            )
         return cls.from_estimator(fits, ax=ax, **options)
 
     def _draw(self, ax: Any) -> None:
@@ -118,7 +125,9 @@ class ConvergenceDisplay(Display):
                 starts.append(values[0])
                 name = label if problem == 0 else None
                 marker = "." if rows.sum() < 20 else None
-                self.lines_ += ax.plot(history[self.x][rows], values, label=name, marker=marker, **style)
+                self.lines_ += ax.plot(
+                    history[self.x][rows], values, label=name, marker=marker, **style
+                )
         if self.bound is not None:
             first = next(iter(self.histories.values()))
             rows = first["problem"] == 0
@@ -130,7 +139,9 @@ class ConvergenceDisplay(Display):
             ax.set_yscale("log", nonpositive="mask")
             if shown.max() > 1e4 * max(starts) > 0:  # a run that blows up leaves by the top
                 ax.set_ylim(shown[shown > 0].min() / 3, 1e3 * max(starts))
-        y_label = "duality gap" if self.y == "dual_gap" else "F − F*" if logarithmic else "objective"
+        y_label = (
+            "duality gap" if self.y == "dual_gap" else "F − F*" if logarithmic else "objective"
+        )
         ax.set(xlabel=X_LABELS[self.x], ylabel=y_label)
         ax.legend(fontsize="small")
 

@@ -33,7 +33,13 @@ class ESODisplay(Display):
 
     @classmethod
     def from_matrix(
-        cls, A: MatrixLike, sampling: Sampling | int, kinds: Sequence[str] = PROVEN, *, ax: Any = None, **options: Any
+        cls,
+        A: MatrixLike,
+        sampling: Sampling | int,
+        kinds: Sequence[str] = PROVEN,
+        *,
+        ax: Any = None,
+        **options: Any,
     ) -> Self:
         """Compute and plot ESOs of ``½‖Ax - b‖²``.
 

@@ -29,13 +29,28 @@ class GridDisplay(Display):
     """
 
     def __init__(
-        self, scores: Any, rows: tuple[str, Sequence[str]], columns: tuple[str, Sequence[str]], metric: str
+        self,
+        scores: Any,
+        rows: tuple[str, Sequence[str]],
+        columns: tuple[str, Sequence[str]],
+        metric: str,
     ) -> None:
-        self.scores, self.rows, self.columns, self.metric = np.asarray(scores), rows, columns, metric
+        self.scores, self.rows, self.columns, self.metric = (
+            np.asarray(scores),
+            rows,
+            columns,
+            metric,
+        )
 
     @classmethod
     def from_search(
-        cls, search: Any, metric: str | None = None, *, x: str = "tau", y: str = "eso", ax: Any = None
+        cls,
+        search: Any,
+        metric: str | None = None,
+        *,
+        x: str = "tau",
+        y: str = "eso",
+        ax: Any = None,
     ) -> Self:
         """Plot a finished search. A cell shows the best over any other searched parameters.
 
@@ -84,5 +99,7 @@ def _values(candidates: list[dict[str, Any]], parameter: str) -> list[str]:
     searched = {name for candidate in candidates for name in candidate}
     names = [name for name in searched if parameter in (name, short_name(name))]
     if len(names) != 1:
-        raise ValueError(f"{parameter!r} must name one of the searched parameters {sorted(searched)}.")
+        raise ValueError(
+            f"{parameter!r} must name one of the searched parameters {sorted(searched)}."
+        )
     return [str(candidate.get(names[0], "unset")) for candidate in candidates]

@@ -35,7 +35,9 @@ class PathDisplay(Display):
         self.alphas, self.coefs, self.feature_names = alphas, np.asarray(coefs), feature_names
 
     @classmethod
-    def from_path(cls, alphas: Any, coefs: Any, *, feature_names: Any = None, ax: Any = None) -> Self:
+    def from_path(
+        cls, alphas: Any, coefs: Any, *, feature_names: Any = None, ax: Any = None
+    ) -> Self:
         """Plot a path.
 
         Parameters
@@ -86,7 +88,9 @@ class CrossValidationDisplay(Display):
         The mean curves.
     """
 
-    def __init__(self, curves: Mapping[str, tuple[Any, Any]], chosen: float, x_label: str, y_label: str) -> None:
+    def __init__(
+        self, curves: Mapping[str, tuple[Any, Any]], chosen: float, x_label: str, y_label: str
+    ) -> None:
         self.curves, self.chosen, self.x_label, self.y_label = curves, chosen, x_label, y_label
 
     @classmethod
@@ -116,7 +120,9 @@ class CrossValidationDisplay(Display):
             raise TypeError(f"{type(model).__name__} is not a cross-validated estimator.")
         scores = scores.reshape(len(ratios), *scores.shape[-2:])
         pairs = zip(np.broadcast_to(grids, scores.shape[:2]), scores, strict=True)
-        return cls(dict(zip([f"l1_ratio={r:g}" for r in ratios], pairs, strict=True)), *rest).plot(ax)
+        return cls(dict(zip([f"l1_ratio={r:g}" for r in ratios], pairs, strict=True)), *rest).plot(
+            ax
+        )
 
     def _draw(self, ax: Any) -> None:
         self.lines_ = []

@@ -1,0 +1,18 @@
+from .._typing import Floats, Indices
+from .proxes import Prox
+
+class GroupProx(Prox):
+    def __init__(
+        self, table: Floats, block_starts: Indices | None, n_tasks: int, strengths: Floats
+    ) -> None: ...
+
+class MetricProx(GroupProx):
+    def __init__(
+        self,
+        table: Floats,
+        block_starts: Indices | None,
+        strengths: Floats,
+        eigenvalues: Floats,
+        vectors: Floats,
+        offsets: Indices,
+    ) -> None: ...

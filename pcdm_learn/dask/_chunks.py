@@ -1,0 +1,117 @@
+"""A matrix in row chunks, and rounds of tasks over them. Dask schedules and carries all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from .._core.columns import Columns
+from .._threads import serial_blas
+from .._typing import Floats, MatrixLike
+from ._shard import Shard
+
+FAN_IN = 4
+# A round's vectors are meant to travel in the graph: data sent beside it dies with its worker.
+QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
+
+
+def as_row_chunks(X: MatrixLike) -> Any:
+    """A Dask array whose chunks hold whole rows."""
+    if hasattr(X, "to_dask_array"):
+        X = (
+            X.map_partitions(_frame_values, meta=np.empty((0, len(X.columns))))
+            if X.ndim == 2
+            else X.values
+        )
+    if X.ndim != 2:
+        raise ValueError(f"Expected a 2D array for X, got {X.ndim}D. Reshape your data.")
+    return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
+
+
+def _frame_values(frame: Any) -> Any:
+    single = all(dtype == np.float32 for dtype in frame.dtypes)
+    return frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+
+
+def hollow_columns(n_rows: int, n_columns: int) -> Columns:
+    """The client's stand-in for a matrix: its shape and no entries."""
+    return Columns(np.empty(0), np.empty(0, np.int32), np.zeros(n_columns + 1, np.int64), n_rows)
+
+
+def _in_serial_blas(task: Callable[..., Any], *arguments: Any) -> Any:
+    with serial_blas:
+        return task(*arguments)
+
+
+def _fold(combine: Callable[[Any, Any], Any], *parts: Any) -> Any:
+    return reduce(combine, parts)
+
+
+class Chunks:
+    """Every task is pure, so Dask can run it again when a worker is lost."""
+
+    threads, n_entries = 1, 0  # the client runs one problem at a time
+
+    def __init__(self, X: MatrixLike) -> None:
+        array = as_row_chunks(X)
+        if np.isnan(array.shape).any():
+            array = da.Array.compute_chunk_sizes(array.copy())
+        self.array, self.shape, self.rounds = array, tuple(map(int, array.shape)), 0
+        ends = np.cumsum(array.chunks[0]).tolist()
+        self.rows = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False) if b > a]
+
+    def load(self, weights: Floats | None, n_jobs: int | None) -> None:
+        """Check the chunks where they are, and keep them there."""
+        blocks = self.array.to_delayed().ravel()[np.flatnonzero(self.array.chunks[0])]
+        parts = [None if weights is None else weights[rows] for rows in self.rows]
+        self.shards = self.keep(
+            [
+                dask.delayed(Shard)(
+                    block, _literal(part), (rows.stop - rows.start, self.shape[1]), n_jobs or 1
+                )
+                for block, part, rows in zip(blocks, parts, self.rows, strict=True)
+            ]
+        )
+
+    def keep(self, values: Sequence[Any]) -> Sequence[Any]:
+        with dask.config.set(QUIET):
+            return dask.persist(*map(_literal, values))
+
+    def keep_rows(self, values: Floats) -> Sequence[Any]:
+        return self.keep([values[rows] for rows in self.rows])
+
+    def round(
+        self,
+        task: Callable[..., Any],
+        combine: Callable[[Any, Any], Any],
+        each: Sequence[Sequence[Any]] = (),
+        common: Sequence[Any] = (),
+    ) -> Any:
+        """Run ``task(shard, *its own of each, *common)``, and combine the results in a tree."""
+        shared = [_literal(value) for value in common]
+        parts = [
+            dask.delayed(_in_serial_blas, name=task.__name__)(
+                task, shard, *map(_literal, own), *shared
+            )
+            for shard, *own in zip(self.shards, *each, strict=True)
+        ]
+        while len(parts) > 1:
+            groups = (parts[first : first + FAN_IN] for first in range(0, len(parts), FAN_IN))
+            parts = [dask.delayed(_fold)(combine, *group) for group in groups]
+        self.rounds += 1
+        with dask.config.set(QUIET):
+            return dask.compute(parts[0], optimize_graph=False)[0]
+
+
+def _literal(value: Any) -> Any:
+    return value if dask.is_dask_collection(value) else dask.delayed(value, traverse=False)
+
+
+def add(one: tuple, other: tuple) -> tuple:
+    """Sum numbers and arrays, and join lists."""
+    return tuple(a + b for a, b in zip(one, other, strict=True))

@@ -1,0 +1,258 @@
+"""The local estimators, with their problems posed on chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import dask
+import numpy as np
+import scipy.sparse as sp
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._data.blocks import Blocks
+from .._data.checks import check_matrix, check_sample_weight, check_weights
+from .._data.design import Design, centring_mix, too_far_off_centre
+from .._estimators import lasso, least_squares, svm
+from .._estimators.base import PCDMEstimator
+from .._estimators.regressor import target_rows
+from .._problems.ridge import DualRidge
+from .._solver.fit import Fit, Pose
+from .._solver.loop import Run
+from .._solver.options import Options
+from .._solver.penalty import Penalty
+from .._typing import Floats, MatrixLike
+from ..sampling import Nonoverlapping
+from . import _gram_rounds
+from ._chunks import Chunks, add, as_row_chunks, hollow_columns
+from ._dual_rounds import DualRounds, predictions
+from ._gram_rounds import GramRounds, RemoteRegression
+from ._shard import Moments, measure, merge
+
+
+def _refuse_what_cannot_apply(options: Options) -> None:
+    partition = options.sampling == "nonoverlapping" or isinstance(options.sampling, Nonoverlapping)
+    for refused, setting, reason in (
+        (
+            not options.accelerate,
+            "accelerate=False",
+            "Algorithm 1 needs a network round for every step",
+        ),
+        (options.monotone, "monotone", "the whole objective is known only once a round"),
+        (options.v is not None, "an array as eso", "steps are taken on parts of the problem"),
+        (partition, "a nonoverlapping sampling", "steps are taken on parts of the problem"),
+    ):
+        if refused:
+            raise ValueError(f"A fit on Dask cannot take {setting}: {reason}.")
+
+
+def _predict_chunk(chunk: MatrixLike, method: Callable[[Any], Any], width: int) -> Any:
+    return method(chunk) if chunk.shape[0] else method(np.zeros((1, width)))[:0]
+
+
+class OnDask(PCDMEstimator):
+    """`local` is the estimator whose parameters and results this one shares."""
+
+    local: Any
+
+    def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
+        given, (y, sample_weight) = (
+            (X, y, sample_weight),
+            dask.compute(y, sample_weight, traverse=False),
+        )
+        if not dask.is_dask_collection(X):
+            self.n_rounds_ = 0
+            return super()._solve(fit, X, y, sample_weight)
+        _refuse_what_cannot_apply(fit.options)
+        chunks = Chunks(X)
+        if 0 in chunks.shape:
+            check_matrix(sp.csr_array(chunks.shape))
+        self._note_features(_header(X), chunks.shape[1])
+        weights = check_sample_weight(sample_weight, chunks.shape[0])
+        targets = self._check_targets(y, weights, chunks.shape[0])
+        chunks.load(weights, fit.options.n_jobs)
+        runs = self._run(fit, chunks, targets, weights, given)
+        self.n_rounds_ = chunks.rounds
+        return runs
+
+    def _pose(self, X: Any, y: Any, weights: Floats | None, options: Options) -> tuple[Pose, int]:
+        pose = self._pose_on_chunks if isinstance(X, Chunks) else super()._pose  # type: ignore[safe-super]
+        return pose(X, y, weights, options)
+
+    _pose_on_chunks: Callable[..., tuple[Pose, int]]
+
+    def _by_working_sets(
+        self,
+        X: Chunks,
+        moments: Moments,
+        y: Floats,
+        weights: Floats | None,
+        penalty: Penalty,
+        unit: float,
+        start: Floats | None,
+        engine_for: Callable,
+    ) -> Any:
+        problem = RemoteRegression(X, moments, self.fit_intercept, y, weights, penalty, unit)
+        problem.start_at(start)
+        return problem, GramRounds(problem, engine_for(problem))
+
+    def _lazily(self, name: str, X: MatrixLike) -> Any:
+        """Call the local method `name`, on each chunk if X has chunks."""
+        if not dask.is_dask_collection(X):
+            return getattr(self.local, name)(self, X)
+        check_is_fitted(self, "coef_")
+        validate_data(self, _header(X), reset=False, skip_check_array=True)
+        light, width = self.local(), self.n_features_in_
+        needed = ("coef_", "intercept_", "classes_", "n_features_in_")
+        vars(light).update({key: value for key, value in vars(self).items() if key in needed})
+        method, array = getattr(light, name), as_row_chunks(X)
+        empty = _predict_chunk(np.empty((0, width)), method, width)
+        shape = (
+            {"drop_axis": 1} if empty.ndim == 1 else {"chunks": (array.chunks[0], empty.shape[1:])}
+        )
+        return array.map_blocks(
+            _predict_chunk, method, width, meta=empty, dtype=empty.dtype, **shape
+        )
+
+    def predict(self, X: MatrixLike) -> Any:
+        """Predict; lazily, as a Dask array, if X is a Dask collection.
+
+        Parameters
+        ----------
+        X : Dask array or DataFrame, array-like or sparse matrix
+            The samples.
+
+        Returns
+        -------
+        y : Dask array or ndarray
+            The predictions.
+        """
+        return self._lazily("predict", X)
+
+
+def _header(X: Any) -> Any:
+    """An X without rows, which still has the features' number and names."""
+    return X._meta if hasattr(X, "columns") else np.empty((0, int(X.shape[-1])))
+
+
+class _ElasticNetOnDask(OnDask, lasso.ElasticNetModel):
+    def _pose_on_chunks(
+        self, X: Chunks, y: Floats, weights: Floats | None, options: Options
+    ) -> tuple[Pose, int]:
+        (alpha, l1_ratio), targets = self._penalty(), target_rows(y)
+        model, moments = (
+            self._model(X.shape[1], l1_ratio),
+            X.round(measure, merge, common=[self.fit_intercept]),
+        )
+        penalty, starts = (
+            model.penalty(alpha * moments.weight),
+            self._warm_rows("coef_", (len(targets), X.shape[1])),
+        )
+
+        def pose(index: int, engine_for: Callable) -> Any:
+            rest = penalty, 1 / moments.weight, starts[index], engine_for
+            return self._by_working_sets(X, moments, targets[index], weights, *rest)
+
+        return pose, len(targets)
+
+
+class PCDMLasso(_ElasticNetOnDask, lasso.PCDMLasso):
+    """:class:`pcdm_learn.PCDMLasso` on row chunks, by working sets of up to 3000 features."""
+
+    local = lasso.PCDMLasso
+
+
+class PCDMElasticNet(_ElasticNetOnDask, lasso.PCDMElasticNet):
+    """:class:`pcdm_learn.PCDMElasticNet` on row chunks, by working sets of up to 3000 features."""
+
+    local = lasso.PCDMElasticNet
+
+
+class PCDMLeastSquares(OnDask, least_squares.PCDMLeastSquares):
+    """:class:`pcdm_learn.PCDMLeastSquares` on row chunks.
+
+    Up to 3000 features it sums the Gram matrix. With more, ridge regression runs on the dual;
+    ``positive=True`` uses working sets, and ``alpha=0`` without it is refused.
+    """
+
+    local = least_squares.PCDMLeastSquares
+
+    def _pose_on_chunks(
+        self, X: Chunks, y: Floats, weights: Floats | None, options: Options
+    ) -> tuple[Pose, int]:
+        targets, n_features = target_rows(y), X.shape[1]
+        alphas = check_weights(self.alpha, len(targets), "alpha").tolist()
+        wide = n_features > _gram_rounds.LARGEST_SET and not self.positive
+        if wide and not all(alphas):
+            raise ValueError(
+                f"On Dask, alpha=0 is limited to {_gram_rounds.LARGEST_SET} features, and X has "
+                f"{n_features}. Set alpha above zero."
+            )
+        moments = X.round(measure, merge, common=[self.fit_intercept])
+        dual = wide and not too_far_off_centre(moments.means, moments.norms.sum() / moments.weight)
+        starts = self._warm_rows("coef_", (len(targets), n_features))
+
+        def pose(index: int, engine_for: Callable) -> Any:
+            target, alpha, start = targets[index], alphas[index], starts[index]
+            if not dual:
+                penalty = Penalty(
+                    Blocks(n_features), l2=alpha, lower=0.0 if self.positive else -np.inf
+                )
+                return self._by_working_sets(
+                    X, moments, target, weights, penalty, 1.0, start, engine_for
+                )
+            intercept = moments.means if self.fit_intercept else 0.0
+            whole = DualRidge(_hollow_samples(X, intercept), target, weights, alpha, None)
+            rounds = DualRounds(X, whole, intercept, engine_for(whole))
+            if start is not None:
+                (parts,) = X.round(predictions, add, common=[start])
+                whole.start_from(np.concatenate(parts) - moments.means @ start, rounds.restore)
+            return rounds, rounds
+
+        return pose, len(targets)
+
+
+class PCDMDualSVM(OnDask, svm.PCDMDualSVM):
+    """:class:`pcdm_learn.PCDMDualSVM` on row chunks, each stepping on its own dual variables."""
+
+    local = svm.PCDMDualSVM
+
+    def _pose_on_chunks(
+        self, X: Chunks, y: Any, weights: Floats | None, options: Options
+    ) -> tuple[Pose, int]:
+        constant = self._constant_feature()
+        problem_of, count = self._problems(_hollow_samples(X, constant), y, weights)
+
+        def pose(index: int, engine_for: Callable) -> Any:
+            whole = problem_of(index)
+            rounds = DualRounds(X, whole, constant, engine_for(whole))
+            return rounds, rounds
+
+        return pose, count
+
+    def decision_function(self, X: MatrixLike) -> Any:
+        """Return the linear scores; lazily, as a Dask array, if X is a Dask collection.
+
+        Parameters
+        ----------
+        X : Dask array or DataFrame, array-like or sparse matrix
+            The samples.
+
+        Returns
+        -------
+        scores : Dask array or ndarray
+            With two classes, a positive score stands for ``classes_[1]``.
+        """
+        return self._lazily("decision_function", X)
+
+
+def _hollow_samples(X: Chunks, intercept: Any) -> Design:
+    n_samples, n_features = X.shape
+    columns, norms = hollow_columns(n_features, n_samples), np.zeros(n_samples)
+    if not isinstance(intercept, float):
+        return Design(
+            columns, norms, None, np.zeros((n_samples, 2)), centring_mix(intercept), intercept
+        )
+    if not intercept:
+        return Design(columns, norms)
+    return Design(columns, norms, None, np.full((n_samples, 1), intercept), np.ones((1, 1)))

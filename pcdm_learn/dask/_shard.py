@@ -1,0 +1,75 @@
+"""One chunk of rows, as it lives on a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._data.checks import check_matrix
+from .._data.data import Data
+from .._data.design import Design, primal_design
+from .._typing import Floats, MatrixLike
+
+
+class Shard:
+    """Only X and the weights are its state; the rest is made again wherever it is unpickled."""
+
+    def __init__(self, X: MatrixLike, weights: Floats | None, shape: tuple, n_jobs: int) -> None:
+        self.X, self.weights, self.n_jobs = check_matrix(X), weights, n_jobs
+        if self.data.shape != shape:
+            raise ValueError(f"A chunk of X has shape {self.data.shape}, but Dask says {shape}.")
+
+    @cached_property
+    def data(self) -> Data:
+        return Data(self.X, self.n_jobs)
+
+    @property
+    def weight(self) -> float:
+        return float(self.X.shape[0] if self.weights is None else self.weights.sum())
+
+    def design(self, key: Any, build: Callable[[Data], Design]) -> Design:
+        designs = vars(self).setdefault("designs", {})
+        if key not in designs:
+            designs[key] = build(self.data)
+        return designs[key]
+
+    def features(self, centre: bool) -> Design:
+        """Centred on this chunk's own means, which keeps every digit."""
+        return self.design(("features", centre), lambda X: primal_design(X, self.weights, centre))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"X": self.X, "weights": self.weights, "n_jobs": self.n_jobs}
+
+    def __sizeof__(self) -> int:
+        # Dask sends a task to where its largest input is.
+        X = self.X
+        return X.data.nbytes + X.indices.nbytes if sp.issparse(X) else X.nbytes
+
+
+class Moments(NamedTuple):
+    """The total weight of some rows, their columns' means, and the squares about those."""
+
+    weight: float
+    means: Floats
+    norms: Floats
+
+
+def measure(shard: Shard, centre: bool) -> Moments:
+    zeros = np.zeros(shard.X.shape[1])
+    if not shard.weight:
+        return Moments(0.0, zeros, zeros)
+    design = shard.features(centre)
+    return Moments(shard.weight, zeros if design.means is None else design.means, design.norms)
+
+
+def merge(one: Moments, other: Moments) -> Moments:
+    if not (one.weight and other.weight):
+        return one if one.weight else other
+    weight, apart = one.weight + other.weight, other.means - one.means
+    share = other.weight / weight
+    norms = one.norms + other.norms + one.weight * share * apart**2
+    return Moments(weight, one.means + share * apart, norms)

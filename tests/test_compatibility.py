@@ -1,0 +1,129 @@
+"""The two promises: released programs keep working, and released pickles keep loading.
+
+``python -m tests.test_compatibility`` adds what is new to the fixtures, and changes nothing
+that is in them.
+"""
+
+import ast
+import importlib
+import inspect
+import json
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+
+import pcdm_learn as pcdm
+import pcdm_learn.dask as remote
+from pcdm_learn._estimators.base import PICKLE_FORMAT
+from pcdm_learn.sampling import Binomial, DoublyUniform, Independent, Nice, Nonoverlapping, Shuffled
+
+from .models import EVERY, make
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SIGNATURES = FIXTURES / "signatures.json"
+MODULES = "callbacks dask datasets eso exceptions losses metrics penalties plot sampling theory"
+LAYERS = ["_core", "_data", "_solver", "_problems", "_estimators", "dask"]
+
+
+def parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return [f"{p.kind.name.lower()} {p.replace(annotation=p.empty)}" for p in found]
+
+
+def public_signatures():
+    found = {}
+    for module in [
+        pcdm,
+        *(importlib.import_module(f"pcdm_learn.{name}") for name in MODULES.split()),
+    ]:
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            plain = not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Warning))
+            found[path] = [] if plain else parameters(thing)
+            for member, value in (
+                inspect.getmembers(thing, inspect.isroutine) if inspect.isclass(thing) else ()
+            ):
+                if not member.startswith("_") and str(getattr(value, "__module__", "")).startswith(
+                    "pcdm_learn"
+                ):
+                    found[f"{path}.{member}"] = parameters(value)
+    return found
+
+
+def test_public_signatures_only_grow():
+    now, released = public_signatures(), json.loads(SIGNATURES.read_text())
+    assert now.keys() == released.keys(), "a name is gone, or a new one is not in the fixture"
+    for name, old in released.items():
+        positional = [parameter for parameter in old if parameter.startswith("positional")]
+        assert now[name][: len(positional)] == positional and set(old) <= set(now[name]), name
+        assert all("=" in new or "*" in new for new in set(now[name]) - set(old)), name
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.pickle")), ids=lambda path: path.stem)
+def test_released_pickles_load_whole(path):
+    model, state, X, y, predictions = pickle.loads(path.read_bytes())
+    np.testing.assert_equal({name: getattr(model, name) for name in state}, state)
+    np.testing.assert_allclose(model.predict(X), predictions, atol=1e-12)
+    assert clone(model).fit(X, y).objective_ == pytest.approx(model.objective_, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_pickles_name_nothing_private(name):
+    model, X, y = make(name, sampling=Nice(2), max_iter=50_000)
+    words = [
+        word
+        for _, word, _ in pickletools.genops(pickle.dumps(model.fit(X, y)))
+        if isinstance(word, str)
+    ]
+    assert {word for word in words if word.startswith("pcdm_learn")} == {
+        "pcdm_learn",
+        "pcdm_learn.sampling",
+    }
+    with pytest.raises(ValueError, match="newer pcdm_learn"):
+        model.__setstate__(model.__getstate__() | {"_pcdm_format": PICKLE_FORMAT + 1})
+
+
+def test_imports_point_one_way():
+    for level, layer in enumerate(LAYERS):
+        for path in (Path(pcdm.__file__).parent / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.module:
+                    assert node.level < 2 or node.module.split(".")[0] not in LAYERS[level + 1 :], (
+                        path
+                    )
+                    assert not (node.module.startswith("sklearn") and "._" in node.module), path
+
+
+def add_fixtures():
+    FIXTURES.mkdir(exist_ok=True)
+    released = json.loads(SIGNATURES.read_text()) if SIGNATURES.exists() else {}
+    SIGNATURES.write_text(
+        json.dumps(public_signatures() | released, indent=0, sort_keys=True) + "\n"
+    )
+    fits = {name: make(name) for name in EVERY}
+    for name in ("lasso", "elastic net", "ridge", "hinge"):
+        model, X, y = make(name)
+        fits[f"dask {name}"] = getattr(remote, type(model).__name__)(**model.get_params()), X, y
+    for sampling in (
+        Nice(2),
+        Shuffled(2),
+        Binomial(2),
+        Independent(2),
+        DoublyUniform([0, 1]),
+        Nonoverlapping([range(9)]),
+    ):
+        fits[f"lasso {type(sampling).__name__.lower()}"] = make("lasso", sampling=sampling)
+    for name, (model, X, y) in fits.items():
+        path = FIXTURES / f"format{PICKLE_FORMAT}-{name.replace(' ', '-')}.pickle"
+        if not path.exists():
+            model.fit(X, y)
+            path.write_bytes(pickle.dumps((model, dict(vars(model)), X, y, model.predict(X)), 4))
+
+
+if __name__ == "__main__":
+    add_fixtures()
