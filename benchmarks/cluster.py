@@ -15,7 +15,7 @@ import psutil
 import scipy.sparse as sp
 from distributed import Client, LocalCluster, wait
 
-from pcdm_learn.dask import PCDMDualSVM, PCDMLasso, PCDMLeastSquares
+from pcdm_learn.dask import PCDMDualSVM, PCDMLasso
 
 ROWS, FEATURES, ROW_LENGTH = 50_000, 50_000, 100  # of a generated chunk
 
@@ -45,13 +45,13 @@ def on_real_data(name: str) -> None:
     task = Task(Case("lasso", name, 20))
     ends = np.linspace(0, len(task.y), 9).astype(int)
     parts = [task.rows[first:end] for first, end in pairwise(ends)]
-    X = stack([dask.delayed(part) for part in parts], [part.shape for part in parts]).persist()
+    placed = Client.current().scatter(parts)
+    X = stack([dask.delayed(part) for part in placed], [part.shape for part in parts]).persist()
     wait(X)
     report("Lasso, α_max/20", PCDMLasso(task.strength, random_state=0), X, task.y)
     for intercept in (False, True):
         model = PCDMDualSVM(fit_intercept=intercept, tol=1e-3, random_state=0)
         report(f"SVM, C = 1, fit_intercept={intercept}", model, X, task.y)
-    report("ridge, α = 1", PCDMLeastSquares(1, tol=1e-4, random_state=0), X, task.y)
 
 
 def make_rows(seed: int) -> Any:
@@ -73,18 +73,12 @@ def make_targets(rows: Any, seed: int) -> np.ndarray:
 
 def on_generated_data(entries: int) -> None:
     count = entries // (ROWS * ROW_LENGTH)
-    parts = dask.persist(*(dask.delayed(make_rows)(seed) for seed in range(count)))
-    wait(parts)
-    y = stack(
-        [dask.delayed(make_targets)(part, k) for k, part in enumerate(parts)], [(ROWS,)] * count
-    )
+    parts = [dask.delayed(make_rows)(seed) for seed in range(count)]
+    targets = [dask.delayed(make_targets)(part, seed) for seed, part in enumerate(parts)]
+    X, y = dask.persist(stack(parts, [(ROWS, FEATURES)] * count), stack(targets, [(ROWS,)] * count))
+    wait([X, y])
     model = PCDMLasso(2e-4, random_state=0)
-    report(
-        f"Lasso, {entries / 1e6:.0f} M nonzeros",
-        model,
-        stack(list(parts), [(ROWS, FEATURES)] * count),
-        y,
-    )
+    report(f"Lasso, {entries / 1e6:.0f} M nonzeros", model, X, y)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(f"{np.count_nonzero(model.coef_)} of 250 features; client and scheduler: {peak:.0f} MB")
 

@@ -51,11 +51,12 @@ class Race:
 
     def climb(self, entry: Entry, best_peer: float, first_rung: int) -> None:
         """Find the loosest tolerance that reaches the accuracy."""
+        limit = min(self.cap, HOPELESS * best_peer + 0.05)
         for tol in LADDER[first_rung:]:
-            seconds, objective, chosen = self.trial(entry, tol, self.cap)
+            seconds, objective, chosen = self.trial(entry, tol, limit)
             entry.error = (objective - self.optimum) / self.optimum
             accurate = entry.error <= self.case.accuracy and chosen == self.chosen
-            if seconds > min(self.cap, HOPELESS * best_peer + 0.05):
+            if seconds > limit:
                 raise Failure(
                     f"dropped: {'' if accurate else 'not '}accurate after {seconds:.2f} s"
                 )

@@ -67,7 +67,7 @@ class Worker:
             self.process.start()
             other_end.close()
         if (case, name) not in self.warm:
-            self._request((case, name, 1.0, threads), SETUP_SECONDS)
+            self._request((case, name, 10.0, threads), SETUP_SECONDS)
             self.warm.add((case, name))
         return self._request((case, name, tol, threads), limit)
 

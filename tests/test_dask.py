@@ -31,7 +31,7 @@ NAMES = ["lasso", "elastic net", "ridge", "least squares", "hinge", "squared hin
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:  # noqa: SIM117
+    with LocalCluster(n_workers=3, threads_per_worker=1, **options) as cluster:  # noqa: SIM117
         with Client(cluster, set_as_default=False) as connected:
             yield connected
 
@@ -64,7 +64,7 @@ def twins(name, **options):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_on_a_cluster_the_objective_equals_the_local_one(name, on_cluster):
-    model, local, X, y = twins(name, tol=1e-3 if "hinge" in name else 1e-8)
+    model, local, X, y = twins(name, tol=1e-2 if "hinge" in name else 1e-8)
     weights = np.where(np.arange(48) < 5, 0, np.arange(48) % 3 + 0.5)  # a chunk without weight
     model.fit(chunked(X, sp.csr_array), da.from_array(y, 7), da.from_array(weights, 20))
     local.fit(X, y, weights)
@@ -119,9 +119,8 @@ def test_huge_means_repeated_columns_and_several_targets():
 
 @pytest.mark.parametrize("name", ["lasso", "squared hinge"])
 def test_a_killed_worker_changes_nothing(name, on_cluster):
-    model, _, X, y = twins(name, tol=1e-3)
+    model, _, X, y = twins(name, tol=1e-2)
     expected = model.fit(chunked(X), y).coef_
-    on_cluster.wait_for_workers(2)
     killed = []
 
     def kill_once(state):

@@ -48,7 +48,8 @@ def descend(double[::1, :] factor, double[::1] gradient, const double[::1] lower
             length, blocking = 1.0, -1
             for k in range(size):
                 if direction[k] != 0.0:
-                    room = (upper[free[k]] if direction[k] > 0.0 else lower[free[k]]) - step[free[k]]
+                    room = upper[free[k]] if direction[k] > 0.0 else lower[free[k]]
+                    room -= step[free[k]]
                     if room / direction[k] < length:
                         length, blocking = max(room / direction[k], 0.0), k
             for k in range(size):

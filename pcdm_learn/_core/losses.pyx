@@ -103,7 +103,8 @@ cdef class SoftmaxLoss(MarginLoss):
         cdef int64_t task, label = <int64_t>self.targets[row]
         for task in range(self.n_tasks):
             total += exp(self.margins[task * self.n_rows + row] - largest)
-        return self.weights[row] * (log(total) + (largest - self.margins[label * self.n_rows + row]))
+        cdef double own = self.margins[label * self.n_rows + row]
+        return self.weights[row] * (log(total) + (largest - own))
 
     cdef void differentiate(self, int64_t row) noexcept nogil:
         cdef double total = 0.0, largest = self.largest_margin(row)

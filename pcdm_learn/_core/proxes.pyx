@@ -28,8 +28,10 @@ cdef inline double term_value(const Term* term, double x) noexcept nogil:
 cdef inline double term_pressure(const Term* term, double x, double gradient) noexcept nogil:
     cdef double pull = gradient + term.linear + term.l2 * x
     # Selections in place of branches, which would mispredict on every other coordinate.
-    cdef double left = pull + (when(x > 0.0, 2.0 * term.l1) - term.l1) - when(x <= term.lower, HELD)
-    cdef double right = (when(x < 0.0, 2.0 * term.l1) - term.l1) - pull - when(x >= term.upper, HELD)
+    cdef double left = pull + (when(x > 0.0, 2.0 * term.l1) - term.l1)
+    cdef double right = (when(x < 0.0, 2.0 * term.l1) - term.l1) - pull
+    left -= when(x <= term.lower, HELD)
+    right -= when(x >= term.upper, HELD)
     return left if left > right else right
 
 

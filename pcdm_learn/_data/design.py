@@ -333,13 +333,10 @@ def too_far_off_centre(mean: Floats, spread: float) -> bool:
     return bool(mean @ mean > 1e4 * spread)
 
 
-def centring_mix(mean: Floats) -> Floats:
-    """For the factors 1 and ``sample · mean``."""
-    return np.array([[mean @ mean, -1.0], [-1.0, 0.0]])
-
-
 def centred_on(samples: Design, mean: Floats) -> Design:
-    overlaps, size = samples.correlate(mean[None], samples.all)[:, 0], mean @ mean
+    """The same samples less `mean`, by a low-rank term in 1 and ``sample · mean``."""
+    weighted = mean if samples.weights is None else mean * samples.weights
+    overlaps, size = samples.correlate(weighted[None], samples.all)[:, 0], mean @ weighted
     norms = np.maximum(samples.norms - 2 * overlaps + size, 1e-14 * size)
-    factors = np.column_stack([np.ones(len(norms)), overlaps])
-    return Design(samples.columns, norms, None, factors, centring_mix(mean), mean)
+    factors, mix = np.column_stack([np.ones(len(norms)), overlaps]), np.array([[size, -1], [-1, 0]])
+    return Design(samples.columns, norms, samples.weights, factors, mix, mean)

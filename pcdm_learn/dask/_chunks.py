@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from contextlib import nullcontext
+from functools import partial, reduce
 from typing import Any
 
 import dask
@@ -68,19 +69,19 @@ class Chunks:
     def load(self, weights: Floats | None, n_jobs: int | None) -> None:
         """Check the chunks where they are, and keep them there."""
         blocks = self.array.to_delayed().ravel()[np.flatnonzero(self.array.chunks[0])]
-        parts = [None if weights is None else weights[rows] for rows in self.rows]
-        self.shards = self.keep(
-            [
-                dask.delayed(Shard)(
-                    block, _literal(part), (rows.stop - rows.start, self.shape[1]), n_jobs or 1
-                )
-                for block, part, rows in zip(blocks, parts, self.rows, strict=True)
-            ]
-        )
+        shards = []
+        for block, rows, home in zip(blocks, self.rows, _homes(blocks), strict=True):
+            shape, part = (
+                (rows.stop - rows.start, self.shape[1]),
+                None if weights is None else weights[rows],
+            )
+            with home:
+                shards.append(dask.delayed(Shard)(block, part, shape, n_jobs or 1))
+        self.shards = self.keep(shards)
 
     def keep(self, values: Sequence[Any]) -> Sequence[Any]:
         with dask.config.set(QUIET):
-            return dask.persist(*map(_literal, values))
+            return dask.persist(*map(_literal, values), optimize_graph=False)
 
     def keep_rows(self, values: Floats) -> Sequence[Any]:
         return self.keep([values[rows] for rows in self.rows])
@@ -94,18 +95,29 @@ class Chunks:
     ) -> Any:
         """Run ``task(shard, *its own of each, *common)``, and combine the results in a tree."""
         shared = [_literal(value) for value in common]
-        parts = [
-            dask.delayed(_in_serial_blas, name=task.__name__)(
-                task, shard, *map(_literal, own), *shared
-            )
-            for shard, *own in zip(self.shards, *each, strict=True)
-        ]
+        parts, run = [], dask.delayed(partial(_in_serial_blas, task), name=task.__name__)
+        for shard, home, *own in zip(self.shards, _homes(self.shards), *each, strict=True):
+            with home:
+                parts.append(run(shard, *own, *shared))
         while len(parts) > 1:
             groups = (parts[first : first + FAN_IN] for first in range(0, len(parts), FAN_IN))
             parts = [dask.delayed(_fold)(combine, *group) for group in groups]
         self.rounds += 1
         with dask.config.set(QUIET):
             return dask.compute(parts[0], optimize_graph=False)[0]
+
+
+def _homes(values: Sequence[Any]) -> list[Any]:
+    """For each value, a context whose tasks go to the worker that holds it, while that lives.
+    Without it, Dask would move chunks to even out the queues."""
+    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    holders = client.sync(client.scheduler.who_has, keys=[v.key for v in values]) if client else {}
+    return [
+        dask.annotate(workers=list(holders[value.key]), allow_other_workers=True)
+        if holders.get(value.key)
+        else nullcontext()
+        for value in values
+    ]
 
 
 def _literal(value: Any) -> Any:

@@ -1,158 +1,184 @@
-"""Dual problems by CoCoA+ with momentum: each chunk steps on its own samples' variables.
+"""Dual problems, with each chunk stepping on its own samples' variables.
 
-K chunks that all move w at once are safe if each takes its effect on w to be K times larger.
+K chunks that all move s = Σ aᵢxᵢ at once are safe if each takes its effect to be K times
+larger, and w is s: that is CoCoA+. It crawls along frequent features, where chunks of different
+classes must cancel. So this is its primal-dual form (sharing ADMM), which is safe for any rates
+r > 0, one a feature: the chunks see ``2w - w_before`` with curvature K r, and then
+``w ← (w + r s) / (1 + r)``. Frequent features get low rates, and more so at first.
 """
 
 from __future__ import annotations
 
 import math
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
+from .._core import overlaps
 from .._data.blocks import Blocks
-from .._data.design import Design, centred_on, dual_design
+from .._data.design import Design, centred_on, dual_design, side_design
 from .._problems.dual import DualProblem
-from .._solver.descent import Descent, within_margin
+from .._solver.descent import within_margin
 from .._solver.engine import Engine
 from .._solver.iterate import QuadraticIterate
 from .._solver.method import Method
+from .._solver.options import Options
 from .._solver.penalty import Penalty
 from .._solver.problem import EPSILON, Certificate, Certified, Solution
-from .._solver.working_sets import distance_of
 from .._typing import Floats
-from ._chunks import Chunks, add
+from ._chunks import Chunks, add, hollow_columns
 from ._shard import Shard
 
-LOCAL_EPOCHS = 3
-LOCAL_REDUCTION = 0.15
-
-# A constant feature's value, or the mean to centre on.
-Intercept = float | Floats
+PASSES = 3  # over the samples that move, after one over all
 
 
-def _design(shard: Shard, intercept: Intercept) -> Design:
-    if isinstance(intercept, float):
-        return shard.design(intercept, lambda X: dual_design(X, intercept))
-    return shard.design("centred", lambda X: centred_on(dual_design(X), intercept))
+class Features(NamedTuple):
+    """The samples are the rows of X less `means`, with `constant` as one more feature.
+    `stiffness` is each feature's sum of squares, times how far a dual variable can give."""
+
+    constant: float
+    means: Floats | None
+    stiffness: Floats
+
+    def rates(self, n_chunks: int, round_number: int) -> Floats:
+        caution = max(14 * 0.935**round_number, 1.2)
+        return max(0.3, 1 / n_chunks) / (1 + caution * self.stiffness / n_chunks)
+
+    def hollow_design(self, X: Chunks) -> Design:
+        """For the client's problem, whose vectors and sum then hold w."""
+        count = X.shape[0]
+        columns, factors = hollow_columns(X.shape[1], count), np.full((count, 1), self.constant)
+        return Design(columns, np.zeros(count), None, factors, np.ones((1, 1)), self.means)
 
 
-def _iterate(
-    design: Design, terms: Floats, x: Floats, image: Floats, shrink: float = 1.0
-) -> QuadraticIterate:
-    """The chunk's variables under the whole problem's `image`: w, then the low-rank sums.
-    The function is ``½‖image / shrink + A(x - x₀)‖² + penalty / shrink``."""
-    _, l2, linear, lower, upper = terms.T
-    penalty = Penalty(
-        Blocks(len(x)), l2=l2 / shrink, linear=linear / shrink, lower=lower, upper=upper
-    )
-    iterate = QuadraticIterate(
-        design, penalty, x[:, None].copy(), image[None, : design.n_rows] / shrink
-    )
-    iterate.sums[:] = iterate.base_sums[:] = image[design.n_rows :] / shrink
-    return iterate
+def _samples(shard: Shard) -> Design:
+    return shard.design("samples", dual_design)
 
 
-def image_of(shard: Shard, x: Floats, intercept: Intercept) -> tuple:
-    design = _design(shard, intercept)
-    w = np.zeros((1, design.n_rows))
-    design.accumulate(design.all, x[:, None], w, weighted=False)
-    return (np.append(w, x @ design.factors),)
+def feature_squares(shard: Shard) -> tuple:
+    design = _samples(shard)
+    return (overlaps.row_sums(design.columns, design.all, None, True, 1),)
 
 
-def predictions(shard: Shard, coef: Floats) -> tuple:
-    design = _design(shard, 0.0)
-    return ([design.correlate(coef[None], design.all)[:, 0]],)
+def _scores(shard: Shard, features: Features, w: Floats) -> Floats:
+    design, means = _samples(shard), features.means
+    offset = features.constant * w[-1] - (0.0 if means is None else means @ w[:-1])
+    return design.correlate(w[None, :-1], design.all)[:, 0] + offset
+
+
+def scores(shard: Shard, features: Features, w: Floats) -> tuple:
+    return ([_scores(shard, features, w)],)
+
+
+def combination(shard: Shard, x: Floats, features: Features) -> tuple:
+    design = _samples(shard)
+    s = np.zeros(design.n_rows + 1)
+    design.accumulate(design.all, x[:, None], s[None, :-1], weighted=False)
+    s[-1] = features.constant * x.sum()
+    if features.means is not None:
+        s[:-1] -= x.sum() * features.means
+    return (s,)
+
+
+def _local_design(shard: Shard, features: Features, curvatures: Floats) -> Design:
+    design = side_design(shard.data.samples, curvatures[:-1])
+    if features.means is not None:
+        return centred_on(design, features.means)
+    if not features.constant:
+        return design
+    norms = design.norms + curvatures[-1] * features.constant**2
+    factors = np.full((design.n_columns, 1), features.constant)
+    return Design(design.columns, norms, design.weights, factors, curvatures[-1:, None])
+
+
+class Plan(NamedTuple):
+    options: Options
+    n_chunks: int
+    round_number: int
+    epochs: int
+    seed: int
 
 
 def check_and_step(
-    shard: Shard,
-    terms: Floats,
-    points: Floats,
-    number: int,
-    intercept: Intercept,
-    images: Floats,
-    plan: tuple,
+    shard: Shard, terms: Floats, x: Floats, number: int, features: Features, w: Floats, plan: Plan
 ) -> tuple:
-    """Return the chunk's share of the gap at the first point, and its step from the second."""
-    (options, n_chunks, epochs, seed), design = plan, _design(shard, intercept)
-    now = _iterate(design, terms, points[0], images[0])
-    gradient = now.gradient(design.all)
-    gap = now.penalty.prox.fenchel(design.all, points[0].copy(), gradient.ravel(), 1.0)
+    """Return the chunk's share of the gap at ``w[0]``, and its step against ``w[1]``."""
+    (_, l2, linear, lower, upper), blocks, x = terms.T, Blocks(len(x)), x.copy()
+    own = Penalty(blocks, l2=l2, linear=linear, lower=lower, upper=upper)
+    gap = own.prox.fenchel(blocks.all, x, _scores(shard, features, w[0]), 1.0)
 
-    iterate = _iterate(design, terms, points[1], images[1], n_chunks)
-    iterate.move_to(design.all, iterate.penalty.clip(iterate.x))
-    pressures = iterate.penalty.pressures(design.all, iterate.x, iterate.gradient(design.all))
-    scores = iterate.scores(design.all, pressures)
-    distance = distance_of(scores)
-    engine = Engine(options, iterate, seed + number, shard.data.threads, Event())
-    blocks = design.all[within_margin(scores, distance, 1.0)]
-    blocks = blocks if len(blocks) >= engine.smallest_pool else design.all
-    Descent(engine).run(iterate, blocks, LOCAL_REDUCTION * distance, epochs * design.n_columns)
-    change = np.append(iterate.vectors - iterate.base, iterate.sums - iterate.base_sums)
-    return gap, change, engine.updates, engine.iterations, [(iterate.x[:, 0], engine.tau, engine.v)]
+    linear = linear + _scores(shard, features, w[1])
+    penalty = Penalty(blocks, l2=l2, linear=linear, lower=lower, upper=upper)
+    curvatures = plan.n_chunks * features.rates(plan.n_chunks, plan.round_number)
+    design = _local_design(shard, features, curvatures)
+    iterate = QuadraticIterate(design, penalty, x[:, None], np.zeros((1, design.n_rows)))
+    engine = Engine(plan.options, iterate, plan.seed + number, shard.data.threads, Event())
+    engine.focus(iterate, blocks.all)
+    distance = math.sqrt(engine.sweep(len(x)))
+    pressures = penalty.pressures(blocks.all, iterate.x, iterate.seen)
+    moving = blocks.all[within_margin(iterate.scores(blocks.all, pressures), distance, 1.0)]
+    if len(moving) >= engine.smallest_pool:
+        engine.focus(iterate, moving)
+        engine.sweep(min(PASSES * len(moving), (plan.epochs - 1) * len(x)))
+    (s,) = combination(shard, x, features)
+    return gap, s, engine.updates, engine.iterations, [(x, engine.tau, engine.v)]
 
 
 class DualRounds(Certified, Method):
-    """`whole` is the local problem on a design without entries. It holds the dual variables
-    and w, and states the objective. One round both checks a point and steps on from it."""
+    """`whole` is the local problem on a hollow design: it holds the dual variables and w, and
+    states the objective. One round both checks a point and steps on from it."""
 
-    def __init__(self, X: Chunks, whole: DualProblem, intercept: Intercept, engine: Engine) -> None:
-        self.X, self.whole, self.iterate = X, whole, whole.iterate
+    def __init__(self, X: Chunks, whole: DualProblem, features: Features, engine: Engine) -> None:
+        self.X, self.whole, self.iterate, self.features = X, whole, whole.iterate, features
         self.options, self.random = engine.options, engine.random
-        self.unit, self.n_blocks, self.null_objective = (
-            whole.unit,
-            whole.n_blocks,
-            whole.null_objective,
-        )
+        self.unit, self.null_objective = whole.unit, whole.null_objective
+        self.n_blocks, self.safe = whole.n_blocks, engine.options.eso != "bkbg"
         self.terms = X.keep_rows(np.broadcast_to(self.iterate.penalty.table, (self.n_blocks, 5)))
-        (self.intercept,) = X.keep([intercept])
-        self.safe = self.options.eso != "bkbg"
-        self.updates = self.iterations = 0
+        (self.kept_features,) = X.keep([features])
+        self.updates = self.iterations = self.round_number = 0
         self.restore(self.snapshot())
 
-    def _set(self, x: Floats, image: Floats) -> None:
-        iterate, width = self.iterate, self.iterate.design.n_rows
-        self.x, self.image = x, image
-        iterate.x[:, 0], iterate.vectors[0], iterate.sums[0] = x, image[:width], image[width:]
-        self.descent = iterate.value(iterate.blocks.all)
+    def _set(self, x: Floats, s: Floats, w: Floats) -> None:
+        self.s, self.w, iterate = s, w, self.iterate
+        iterate.x[:, 0], iterate.vectors[0], iterate.sums[0] = x, w[:-1], w[-1]
+
+    def _parts(self, x: Floats) -> list[Floats]:
+        return [x[rows, 0].copy() for rows in self.X.rows]
 
     def snapshot(self) -> Floats:
-        return self.iterate.x[:, 0].copy()
+        return self.iterate.x.copy()
 
     def restore(self, snapshot: Floats) -> None:
-        image = np.zeros(self.iterate.design.n_rows + self.iterate.sums.size)
+        s = np.zeros(self.X.shape[1] + 1)
         if snapshot.any():
-            parts = [snapshot.ravel()[rows] for rows in self.X.rows]
-            (image,) = self.X.round(image_of, add, [parts], [self.intercept])
-        self._set(snapshot.ravel(), image)
-        self.before, self.count = (self.x, image), 0
+            (s,) = self.X.round(combination, add, [self._parts(snapshot)], [self.kept_features])
+        self._set(snapshot[:, 0], s, s)
+        self.w_before = s
+
+    def predictions(self, coef: Floats) -> Floats:
+        common = self.kept_features, np.append(coef, 0.0)
+        return np.concatenate(self.X.round(scores, add, common=common)[0])
 
     def certify(self) -> Certificate:
-        options, rows = self.options, self.X.rows
-        beta = self.count / (self.count + 3)
-        points = np.array([self.x, self.x + beta * (self.x - self.before[0])])
-        images = np.array([self.image, self.image + beta * (self.image - self.before[1])])
+        options, iterate, count = self.options, self.iterate, len(self.X.rows)
         left = max(1, options.max_iter - math.ceil(self.updates / self.n_blocks))
         seed = int(self.random.uniform(1)[0] * 2**53)
-        plan = options, len(rows), min(LOCAL_EPOCHS, options.check_every or left, left), seed
-        each = self.terms, [points[:, part] for part in rows], range(len(rows))
-        gap, change, *self.work, parts = self.X.round(
-            check_and_step, add, each, (self.intercept, images, plan)
-        )
-        new, taus, vs = zip(*parts, strict=True)
-        self.proposal, self.tau, self.v = (
-            (np.concatenate(new), images[1] + change),
-            max(taus),
-            np.concatenate(vs),
-        )
-        self.last = Certificate(gap - self.descent, gap, self.descent)
+        plan = Plan(options, count, self.round_number, min(options.check_every or left, left), seed)
+        each = self.terms, self._parts(iterate.x), range(count)
+        common = self.kept_features, np.array([self.w, 2 * self.w - self.w_before]), plan
+        gap, s, *self.work, parts = self.X.round(check_and_step, add, each, common)
+        x, taus, vs = zip(*parts, strict=True)
+        self.proposal, self.tau, self.v = (np.concatenate(x), s), max(taus), np.concatenate(vs)
+        gap += float(np.sum((self.w - self.s) ** 2)) / 2
+        descent = float(self.s @ self.s) / 2 + iterate.penalty.value(iterate.blocks.all, iterate.x)
+        self.last = Certificate(gap - descent, gap, descent)
         return self.last
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        self.before = self.x, self.image
-        self._set(*self.proposal)
-        self.count = self.count + 1 if self.descent <= certificate.descent else 0
+        (x, s), rates = self.proposal, self.features.rates(len(self.X.rows), self.round_number)
+        self.w_before, self.round_number = self.w, self.round_number + 1
+        self._set(x, s, (self.w + rates * s) / (1 + rates))
         self.updates, self.iterations = self.updates + self.work[0], self.iterations + self.work[1]
 
     def rounding_ratio(self) -> float:

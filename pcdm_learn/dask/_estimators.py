@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.blocks import Blocks
 from .._data.checks import check_matrix, check_sample_weight, check_weights
-from .._data.design import Design, centring_mix, too_far_off_centre
+from .._data.design import too_far_off_centre
 from .._estimators import lasso, least_squares, svm
 from .._estimators.base import PCDMEstimator
 from .._estimators.regressor import target_rows
@@ -24,8 +24,8 @@ from .._solver.penalty import Penalty
 from .._typing import Floats, MatrixLike
 from ..sampling import Nonoverlapping
 from . import _gram_rounds
-from ._chunks import Chunks, add, as_row_chunks, hollow_columns
-from ._dual_rounds import DualRounds, predictions
+from ._chunks import Chunks, add, as_row_chunks
+from ._dual_rounds import DualRounds, Features, feature_squares
 from ._gram_rounds import GramRounds, RemoteRegression
 from ._shard import Moments, measure, merge
 
@@ -201,12 +201,12 @@ class PCDMLeastSquares(OnDask, least_squares.PCDMLeastSquares):
                 return self._by_working_sets(
                     X, moments, target, weights, penalty, 1.0, start, engine_for
                 )
-            intercept = moments.means if self.fit_intercept else 0.0
-            whole = DualRidge(_hollow_samples(X, intercept), target, weights, alpha, None)
-            rounds = DualRounds(X, whole, intercept, engine_for(whole))
+            means = moments.means if self.fit_intercept else None
+            features = Features(0.0, means, np.append(moments.norms / alpha, 0.0))
+            whole = DualRidge(features.hollow_design(X), target, weights, alpha, None)
+            rounds = DualRounds(X, whole, features, engine_for(whole))
             if start is not None:
-                (parts,) = X.round(predictions, add, common=[start])
-                whole.start_from(np.concatenate(parts) - moments.means @ start, rounds.restore)
+                whole.start_from(rounds.predictions(start), rounds.restore)
             return rounds, rounds
 
         return pose, len(targets)
@@ -220,12 +220,14 @@ class PCDMDualSVM(OnDask, svm.PCDMDualSVM):
     def _pose_on_chunks(
         self, X: Chunks, y: Any, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
-        constant = self._constant_feature()
-        problem_of, count = self._problems(_hollow_samples(X, constant), y, weights)
+        constant, (squares,) = self._constant_feature(), X.round(feature_squares, add)
+        cost = self.C * (1.0 if weights is None else weights.mean())
+        features = Features(constant, None, cost * np.append(squares, constant**2 * X.shape[0]))
+        problem_of, count = self._problems(features.hollow_design(X), y, weights)
 
         def pose(index: int, engine_for: Callable) -> Any:
             whole = problem_of(index)
-            rounds = DualRounds(X, whole, constant, engine_for(whole))
+            rounds = DualRounds(X, whole, features, engine_for(whole))
             return rounds, rounds
 
         return pose, count
@@ -244,15 +246,3 @@ class PCDMDualSVM(OnDask, svm.PCDMDualSVM):
             With two classes, a positive score stands for ``classes_[1]``.
         """
         return self._lazily("decision_function", X)
-
-
-def _hollow_samples(X: Chunks, intercept: Any) -> Design:
-    n_samples, n_features = X.shape
-    columns, norms = hollow_columns(n_features, n_samples), np.zeros(n_samples)
-    if not isinstance(intercept, float):
-        return Design(
-            columns, norms, None, np.zeros((n_samples, 2)), centring_mix(intercept), intercept
-        )
-    if not intercept:
-        return Design(columns, norms)
-    return Design(columns, norms, None, np.full((n_samples, 1), intercept), np.ones((1, 1)))
