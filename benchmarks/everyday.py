@@ -57,7 +57,6 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
         ("tall dense", pcdm.PCDMLasso(1e-5), linear_model.Lasso(1e-5), *tall),
         ("tall dense", pcdm.PCDMLeastSquares(1e-3), linear_model.Ridge(1e-3), *tall),
         ("4-class text", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *topics),
-        ("4-class text", pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression(), *topics),
     ]
     if data.available("heart_scale"):
         heart = data.load("heart_scale")
@@ -78,7 +77,7 @@ def main() -> None:
         print(f"| {name} | {type(ours).__name__} |", *(f"{ms:.2f} |" for ms in times), flush=True)
 
     X, y = pcdm.datasets.make_text_classification(20_000, 30_000, random_state=0)
-    grid = {"C": [0.3, 1, 3]}
+    grid = {"C": [0.3, 1, 3, 10]}
     searches = [
         GridSearchCV(pcdm.PCDMDualSVM(n_jobs=inner), grid, cv=3, n_jobs=outer, refit=False)
         for outer, inner in ((1, None), (2, None), (2, 2))

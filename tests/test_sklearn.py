@@ -85,6 +85,14 @@ def test_least_squares_finds_the_solution_of_least_norm(shape, intercept, layout
     )
 
 
+@pytest.mark.parametrize("singular", [False, True])
+def test_least_squares_with_a_sparse_hessian(singular):
+    X = np.vstack([np.eye(350) - 0.9 * np.eye(350, k=1), np.eye(350)[::7]])
+    X[:, 0], y = X[:, 5 * singular], np.cos(np.arange(len(X)))
+    model = pcdm.PCDMLeastSquares(fit_intercept=False).fit(sp.csr_array(X), y)
+    np.testing.assert_allclose(model.coef_, np.linalg.lstsq(X, y, rcond=None)[0], atol=1e-10)
+
+
 def test_logistic_regression_without_a_penalty():
     X, y = make_data("binary", 200, 4)
     twin = linear.LogisticRegression(C=np.inf, **TIGHT).fit(X, y)

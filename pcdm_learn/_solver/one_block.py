@@ -8,8 +8,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import eigh, qr, svd
 from scipy.linalg.lapack import dpocon, dpotrf, dpotrs
+from scipy.sparse.linalg import splu
 
 from .._core import gram
 from .._data.design import FLOP_COST, Design
@@ -20,6 +22,7 @@ from .problem import EPSILON, Certificate, Problem
 
 LARGEST_BLOCK = 4000
 QR_COST = 5e9
+SPARSE_ROW = 20  # entries in a row of the Hessian; with more, its factor fills in
 REFINE_ABOVE = 1e4  # the condition number from which one solve loses digits that matter
 
 Inverse = Callable[[Floats], Floats]
@@ -62,8 +65,33 @@ class OneBlock(EngineMethod):
             engine.iterations += 1
 
 
+def _invert_sparse(design: Design, l2: Floats) -> Inverse | None:
+    """A sparse factorisation, if the Hessian is large, very sparse and far from singular."""
+    size, entries = design.n_columns, design.columns.starts[-1]
+    plain = not (design.dense or len(design.mix)) and design.weights is None
+    if not (plain and size > 300 and entries <= SPARSE_ROW * size and (design.norms + l2).all()):
+        return None
+    scale = 1 / np.sqrt(design.norms + l2)
+    A = design.as_matrix()
+    if np.sum(np.bincount(A.indices) ** 2) > 10 * SPARSE_ROW * size:
+        return None
+    A = sp.csc_array((A.data * np.repeat(scale, np.diff(A.indptr)), A.indices, A.indptr), A.shape)
+    hessian = sp.csc_array(A.T @ A + sp.diags(l2 * scale**2))
+    if hessian.nnz > SPARSE_ROW * size:
+        return None
+    try:
+        factor = splu(hessian, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:  # singular
+        return None
+    if factor.U.diagonal().min() < 1e-8:
+        return None
+    return lambda gradient: scale * factor.solve(scale * gradient)
+
+
 def _invert(design: Design, l2: Floats) -> tuple[Inverse, float]:
     """The (pseudo)inverse of the Hessian, and its condition number at unit diagonal."""
+    if (inverse := _invert_sparse(design, l2)) is not None:
+        return inverse, np.inf
     hessian = design.whole_gram()
     size, diagonal = len(hessian), hessian.diagonal() + l2
     scale = np.divide(1.0, np.sqrt(np.abs(diagonal)), out=np.zeros(size), where=diagonal > 0)
