@@ -21,6 +21,7 @@ suppress_warnings = ["ref.ref", "ref.term"]
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py$",
     "download_all_examples": False,
     "write_computation_times": False,
 }

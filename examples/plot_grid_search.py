@@ -20,5 +20,5 @@ search = GridSearchCV(model, grid, scoring=neg_epochs, cv=2).fit(X, y)
 
 _, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 GridDisplay.from_search(search, ax=left)
-ConvergenceDisplay.from_search(search, X, y, x="iteration", ax=right).ax_.set_xscale("symlog")
+ConvergenceDisplay.from_search(search, X, y, ax=right)
 plt.show()

@@ -64,7 +64,7 @@ history_ : dict of ndarrays
     each gap check, ready for ``pandas.DataFrame``.
 n_features_in_ : int
     The number of features seen in `fit`.
-feature_names_in_ : ndarray of shape (n_features_in_,)
+feature_names_in_ : ndarray of shape (n_features,)
     Their names, if X had any.""",
     "regression": """\
 coef_ : ndarray of shape (n_features,) or (n_targets, n_features)

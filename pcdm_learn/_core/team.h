@@ -31,23 +31,31 @@
 #define PCDM_SPACING 16
 
 #if defined(_OPENMP) && defined(__GNUC__) && !defined(_WIN32)
-#include <sched.h>
+#include <time.h>
+
+/* Longer than a nap takes, or two threads would keep putting each other to sleep. */
+#define PCDM_SPIN_NS 100000
+
+static inline int64_t pcdm_now(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * (int64_t)1000000000 + now.tv_nsec;
+}
 
 /* Each thread posts the number of its meeting and waits until all have posted it.
-   After a short spin it yields its core, in case the others are waiting for one. */
+   After a long spin it naps, in case the others are waiting for a core. Yielding instead
+   would hand any busy process a whole time slice at every meeting. */
 static inline void pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
+    const struct timespec nap = {0, 1000};
+    int64_t spins = 0, since = 0;
     __atomic_store_n(posted + me * PCDM_SPACING, meeting, __ATOMIC_RELEASE);
     for (int other = 0; other < team; other++) {
-        int spins = 0;
         while (__atomic_load_n(posted + other * PCDM_SPACING, __ATOMIC_ACQUIRE) < meeting) {
-            if (spins < 200) {
-                spins++;
+            if (++spins == 64) since = pcdm_now();
+            if (spins > 64 && pcdm_now() - since > PCDM_SPIN_NS) nanosleep(&nap, NULL);
 #if defined(__x86_64__)
-                __builtin_ia32_pause();
+            __builtin_ia32_pause();
 #endif
-            } else {
-                sched_yield();
-            }
         }
     }
 }
