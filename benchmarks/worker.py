@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import multiprocessing
 import os
 import time
@@ -10,6 +12,7 @@ from functools import lru_cache
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .cases import Case, Task
@@ -33,14 +36,33 @@ def _task(case: Case) -> Task:
     return Task(case)
 
 
+def _warm_up(task: Task, fit: Any, threads: int) -> None:
+    """Solve a corner of the data tightly: a loose fit would leave inner loops uncompiled."""
+    small, rows = copy.copy(task), slice(None, None, max(1, len(task.y) // 100))
+    corner = task.rows[rows, :500]
+    small.y = task.y[rows].copy()
+    small.rows = corner.tocsr() if task.sparse else np.ascontiguousarray(corner)
+    small.columns = corner.tocsc() if task.sparse else np.asfortranarray(corner)
+    if task.model in ("lasso", "group", "path"):
+        small.strength = task.strength / 10
+    elif task.model == "l1-logistic":
+        small.strength = task.strength * len(task.y) / len(small.y) * 10
+    with contextlib.suppress(Exception):  # the fit on all the data reports any real failure
+        fit(small, 1e-4, threads)
+
+
 def _serve(pipe: Connection) -> None:
     warnings.simplefilter("ignore")
     for stream in (1, 2):  # some peers print from C
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    warm = set()
     while request := pipe.recv():
         case, name, tol, threads = request
         try:
             task, fit = _task(case), entrants(case.model)[name].fit
+            if (case, name) not in warm:
+                _warm_up(task, fit, threads)
+                warm.add((case, name))
             with threadpool_limits(threads):
                 pipe.send("started")
                 start = time.perf_counter()
