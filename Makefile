@@ -27,7 +27,7 @@ doc: $(VENV)/.has-doc
 	$(BIN)/sphinx-build -q -W --keep-going doc build/html
 
 sanitize: $(VENV)/.has-test
-	$(BIN)/pip install -q Cython "setuptools>=77"
+	$(BIN)/pip install -q --no-compile Cython "setuptools>=77"
 	PCDM_SANITIZE=1 $(BIN)/python setup.py -q build --build-lib build/sanitize --build-temp build/sanitize-objects
 	rm -rf build/sanitize/tests && cp -r tests pyproject.toml build/sanitize
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 OMP_WAIT_POLICY=passive \
@@ -52,13 +52,13 @@ clean:
 
 $(VENV)/.built: pyproject.toml $(CORE)
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q --no-compile -e .
 	touch $@
 
 # An extra's packages alone: installing the extra itself would compile the core again.
 $(VENV)/.has-%: $(VENV)/.built
 	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
-	$(BIN)/pip install -q -r $@.txt
+	$(BIN)/pip install -q --no-compile -r $@.txt
 	touch $@
 
 $(BENCH_VENV)/.built: pyproject.toml $(CORE)

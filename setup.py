@@ -13,6 +13,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 CORE = Path("pcdm_learn/_core")
+SHARED = "pcdm_learn._core._cython"  # Cython's memoryview code, compiled once for all modules
 SANITIZE = os.environ.get("PCDM_SANITIZE") == "1"
 PROBE = "#include <omp.h>\nint probe(void) { return omp_get_max_threads(); }\n"
 
@@ -54,18 +55,20 @@ class BuildCore(build_ext):
         super().build_extensions()
 
 
+extensions = [
+    Extension(
+        f"pcdm_learn._core.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[str(CORE)],
+        depends=[header.as_posix() for header in CORE.glob("*.h")],
+    )
+    for source in sorted(CORE.glob("*.pyx"))
+]
 setup(
     cmdclass={"build_ext": BuildCore},
     ext_modules=cythonize(
-        [
-            Extension(
-                f"pcdm_learn._core.{source.stem}",
-                [source.as_posix()],
-                include_dirs=[str(CORE)],
-                depends=[header.as_posix() for header in CORE.glob("*.h")],
-            )
-            for source in sorted(CORE.glob("*.pyx"))
-        ],
+        [*extensions, Extension(SHARED, [(CORE / "_cython.c").as_posix()])],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if SANITIZE else "build/cython",
         compiler_directives={
             "language_level": 3,

@@ -79,9 +79,10 @@ class Worker:
     def __init__(self) -> None:
         self.process: Any = None
         self.warm: set[tuple] = set()
+        self.restart_seconds = 2.0  # waiting so long is cheaper than loading and compiling again
 
     def run(self, case: Case, name: str, tol: float, threads: int, limit: float) -> Trial:
-        """Time one fit. A fit that outlasts `limit` seconds is killed."""
+        """Time one fit. A fit that far outlasts `limit` seconds is killed."""
         if self.process is None:
             context = multiprocessing.get_context("spawn")
             self.pipe, other_end = context.Pipe()
@@ -89,14 +90,16 @@ class Worker:
             self.process.start()
             other_end.close()
         if (case, name) not in self.warm:
+            start = time.perf_counter()
             self._request((case, name, 10.0, threads), SETUP_SECONDS)
+            self.restart_seconds = max(self.restart_seconds, time.perf_counter() - start)
             self.warm.add((case, name))
         return self._request((case, name, tol, threads), limit)
 
     def _request(self, request: tuple, limit: float) -> Trial:
         self.pipe.send(request)
         self._receive(SETUP_SECONDS)
-        return self._receive(limit + 2)
+        return self._receive(limit + self.restart_seconds / 2)
 
     def _receive(self, limit: float) -> Any:
         try:

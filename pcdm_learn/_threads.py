@@ -33,8 +33,10 @@ def count_threads(n_jobs: int | None) -> int:
     if n_jobs is not None:
         return min(n_jobs, cores) if n_jobs > 0 else max(1, cores + 1 + n_jobs)
     backend, configured = get_active_backend()
-    if backend.nesting_level and "OMP_NUM_THREADS" not in os.environ:
-        return 1  # a joblib worker that was given no share of the cores
+    # joblib gives a worker process its share of the cores in this variable, and a thread none.
+    in_process = threading.current_thread() is threading.main_thread()
+    if backend.nesting_level and not (in_process and "OMP_NUM_THREADS" in os.environ):
+        return 1
     if configured is not None and not backend.nesting_level:
         cores = count_threads(configured)
     return min(cores, openmp_max_threads()) if openmp_version() else cores

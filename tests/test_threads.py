@@ -111,11 +111,17 @@ def test_thread_limits_are_honoured():
         assert _threads.count_threads(None) == 1
     with joblib.parallel_config(n_jobs=1):
         assert _threads.count_threads(None) == 1
-    for backend in ("threading", "loky"):
-        counts = joblib.Parallel(2, backend=backend)(
-            [joblib.delayed(_threads.count_threads)(None)] * 2
-        )
-        assert max(counts) <= max(1, cores // 2)
+
+
+@pytest.mark.parametrize(
+    "backend, limit", [("threading", None), ("threading", "1"), ("threading", "8"), ("loky", None)]
+)
+def test_joblib_workers_share_the_cores(backend, limit, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    if limit:
+        monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    counts = joblib.Parallel(2, backend=backend)([joblib.delayed(_threads.count_threads)(None)] * 2)
+    assert max(counts) <= max(1, joblib.cpu_count() // 2)
 
 
 @pytest.mark.usefixtures("side_by_side")

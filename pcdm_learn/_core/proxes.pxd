@@ -6,11 +6,11 @@ cdef struct Term:
 
 
 cdef class Prox:
-    cdef readonly object table, block_starts
+    cdef object table, block_starts  # keep the pointers below alive
     cdef const Term* terms
     cdef int64_t stride
     cdef const int64_t* starts
-    cdef readonly int64_t n_tasks
+    cdef int64_t n_tasks
     cdef readonly bint scalar
     cdef bint grouped, symmetric
 

@@ -6,7 +6,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from .columns cimport DENSE, INT32, Columns, Matrix, first_or_null, row_at, value_at
+from .columns cimport DENSE, INT32, Columns, Matrix, first_or_null, row_at, shift_of, value_at
 from .team cimport grain_of, thread
 
 
@@ -128,7 +128,7 @@ def moments(Columns columns, const int64_t[::1] subset, const double[::1] weight
     for position in prange(subset.shape[0], nogil=True, num_threads=threads,
                            schedule="dynamic", chunksize=grain):
         column = subset[position]
-        shift = A.shifts[column] if A.shifts != NULL else 0.0
+        shift = shift_of(A, column)
         if anchor >= 0:
             k = A.starts[column]
             if A.layout == DENSE:

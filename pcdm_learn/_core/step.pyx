@@ -84,7 +84,7 @@ cdef class Stepper:
     cdef const double[:, ::1] factors, mix
     cdef public int monotone
     cdef public bint chained
-    cdef public double headroom  # F(x0) - F(x), for the level-set test
+    cdef double headroom  # F(x0) - F(x), for the level-set test
 
     def __init__(self, columns, loss, prox, x, seen, factors, mix, sums):
         self.columns, self.loss, self.prox, self.x, self.seen = columns, loss, prox, x, seen
