@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import statistics
 import sys
 import time
@@ -15,7 +16,7 @@ from typing import Any
 from . import data, report
 from .cases import CASES, FAMILIES, Case, cases_for
 from .solvers import OURS, entrants
-from .worker import Failure, Worker
+from .worker import Failure, TooSlow, Worker
 
 LADDER = [10 ** (-k / 2) for k in range(-2, 33)]
 THREADS = (1, 2)
@@ -25,7 +26,8 @@ POOLS_SLEEP = 0.1  # seconds until the last solver's idle threads stop spinning
 
 @dataclass
 class Entry:
-    """One solver at one thread count. With a `note` it did not finish."""
+    """One solver at one thread count. With a `note` it did not finish, and `seconds` is
+    at most a lower bound."""
 
     solver: str
     threads: int
@@ -38,7 +40,7 @@ class Entry:
 
 class Race:
     def __init__(self, case: Case, workers: dict[str, Worker], cap: float) -> None:
-        self.case, self.workers, self.cap = case, workers, cap * (10 if case.model == "cv" else 1)
+        self.case, self.workers, self.cap = case, workers, cap * (4 if case.model == "cv" else 1)
         self.solvers = entrants(case.model)
         # Without a published optimum, our fit at a tight, certified tolerance stands for it.
         self.optimum, self.chosen = case.optimum, None
@@ -57,16 +59,14 @@ class Race:
             entry.error = (objective - self.optimum) / self.optimum
             accurate = entry.error <= self.case.accuracy and chosen == self.chosen
             if seconds > limit:
-                raise Failure(
-                    f"dropped: {'' if accurate else 'not '}accurate after {seconds:.2f} s"
-                )
+                raise TooSlow(limit)
             if accurate:
                 entry.tol, entry.seconds = tol, seconds
                 return
         raise Failure("never accurate enough")
 
     def run(self, repeats: int) -> list[Entry]:
-        entries, best_peer = [], float("inf")
+        entries, best_peer = [], math.inf
         for solver in self.solvers:
             first_rung = 0
             for threads in THREADS:
@@ -74,7 +74,12 @@ class Race:
                 entries.append(entry)
                 time.sleep(POOLS_SLEEP)
                 try:
-                    self.climb(entry, float("inf") if solver == OURS else best_peer, first_rung)
+                    self.climb(entry, math.inf if solver == OURS else best_peer, first_rung)
+                except TooSlow as failure:
+                    entry.note, entry.seconds = str(failure), failure.seconds
+                    if math.isfinite(best_peer):
+                        break
+                    continue  # at the cap, which a second thread may still meet
                 except Failure as failure:
                     entry.note = str(failure)
                     break
@@ -104,7 +109,7 @@ def main() -> None:
     parser.add_argument(
         "--repeats", type=int, default=7, help="timed runs of a quick fit; at least 3"
     )
-    parser.add_argument("--cap", type=float, default=30, help="seconds a peer may take for a fit")
+    parser.add_argument("--cap", type=float, default=30, help="seconds a fit may take; CV gets 4×")
     parser.add_argument("--output", type=Path, default=Path("build/bench/race.json"))
     arguments = parser.parse_args()
     cases = [

@@ -27,11 +27,22 @@ def machine() -> dict[str, Any]:
 
 
 def verdict(entries: list[dict[str, Any]]) -> dict[str, Any]:
-    times = sorted((entry["seconds"], entry["solver"]) for entry in entries if not entry["note"])
-    ours = next((seconds for seconds, solver in times if solver == OURS), None)
-    seconds, peer = next((pair for pair in times if pair[1] != OURS), (None, None))
-    ratio = seconds / ours if ours and seconds else None
-    return {"seconds": ours, "peer": peer, "peer_seconds": seconds, "ratio": ratio}
+    """If the fastest peer did not finish, its time and the ratio are `at_least` what they say."""
+    timed = sorted((entry for entry in entries if entry["seconds"]), key=lambda e: e["seconds"])
+    ours = next((e["seconds"] for e in timed if e["solver"] == OURS and not e["note"]), None)
+    peer = next((entry for entry in timed if entry["solver"] != OURS), None)
+    if ours is None or peer is None:
+        return {"seconds": ours, "ratio": None}
+    found = {
+        "peer": peer["solver"],
+        "peer_seconds": peer["seconds"],
+        "at_least": bool(peer["note"]),
+    }
+    return {"seconds": ours, "ratio": peer["seconds"] / ours, **found}
+
+
+def ratio_text(case: dict[str, Any]) -> str:
+    return f"{'> ' * case['at_least']}{case['ratio']:.1f}×"
 
 
 def line(case: dict[str, Any]) -> str:
@@ -40,7 +51,7 @@ def line(case: dict[str, Any]) -> str:
         return f"| {case['name']} | no result: {notes} |"
     return (
         f"| {case['name']} | {1000 * case['seconds']:.1f} ms | {case['peer']} "
-        f"| {1000 * case['peer_seconds']:.1f} ms | {case['ratio']:.1f}× |"
+        f"| {1000 * case['peer_seconds']:.1f} ms | {ratio_text(case)} |"
     )
 
 
@@ -62,8 +73,9 @@ def plot(cases: list[dict[str, Any]], path: Path) -> None:
     axes = figure.subplots()
     for row, case in enumerate(cases):
         ratio, colour = case["ratio"], f"C{list(FAMILIES).index(case['family'])}"
+        label = f"{ratio_text(case)} {case['peer']}"
         axes.barh(row, ratio - 1, left=1, color=colour)
-        axes.text(max(ratio, 1) * 1.04, row, f"{ratio:.1f}× {case['peer']}", va="center", size=8)
+        axes.text(max(ratio, 1) * 1.04, row, label, va="center", size=8)
     ratios = [1, *(case["ratio"] for case in cases)]
     axes.set_xscale("log")
     axes.set_xticks(ticks := [0.5, 1, 2, 5, 10, 20, 50, 100], [f"{tick}×" for tick in ticks])

@@ -31,6 +31,12 @@ class Failure(Exception):
     pass
 
 
+class TooSlow(Failure):
+    def __init__(self, seconds: float) -> None:
+        super().__init__(f"takes more than {seconds:.2f} s")
+        self.seconds = seconds
+
+
 @lru_cache(maxsize=1)
 def _task(case: Case) -> Task:
     return Task(case)
@@ -98,7 +104,10 @@ class Worker:
 
     def _request(self, request: tuple, limit: float) -> Trial:
         self.pipe.send(request)
-        self._receive(SETUP_SECONDS)
+        try:
+            self._receive(SETUP_SECONDS)
+        except TooSlow:
+            raise Failure("did not start") from None
         return self._receive(limit + self.restart_seconds / 2)
 
     def _receive(self, limit: float) -> Any:
@@ -109,7 +118,7 @@ class Worker:
             raise Failure("crashed") from None
         if answer is None:
             self.close()
-            raise Failure(f"cut off at {limit:.0f} s")
+            raise TooSlow(limit)
         if isinstance(answer, Failure):
             raise answer
         return answer

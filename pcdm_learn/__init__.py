@@ -9,10 +9,10 @@ from ._estimators.logistic import PCDMLogisticRegression
 from ._estimators.logistic_cv import PCDMLogisticRegressionCV
 from ._estimators.paths import enet_path, lasso_path
 from ._estimators.svm import PCDMDualSVM
+from ._exceptions import DivergenceWarning
 from ._show_versions import show_versions
 from ._solve import Result, solve
 from ._version import __version__
-from .exceptions import DivergenceWarning
 
 __all__ = [
     "DivergenceWarning",
@@ -43,7 +43,8 @@ __all__ = [
     "theory",
 ]
 
-# Pickles then name the public path, which stays when the private modules move.
+# Pickles then name the public path, which stays when the private modules move. The price is
+# that `inspect.getsource` does not find these classes.
 for _name in __all__:
     if isinstance(globals()[_name], type):
         globals()[_name].__module__ = __name__

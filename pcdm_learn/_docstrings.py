@@ -54,11 +54,12 @@ converged_ : bool
 n_iter_ : int
     Epochs run, rounded up; with several problems, the most.
 tau_ : int
-    The largest set size of the last steps.
+    The largest set size of the last steps, of the last problem if there are several.
 eso_ : str
-    The name of the ESO used, or ``"custom"`` for a vector.
+    The name of the ESO used, or ``"custom"`` for a vector. An exact solve uses none, and
+    leaves `tau_`, `eso_` and `v_` as its steps would have begun.
 v_ : ndarray of shape (n_blocks,)
-    Each block's latest v; L for a block that was never stepped on.
+    Each block's latest v; if it was never stepped on, the sum of its columns' L.
 history_ : dict of ndarrays
     ``epoch``, ``iteration``, ``time``, ``objective``, ``dual_gap`` and ``problem`` at
     each gap check, ready for ``pandas.DataFrame``.
@@ -70,6 +71,11 @@ feature_names_in_ : ndarray of shape (n_features,)
 coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
     The coefficients w.
 intercept_ : float or ndarray of shape (n_targets,)
+    The intercept b.""",
+    "one_target": """\
+coef_ : ndarray of shape (n_features,)
+    The coefficients w.
+intercept_ : float
     The intercept b.""",
     "classification": """\
 classes_ : ndarray of shape (n_classes,)

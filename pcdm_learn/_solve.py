@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +9,7 @@ from ._docstrings import documented
 from ._problems.general import general_problem
 from ._problems.margin import MarginProblem
 from ._solver.block_matrix import BlockMatrix
-from ._solver.fit import Fit, choose_method, history_of, reported_v, warn_about
+from ._solver.fit import EngineFor, Fit, Posed, history_of, reported_v, warn_about, with_method
 from ._solver.loop import Outcome
 from ._solver.newton import Newton
 from ._solver.options import Options
@@ -118,19 +117,19 @@ def solve(
     options = fit.options
     with serial_blas:
         matrix = BlockMatrix(A, blocks, block_norm, n_jobs)
-        options.unconstrained = options.unconstrained and not matrix.gram_norms
+        options.automatic = options.automatic and not matrix.gram_norms
         if options.v is not None and options.v.shape == matrix.v_scale.shape:
             options.v = options.v * matrix.v_scale
 
-        def pose(index: int, engine_for: Callable) -> Any:
+        def pose(index: int, engine_for: EngineFor) -> Posed:
             problem = general_problem(matrix, loss, penalty, x0)
             curved = isinstance(problem, MarginProblem) and problem.iterate.penalty.threadsafe
-            if options.unconstrained and curved:
+            if options.automatic and curved:
                 return problem, Newton(problem, engine_for(problem), centre=False)
-            return problem, choose_method(problem, engine_for(problem))
+            return with_method(problem, engine_for)
 
         (run,) = fit.run_all(pose, 1, matrix.data.threads, matrix.data.n_entries)
-    warn_about([run], options, "solve", stacklevel=2)
+    warn_about([run], options, "solve")
     converged, v = run.outcome is Outcome.CONVERGED, reported_v(run) / matrix.v_scale
     found = run.solution.coef, run.objective, run.gap, converged
     return Result(*found, run.epochs, run.tau, run.eso, v, history_of([run]))

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +16,8 @@ from threadpoolctl import ThreadpoolController
 
 from ._core.columns import openmp_max_threads, openmp_version
 
-_forked = False
+# GNU OpenMP's pool does not survive a fork: a second thread would never arrive.
+_forked = bool(multiprocessing.parent_process()) and multiprocessing.get_start_method() == "fork"
 
 
 @lru_cache
@@ -32,7 +36,7 @@ def count_threads(n_jobs: int | None) -> int:
     cores = usable_cores()
     if n_jobs is not None:
         return min(n_jobs, cores) if n_jobs > 0 else max(1, cores + 1 + n_jobs)
-    backend, configured = get_active_backend()
+    backend, configured = get_active_backend(prefer=None, require=None)
     # joblib gives a worker process its share of the cores in this variable, and a thread none.
     in_process = threading.current_thread() is threading.main_thread()
     if backend.nesting_level and not (in_process and "OMP_NUM_THREADS" in os.environ):
@@ -47,44 +51,56 @@ def team_for(lanes: int) -> int:
     return 1 if _forked else lanes
 
 
-class _SerialBlas:
-    """Holds BLAS to one thread while any fit runs.
+class SharedSetting:
+    """A process-wide setting that overlapping fits share: the last one out restores it."""
 
-    Its idle threads spin for milliseconds on the cores that ours need, and its results
-    would vary with its thread count. The limit is process-wide, so fits count themselves
-    in and out, and the last one restores it.
-    """
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.fits = 0
-        self.libraries: list[Any] | None = None
-        self.limits: list[tuple[Any, int]] = []
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self.setting, self.lock, self.users = setting, threading.Lock(), 0
 
     def __enter__(self) -> None:
         with self.lock:
-            if self.libraries is None:
-                self.libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-            if not self.fits:
-                counts = [(library, library.get_num_threads()) for library in self.libraries]
-                self.limits = [(library, count) for library, count in counts if count != 1]
-                for library, _ in self.limits:
-                    library.set_num_threads(1)
-            self.fits += 1
+            if not self.users:
+                self.active = self.setting()
+                self.active.__enter__()
+            self.users += 1
 
     def __exit__(self, *exception: object) -> None:
         with self.lock:
-            self.fits -= 1
-            if not self.fits:
-                for library, count in self.limits:
-                    library.set_num_threads(count)
+            self.users -= 1
+            if not self.users:
+                self.active.__exit__(None, None, None)
 
 
-serial_blas = _SerialBlas()
+@lru_cache
+def _blas_pools() -> list[Any]:
+    """The BLAS libraries with a pool of their own. The others' limits are not process-wide."""
+    found = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [blas for blas in found if getattr(blas, "threading_layer", "pthreads") == "pthreads"]
+
+
+def _resize(pool: Any, threads: int) -> None:
+    pool.set_num_threads(threads)
+    # From version 3.8, threadpoolctl would otherwise ignore every other thread's limits.
+    if hasattr(pool, "clear_controlling_thread"):
+        pool.clear_controlling_thread()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Its idle threads would spin on the cores that ours need, and its results would vary
+    with its thread count."""
+    sizes = [(pool, size) for pool in _blas_pools() if (size := pool.get_num_threads()) != 1]
+    for pool, _ in sizes:
+        _resize(pool, 1)
+    yield
+    for pool, size in sizes:
+        _resize(pool, size)
+
+
+serial_blas = SharedSetting(_one_blas_thread)
 
 
 def _after_fork() -> None:
-    # GNU OpenMP's pool does not survive a fork: a second thread would never arrive.
     global _forked
     _forked = True
     serial_blas.lock = threading.Lock()

@@ -16,16 +16,11 @@ True
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Callable
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
+from ._solution import Solution
 from ._typing import Floats
-
-if TYPE_CHECKING:
-    from ._solver.problem import Solution
 
 __all__ = ["FitState"]
 
@@ -104,39 +99,3 @@ def _count_unkept_references() -> int:
 
 
 _UNKEPT_REFERENCES = _count_unkept_references()
-
-
-class _ProgressBar:
-    """Fills as the relative gap goes from its first value to `tol`, on a log scale."""
-
-    def __init__(self, n_problems: int, tol: float) -> None:
-        from tqdm.auto import tqdm
-
-        self.tol = max(tol, 1e-16)
-        self.first: dict[int, float] = {}
-        self.done = [0.0] * n_problems
-        self.bar = tqdm(total=n_problems, bar_format="{l_bar}{bar}| {elapsed}{postfix}", miniters=0)
-
-    def show(self, problem: int, epoch: float, objective: float, gap: float) -> None:
-        relative = gap / objective if 0 < objective < math.inf else 0.0 if gap == 0 else math.inf
-        digits = math.log(max(relative / self.tol, 1.0))
-        first = self.first.setdefault(problem, digits)
-        self.done[problem] = max(
-            self.done[problem], 1 - digits / first if digits and first else 1.0 * (not digits)
-        )
-        which = f"problem {problem}, " if len(self.done) > 1 else ""
-        self.bar.set_postfix_str(
-            f"{which}epoch {epoch:.4g}, gap {gap:.2e} (relative {relative:.1e})", refresh=False
-        )
-        self.bar.n = min(sum(self.done), self.bar.total)
-        self.bar.update(0)
-
-    def close(self) -> None:
-        self.bar.close()
-
-
-def _counter(total: int, shown: bool) -> Any:
-    """A progress bar over the fits of a cross-validation."""
-    # The notebook flavour warns when it is imported without widgets, so only on demand.
-    flavour = import_module("tqdm.auto" if shown else "tqdm")
-    return flavour.tqdm(total=total, desc="folds", unit="fit", disable=not shown)

@@ -226,12 +226,12 @@ def eso_from_smoothness(
     if any(value is None for value in needs[kind].values()):
         raise ValueError(f"The {kind!r} ESO needs {' and '.join(needs[kind])}.")
     if kind == "fr":
-        constants = sp.csc_array(L_hat, dtype=float)
+        constants = sp.csc_array(L_hat, dtype=float, copy=True)
         if (check_floats(constants.data, "L_hat") < 0).any():
             raise ValueError("Negative values in L_hat.")
         return eso_vector(constants.sqrt(), kind, chosen)
     if kind == "nc":
-        touches = sp.csc_array(supports) != 0
+        touches = sp.csc_array(supports, copy=True) != 0
         return touches.T @ check_weights(L_tilde, touches.shape[0], "L_tilde")
     L = check_weights(L, np.size(L), "L")
     if kind == "bkbg":

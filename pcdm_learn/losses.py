@@ -9,7 +9,7 @@ __all__ = ["Logistic", "Loss", "Squared", "SquaredHinge"]
 
 
 class Loss:
-    """The base of the losses.
+    """The base of the losses below; not for subclassing.
 
     Attributes
     ----------

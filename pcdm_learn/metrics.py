@@ -10,7 +10,7 @@ Examples
 >>> from sklearn.model_selection import GridSearchCV
 >>> from pcdm_learn import PCDMLasso
 >>> from pcdm_learn.metrics import neg_epochs
->>> model = PCDMLasso(0.1, tau=2, accelerate=False, random_state=0)
+>>> model = PCDMLasso(0.1, tau=2, accelerate=False, tol=1e-2, random_state=0)
 >>> search = GridSearchCV(model, {"eso": ["nc", "rt-d"]}, scoring=neg_epochs)
 >>> search.fit(*load_diabetes(return_X_y=True)).best_params_
 {'eso': 'rt-d'}
@@ -42,6 +42,8 @@ def neg_fit_time(estimator: Any, X: Any = None, y: Any = None, sample_weight: An
 @documented
 def neg_epochs(estimator: Any, X: Any = None, y: Any = None, sample_weight: Any = None) -> float:
     """Minus the epochs of the fit, not rounded, and summed over classes or targets.
+
+    With `n_init`, those of the runs that were kept.
 
     %(scorer)s
     """

@@ -12,7 +12,7 @@ __all__ = ["L1", "Box", "Custom", "ElasticNet", "GroupL2", "Penalty"]
 
 
 class Penalty:
-    """The base of the penalties."""
+    """The base of the penalties below; not for subclassing. For your own, use `Custom`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,10 @@ __all__ = [
 
 
 class Sampling(ABC):
-    """The base of the samplings. All are uniform: every block is as likely to be drawn."""
+    """The base of the samplings below; not for subclassing.
+
+    All are uniform: every block is as likely to be drawn.
+    """
 
     @abstractmethod
     def expected_size(self, n_blocks: int) -> float:

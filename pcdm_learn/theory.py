@@ -332,10 +332,11 @@ def speedup(A: MatrixLike, taus: Any, eso: str = "rt-p", *, blocks: Any = None) 
     kind, matrix = check_choice("eso", eso, PROVEN), BlockMatrix(A, blocks, "identity")
     sizes, everything = matrix.plain, matrix.blocks.all
     count, L = len(everything), sizes.lipschitz(everything)
-    # Every ESO is affine in θ, so its two ends give them all.
-    serial, parallel = (
+    # From τ = 2 on, every ESO is affine in τ, so its two ends give them all.
+    knots = sorted({1, min(2, count), count})
+    growths = [
         np.mean(sizes.vector(kind, Nice(tau), everything)[L > 0] / L[L > 0]) if L.any() else 1.0
-        for tau in (1, count)
-    )
+        for tau in knots
+    ]
     clipped = np.reshape([Nice(tau).expected_size(count) for tau in np.ravel(taus)], np.shape(taus))
-    return clipped / (serial + (parallel - serial) * (clipped - 1) / max(1, count - 1))
+    return clipped / np.interp(clipped, knots, np.array(growths))

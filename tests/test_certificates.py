@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
 
+import pcdm_learn as pcdm
 from pcdm_learn._problems import logistic
-from pcdm_learn._solver import multinomial
+from pcdm_learn._solver import inverses, multinomial
 
 from .models import MODELS, make, make_data, objective, optimum
 from .test_algorithm import LAYOUTS
@@ -147,3 +148,30 @@ def test_any_problem_gets_a_true_certificate(data):
     with warnings.catch_warnings():
         warnings.simplefilter("error" if default else "ignore", ConvergenceWarning)
         fit_and_check(model, X, y, weights, LAYOUTS[pick(*LAYOUTS)](X), best)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csc_array])
+@pytest.mark.parametrize("degree", [2, 3, 4])
+def test_nearly_collinear_unpenalised_features(degree, layout):
+    X, y = make_data("real", 60, 6)
+    years = np.linspace(1990, 2020, 60)
+    basis = np.polynomial.legendre.legvander((years - 2005) / 15, degree)[:, 1:]
+    y = y + 5 * basis[:, -1]
+    model = pcdm.PCDMLasso(0.1, penalty_weights=[0] * degree + [1] * 6, tol=1e-6, random_state=0)
+    best = optimum(model, np.hstack([basis, X]), y)  # the same span, well conditioned
+    powers = years[:, None] ** np.arange(1, degree + 1)
+    model.fit(layout(np.hstack([powers, X])), y)
+    assert model.converged_ and model.objective_ == pytest.approx(best, rel=1e-5)
+    lower_bounds = model.history_["objective"] - model.history_["dual_gap"]
+    assert lower_bounds.max() <= best * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("case", ["wide and off centre", "by QR", "by the Gram matrix"])
+def test_least_squares_finds_the_least_norm(case, monkeypatch):
+    X, y = make_data("real", *((8, 4100) if "wide" in case else (40, 6)), density=1)
+    X = X * (1 + np.arange(X.shape[1]) % 3) + 1000
+    X[:, 1] = 8 * X[:, 0]
+    if "Gram" in case:
+        monkeypatch.setattr(inverses, "QR_COST", 0)
+    expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(), rcond=1e-9)[0]
+    np.testing.assert_allclose(pcdm.PCDMLeastSquares().fit(X, y).coef_, expected, atol=1e-9)

@@ -25,8 +25,17 @@ from .models import EVERY, make
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SIGNATURES = FIXTURES / "signatures.json"
-MODULES = "callbacks dask datasets eso exceptions losses metrics penalties plot sampling theory"
-LAYERS = ["_core", "_data", "_solver", "_problems", "_estimators", "dask"]
+MODULES = "callbacks dask datasets eso losses metrics penalties plot sampling theory"
+LAYERS = [
+    "_version _typing _validation _docstrings _exceptions _fitted _progress _solution _core",
+    "_threads callbacks losses penalties",
+    "_data",
+    "sampling",
+    "_solver",
+    "_problems",
+    "_estimators _solve _show_versions datasets eso metrics theory",
+    "dask plot __init__",
+]
 
 
 def parameters(function):
@@ -89,14 +98,17 @@ def test_pickles_name_nothing_private(name):
 
 
 def test_imports_point_one_way():
-    for level, layer in enumerate(LAYERS):
-        for path in (Path(pcdm.__file__).parent / layer).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.module:
-                    assert node.level < 2 or node.module.split(".")[0] not in LAYERS[level + 1 :], (
-                        path
-                    )
-                    assert not (node.module.startswith("sklearn") and "._" in node.module), path
+    root = Path(pcdm.__file__).parent
+    levels = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+    for path in root.rglob("*.py"):
+        place = path.relative_to(root).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                for name in names:
+                    assert not (name.startswith("sklearn") and "._" in name), path
+                    if node.level == len(place):
+                        assert levels[name.split(".")[0]] <= levels[place[0]], (path, name)
 
 
 def add_fixtures():

@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import dask.array as da
@@ -20,7 +21,7 @@ import pcdm_learn.dask as remote
 from pcdm_learn.dask import _gram_rounds
 from pcdm_learn.metrics import neg_epochs
 
-from .models import MODELS, make_data, objective
+from .models import MODELS, make, make_data, objective
 from .test_certificates import fit_and_check
 from .test_inputs import broken, fitted_state, poked
 
@@ -93,7 +94,8 @@ def test_without_a_client_every_gap_is_true(name, options):
     fit_and_check(model, X, y, np.arange(48) % 3 + 0.5, chunked(X))
     assert model.converged_ and model.tau_ == options.get("tau", model.tau_)
     cold = model.history_["objective"][0]
-    assert model.fit(chunked(X), y, np.arange(48) % 3 + 0.5).history_["objective"][0] < cold
+    warm = model.fit(chunked(X), y, np.arange(48) % 3 + 0.5).history_["objective"][0]
+    assert warm < cold or (name == "least squares" and not model.positive)  # an exact solve
 
 
 @pytest.mark.parametrize("intercept", [False, True])
@@ -191,3 +193,34 @@ def test_what_cannot_apply_is_refused_by_name(setting):
     X, y = make_data("real")
     with pytest.raises(ValueError, match=f"cannot take.*{next(iter(setting))}"):
         remote.PCDMLasso(**setting).fit(chunked(X), y)
+
+
+@pytest.mark.parametrize("name", ["lasso", "hinge"])
+def test_score_and_lazy_predictions_with_unknown_sizes(name):
+    local, X, y = make(name, tol=1e-3)
+    model = getattr(remote, type(local).__name__)(**local.get_params())
+    frame = dd.from_pandas(pd.DataFrame(X), npartitions=2)
+    unknown = da.from_array(X, 24)[:, da.ones(9, dtype=bool)]
+    for given in (frame, unknown):
+        assert model.fit(given, y).score(given, y) == pytest.approx(model.score(X, y))
+    lazy, expected = model.predict(unknown), model.predict(X)
+    model.coef_ *= 0
+    np.testing.assert_allclose(lazy.compute(), expected)
+    with pytest.raises(ValueError, match="Dask array or DataFrame"):
+        model.fit(dask.delayed(X), y)
+
+
+def test_overlapping_fits_restore_the_dask_settings():
+    key, (X, y) = "distributed.admin.large-graph-warning-threshold", make_data("real")
+    before = dask.config.get(key)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda alpha: remote.PCDMLasso(alpha).fit(chunked(X), y), [0.1] * 6))
+    assert dask.config.get(key) == before
+
+
+def test_least_squares_finds_the_least_norm_from_a_warm_start_too():
+    X, y = make_data("real")
+    model = remote.PCDMLeastSquares(warm_start=True).fit(chunked(X), y)
+    X[:, 1] = 8 * X[:, 0]
+    expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(), rcond=1e-9)[0]
+    np.testing.assert_allclose(model.fit(chunked(X), y).coef_, expected, atol=1e-9)

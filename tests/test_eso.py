@@ -197,3 +197,11 @@ def test_a_pair_without_a_proof_is_refused():
         eso.eso_vector(X, "rt-d", sampling)
     with pytest.raises(ValueError, match="no proof for a nonoverlapping"):
         PCDMLasso(eso="rt-d", sampling="nonoverlapping").fit(X, y)
+
+
+def test_given_constants_are_left_as_they_were():
+    parts = np.array([1, 2, 3, 4], np.float32), np.array([1, 0, 1, 1]), np.array([0, 2, 4])
+    given = sp.csc_array(tuple(part.copy() for part in parts), (2, 2))
+    assert eso.eso_from_smoothness("fr", 1, L_hat=given) == pytest.approx([3, 7])
+    assert eso.eso_from_smoothness("nc", 1, L_tilde=[1, 2], supports=given).tolist() == [3, 2]
+    np.testing.assert_equal((given.data, given.indices, given.indptr), parts)

@@ -185,3 +185,25 @@ def test_the_progress_bar_shows_the_gap(name, capsys):
     assert ("15/15" in shown) == ("cv" in name)
     model.set_params(verbose=0).fit(X, y)
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_a_warning_points_at_the_caller_and_as_an_error_loses_nothing(name):
+    model, X, y = make(name)
+    coef = model.fit(X, y).coef_
+    model.set_params(max_iter=1, accelerate=False, tol=1e-14)
+    with pytest.raises(ConvergenceWarning):
+        model.fit(X, y)
+    assert model.coef_ is coef and model.converged_
+    with pytest.warns(ConvergenceWarning) as caught:
+        model.fit(X, y)
+        pcdm.lasso_path(X, y, alphas=3, max_iter=1, accelerate=False, tol=1e-14)
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_the_fit_time_covers_every_run():
+    model, X, y = make("lasso", n_init=8, accelerate=False)
+    for seed in range(3):
+        states = []
+        model.set_params(random_state=seed).fit(X, y, callback=states.append)
+        assert -pcdm.metrics.neg_fit_time(model) == states[-1].time

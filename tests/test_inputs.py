@@ -403,3 +403,21 @@ def test_x_is_neither_widened_nor_made_dense(name):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < size / 2
+
+
+@pytest.mark.parametrize("kind", [sp.csc_array, sp.csr_array])
+@pytest.mark.parametrize("name", SEARCHES)
+def test_folds_of_a_matrix_with_spare_entries(name, kind):
+    model, X, y = make(name, tol=1e-12)
+    spare = kind(X)
+    spare.data = np.append(spare.data, np.ones(50))
+    spare.indices = np.append(spare.indices, np.arange(50, dtype=np.int32))
+    assert_same_model(clone(model).fit(spare, y), model.fit(X, y))
+    assert len(spare.data) == np.count_nonzero(X) + 50
+
+
+@pytest.mark.parametrize("value", [np.True_, np.int8(100)])
+def test_duplicates_of_a_small_type_add_up(value):
+    X = sp.coo_array((np.full(3, value), ([0, 0, 1], [0, 0, 0])), (2, 1))
+    model = pcdm.PCDMLeastSquares(fit_intercept=False).fit(X, [2.0, 1.0])
+    assert model.coef_[0] == pytest.approx(1 / float(value))

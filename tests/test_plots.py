@@ -103,3 +103,9 @@ def test_the_notebook_runs_and_draws(monkeypatch):
     NotebookClient(notebook, timeout=120).execute(cwd=EXAMPLES.parent)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
+
+
+def test_the_live_plot_has_a_line_for_each_alpha_of_a_path():
+    with plot.LiveGap() as live:
+        pcdm.lasso_path(*make_data("real"), alphas=4, callback=live)
+    assert len(live.lines_) == 4

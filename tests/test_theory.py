@@ -191,3 +191,11 @@ def test_the_papers_least_squares_experiment():
     assert counts == sorted(counts) and counts[3] / counts[1] == pytest.approx(3.2, abs=0.4)
     with pytest.warns(DivergenceWarning):
         solve(A, losses.Squared(b), eso="bkbg", **common)
+
+
+@pytest.mark.parametrize("kind", ["rt-p", "rt-d", "fr", "nc"])
+def test_speedup_with_blocks(kind):
+    A, taus = np.random.default_rng(0).normal(size=(9, 10)), np.arange(1, 6)
+    L = eso.eso_vector(A, "bkbg", 1, blocks=2)
+    expected = [tau / np.mean(eso.eso_vector(A, kind, int(tau), blocks=2) / L) for tau in taus]
+    np.testing.assert_allclose(theory.speedup(A, taus, kind, blocks=2), expected)

@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 import pytest
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pcdm_learn as pcdm
@@ -173,3 +174,32 @@ def test_portable_instructions_and_a_smaller_team():
     assert "    instructions: portable" in versions
     X, y = make_text_classification(6000, 3000, random_state=0)
     assert float(found) == pytest.approx(pcdm.PCDMDualSVM(tol=1e-9).fit(X, y).objective_, rel=2e-9)
+
+
+def test_blas_is_limited_and_restored_whichever_thread_fits():
+    def blas_threads():
+        return {pool.get_num_threads() for pool in _threads._blas_pools()}
+
+    (model, X, y), seen = make("ridge"), []
+    before = blas_threads()
+    with ThreadPoolExecutor(1) as pool:
+        for call in (lambda fit: fit(), lambda fit: pool.submit(fit).result()) * 2:
+            call(lambda: model.fit(X, y, callback=lambda state: seen.append(blas_threads())))
+        with threadpool_limits(1):
+            seen.append(blas_threads())
+    assert set().union(*seen) <= {1} and blas_threads() == before
+
+
+@pytest.mark.skipif(not openmp_version(), reason="built without OpenMP")
+def test_a_preference_for_threads_is_no_limit():
+    with joblib.parallel_config(prefer="threads"):
+        count = _threads.count_threads(None)
+    assert count == _threads.count_threads(None)
+
+
+@pytest.mark.usefixtures("side_by_side")
+def test_classes_run_side_by_side_inside_a_pipeline(monkeypatch):
+    teams, original = [], fit.Fit.map
+    monkeypatch.setattr(fit.Fit, "map", lambda *given: teams.append(given[3]) or original(*given))
+    make_pipeline(make("hinge", n_jobs=2)[0]).fit(*make_data("classes"))
+    assert teams == [2]

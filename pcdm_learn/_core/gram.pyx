@@ -216,14 +216,14 @@ def submatrix(const double[:, ::1] G, const int64_t[::1] places):
     return result
 
 
-def with_unit_diagonal(const double[:, ::1] G, const double[::1] scale, double damping):
-    """The upper triangle of G, scaled on both sides, with ``1 + damping`` on the diagonal."""
+def with_unit_diagonal(const double[:, ::1] G, const double[::1] scale):
+    """The upper triangle of G, scaled on both sides, with ones on the diagonal."""
     cdef int64_t i, j, size = G.shape[0]
     result = np.zeros((size, size))
     cdef double[:, ::1] out = result
     with nogil:
         for i in range(size):
-            out[i, i] = 1.0 + damping
+            out[i, i] = 1.0
             for j in range(i + 1, size):
                 out[i, j] = G[i, j] * scale[i] * scale[j]
     return result

@@ -33,6 +33,11 @@ class Blocks:
         return np.add.reduceat(values, np.cumsum(sizes) - sizes)
 
 
+def starts_of(sizes: Indices) -> Indices:
+    """Where runs of these sizes start, and last where they end."""
+    return np.concatenate(([0], np.cumsum(sizes)))
+
+
 def ranges(starts: Indices, chosen: Indices) -> Indices:
     """Join the ranges ``starts[i]:starts[i + 1]`` for i in `chosen`."""
     sizes = starts[chosen + 1] - starts[chosen]
@@ -49,7 +54,7 @@ class Spectra:
     def __init__(self, design: Design, blocks: Blocks) -> None:
         assert blocks.starts is not None
         self.design, self.blocks, self.starts = design, blocks, blocks.starts
-        self.offsets = np.concatenate(([0], np.cumsum(blocks.sizes**2)))
+        self.offsets = starts_of(blocks.sizes**2)
         self.vectors = np.zeros(self.offsets[-1])
         self.eigenvalues = np.ones(design.n_columns)
         self.largest = blocks.total(design.norms, blocks.all)  # the trace, until measured

@@ -49,6 +49,8 @@ def _check_sparse(X: MatrixLike) -> MatrixLike:
     if X.format == "coo":
         for indices, limit in zip((X.row, X.col), X.shape, strict=True):
             check_indices(indices, limit)
+        if X.dtype.kind != "f":  # duplicates are summed next, and small integers would wrap
+            X = sp.coo_array((X.data.astype(np.float64), (X.row, X.col)), X.shape)
     elif X.format == "bsr":
         _check_offsets(X, X.shape[0] // X.blocksize[0])
         check_indices(X.indices, X.shape[1] // X.blocksize[1])
@@ -56,6 +58,9 @@ def _check_sparse(X: MatrixLike) -> MatrixLike:
         X = X.tocsr()
         check_indices(X.indices, X.shape[1])
     _check_offsets(X, X.shape[X.format == "csc"])
+    used = X.indptr[-1]
+    if max(len(X.data), len(X.indices)) > used:  # SciPy's indexing would read the spare entries
+        X = type(X)((X.data[:used], X.indices[:used], X.indptr), X.shape)
     return X
 
 

@@ -81,10 +81,8 @@ def _view(A: MatrixLike, by_features: bool) -> Columns:
     starts = A.indptr.astype(np.int64)
     value_type = np.float32 if A.data.dtype == np.float32 else np.float64
     index_type = np.int32 if A.indices.dtype == np.int32 else np.int64
-    values = np.require(A.data[: starts[-1]], value_type, ["C", "A"])
-    return Columns(
-        values, np.require(A.indices[: starts[-1]], index_type, ["C", "A"]), starts, n_rows
-    )
+    values = np.require(A.data, value_type, ["C", "A"])
+    return Columns(values, np.require(A.indices, index_type, ["C", "A"]), starts, n_rows)
 
 
 def _share_out(columns: Columns, bands: int) -> tuple[Indices, Indices]:

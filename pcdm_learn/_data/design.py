@@ -50,7 +50,7 @@ class Design:
         self.dense = columns.rows is None
         self.all = np.arange(self.n_columns)
         self.rows: Columns | None = None  # the transpose, where the caller's X already is one
-        self.whole = True  # whether `norms` and `factors` are measured for all columns
+        self.all_measured = True  # whether `norms` and `factors` are measured for all columns
         self._memory: dict[Any, Any] = {}
         self._lock = RLock()
         self._kept: tuple[Indices, Floats] | None = None  # each column's place in a Gram matrix
@@ -74,6 +74,10 @@ class Design:
             if key not in self._memory:
                 self._memory[key] = compute()
             return self._memory[key]
+
+    @property
+    def total_weight(self) -> float:
+        return float(self.n_rows if self.weights is None else self.weights.sum())
 
     @cached_property
     def _inverse_weights(self) -> Floats:
@@ -240,25 +244,20 @@ def side_design(side: Side, weights: Floats | None = None, centre: bool = False)
     columns, sums, squares = side.columns, side.sums, side.squares
     if weights is None and not centre:
         return Design(columns, squares)
-    n_columns = columns.n_columns
-    team = team_for(columns.n_bands)
-    chosen = np.arange(n_columns)
-    full = chosen[:0]
-    if centre:
-        full = _full_columns(columns, chosen, weights)
-    if weights is not None or len(full):
+    n_columns, team = columns.n_columns, team_for(columns.n_bands)
+    full = _full_columns(columns, weights) if centre else np.arange(0)
+    if weights is not None and len(full) < n_columns:
+        _, sums, squares = scan.moments(columns, np.arange(n_columns), weights, -1, team).T.copy()
+    elif len(full):
         sums, squares = sums.copy(), squares.copy()
-    if weights is not None and len(full) < len(chosen):
-        _, sums[chosen], squares[chosen] = scan.moments(columns, chosen, weights, -1, team).T
     if not centre:
         return Design(columns, squares, weights)
 
     if len(full):
         shifts = np.zeros(n_columns)
         anchor = 0 if weights is None else int(weights.argmax())
-        shifts[full], sums[full], squares[full] = scan.moments(
-            columns, full, weights, anchor, team
-        ).T
+        moments = scan.moments(columns, full, weights, anchor, team)
+        shifts[full], sums[full], squares[full] = moments.T
         columns = columns.shifted(shifts)
     return _centred(columns, weights, sums, squares)
 
@@ -292,17 +291,17 @@ def reweighted(design: Design, weights: Floats, subset: Indices, centre: bool) -
     result = (
         _centred(columns, weights, sums, squares) if centre else Design(columns, squares, weights)
     )
-    result.rows, result.whole = design.rows, len(subset) == design.n_columns
+    result.rows, result.all_measured = design.rows, len(subset) == design.n_columns
     return result
 
 
-def _full_columns(columns: Columns, chosen: Indices, weights: Floats | None) -> Indices:
+def _full_columns(columns: Columns, weights: Floats | None) -> Indices:
     """The columns that store an entry in every row that has weight."""
     if columns.rows is None:
-        return chosen
+        return np.arange(columns.n_columns)
     starts = columns.starts
     needed = columns.n_rows if weights is None else np.count_nonzero(weights)
-    full = chosen[starts[chosen + 1] - starts[chosen] >= needed]
+    full = np.flatnonzero(starts[1:] - starts[:-1] >= needed)
     if weights is None or needed == columns.n_rows:
         return full
     covered = [np.count_nonzero(weights[columns.rows[starts[i] : starts[i + 1]]]) for i in full]
@@ -326,6 +325,12 @@ def centred_dual_design(X: Data, weights: Floats | None) -> Design | None:
     plain.accumulate(plain.all, shares[:, None], mean, weighted=False)
     design = centred_on(plain, mean[0])
     return None if too_far_off_centre(mean[0], design.norms @ shares) else design
+
+
+def rows_of(design: Design) -> Design:
+    """A copy of a centred design's rows, with the shifts taken off, so no digits cancel."""
+    rows = gram.transpose(design.columns, design.all, np.float64, design.team(design.n_columns))
+    return centred_on(side_design(Side(rows, design.columns.n_bands)), design.factors[:, 0])
 
 
 def too_far_off_centre(mean: Floats, spread: float) -> bool:

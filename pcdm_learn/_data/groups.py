@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Indices
 from .._validation import ParameterError, is_integer
-from .blocks import Blocks
+from .blocks import Blocks, starts_of
 
 FORMS = "a block size, one label for each feature, or lists of feature indices"
 
@@ -37,7 +37,7 @@ def parse_groups(
             raise ParameterError(name, groups, FORMS + ", none of them empty")
         order, sizes = np.concatenate(lists).astype(np.int64), np.array([len(g) for g in lists])
         _check_partition(order, n_features, name)
-    blocks = Blocks(n_features, np.concatenate(([0], np.cumsum(sizes))))
+    blocks = Blocks(n_features, starts_of(sizes))
     return blocks, None if np.array_equal(order, np.arange(n_features)) else order
 
 

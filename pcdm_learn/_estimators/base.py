@@ -9,15 +9,15 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator
-from sklearn.utils import Tags, metadata_routing
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.checks import check_indices, check_matrix, check_sample_weight, not_finite
 from .._data.data import Data
+from .._solution import Solution
 from .._solver.fit import Fit, Pose, history_of, reported_v, warn_about
 from .._solver.loop import Outcome, Run
 from .._solver.options import Options
-from .._solver.problem import Solution
 from .._threads import serial_blas
 from .._typing import Floats, MatrixLike
 from .._validation import check_flag
@@ -29,8 +29,6 @@ PICKLE_FORMAT = 1
 
 class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     """A subclass states its problems in `_pose` and names their solutions in `_attributes`."""
-
-    __metadata_request__fit = {"callback": metadata_routing.UNUSED}  # noqa: RUF012
 
     fit_intercept: bool
     warm_start: bool
@@ -93,12 +91,12 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
                 raise ValueError(f"{name} requires y to be passed, but the target y is None.")
             with serial_blas:
                 runs = solve(fit, X, y, sample_weight)
+            warn_about(runs, fit.options, type(self).__name__)
         except BaseException:
             for name in [name for name in vars(self) if name.endswith("_")]:
                 delattr(self, name)
             self.__dict__.update(before)
             raise
-        warn_about(runs, fit.options, type(self).__name__, stacklevel=4)
         return self
 
     def _check_input(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Floats | None]:
@@ -120,8 +118,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         self.n_features_in_ = n_features
 
     def _starts_warm(self) -> bool:
-        warm = check_flag("warm_start", getattr(self, "warm_start", False))
-        return warm and hasattr(self, "coef_")
+        return check_flag("warm_start", self.warm_start) and hasattr(self, "coef_")
 
     def _warm_rows(self, name: str, shape: tuple[int, int]) -> Sequence[Floats | None]:
         """The previous fit's `name`, a row a problem, if there is to be a warm start from it."""
@@ -150,6 +147,8 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
                 "dual_gap_": sum(gap for _, _, gap in latest.values()),
             }
 
+        for name in ("converged_", "n_iter_", "tau_", "eso_", "v_", "history_"):
+            self.__dict__.pop(name, None)  # callbacks must not see those of an earlier fit
         X, y, sample_weight = given
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
@@ -187,8 +186,8 @@ def linear_scores(X: MatrixLike, coef: Floats, intercept: Any) -> Floats:
     """``X coefᵀ + intercept`` for an X from `check_matrix`, whose entries it checks."""
     values = X
     if sp.issparse(X):
-        check_indices(X.indices[: X.indptr[-1]], X.shape[X.format == "csr"])
-        values = X.data[: X.indptr[-1]]
+        check_indices(X.indices, X.shape[X.format == "csr"])
+        values = X.data
     if not np.isfinite(values).all():
         raise not_finite(values, "X")
     return X @ coef.T + intercept

@@ -11,7 +11,7 @@ from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._data.checks import check_length, check_weights
-from .._solver.problem import Solution
+from .._solution import Solution
 from .._typing import Floats, Indices, Mask, MatrixLike
 from .._validation import ParameterError
 from .base import PCDMEstimator

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 
 from .._data.data import Data
+from .._progress import counting_folds
 from .._solver.fit import Fit, warn_about
 from .._solver.loop import Run
 from .._typing import Floats, Indices, MatrixLike
 from .._validation import ParameterError, check_flag, check_number
-from ..callbacks import _counter
 from .base import PCDMEstimator
 from .sklearn_callbacks import with_callbacks
 
@@ -27,6 +29,12 @@ PARALLEL_ENTRIES = 1_000_000
 # Takes a quiet fit, the indices of the split and of l1_ratio, and the threads it may use.
 # Yields for each penalty, from the strongest, its run and its validation loss.
 Fold = Callable[[Fit, int, int, int], Iterator[tuple[Run, float]]]
+
+
+class Split(NamedTuple):
+    train: Indices
+    test: Indices
+    for_scorer: dict[str, Any]  # its arguments, for all samples
 
 
 def check_ratios(name: str, given: Any) -> list[float]:
@@ -51,6 +59,8 @@ def take_weights(weights: Floats | None, rows: Indices) -> Floats | None:
 class CrossValidated(PCDMEstimator):
     """`_search` sets the chosen parameters, and the usual fit on all samples follows."""
 
+    __metadata_request__fit = {"groups": UNUSED}  # noqa: RUF012  (the splitter asks for them)
+
     cv: Any
     one_standard_error: bool
 
@@ -62,6 +72,7 @@ class CrossValidated(PCDMEstimator):
         sample_weight: Any = None,
         callback: Any = None,
         groups: Any = None,
+        **params: Any,
     ) -> Self:
         """Choose the penalty by cross-validation, then fit all samples with it.
 
@@ -77,6 +88,8 @@ class CrossValidated(PCDMEstimator):
             Called at every gap check of the final fit.
         groups : array-like of shape (n_samples,), default=None
             Passed to the splitter.
+        **params : dict
+            With scikit-learn's metadata routing enabled, what the splitter or scorer requests.
 
         Returns
         -------
@@ -90,22 +103,60 @@ class CrossValidated(PCDMEstimator):
             data = Data(matrix, fit.options.n_jobs)
             split_by = targets.codes if is_classifier(self) else targets
             splitter = check_cv(self.cv, split_by, classifier=is_classifier(self))
-            rows = np.arange(data.shape[0])
-            splits = [(rows[a], rows[b]) for a, b in splitter.split(matrix, split_by, groups)]
-            if not splits or not all(len(a) and len(b) for a, b in splits):
+            for_splitter, for_scorer = self._route(weights, groups, params)
+            rows, parts = np.arange(data.shape[0]), splitter.split(matrix, split_by, **for_splitter)
+            splits = [Split(rows[train], rows[test], for_scorer) for train, test in parts]
+            if not splits or not all(len(split.train) and len(split.test) for split in splits):
                 raise ValueError("cv must give at least one split, and no empty part.")
             self._search(fit, matrix, data, targets, weights, splits)
             return self._run(fit, data, targets, weights, (X, y, sample_weight))
 
         return self._fit_or_keep(solve, X, y, sample_weight, callback)
 
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Say where `fit` sends metadata: to the splitter, and to a scorer given as an object.
+
+        Returns
+        -------
+        routing : MetadataRouter
+            For scikit-learn's metadata routing.
+        """
+        router = MetadataRouter(owner=self).add_self_request(self)
+        to_split = MethodMapping().add(caller="fit", callee="split")
+        router.add(splitter=self.cv, method_mapping=to_split)
+        if callable(scorer := getattr(self, "scoring", None)):
+            to_score = MethodMapping().add(caller="fit", callee="score")
+            router.add(scorer=scorer, method_mapping=to_score)
+        return router
+
+    def _route(self, weights: Floats | None, groups: Any, params: dict) -> tuple[dict, dict]:
+        """The arguments of the splitter and of the scorer."""
+        for_splitter = {} if groups is None else {"groups": groups}
+        for_scorer = {} if weights is None else {"sample_weight": weights}
+        if get_config()["enable_metadata_routing"]:
+            given = for_splitter | for_scorer | params
+            routed = process_routing(self, "fit", **given) if given else {}
+            for_splitter = routed["splitter"]["split"] if "splitter" in routed else {}
+            for_scorer = routed["scorer"]["score"] if "scorer" in routed else for_scorer
+        elif params:
+            raise ValueError(
+                f"fit got {sorted(params)}, which it takes only with enable_metadata_routing=True."
+            )
+        return for_splitter, for_scorer
+
     @abstractmethod
     def _search(
-        self, fit: Fit, X: MatrixLike, data: Data, y: Any, weights: Floats | None, splits: list
+        self,
+        fit: Fit,
+        X: MatrixLike,
+        data: Data,
+        y: Any,
+        weights: Floats | None,
+        splits: list[Split],
     ) -> None: ...
 
     def _losses(
-        self, fit: Fit, data: Data, fold: Fold, splits: list, shape: tuple[int, int]
+        self, fit: Fit, data: Data, fold: Fold, splits: list[Split], shape: tuple[int, int]
     ) -> Floats:
         """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
         jobs = [(ratio, index) for ratio in range(shape[0]) for index in range(len(splits))]
@@ -118,11 +169,11 @@ class CrossValidated(PCDMEstimator):
             for step, (run, loss) in enumerate(steps):
                 losses[ratio, step, index] = loss
                 runs.append(run.summary())
-                bar.update()
+                count_one()
 
-        with _counter(losses.size, fit.options.verbose) as bar:
+        with counting_folds(losses.size, fit.options.verbose) as count_one:
             fit.map(work, jobs, workers)
-        warn_about(runs, fit.options, f"{type(self).__name__}'s folds", stacklevel=7)
+        warn_about(runs, fit.options, f"{type(self).__name__}'s folds")
         return losses
 
     def _choose(self, losses: Floats) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,9 @@ from .._data.groups import parse_groups
 from .._docstrings import documented
 from .._problems.elastic_net import ElasticNet
 from .._problems.group import GroupLasso
-from .._solver.fit import Pose, choose_method
+from .._solution import Solution
+from .._solver.fit import EngineFor, Pose, Posed, with_method
 from .._solver.options import Options
-from .._solver.problem import Solution
 from .._typing import Floats
 from .._validation import check_flag, check_number
 from .regressor import PCDMRegressor, target_rows
@@ -112,17 +112,10 @@ class PCDMGroupLasso(PCDMRegressor):
         design = side_design(reordered(X.features, order), weights, self.fit_intercept)
         starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
 
-        def pose(index: int, engine_for: Callable) -> Any:
-            problem = GroupLasso(
-                design,
-                targets[index],
-                blocks,
-                order,
-                *penalty,
-                options.unconstrained,
-                starts[index],
-            )
-            return problem, choose_method(problem, engine_for(problem))
+        def pose(index: int, engine_for: EngineFor) -> Posed:
+            target, start = targets[index], starts[index]
+            problem = GroupLasso(design, target, blocks, order, *penalty, options.automatic, start)
+            return with_method(problem, engine_for)
 
         return pose, len(targets)
 
@@ -198,9 +191,9 @@ class PCDMMultiTaskLasso(PCDMRegressor):
         rows = self._warm_rows("coef_", (y.shape[1], X.shape[1]))
         start = None if rows[0] is None else np.array(rows).T
 
-        def pose(index: int, engine_for: Callable) -> Any:
+        def pose(index: int, engine_for: EngineFor) -> Posed:
             problem = model.problem(design, target_rows(y), float(self.alpha), start)
-            return problem, choose_method(problem, engine_for(problem))
+            return with_method(problem, engine_for)
 
         return pose, 1
 

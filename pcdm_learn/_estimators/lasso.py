@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from .._data.blocks import Blocks
@@ -10,7 +9,7 @@ from .._data.data import Data
 from .._data.design import primal_design
 from .._docstrings import documented
 from .._problems.elastic_net import ElasticNet, check_penalty_weights
-from .._solver.fit import Pose, choose_method
+from .._solver.fit import EngineFor, Pose, Posed, with_method
 from .._solver.options import Options
 from .._typing import Floats
 from .._validation import check_flag, check_number
@@ -44,9 +43,9 @@ class ElasticNetModel(PCDMRegressor):
         design = primal_design(X, weights, self.fit_intercept)
         starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
 
-        def pose(index: int, engine_for: Callable) -> Any:
+        def pose(index: int, engine_for: EngineFor) -> Posed:
             problem = model.problem(design, targets[index, None], alpha, starts[index])
-            return problem, choose_method(problem, engine_for(problem))
+            return with_method(problem, engine_for)
 
         return pose, len(targets)
 

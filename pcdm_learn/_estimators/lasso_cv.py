@@ -16,7 +16,7 @@ from .._solver.fit import Fit
 from .._solver.loop import Run
 from .._typing import Floats, MatrixLike
 from .._validation import check_flag
-from .folds import CrossValidated, check_ratios, take_rows, take_weights
+from .folds import CrossValidated, Split, check_ratios, take_rows, take_weights
 from .lasso import ElasticNetModel
 
 
@@ -35,7 +35,13 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         return self.alpha_, self.l1_ratio_
 
     def _search(
-        self, fit: Fit, X: MatrixLike, data: Data, y: Floats, weights: Floats | None, splits: list
+        self,
+        fit: Fit,
+        X: MatrixLike,
+        data: Data,
+        y: Floats,
+        weights: Floats | None,
+        splits: list[Split],
     ) -> None:
         ratios = check_ratios("l1_ratio", self.l1_ratio)
         models = [self._model(data.shape[1], ratio) for ratio in ratios]
@@ -43,7 +49,7 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         grids = np.array([alpha_grid(self.alphas, self.eps, m, whole, y[None]) for m in models])
 
         def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
-            train, test = splits[split]
+            train, test, _ = splits[split]
             seen = Data(take_rows(X, train), threads)
             design = primal_design(seen, take_weights(weights, train), self.fit_intercept)
             error_of = _squared_error(take_rows(X, test), y[test], take_weights(weights, test))
@@ -90,11 +96,13 @@ class PCDMLassoCV(ElasticNetSearch):
     ----------
     alpha_ : float
         The chosen α.
+    l1_ratio_ : float
+        Always 1.
     alphas_ : ndarray of shape (n_alphas,)
         The grid, falling.
     mse_path_ : ndarray of shape (n_alphas, n_folds)
         The mean squared errors on the test parts.
-    %(regression)s
+    %(one_target)s
     %(fitted)s
 
     Examples
@@ -159,7 +167,7 @@ class PCDMElasticNetCV(ElasticNetSearch):
         The grid, falling; an automatic one has a row for each of several ratios.
     mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
         The mean squared errors on the test parts.
-    %(regression)s
+    %(one_target)s
     %(fitted)s
 
     Examples

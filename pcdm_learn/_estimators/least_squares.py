@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._data.checks import check_weights
 from .._data.data import Data
 from .._docstrings import documented
 from .._problems.ridge import LeastSquares
-from .._solver.fit import Pose
+from .._solver.fit import EngineFor, Pose, Posed
 from .._solver.options import Options
 from .._typing import Floats
 from .._validation import check_flag, check_number
@@ -92,7 +91,7 @@ class PCDMLeastSquares(PCDMRegressor):
         model = LeastSquares(X, weights, self.fit_intercept, self.positive, options)
         starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
 
-        def pose(index: int, engine_for: Callable) -> Any:
+        def pose(index: int, engine_for: EngineFor) -> Posed:
             return model.pose(targets[index], alphas[index], starts[index], engine_for)
 
         return pose, len(targets)

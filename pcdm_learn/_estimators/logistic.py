@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ from scipy.special import log_softmax
 from .._data.data import Data
 from .._docstrings import documented
 from .._problems.logistic import LogisticRegression
+from .._solution import Solution
 from .._solver.fit import Pose
 from .._solver.options import Options
-from .._solver.problem import Solution
 from .._typing import Floats, MatrixLike
 from .._validation import check_number, is_number
 from .classifier import Labels, PCDMClassifier
@@ -149,8 +149,5 @@ class PCDMLogisticRegression(LogisticModel):
         model = self._model(X, y, weights, options)
         rows = self._warm_rows("coef_", (model.loss.n_tasks, X.shape[1]))
         start = None if rows[0] is None else Solution(np.array(rows), self.intercept_)
-
-        def pose(index: int, engine_for: Callable) -> Any:
-            return model.pose(float(self.C), float(self.l1_ratio), start, engine_for)
-
-        return pose, 1
+        C, l1_ratio = float(self.C), float(self.l1_ratio)
+        return lambda _, engine_for: model.pose(C, l1_ratio, start, engine_for), 1

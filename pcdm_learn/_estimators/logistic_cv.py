@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -14,10 +14,10 @@ from .._docstrings import documented
 from .._solver.fit import Fit, Pose
 from .._solver.loop import Run
 from .._solver.options import Options
-from .._typing import Floats, MatrixLike
+from .._typing import Floats, Indices, MatrixLike
 from .._validation import ParameterError, is_integer
 from .classifier import Labels, weigh_labels
-from .folds import CrossValidated, check_ratios, take_rows, take_weights
+from .folds import CrossValidated, Split, check_ratios, take_rows, take_weights
 from .logistic import LogisticModel, PCDMLogisticRegression, check_c, weighted_labels
 
 
@@ -93,18 +93,37 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
     ) -> None:
         self._keep(locals())
 
-    def _check_parameters(self) -> None:
-        self.l1_ratios_ = np.array(check_ratios("l1_ratios", self.l1_ratios))
+    def _grids(self) -> tuple[Floats, Floats]:
+        ratios = np.array(check_ratios("l1_ratios", self.l1_ratios))
         if is_integer(self.Cs) and self.Cs >= 1:
-            self.Cs_ = np.logspace(-4, 4, self.Cs)
-        elif np.ndim(self.Cs) == 1 and len(self.Cs):
-            self.Cs_ = np.array([check_c("Cs", C) for C in self.Cs])
-        else:
-            raise ParameterError("Cs", self.Cs, "a positive int, or a list of positive numbers")
+            return ratios, np.logspace(-4, 4, self.Cs)
+        if np.ndim(self.Cs) == 1 and len(self.Cs):
+            return ratios, np.array([check_c("Cs", C) for C in self.Cs])
+        raise ParameterError("Cs", self.Cs, "a positive int, or a list of positive numbers")
+
+    def _check_parameters(self) -> None:
+        self._grids()
+        if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
+            raise ParameterError("scoring", self.scoring, "None, a scorer, or the name of one")
+
+    def _fold_labels(self, y: Labels, train: Indices, weights: Floats | None) -> Labels:
+        codes = y.codes[train]
+        if not np.bincount(codes, weights, len(y.classes))[y.class_weights > 0].all():
+            raise ValueError("A training fold lacks a class: use a stratified splitter.")
+        if isinstance(self.class_weight, str):  # balanced within the fold
+            return weigh_labels(y.classes, codes, weights, self.class_weight)
+        return y._replace(codes=codes)
 
     def _search(
-        self, fit: Fit, X: MatrixLike, data: Data, y: Labels, weights: Floats | None, splits: list
+        self,
+        fit: Fit,
+        X: MatrixLike,
+        data: Data,
+        y: Labels,
+        weights: Floats | None,
+        splits: list[Split],
     ) -> None:
+        self.l1_ratios_, self.Cs_ = self._grids()
         scorer = check_scoring(PCDMLogisticRegression(), self.scoring)
         order, classes = np.argsort(self.Cs_, kind="stable"), weighted_labels(y).classes
         shape = len(self.l1_ratios_), len(order)
@@ -112,14 +131,17 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         paths = np.zeros((len(splits), *shape, rows, data.shape[1] + self.fit_intercept))
 
         def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
-            train, test = splits[split]
+            train, test, for_scorer = splits[split]
             seen = take_weights(weights, train)
-            labels = weigh_labels(y.classes, y.codes[train], seen, self.class_weight)
-            if len(weighted_labels(labels).classes) < len(classes):
-                raise ValueError("A training fold lacks a class: use a stratified splitter.")
+            labels = self._fold_labels(y, train, seen)
             model = self._model(Data(take_rows(X, train), threads), labels, seen, fit.options)
+            test = test[y.class_weights[y.codes[test]] > 0]  # a class left out is not scored
+            take_weights(weights, test)  # refuses a part with no weight
             unseen, start = (take_rows(X, test), y.classes[y.codes[test]]), None
-            extra = {} if weights is None else {"sample_weight": take_weights(weights, test)}
+            extra = {
+                name: np.asarray(value)[test] if np.shape(value)[:1] == y.codes.shape else value
+                for name, value in for_scorer.items()
+            }
             for step in order:
                 engine_for = partial(fit.engine_for, threads=threads)
                 run = fit.run_one(
@@ -143,8 +165,4 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         self, X: Data, y: Labels, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
         model = self._model(X, y, weights, options)
-
-        def pose(index: int, engine_for: Callable) -> Any:
-            return model.pose(self.C_, self.l1_ratio_, None, engine_for)
-
-        return pose, 1
+        return lambda _, engine_for: model.pose(self.C_, self.l1_ratio_, None, engine_for), 1

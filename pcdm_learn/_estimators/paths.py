@@ -23,6 +23,18 @@ from .regressor import target_rows
 
 # They choose among scikit-learn's own code paths, and none changes the result.
 IGNORED = ("precompute", "Xy", "copy_X", "check_input", "selection")
+SOLVER_DEFAULTS = {
+    "tau": "auto",
+    "eso": "auto",
+    "sampling": "auto",
+    "accelerate": True,
+    "monotone": None,
+    "max_iter": 1000,
+    "check_every": "auto",
+    "n_jobs": None,
+    "random_state": None,
+    "verbose": 0,
+}
 
 
 @documented
@@ -64,7 +76,7 @@ def enet_path(
     alphas : int or array-like, default=100
         The size of an automatic grid, or the α themselves.
     n_alphas : int, default=None
-        scikit-learn's older name for the size of the grid.
+        scikit-learn's older name for the size of the grid. It overrides an int `alphas`.
     coef_init : array-like of shape (n_features,) or (n_targets, n_features), default=None
         Where to start.
     return_n_iter : bool, default=False
@@ -109,8 +121,9 @@ def enet_path(
     >>> coefs.shape
     (10, 20)
     """
-    given = {name: value for name, value in solver.items() if name not in IGNORED}
-    fit = Fit(Options.from_keywords(tol=tol, refused=("n_init",), **given), callback)
+    if unknown := sorted(set(solver) - {*SOLVER_DEFAULTS, *IGNORED}):
+        raise TypeError(f"Unexpected arguments {unknown}. The solver's are {[*SOLVER_DEFAULTS]}.")
+    fit = Fit(Options(SOLVER_DEFAULTS | solver | {"tol": tol, "n_init": 1}), callback)
     X = check_matrix(X)
     y, weights = check_targets(y, X.shape[0]), check_sample_weight(sample_weight, X.shape[0])
     targets, n_features = target_rows(y), X.shape[1]
@@ -140,7 +153,7 @@ def enet_path(
                 runs.append(run.summary())
                 if fit.stopped:
                     break
-    warn_about(runs, fit.options, "The path", stacklevel=2)
+    warn_about(runs, fit.options, "The path")
     coefs = coefs[: len(runs)].transpose(1, 2, 0)
     intercepts = np.array([run.solution.intercept for run in runs]).reshape(len(runs), -1).T
     if y.ndim == 1:

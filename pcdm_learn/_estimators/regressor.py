@@ -10,7 +10,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from .._data.checks import check_targets
-from .._solver.problem import Solution
+from .._solution import Solution
 from .._typing import Floats, MatrixLike
 from .base import PCDMEstimator
 

@@ -24,7 +24,8 @@ def report_to_sklearn(
 
     `attributes` gives the fitted attributes at a check; it is called only if they are wanted.
     """
-    if not (hasattr(estimator, "_skl_callbacks") or hasattr(estimator, "_parent_callback_ctx")):
+    # A pipeline or a search hands its callbacks down to this attribute too.
+    if not getattr(estimator, "_skl_callbacks", None):
         yield
         return
     root = estimator._init_callback_context(max_subtasks=None)

@@ -11,9 +11,9 @@ from .._data.data import Data
 from .._data.design import Design, dual_design
 from .._docstrings import documented
 from .._problems.svm import Svm
-from .._solver.fit import Pose, choose_method
+from .._solution import Solution
+from .._solver.fit import Pose, with_method
 from .._solver.options import Options
-from .._solver.problem import Solution
 from .._typing import Floats
 from .._validation import check_choice, check_number
 from .classifier import Labels, PCDMClassifier
@@ -124,12 +124,7 @@ class PCDMDualSVM(PCDMClassifier):
         self, X: Data, y: Labels, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
         problem_of, count = self._problems(dual_design(X, self._constant_feature()), y, weights)
-
-        def pose(index: int, engine_for: Callable) -> Any:
-            problem = problem_of(index)
-            return problem, choose_method(problem, engine_for(problem))
-
-        return pose, count
+        return lambda index, engine_for: with_method(problem_of(index), engine_for), count
 
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
         duals = np.array([solution.dual for solution in solutions])

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.python_prox import PythonProx
 from .._data.blocks import Blocks
+from .._solver.iterate import SMALLEST_V
 from .._solver.penalty import Penalty
 from .._solver.problem import Certificate
 from .._typing import Floats, Indices
@@ -53,7 +54,7 @@ class KnownByProx(PrimalProblem):
         """Return u, and g + s."""
         iterate, everything = self.iterate, self.blocks.all
         penalty: Any = iterate.penalty
-        v = np.maximum(iterate.reach**2, 1e-150)
+        v = np.maximum(iterate.reach**2, SMALLEST_V)
         new = penalty.step(everything, iterate.x[:, 0], gradient[:, 0], v)[:, None]
         return new, np.repeat(v, self.blocks.sizes)[:, None] * (iterate.x - new)
 

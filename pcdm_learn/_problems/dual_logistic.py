@@ -10,12 +10,13 @@ from .._core.entropy_prox import EntropyProx, SimplexProx
 from .._data.blocks import Blocks
 from .._data.data import Data
 from .._data.design import dual_design
+from .._solution import Solution
 from .._solver.engine import Engine
 from .._solver.iterate import QuadraticIterate
 from .._solver.margins import LogLoss, Softmax
 from .._solver.method import EngineMethod
 from .._solver.penalty import Penalty
-from .._solver.problem import EPSILON, Certificate, Problem, Solution
+from .._solver.problem import EPSILON, Certificate, Problem
 from .._typing import Floats, Indices
 
 INTERCEPT_SHARE = 0.1  # the constant feature's share of a sample's squared norm

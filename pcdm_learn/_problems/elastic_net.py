@@ -15,10 +15,6 @@ from .._typing import Floats
 from .regression import Regression
 
 
-def total_weight(design: Design) -> float:
-    return float(design.n_rows if design.weights is None else design.weights.sum())
-
-
 def check_penalty_weights(weights: Any, n_features: int) -> Floats | float:
     return 1.0 if weights is None else check_weights(weights, n_features, "penalty_weights")
 
@@ -52,7 +48,7 @@ class ElasticNet:
     def problem(
         self, design: Design, targets: Floats, alpha: float, start: Floats | None
     ) -> Regression:
-        total = total_weight(design)
+        total = design.total_weight
         return Regression(
             design, targets, self.penalty(alpha * total, len(targets)), start, 1 / total
         )

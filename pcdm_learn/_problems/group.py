@@ -11,7 +11,6 @@ from .._data.design import Design
 from .._solver.penalty import Penalty
 from .._solver.step_sizes import StepSizes
 from .._typing import Floats, Indices
-from .elastic_net import total_weight
 from .regression import Regression
 
 LARGEST_METRIC = 500  # of a group; past this its eigenvectors cost more than they save
@@ -36,7 +35,7 @@ class GroupLasso(Regression):
         exact: bool,
         start: Floats | None,
     ) -> None:
-        self.order, total = order, total_weight(design)
+        self.order, total = order, design.total_weight
         exact = exact and not (l1 or positive) and 1 < blocks.sizes.max() <= LARGEST_METRIC
         terms: dict[str, Any] = {"l1": total * l1, "lower": 0.0 if positive else -np.inf}
         spectra = StepSizes(design, blocks).spectra if exact else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,15 +10,15 @@ import numpy as np
 from .._data.blocks import Blocks
 from .._data.data import Data, with_ones
 from .._data.design import Design, primal_design, side_design, uncentred
-from .._solver.engine import Engine
-from .._solver.fit import choose_method
+from .._solution import Solution
+from .._solver.fit import EngineFor, with_method
 from .._solver.margins import Logistic, LogLoss, Softmax
 from .._solver.method import Method
 from .._solver.multinomial import MultinomialNewton
 from .._solver.newton import Newton
 from .._solver.options import Options
 from .._solver.penalty import Penalty
-from .._solver.problem import Problem, Solution
+from .._solver.problem import Problem
 from .._typing import Floats, Indices
 from .dual_logistic import DualLogistic, DualPasses, classes_solution
 from .margin import MarginProblem
@@ -91,11 +90,11 @@ class LogisticRegression:
         intercept: bool,
         options: Options,
     ) -> None:
-        self.X, self.weights, self.intercept, self.free = (
+        self.X, self.weights, self.intercept, self.automatic = (
             X,
             weights,
             intercept,
-            options.unconstrained,
+            options.automatic,
         )
         self.loss: LogLoss = (
             Logistic(2.0 * codes - 1, weights)
@@ -107,7 +106,7 @@ class LogisticRegression:
     def primal(self) -> Design:
         if not self.intercept:
             return primal_design(self.X, self.weights)
-        if self.free:
+        if self.automatic:
             return uncentred(primal_design(self.X, self.weights, centre=True))
         side = with_ones(self.X.features)
         return uncentred(side_design(side, self.weights, centre=True), ones_last=True)
@@ -123,14 +122,14 @@ class LogisticRegression:
         C: float,
         l1_ratio: float,
         start: Solution | None,
-        engine_for: Callable[[Problem], Engine],
+        engine_for: EngineFor,
     ) -> tuple[Problem, Method]:
-        if self.free and l1_ratio == 0 and self._prefers_dual(C):
+        if self.automatic and l1_ratio == 0 and self._prefers_dual(C):
             dual = DualLogistic(self.X, self.loss, C, self.intercept, start)
             return dual, DualPasses(dual, engine_for(dual))
-        intercept = None if not self.intercept else "offset" if self.free else "column"
+        intercept = None if not self.intercept else "offset" if self.automatic else "column"
         problem = PrimalLogistic(self.primal, self.loss, C, l1_ratio, intercept, start)
-        if not self.free:
-            return problem, choose_method(problem, engine_for(problem))
+        if not self.automatic:
+            return with_method(problem, engine_for)
         newton = Newton if self.loss.n_tasks == 1 else MultinomialNewton
         return problem, newton(problem, engine_for(problem), self.intercept)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.design import Design
+from .._solution import Solution
 from .._solver.margins import MarginIterate, MarginLoss
 from .._solver.penalty import Penalty
-from .._solver.problem import Solution
 from .._typing import Floats
 from .primal import PrimalProblem
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._data.checks import check_floats
 from .._data.design import Design
-from .._solver.fit import Fit, choose_method
+from .._solver.fit import Fit, with_method
 from .._solver.gram_steps import gram_columns
 from .._solver.loop import Run
 from .._solver.path_steps import PathSteps
 from .._typing import Floats
 from .._validation import ParameterError, check_number, is_integer
-from .elastic_net import ElasticNet, total_weight
+from .elastic_net import ElasticNet
 from .regression import GramRegression, Regression
 
 GRAM_TOL = 1e-10  # a tighter gap would be lost in the Gram matrix's rounding
@@ -25,15 +25,12 @@ def alpha_grid(
     alphas: Any, eps: float, model: ElasticNet, design: Design, targets: Floats
 ) -> Floats:
     """The given α, falling, or so many from the smallest that zeroes the model to `eps` of it."""
-    if not is_integer(alphas):
-        grid = check_floats(alphas, "alphas")
-        if grid.ndim != 1 or not len(grid) or grid.min() < 0:
-            raise ParameterError(
-                "alphas", alphas, "a positive int, or a list of non-negative numbers"
-            )
+    if not (is_integer(alphas) and alphas >= 1):
+        grid = check_floats(alphas if np.ndim(alphas) == 1 else [], "alphas")
+        if not len(grid) or grid.min() < 0:
+            wanted = "a positive int, or a list of non-negative numbers"
+            raise ParameterError("alphas", alphas, wanted)
         return np.sort(grid)[::-1].copy()
-    if alphas < 1:
-        raise ParameterError("alphas", alphas, "a positive int, or a list of non-negative numbers")
     check_number("eps", eps, 0, 1, above=True)
     if model.l1_ratio == 0:
         raise ValueError("No alpha zeroes a model with l1_ratio=0, so give the alphas as a list.")
@@ -43,7 +40,7 @@ def alpha_grid(
     pulls = np.linalg.norm(np.minimum(gradient, 0) if model.positive else gradient, axis=1)
     weights = np.broadcast_to(model.penalty_weights, pulls.shape)
     largest = np.max(pulls[weights > 0] / weights[weights > 0], initial=0.0)
-    top = largest / (model.l1_ratio * total_weight(design))
+    top = largest / (model.l1_ratio * design.total_weight)
     return np.geomspace(top, top * eps, alphas) if top > 0 else np.full(alphas, 1e-15)
 
 
@@ -57,20 +54,17 @@ def follow_path(
     threads: int,
 ) -> Iterator[Run]:
     """Yield the run of each α. Its index is the `problem` that callbacks see."""
-    total, options = total_weight(design), fit.options
+    total, options = design.total_weight, fit.options
     problem = model.problem(design, targets, alphas[0], start)
-    exact_enough = (
-        options.tol >= GRAM_TOL and alphas[-1] > 0 and not len(problem.iterate.penalty.flat)
-    )
+    exact_enough = options.tol >= GRAM_TOL and not len(problem.iterate.penalty.flat)
     allowance = 3 * len(alphas) * design.pass_cost(design.all)
-    if (
-        options.unconstrained
-        and exact_enough
-        and gram_columns(problem.iterate, design.all, allowance) is not None
-    ):
+    affordable = gram_columns(problem.iterate, design.all, allowance) is not None
+    if options.automatic and exact_enough and alphas[-1] > 0 and affordable:
         problem = GramRegression(problem)
     engine = fit.engine_for(problem, threads)
-    method = PathSteps(problem, engine) if options.unconstrained else choose_method(problem, engine)
+    _, method = with_method(problem, lambda _: engine)
+    if options.automatic:
+        method = PathSteps(problem, engine)
     run = fit.run_one(0, problem, method)
     yield run
     changes = np.diff(alphas, prepend=alphas[0])

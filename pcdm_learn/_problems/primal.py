@@ -37,9 +37,9 @@ class PrimalProblem(Problem):
     def loss_gap(self, point: tuple[Floats, Floats], scale: float) -> float:
         """The loss's Fenchel-Young gap at `scale` times the dual point."""
 
-    @abstractmethod
     def target_norm(self) -> float:
-        """The size of what Ax is fitted to."""
+        """The size of what Ax is fitted to; here, for the squared loss."""
+        return (2 * self.null_objective) ** 0.5
 
     def size_of_terms(self) -> float:
         return super().size_of_terms() + self.target_norm()
@@ -60,22 +60,22 @@ class PrimalProblem(Problem):
         iterate, penalty = self.iterate, self.iterate.penalty
         point = self.dual_point()
         self.update_gradient(*point)
-        x, gradient, suspects = iterate.x.ravel(), self.gradient.ravel(), self.restless
+        x, gradient, restless = iterate.x.ravel(), self.gradient.ravel(), self.restless
         unbounded = 0.0
         if len(penalty.flat):
             rays = penalty.along_rays(self.gradient[penalty.flat], penalty.flat)
             unbounded = self.radius() * self.dual_norm(rays, self.design.norms[penalty.flat])
 
         def gap_at(scale: float) -> float:
-            share = penalty.prox.fenchel(suspects, x, gradient, scale)
+            share = penalty.prox.fenchel(restless, x, gradient, scale)
             return self.loss_gap(point, scale) + share + scale * unbounded
 
         # An L2 part makes every dual point feasible, and the unscaled one is best in the end.
         gaps = [(gap_at(1.0), 2)] if penalty.has_l2 else []
         if penalty.sparse or not gaps:
-            gaps.append((gap_at(penalty.prox.feasible_scale(suspects, gradient)), 1))
+            gaps.append((gap_at(penalty.prox.feasible_scale(restless, gradient)), 1))
         gap, order = min(gaps)
-        objective = iterate.value(suspects)
+        objective = iterate.value(restless)
         if len(penalty.flat) and point[0] is not iterate.slopes:
             # The dual point hides how far the unpenalised blocks are from optimal.
             true = self.gradient.copy()

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import pinvh
 
 from .._data.design import Design
+from .._solution import Solution
 from .._solver.gram_steps import gram_twin
+from .._solver.inverses import Inverse, invert
 from .._solver.iterate import QuadraticIterate
 from .._solver.penalty import Penalty
-from .._solver.problem import Solution
 from .._typing import Floats, Indices
 from .primal import PrimalProblem
 
@@ -49,10 +49,7 @@ class Regression(PrimalProblem):
         super().__init__(QuadraticIterate(design, penalty, x, slopes))
         self.null_objective = self.iterate.loss_value()
         self.start_at(start)
-        self._projected: tuple[Indices, Floats] | None = None
-
-    def target_norm(self) -> float:
-        return (2 * self.null_objective) ** 0.5
+        self._projected: tuple[Indices, Inverse] | None = None
 
     def solution(self) -> Solution:
         coef, means = self.coefficients(), self.design.means
@@ -76,7 +73,9 @@ class Regression(PrimalProblem):
             if not chosen.any():
                 return point
             columns = flat[chosen]
-            steps = -self._inverse_gram(columns) @ gradient[chosen]
+            steps = -np.column_stack([*map(self._inverse_gram(columns), gradient[chosen].T)])
+            if not penalty.bounded:
+                self.exact_step = columns, steps
             point = iterate.slopes.copy(), iterate.sums + steps.T @ design.factors[columns]
             design.accumulate(columns, steps, point[0], weighted=True)
             if chosen.all():
@@ -85,11 +84,9 @@ class Regression(PrimalProblem):
             if not penalty.along_rays(remaining, flat)[~chosen].any():
                 return point
 
-    def _inverse_gram(self, columns: Indices) -> Floats:
+    def _inverse_gram(self, columns: Indices) -> Inverse:
         if self._projected is None or not np.array_equal(self._projected[0], columns):
-            scale = 1 / np.sqrt(np.maximum(self.design.norms[columns], 1e-150))
-            scales = scale * scale[:, None]
-            self._projected = columns, pinvh(self.design.gram(columns) * scales) * scales
+            self._projected = columns, invert(self.design.take(columns), np.zeros(1))[0]
         return self._projected[1]
 
     def loss_gap(self, point: tuple[Floats, Floats], scale: float) -> float:

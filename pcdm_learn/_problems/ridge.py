@@ -9,14 +9,14 @@ import numpy as np
 
 from .._data.blocks import Blocks
 from .._data.data import Data
-from .._data.design import Design, centred_dual_design, dual_design, primal_design
-from .._solver.engine import Engine
-from .._solver.fit import choose_method
+from .._data.design import Design, centred_dual_design, dual_design, primal_design, rows_of
+from .._solution import Solution
+from .._solver.fit import EngineFor, with_method
 from .._solver.method import Method
 from .._solver.one_block import LARGEST_BLOCK, OneBlock, block_cost
 from .._solver.options import Options
 from .._solver.penalty import Penalty
-from .._solver.problem import Problem, Solution
+from .._solver.problem import Problem
 from .._typing import Floats
 from .dual import DualProblem
 from .regression import Regression, centre_targets
@@ -24,6 +24,10 @@ from .regression import Regression, centre_targets
 SMALL_BLOCK = 300  # solved exactly whatever the cost, since users expect all digits
 STEP_PASSES = 60  # what coordinate descent typically needs
 DUAL_CONDITION = 20  # a sample's norm over alpha, up to which the dual converges fast
+
+
+def ridge_penalty(n_features: int, alpha: float, positive: bool) -> Penalty:
+    return Penalty(Blocks(n_features), l2=alpha, lower=0.0 if positive else -np.inf)
 
 
 class DualRidge(DualProblem):
@@ -73,7 +77,7 @@ class LeastSquares:
         self, X: Data, weights: Floats | None, centre: bool, positive: bool, options: Options
     ) -> None:
         self.X, self.weights, self.centre, self.positive = X, weights, centre, positive
-        self.free = options.unconstrained and not positive
+        self.automatic = options.automatic and not positive
 
     @cached_property
     def primal(self) -> Design:
@@ -82,6 +86,10 @@ class LeastSquares:
     @cached_property
     def dual(self) -> Design | None:
         return centred_dual_design(self.X, self.weights) if self.centre else dual_design(self.X)
+
+    @cached_property
+    def rows(self) -> Design:
+        return self.dual or rows_of(self.primal)
 
     def _prefers_dual(self, alpha: float) -> bool:
         n_samples, n_features = self.X.shape
@@ -99,26 +107,25 @@ class LeastSquares:
         return sample_norm <= DUAL_CONDITION * alpha and not cheap_block
 
     def pose(
-        self, y: Floats, alpha: float, start: Floats | None, engine_for: Callable[[Problem], Engine]
+        self, y: Floats, alpha: float, start: Floats | None, engine_for: EngineFor
     ) -> tuple[Problem, Method]:
         problem: Problem
-        if self.free and alpha > 0 and self._prefers_dual(alpha) and self.dual is not None:
+        if self.automatic and alpha > 0 and self._prefers_dual(alpha) and self.dual is not None:
             problem = DualRidge(self.dual, y, self.weights, alpha, start)
         else:
-            lower = 0.0 if self.positive else -np.inf
-            penalty = Penalty(Blocks(self.X.shape[1]), l2=alpha, lower=lower)
+            penalty = ridge_penalty(self.X.shape[1], alpha, self.positive)
             # The solution of least norm is reached only from zero.
-            exact = self.free and alpha == 0 and min(self.X.shape) <= LARGEST_BLOCK
+            exact = self.automatic and alpha == 0 and min(self.X.shape) <= LARGEST_BLOCK
             problem = Regression(self.primal, y[None], penalty, None if exact else start)
             n_samples, n_features = self.X.shape
             wide = n_samples < n_features > SMALL_BLOCK
-            if exact and wide and self.dual is not None:
-                return problem, OneBlock(problem, engine_for(problem), self.dual)
+            if exact and wide:
+                return problem, OneBlock(problem, engine_for(problem), self.rows)
             if exact and n_features <= LARGEST_BLOCK:
                 return problem, OneBlock(problem, engine_for(problem))
         design = problem.design
-        cheap = design.n_columns <= SMALL_BLOCK
-        if self.free and not problem.iterate.penalty.has_kinks:  # noqa: SIM102
-            if cheap or block_cost(design) < 2 * STEP_PASSES * design.pass_cost(design.all):
-                return problem, OneBlock(problem, engine_for(problem))
-        return problem, choose_method(problem, engine_for(problem))
+        steps_cost = 2 * STEP_PASSES * design.pass_cost(design.all)
+        cheap = design.n_columns <= SMALL_BLOCK or block_cost(design) < steps_cost
+        if self.automatic and cheap and not problem.iterate.penalty.has_kinks:
+            return problem, OneBlock(problem, engine_for(problem))
+        return with_method(problem, engine_for)

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._data.blocks import Blocks
 from .._data.design import Design
+from .._solution import Solution
 from .._solver.penalty import Penalty
-from .._solver.problem import Solution
 from .._typing import Floats
 from .dual import DualProblem
 

@@ -38,7 +38,7 @@ class Descent:
     """
 
     def __init__(self, engine: Engine) -> None:
-        self.engine, self.free = engine, engine.options.unconstrained
+        self.engine, self.automatic = engine, engine.options.automatic
         self.spent = self.credit = 0.0
         self.momentum, self.row_space = Momentum(), RowSpace()
         self.start_afresh()
@@ -57,7 +57,7 @@ class Descent:
         # The working set may be wrong, so the whole problem gets a look now and then.
         most_spent = self.spent + 50 * max(iterate.design.columns.starts[-1], BATCH_COST)
         while engine.updates < end and self.spent < most_spent:
-            if self.free and self._run_on_twin(iterate, goal, end - engine.updates):
+            if self.automatic and self._run_on_twin(iterate, goal, end - engine.updates):
                 return
             distance, passes = self._batch(goal, end)
             if not math.isfinite(distance):
@@ -80,7 +80,7 @@ class Descent:
                     distance,
                     self.spent,
                 )
-            if self.free and not self._leap(iterate, kept) and self.slow:
+            if self.automatic and not self._leap(iterate, kept) and self.slow:
                 self.momentum.push(iterate, engine.blocks, kept)
             if kept is not engine.blocks:
                 engine.focus(iterate, kept)
@@ -124,7 +124,7 @@ class Descent:
         small = engine.pass_cost < SMALL_PASS
         scores = iterate.scores(blocks, penalty.pressures(blocks, iterate.x, iterate.seen))
         kept = blocks[within_margin(scores, distance, 10 if small else 0 if penalty.sparse else 2)]
-        most = (0.95 if self.free and not small else 0.5) * len(blocks)
+        most = (0.95 if self.automatic and not small else 0.5) * len(blocks)
         return kept if engine.smallest_pool <= len(kept) < most else blocks
 
     def _leap(self, iterate: Iterate, blocks: Indices) -> bool:

@@ -43,7 +43,7 @@ class Engine:
         self.tau = 1
         self.largest_tau = self.n_blocks  # the safeguard lowers this, or raises `beta`
         self.beta = 1.0
-        self.v = iterate.own_v.copy() if options.v is None else _check_v(options.v, iterate.own_v)
+        self.v = iterate.own_v.copy() if options.v is None else _matched_v(options.v, iterate.own_v)
         if self.named_sampling is not None:
             check_pair(options.eso, self.named_sampling)
             self.tau = self.named_sampling.largest_size(self.n_blocks)
@@ -68,7 +68,7 @@ class Engine:
         self.proven: Floats | None = None
         # A model of part of the problem numbers its blocks in its own way.
         count = iterate.blocks.count
-        if self.options.unconstrained and iterate.blocks.starts is None:
+        if self.options.automatic and iterate.blocks.starts is None:
             self.pool_v, self.guarded = iterate.own_v, self.tau > 1
         else:
             self.pool_v = self.v if count == self.n_blocks else np.empty(count)
@@ -91,7 +91,7 @@ class Engine:
             # A proven v grows with τ; let that cost at most half of what the threads gain.
             growth = self.iterate.step_sizes.growth(self.blocks)
             tau = min(tau, 1 + int((lanes - 1) / 2 / max(growth, 1e-9)))
-        if self.options.unconstrained:
+        if self.options.automatic:
             return _Windowed(tau)
         assert isinstance(self.options.sampling, str)
         return _BY_NAME[self.options.sampling](tau, count)
@@ -136,7 +136,7 @@ class Engine:
         passes = len(members) / size
         stepper, team = self.iterate.stepper, team_for(self.lanes)
         stepper.monotone = MONOTONE[self.options.monotone]
-        stepper.chained = self.options.unconstrained and self.iterate.design.has_constant_row
+        stepper.chained = self.options.automatic and self.iterate.design.has_constant_row
         sets_a_call = max(1, int(n_sets * min(1, 2 * CALL_WORK / (passes * self.pass_cost + 1))))
         total, last, done = 0.0, -1.0, 0
         while done < n_sets and not 0 <= last <= enough:
@@ -179,7 +179,7 @@ class Engine:
             self._set_v()
 
 
-def _check_v(v: Floats, L: Floats) -> Floats:
+def _matched_v(v: Floats, L: Floats) -> Floats:
     if len(v) != len(L):
         raise ValueError(f"eso must have one v for each of the {len(L)} blocks, got {len(v)}.")
     if not v[L > SMALLEST_V].all():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Event, Semaphore
@@ -11,37 +10,37 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+from sklearn import config_context, get_config
 from sklearn.exceptions import ConvergenceWarning
 
+from .._exceptions import DivergenceWarning, warn_caller
+from .._progress import GapBar
 from .._typing import Floats
 from .._validation import ParameterError
-from ..callbacks import FitState, _ProgressBar
-from ..exceptions import DivergenceWarning
-from ..sampling import Nonoverlapping
+from ..callbacks import FitState
 from .engine import Engine
 from .iterate import SMALLEST_V
-from .loop import Outcome, Run, run
-from .method import Method, Plain
+from .loop import Check, Outcome, Run, run
+from .method import EngineMethod, Method, Plain
 from .options import Options
 from .problem import Certified, Problem
 from .working_sets import WorkingSets
 
 # joblib looks for results every 10 ms, and small problems spend their time under the GIL.
 PARALLEL_ENTRIES = 2_000_000
-HISTORY = ("epoch", "iteration", "time", "objective", "dual_gap")
 
-# Takes the problem's index and a function that makes the engine for it.
-Pose = Callable[[int, Callable[[Problem], Engine]], tuple[Certified, Method]]
+EngineFor = Callable[[Problem], Engine]
+Posed = tuple[Certified, Method]
+Pose = Callable[[int, EngineFor], Posed]  # takes the problem's index
 
 
-def choose_method(problem: Problem, engine: Engine) -> Method:
-    """Working sets, unless the user's v or partition holds for the whole problem only."""
+def with_method(problem: Problem, engine_for: EngineFor) -> tuple[Problem, EngineMethod]:
+    """Working sets where the user's choices and the penalty allow them, else plain steps."""
+    engine, penalty = engine_for(problem), problem.iterate.penalty
     options = engine.options
-    whole = options.sampling == "nonoverlapping" or isinstance(options.sampling, Nonoverlapping)
-    whole = whole or options.v is not None or not problem.iterate.penalty.threadsafe
-    if options.unconstrained or (options.accelerate and problem.iterate.penalty.has_kinks):
-        return Plain(problem, engine) if whole else WorkingSets(problem, engine)
-    return Plain(problem, engine)
+    wanted = options.automatic or (options.accelerate and penalty.has_kinks)
+    allowed = options.v is None and not options.partitioned and penalty.threadsafe
+    return problem, (WorkingSets if wanted and allowed else Plain)(problem, engine)
 
 
 class Fit:
@@ -56,7 +55,7 @@ class Fit:
             raise ParameterError("callback", callback, "None, a callable or a list of callables")
         self.stopped = False
         self.cancelled = Event()
-        self.progress: _ProgressBar | None = None
+        self.progress: GapBar | None = None
 
     def quiet(self) -> Fit:
         """A part of this fit that reports to no one, and is cancelled with it."""
@@ -67,7 +66,7 @@ class Fit:
     @contextmanager
     def showing_progress(self, n_problems: int) -> Iterator[None]:
         if self.options.verbose:
-            self.progress = _ProgressBar(n_problems, self.options.tol)
+            self.progress = GapBar(n_problems, self.options.tol)
         try:
             yield
         finally:
@@ -112,19 +111,16 @@ class Fit:
         workers = threads if side_by_side and not self.callbacks else 1
         with self.showing_progress(count):
             runs = self.map(solve, jobs, workers)
-        return [
-            min(runs[index * repeats : (index + 1) * repeats], key=lambda run: run.objective)
-            for index in range(count)
-        ]
+        return [_best_of(runs[first : first + repeats]) for first in range(0, len(runs), repeats)]
 
     def map(self, work: Callable[..., Any], jobs: Sequence[tuple], workers: int) -> list[Any]:
         """Run `jobs` on threads that all end before this returns or raises."""
         if workers == 1:
             return [work(*job) for job in jobs]
-        seats = Semaphore(workers)
+        seats, config = Semaphore(workers), get_config()
 
         def seated(*job: Any) -> Any:
-            with seats:
+            with seats, config_context(**config):
                 return None if self.cancelled.is_set() else work(*job)
 
         try:
@@ -137,19 +133,26 @@ class Fit:
             raise
 
 
+def _best_of(runs: Sequence[Run]) -> Run:
+    """The best run. Its last check gets the time at which all had ended, and it was known."""
+    best = min(runs, key=lambda run: run.objective)
+    best.history[-1] = best.history[-1]._replace(time=max(run.history[-1].time for run in runs))
+    return best
+
+
 def reported_v(run: Run) -> Floats:
     return np.where(run.v > SMALLEST_V, run.v, 0.0)
 
 
 def history_of(runs: Sequence[Run]) -> dict[str, Any]:
     table = np.array([row for run in runs for row in run.history]).T.copy()
-    history: dict[str, Any] = dict(zip(HISTORY, table, strict=True))
+    history: dict[str, Any] = dict(zip(Check._fields, table, strict=True))
     history["iteration"] = history["iteration"].astype(np.int64)
     history["problem"] = np.repeat(np.arange(len(runs)), [len(run.history) for run in runs])
     return history
 
 
-def warn_about(runs: Sequence[Run], options: Options, name: str, stacklevel: int) -> None:
+def warn_about(runs: Sequence[Run], options: Options, name: str) -> None:
     """One warning for each way in which runs fell short."""
     for outcome in (Outcome.DIVERGED, Outcome.EXHAUSTED, Outcome.ROUNDING):
         failed = [run for run in runs if run.outcome is outcome]
@@ -169,7 +172,7 @@ def warn_about(runs: Sequence[Run], options: Options, name: str, stacklevel: int
                 f"iterate. {gap} Lower tau, or use eso='adaptive' or a proven ESO such as 'fr'."
             )
         elif outcome is Outcome.EXHAUSTED:
-            cure = "" if options.unconstrained else ", leave the steps to the solver's defaults"
+            cure = ", leave the steps to the solver's defaults" if options.steps_given else ""
             message = (
                 f"{who} did not converge in {options.max_iter} epochs. {gap} "
                 f"Raise max_iter or tol{cure}, or scale the features."
@@ -179,4 +182,4 @@ def warn_about(runs: Sequence[Run], options: Options, name: str, stacklevel: int
                 f"{who} did not converge: rounding errors allow no smaller gap. {gap} "
                 "Raise tol, or improve the conditioning with more regularisation."
             )
-        warnings.warn(message, category, stacklevel + 1)
+        warn_caller(message, category)

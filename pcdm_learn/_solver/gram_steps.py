@@ -14,7 +14,7 @@ def gram_columns(iterate: Iterate, blocks: Indices, allowance: float) -> Indices
     columns never goes out of date, so it is preferred when it costs little more.
     """
     design, penalty = iterate.design, iterate.penalty
-    choices = [design.all] if design.whole else []
+    choices = [design.all] if design.all_measured else []
     if penalty.prox.scalar and len(blocks) < design.n_columns:
         choices.append(blocks)
     for columns in choices:
@@ -35,8 +35,8 @@ def gram_twin(source: Iterate, columns: Indices) -> GramIterate:
     whole = len(columns) == design.n_columns
     hessian = design.whole_gram() if whole else design.kept_gram(columns)
     penalty = penalty if whole else penalty.on(columns)
-    twin = GramIterate(hessian, penalty, source.x[columns], source.gradient(columns))
-    twin.origin_value = source.loss_value()
+    x, gradient = source.x[columns], source.gradient(columns)
+    twin = GramIterate(hessian, penalty, x, gradient, source.loss_value())
     if whole:
         twin.step_sizes = source.step_sizes
     return twin

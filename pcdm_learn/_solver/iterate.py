@@ -131,14 +131,17 @@ class GramIterate(Iterate):
     number of columns however many rows the data has.
     """
 
-    def __init__(self, hessian: Floats, penalty: Penalty, x: Floats, gradient: Floats) -> None:
+    def __init__(
+        self, hessian: Floats, penalty: Penalty, x: Floats, gradient: Floats, value: float
+    ) -> None:
+        """`gradient` and `value` are the quadratic's at x."""
         size = len(hessian)
         columns = Columns(hessian.ravel(), None, np.arange(size + 1) * size, size)
         design = Design(columns, np.maximum(hessian.diagonal(), 0.0))
         design.remember("gram", lambda: hessian)
         design.whole_gram()
         super().__init__(design, penalty, x, gradient.T.copy())
-        self.origin_value = 0.0
+        self.origin_value = value
 
     def core_loss(self) -> Loss:
         return GramLoss(self.slopes)

@@ -6,13 +6,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
+from .._solution import Solution
 from .._typing import Floats
 from .method import Method
 from .options import Options
-from .problem import EPSILON, Certificate, Certified, Solution
+from .problem import EPSILON, Certificate, Certified
 
 BLOW_UP = 1e6  # times the starting objective
 RESTLESS_CHECKS = 10  # a bounded problem cannot blow up: it stays above its start instead
@@ -26,9 +28,17 @@ class Outcome(Enum):
     DIVERGED = auto()
 
 
+class Check(NamedTuple):
+    epoch: float
+    iteration: int
+    time: float
+    objective: float
+    dual_gap: float
+
+
 @dataclass
 class Run:
-    """The end of one run, in the documented units. `history` has a row for each check."""
+    """The end of one run, in the documented units."""
 
     solution: Solution
     objective: float
@@ -38,7 +48,7 @@ class Run:
     tau: int
     eso: str
     v: Floats
-    history: list[tuple[float, ...]]
+    history: list[Check]
 
     def summary(self) -> Run:
         """A copy without the long arrays, for runs that come by the hundred."""
@@ -83,7 +93,7 @@ def _at_rounding_level(problem: Certified, now: Certificate, previous_gap: float
 def run(problem: Certified, method: Method, options: Options, report: Report) -> Run:
     n_blocks, tol, unit = problem.n_blocks, options.tol, problem.unit
     limit = options.max_iter * n_blocks
-    history: list[tuple[float, ...]] = []
+    history: list[Check] = []
     previous_gap, outcome = math.inf, None
     now = _certify(problem)
     if not math.isfinite(now.objective + now.gap):
@@ -93,7 +103,7 @@ def run(problem: Certified, method: Method, options: Options, report: Report) ->
         progress = method.updates / n_blocks, method.iterations
         values = now.objective * unit, now.gap * unit
         time, stop = report(*progress, *values, problem)
-        history.append((*progress, time, *values))
+        history.append(Check(*progress, time, *values))
         if divergence.seen_in(now, method.updates >= limit):
             problem.restore(divergence.snapshot)
             now, outcome = _certify(problem), Outcome.DIVERGED

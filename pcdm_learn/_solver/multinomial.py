@@ -50,10 +50,8 @@ class MultinomialNewton(Newton):
         pieces = np.zeros((n_classes, width, n_classes, width))
         for one, other in combinations(range(n_classes), 2):
             weights = loss.weights * probabilities[one] * probabilities[other]
-            design, gram = (
-                reweighted(iterate.design, weights, columns, False),
-                np.empty((width, width)),
-            )
+            design = reweighted(iterate.design, weights, columns, False)
+            gram = np.empty((width, width))
             gram[: len(columns), : len(columns)] = design.gram(columns)
             if self.centre:
                 gram[-1, :-1] = gram[:-1, -1] = design.correlate(weights[None], columns)[:, 0]
@@ -70,7 +68,7 @@ class MultinomialNewton(Newton):
         gradient[:, len(columns) :] = iterate.slopes.sum(axis=1)[:, None]
         l1, l2 = iterate.penalty.table[0, :2, None] * penalised.ravel()
         penalty = Penalty(Blocks(len(hessian)), l1=l1, l2=l2)
-        model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1))
+        model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1), 0.0)
         everything = penalty.blocks.all
         distance = distance_of(model.scores(everything, penalty.pressures(everything, x, gradient)))
         descent = Descent(self.engine)
@@ -104,19 +102,15 @@ class MultinomialNewton(Newton):
                     engine.focus(own, pool)
                     movement += engine.sweep(len(pool))
                 own.vectors -= pull - own.base
-                steps[k] = model.intercept_step()
-                moves[k] = (own.vectors - own.base)[0] / np.maximum(weights, 1e-300) + steps[k]
+                steps[k], moves[k] = model.intercept_step(), model.margin_moves()
                 mean_move = others + probabilities[k] * moves[k]
                 self.descent.spent += 2 * engine.pass_cost + 3e5
             if movement <= goal**2 or engine.updates >= end:
                 break
             count, previous = count + 1 if movement < previous else 1, movement
             for k, (model, pool, trail) in enumerate(zip(models, pools, before, strict=True)):
-                own = model.iterate
-                trail.push(own, pool, nesterov(count))
-                moves[k] = (own.vectors - own.base)[0] / np.maximum(
-                    model.weights, 1e-300
-                ) + model.intercept_step()
+                trail.push(model.iterate, pool, nesterov(count))
+                moves[k] = model.margin_moves()
         return np.hstack([model.iterate.x[columns] for model in models]), steps
 
     def _class_models(

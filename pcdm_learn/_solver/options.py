@@ -19,23 +19,8 @@ from .._validation import (
     is_integer,
     is_number,
 )
-from ..sampling import _BY_NAME, Sampling
+from ..sampling import _BY_NAME, Nonoverlapping, Sampling
 from .step_sizes import FORMULAS
-
-DEFAULTS = {
-    "tol": 1e-4,
-    "tau": "auto",
-    "eso": "auto",
-    "sampling": "auto",
-    "accelerate": True,
-    "monotone": None,
-    "n_init": 1,
-    "max_iter": 1000,
-    "check_every": "auto",
-    "n_jobs": None,
-    "random_state": None,
-    "verbose": 0,
-}
 
 
 def _is_auto(value: Any) -> bool:
@@ -52,8 +37,8 @@ def check_sampling(sampling: Any) -> Sampling:
 class Options:
     """`tau` is None where the solver chooses; `eso` is ``"custom"`` where the user gave `v`.
 
-    `unconstrained` says that the user named nothing about the steps, which frees the solver
-    to change side, metric or method.
+    Unless the user has given the steps, they are `automatic`: the solver is free to change
+    side, metric or method.
     """
 
     def __init__(self, given: Mapping[str, Any]) -> None:
@@ -87,19 +72,14 @@ class Options:
             choices_ = ("auto", *_BY_NAME)
             sampling = check_choice("sampling", sampling, choices_, ", or a sampling object")
         named = (self.tau, self.monotone, eso, sampling) != (None, None, "auto", "auto")
-        self.unconstrained = self.accelerate and not named
+        self.steps_given = named or not self.accelerate
+        self.automatic = not self.steps_given
+        self.partitioned = sampling == "nonoverlapping" or isinstance(sampling, Nonoverlapping)
         self.eso: str = eso if eso != "auto" else "adaptive" if self.accelerate else "fr"
         self.sampling: Sampling | str = sampling
         if sampling == "auto":
             self.sampling = "shuffled" if self.accelerate else "nice"
         self.seed = check_seed(given["random_state"])
-
-    @classmethod
-    def from_keywords(cls, refused: tuple[str, ...] = (), **given: Any) -> Options:
-        valid = [name for name in DEFAULTS if name not in refused]
-        if unknown := sorted(set(given) - set(valid)):
-            raise TypeError(f"Unexpected arguments {unknown}. The solver's are {valid}.")
-        return cls(DEFAULTS | given)
 
     def named_tau(self, n_blocks: int) -> int | None:
         if isinstance(self.tau, float):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._solution import Solution
 from .._typing import Floats, Indices
 from .iterate import Iterate
 
@@ -25,12 +26,6 @@ class Certificate(NamedTuple):
     gap: float
     descent: float
     order: int = 1
-
-
-class Solution(NamedTuple):
-    coef: Floats
-    intercept: Floats | float
-    dual: Floats | None = None
 
 
 class Certified(ABC):
@@ -62,7 +57,8 @@ class Problem(Certified):
 
     After `certify`, every block outside `suspects` is proven to be at rest, and `gradient`
     and `pressures` (given for the suspects) are those of the current point. Only the
-    `restless` among them add to the gap.
+    `restless` among them add to the gap. If there is an `exact_step`, of columns and their
+    changes, `gradient` is that of the point which it leads to.
     """
 
     def __init__(self, iterate: Iterate) -> None:
@@ -71,6 +67,7 @@ class Problem(Certified):
         self.gradient = np.zeros(iterate.x.shape)
         self.suspects = self.restless = self.blocks.all
         self.pressures: Floats = np.zeros(0)
+        self.exact_step: tuple[Indices, Floats] | None = None
         self._point: tuple[Floats, Floats] | None = None
         self._travel = 0.0
         self._travel_at = np.zeros(self.n_blocks)
@@ -123,6 +120,12 @@ class Problem(Certified):
         if self._point is None or slopes is not self._point[0]:
             self._point = slopes.copy(), sums.copy()
         self.note_pressures(suspects)
+
+    def take_exact_step(self) -> None:
+        if self.exact_step is not None:
+            (columns, steps), self.exact_step = self.exact_step, None
+            self.iterate.move_to(columns, self.iterate.x[columns] + steps)
+            self.note_pressures(self.suspects)
 
     def reassess(self) -> None:
         """After a change of penalty alone, find which blocks it has set moving."""

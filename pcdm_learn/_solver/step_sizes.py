@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .._core import overlaps, scan
 from .._core.columns import Columns
-from .._data.blocks import Blocks, Spectra
+from .._data.blocks import Blocks, Spectra, starts_of
 from .._data.design import Design
 from .._typing import Floats, Indices, Mask
 from ..sampling import Nonoverlapping, Sampling
@@ -96,10 +96,7 @@ class StepSizes:
         def multiply(vector: Floats) -> Floats:
             steps, image = (scale * vector.ravel())[:, None], np.zeros((1, design.n_rows))
             design.accumulate(columns, steps, image, weighted=True)
-            product = design.correlate(image, columns) + factors @ (
-                design.mix @ (factors.T @ steps)
-            )
-            return scale * product[:, 0]
+            return scale * design.gradient(image, steps.T @ factors, columns)[:, 0]
 
         operator = LinearOperator((len(L), len(L)), multiply, dtype=float)
         start = np.random.default_rng(0).uniform(size=len(L)) - 0.25
@@ -187,7 +184,7 @@ class StepSizes:
         """Count in each row only the blocks of one part, the only ones drawn together."""
         order, bounds = sampling._flat
         columns, sizes = self.blocks.columns(order), self.blocks.sizes[order]
-        firsts = np.concatenate(([0], np.cumsum(sizes)))
+        firsts = starts_of(sizes)
         sums, largest = overlaps.part_sums(
             self.design.columns, columns, self._owners(order), firsts[bounds], self._weights
         )

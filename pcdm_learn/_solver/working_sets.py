@@ -41,6 +41,8 @@ class WorkingSets(EngineMethod):
         return self.problem.iterate.scores(self.problem.suspects, self.problem.pressures)
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        if self.engine.options.automatic:
+            self.problem.take_exact_step()
         problem, scores = self.problem, self.scores()
         distance = distance_of(scores)
         ratio = min(AIM * target / certificate.gap, 0.5) if certificate.gap else 0.0

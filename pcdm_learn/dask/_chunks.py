@@ -12,25 +12,27 @@ import dask.array as da
 import numpy as np
 
 from .._core.columns import Columns
-from .._threads import serial_blas
+from .._threads import SharedSetting, serial_blas
 from .._typing import Floats, MatrixLike
 from ._shard import Shard
 
 FAN_IN = 4
 # A round's vectors are meant to travel in the graph: data sent beside it dies with its worker.
-QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
+_QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
+_large_graphs = SharedSetting(lambda: dask.config.set(_QUIET))
 
 
 def as_row_chunks(X: MatrixLike) -> Any:
     """A Dask array whose chunks hold whole rows."""
-    if hasattr(X, "to_dask_array"):
-        X = (
-            X.map_partitions(_frame_values, meta=np.empty((0, len(X.columns))))
-            if X.ndim == 2
-            else X.values
-        )
+    is_frame = hasattr(type(X), "to_dask_array")
+    if not (is_frame or isinstance(X, da.Array)):
+        raise ValueError(f"X must be a Dask array or DataFrame, got a {type(X).__name__}.")
+    if is_frame and X.ndim == 2:
+        X = X.map_partitions(_frame_values, meta=np.empty((0, len(X.columns))))
     if X.ndim != 2:
         raise ValueError(f"Expected a 2D array for X, got {X.ndim}D. Reshape your data.")
+    if np.isnan(X.shape[1]):
+        X = X.copy().compute_chunk_sizes()
     return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
 
 
@@ -61,7 +63,7 @@ class Chunks:
     def __init__(self, X: MatrixLike) -> None:
         array = as_row_chunks(X)
         if np.isnan(array.shape).any():
-            array = da.Array.compute_chunk_sizes(array.copy())
+            array = array.copy().compute_chunk_sizes()
         self.array, self.shape, self.rounds = array, tuple(map(int, array.shape)), 0
         ends = np.cumsum(array.chunks[0]).tolist()
         self.rows = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False) if b > a]
@@ -71,16 +73,14 @@ class Chunks:
         blocks = self.array.to_delayed().ravel()[np.flatnonzero(self.array.chunks[0])]
         shards = []
         for block, rows, home in zip(blocks, self.rows, _homes(blocks), strict=True):
-            shape, part = (
-                (rows.stop - rows.start, self.shape[1]),
-                None if weights is None else weights[rows],
-            )
+            shape = rows.stop - rows.start, self.shape[1]
+            part = None if weights is None else weights[rows]
             with home:
                 shards.append(dask.delayed(Shard)(block, part, shape, n_jobs or 1))
         self.shards = self.keep(shards)
 
     def keep(self, values: Sequence[Any]) -> Sequence[Any]:
-        with dask.config.set(QUIET):
+        with _large_graphs:
             return dask.persist(*map(_literal, values), optimize_graph=False)
 
     def keep_rows(self, values: Floats) -> Sequence[Any]:
@@ -103,7 +103,7 @@ class Chunks:
             groups = (parts[first : first + FAN_IN] for first in range(0, len(parts), FAN_IN))
             parts = [dask.delayed(_fold)(combine, *group) for group in groups]
         self.rounds += 1
-        with dask.config.set(QUIET):
+        with _large_graphs:
             return dask.compute(parts[0], optimize_graph=False)[0]
 
 
@@ -111,7 +111,9 @@ def _homes(values: Sequence[Any]) -> list[Any]:
     """For each value, a context whose tasks go to the worker that holds it, while that lives.
     Without it, Dask would move chunks to even out the queues."""
     client = getattr(dask.base.get_scheduler(), "__self__", None)
-    holders = client.sync(client.scheduler.who_has, keys=[v.key for v in values]) if client else {}
+    holders = {}
+    if client is not None and hasattr(client, "who_has"):
+        holders = client.sync(client.scheduler.who_has, keys=[value.key for value in values])
     return [
         dask.annotate(workers=list(holders[value.key]), allow_other_workers=True)
         if holders.get(value.key)

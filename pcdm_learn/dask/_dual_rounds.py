@@ -19,13 +19,14 @@ from .._core import overlaps
 from .._data.blocks import Blocks
 from .._data.design import Design, centred_on, dual_design, side_design
 from .._problems.dual import DualProblem
+from .._solution import Solution
 from .._solver.descent import within_margin
 from .._solver.engine import Engine
 from .._solver.iterate import QuadraticIterate
 from .._solver.method import Method
 from .._solver.options import Options
 from .._solver.penalty import Penalty
-from .._solver.problem import EPSILON, Certificate, Certified, Solution
+from .._solver.problem import EPSILON, Certificate, Certified
 from .._typing import Floats
 from ._chunks import Chunks, add, hollow_columns
 from ._shard import Shard

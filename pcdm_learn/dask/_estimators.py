@@ -3,26 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import dask
 import numpy as np
 import scipy.sparse as sp
+from sklearn.base import is_classifier
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.blocks import Blocks
 from .._data.checks import check_matrix, check_sample_weight, check_weights
 from .._data.design import too_far_off_centre
 from .._estimators import lasso, least_squares, svm
 from .._estimators.base import PCDMEstimator
 from .._estimators.regressor import target_rows
-from .._problems.ridge import DualRidge
-from .._solver.fit import Fit, Pose
+from .._problems.ridge import DualRidge, ridge_penalty
+from .._solver.fit import EngineFor, Fit, Pose, Posed
 from .._solver.loop import Run
 from .._solver.options import Options
 from .._solver.penalty import Penalty
 from .._typing import Floats, MatrixLike
-from ..sampling import Nonoverlapping
 from . import _gram_rounds
 from ._chunks import Chunks, add, as_row_chunks
 from ._dual_rounds import DualRounds, Features, feature_squares
@@ -31,7 +32,6 @@ from ._shard import Moments, measure, merge
 
 
 def _refuse_what_cannot_apply(options: Options) -> None:
-    partition = options.sampling == "nonoverlapping" or isinstance(options.sampling, Nonoverlapping)
     for refused, setting, reason in (
         (
             not options.accelerate,
@@ -40,7 +40,11 @@ def _refuse_what_cannot_apply(options: Options) -> None:
         ),
         (options.monotone, "monotone", "the whole objective is known only once a round"),
         (options.v is not None, "an array as eso", "steps are taken on parts of the problem"),
-        (partition, "a nonoverlapping sampling", "steps are taken on parts of the problem"),
+        (
+            options.partitioned,
+            "a nonoverlapping sampling",
+            "steps are taken on parts of the problem",
+        ),
     ):
         if refused:
             raise ValueError(f"A fit on Dask cannot take {setting}: {reason}.")
@@ -56,10 +60,8 @@ class OnDask(PCDMEstimator):
     local: Any
 
     def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
-        given, (y, sample_weight) = (
-            (X, y, sample_weight),
-            dask.compute(y, sample_weight, traverse=False),
-        )
+        given = X, y, sample_weight
+        y, sample_weight = dask.compute(y, sample_weight, traverse=False)
         if not dask.is_dask_collection(X):
             self.n_rounds_ = 0
             return super()._solve(fit, X, y, sample_weight)
@@ -67,7 +69,7 @@ class OnDask(PCDMEstimator):
         chunks = Chunks(X)
         if 0 in chunks.shape:
             check_matrix(sp.csr_array(chunks.shape))
-        self._note_features(_header(X), chunks.shape[1])
+        self._note_features(_header(X, chunks.array), chunks.shape[1])
         weights = check_sample_weight(sample_weight, chunks.shape[0])
         targets = self._check_targets(y, weights, chunks.shape[0])
         chunks.load(weights, fit.options.n_jobs)
@@ -90,8 +92,8 @@ class OnDask(PCDMEstimator):
         penalty: Penalty,
         unit: float,
         start: Floats | None,
-        engine_for: Callable,
-    ) -> Any:
+        engine_for: EngineFor,
+    ) -> Posed:
         problem = RemoteRegression(X, moments, self.fit_intercept, y, weights, penalty, unit)
         problem.start_at(start)
         return problem, GramRounds(problem, engine_for(problem))
@@ -101,11 +103,11 @@ class OnDask(PCDMEstimator):
         if not dask.is_dask_collection(X):
             return getattr(self.local, name)(self, X)
         check_is_fitted(self, "coef_")
-        validate_data(self, _header(X), reset=False, skip_check_array=True)
-        light, width = self.local(), self.n_features_in_
+        array, light, width = as_row_chunks(X), self.local(), self.n_features_in_
+        validate_data(self, _header(X, array), reset=False, skip_check_array=True)
         needed = ("coef_", "intercept_", "classes_", "n_features_in_")
-        vars(light).update({key: value for key, value in vars(self).items() if key in needed})
-        method, array = getattr(light, name), as_row_chunks(X)
+        vars(light).update({key: copy(value) for key, value in vars(self).items() if key in needed})
+        method = getattr(light, name)
         empty = _predict_chunk(np.empty((0, width)), method, width)
         shape = (
             {"drop_axis": 1} if empty.ndim == 1 else {"chunks": (array.chunks[0], empty.shape[1:])}
@@ -129,10 +131,31 @@ class OnDask(PCDMEstimator):
         """
         return self._lazily("predict", X)
 
+    def score(self, X: MatrixLike, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy of a classifier, or the R² of a regressor.
 
-def _header(X: Any) -> Any:
+        Parameters
+        ----------
+        X : Dask array or DataFrame, array-like or sparse matrix
+            The samples.
+        y : Dask collection or array-like
+            The true targets.
+        sample_weight : Dask collection or array-like, default=None
+            Non-negative weights.
+
+        Returns
+        -------
+        score : float
+            Computed on the client, which fetches the predictions.
+        """
+        y, predictions, weights = dask.compute(y, self.predict(X), sample_weight, traverse=False)
+        metric = accuracy_score if is_classifier(self) else r2_score
+        return float(metric(y, predictions, sample_weight=weights))
+
+
+def _header(X: Any, array: Any) -> Any:
     """An X without rows, which still has the features' number and names."""
-    return X._meta if hasattr(X, "columns") else np.empty((0, int(X.shape[-1])))
+    return X._meta if hasattr(X, "columns") else np.empty((0, array.shape[1]))
 
 
 class _ElasticNetOnDask(OnDask, lasso.ElasticNetModel):
@@ -140,16 +163,11 @@ class _ElasticNetOnDask(OnDask, lasso.ElasticNetModel):
         self, X: Chunks, y: Floats, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
         (alpha, l1_ratio), targets = self._penalty(), target_rows(y)
-        model, moments = (
-            self._model(X.shape[1], l1_ratio),
-            X.round(measure, merge, common=[self.fit_intercept]),
-        )
-        penalty, starts = (
-            model.penalty(alpha * moments.weight),
-            self._warm_rows("coef_", (len(targets), X.shape[1])),
-        )
+        moments = X.round(measure, merge, common=[self.fit_intercept])
+        penalty = self._model(X.shape[1], l1_ratio).penalty(alpha * moments.weight)
+        starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
 
-        def pose(index: int, engine_for: Callable) -> Any:
+        def pose(index: int, engine_for: EngineFor) -> Posed:
             rest = penalty, 1 / moments.weight, starts[index], engine_for
             return self._by_working_sets(X, moments, targets[index], weights, *rest)
 
@@ -192,12 +210,12 @@ class PCDMLeastSquares(OnDask, least_squares.PCDMLeastSquares):
         dual = wide and not too_far_off_centre(moments.means, moments.norms.sum() / moments.weight)
         starts = self._warm_rows("coef_", (len(targets), n_features))
 
-        def pose(index: int, engine_for: Callable) -> Any:
+        def pose(index: int, engine_for: EngineFor) -> Posed:
             target, alpha, start = targets[index], alphas[index], starts[index]
             if not dual:
-                penalty = Penalty(
-                    Blocks(n_features), l2=alpha, lower=0.0 if self.positive else -np.inf
-                )
+                penalty = ridge_penalty(n_features, alpha, self.positive)
+                # The solution of least norm is reached only from zero.
+                start = None if options.automatic and not (alpha or self.positive) else start
                 return self._by_working_sets(
                     X, moments, target, weights, penalty, 1.0, start, engine_for
                 )
@@ -225,7 +243,7 @@ class PCDMDualSVM(OnDask, svm.PCDMDualSVM):
         features = Features(constant, None, cost * np.append(squares, constant**2 * X.shape[0]))
         problem_of, count = self._problems(features.hollow_design(X), y, weights)
 
-        def pose(index: int, engine_for: Callable) -> Any:
+        def pose(index: int, engine_for: EngineFor) -> Posed:
             whole = problem_of(index)
             rounds = DualRounds(X, whole, features, engine_for(whole))
             return rounds, rounds

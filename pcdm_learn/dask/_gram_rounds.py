@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from .._core.losses import Loss
 from .._data.blocks import Blocks
 from .._data.data import Data
 from .._data.design import Design, primal_design
 from .._problems.primal import PrimalProblem
 from .._problems.regression import Regression, centre_targets
+from .._solution import Solution
 from .._solver.descent import Descent
 from .._solver.engine import Engine
 from .._solver.face import Face
-from .._solver.iterate import GramIterate, Iterate
+from .._solver.inverses import Inverse, invert_gram
+from .._solver.iterate import GramIterate, QuadraticIterate
 from .._solver.method import EngineMethod
 from .._solver.penalty import Penalty
-from .._solver.problem import Certificate, Solution
+from .._solver.problem import Certificate
 from .._solver.step_sizes import StepSizes
 from .._solver.working_sets import best_of, distance_of
 from .._typing import Floats, Indices
@@ -59,13 +60,10 @@ def gram_matrix(shard: Shard, means: Floats | None, columns: Indices) -> tuple:
     return (gram,)
 
 
-class _RemoteIterate(Iterate):
+class _RemoteIterate(QuadraticIterate):
     """Only x is here. `loss` is what the workers last reported."""
 
     loss = 0.0
-
-    def core_loss(self) -> Loss:
-        raise NotImplementedError("Steps are taken on a working set's Gram matrix.")
 
     def loss_value(self) -> float:
         return self.loss
@@ -97,9 +95,6 @@ class RemoteRegression(PrimalProblem):
         super().__init__(
             _RemoteIterate(design, penalty, np.zeros((X.shape[1], 1)), np.zeros((1, 1)))
         )
-
-    def target_norm(self) -> float:
-        return (2 * self.null_objective) ** 0.5
 
     def dual_point(self) -> tuple[Floats, Floats]:
         return self.iterate.slopes, self.iterate.sums
@@ -134,11 +129,14 @@ class GramRounds(EngineMethod):
     def __init__(self, problem: RemoteRegression, engine: Engine) -> None:
         super().__init__(problem, engine)
         self.columns, self.hessian = problem.blocks.all[:0], np.empty((0, 0))
+        self.inverse: Inverse | None = None
         flat = problem.iterate.penalty.flat
         if 0 < len(flat) < min(problem.n_blocks, LARGEST_SET):
             # With the unpenalised coefficients optimal, the residual is a feasible dual point.
             problem.certify()
-            self.settle(self.model(flat), flat)
+            model = self.model(flat)
+            self.settle(model)
+            problem.iterate.x[flat] = model.x
 
     def choose(self) -> Indices:
         problem = self.problem
@@ -155,53 +153,46 @@ class GramRounds(EngineMethod):
     def model(self, columns: Indices) -> GramIterate:
         problem = self.problem
         if not np.array_equal(columns, self.columns):
-            self.columns, self.hessian = columns, problem.gram(columns)
+            self.columns, self.hessian, self.inverse = columns, problem.gram(columns), None
         penalty, x = problem.iterate.penalty.on(columns), problem.iterate.x[columns]
-        model = GramIterate(self.hessian, penalty, x, problem.gradient[columns])
-        model.origin_value = problem.iterate.loss
-        if not self.engine.options.unconstrained:
+        model = GramIterate(
+            self.hessian, penalty, x, problem.gradient[columns], problem.iterate.loss
+        )
+        if not self.engine.options.automatic:
             # The ESOs need rows, and a square root of the Gram matrix has the same Hessian.
             values, vectors = np.linalg.eigh(self.hessian)
             root = (vectors * np.sqrt(np.maximum(values, 0))).T
             model.step_sizes = StepSizes(primal_design(Data(root, 1)), model.blocks)
         return model
 
-    def settle(self, model: GramIterate, columns: Indices) -> None:
-        """Make the model's unpenalised coefficients optimal, and take its point."""
+    def settle(self, model: GramIterate) -> None:
+        """Make the model's unpenalised coefficients optimal."""
         flat = model.penalty.flat
         for _ in range(3 if len(flat) else 0):
             if model.penalty.bounded:
                 Descent(self.engine).run(model, flat, 0.0, 3 * len(flat))
             if len((face := Face(model, flat)).free):
                 face.solve(np.inf)
-        self.problem.iterate.x[columns] = model.x
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         columns = self.choose()
         model, engine = self.model(columns), self.engine
         everything = model.blocks.all
-        if engine.options.unconstrained and not model.penalty.has_kinks:
+        if engine.options.automatic and not model.penalty.has_kinks:
             self.solve_exactly(model)
         else:
             distance = distance_of(model.scores(everything, self.problem.pressures[columns]))
             wanted = (target / max(certificate.gap, 1e-300)) ** (1 / certificate.order)
             Descent(engine).run(model, everything, max(0.03 * wanted, 1e-9) * distance, budget)
         if 0 < len(self.problem.iterate.penalty.flat) < self.problem.n_blocks:
-            self.settle(model, columns)
+            self.settle(model)
         self.problem.iterate.x[columns] = model.x
 
     def solve_exactly(self, model: GramIterate) -> None:
-        """One block step. Directions that the Gram matrix cannot tell from flat are left out."""
-        l2 = model.penalty.terms(model.blocks.all)[1]
-        scale = 1 / np.sqrt(np.where(model.design.norms + l2 > 0, model.design.norms + l2, 1.0))
-        hessian = (self.hessian + np.diag(l2 + 0 * scale)) * scale * scale[:, None]
-        values, vectors = np.linalg.eigh(hessian)
-        kept = values > 1e-15 * np.sqrt(len(values)) * values[-1]
-        pull = scale * (model.gradient(model.blocks.all)[:, 0] + l2 * model.x[:, 0])
-        x = model.x[:, 0] - scale * (vectors[:, kept] @ (pull @ vectors[:, kept] / values[kept]))
-        if len(x) == self.problem.n_blocks:  # of all solutions, the one of least norm
-            flat = np.linalg.qr(vectors[:, ~kept] * scale[:, None])[0]
-            x -= flat @ (x @ flat)
-        model.restart_at(x[:, None])
+        """One block step, with the Hessian as its norm."""
+        x, everything = model.x[:, 0], model.blocks.all
+        l2 = model.penalty.terms(everything)[1]
+        self.inverse = self.inverse or invert_gram(self.hessian, l2)
+        model.restart_at((x - self.inverse(model.gradient(everything)[:, 0] + l2 * x))[:, None])
         self.engine.updates += len(x)
         self.engine.iterations += 1

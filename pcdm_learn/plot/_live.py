@@ -43,6 +43,7 @@ class LiveGap:
         self.figure_ = self.ax_.figure
         self.ax_.set(xlabel="epochs", ylabel="duality gap")
         self.lines_: list[Any] = []
+        self._problem: int | None = None
         self._drawn_at, self._output = -math.inf, None
         self._inline = "inline" in plt.get_backend() and "IPython" in sys.modules
         if self._inline:
@@ -52,7 +53,8 @@ class LiveGap:
             self._events.register("post_execute", self._cell_ended)
 
     def __call__(self, state: FitState) -> None:
-        if state.epoch == 0 or not self.lines_:
+        if state.epoch == 0 or state.problem != self._problem:
+            self._problem = state.problem
             self.lines_ += self.ax_.plot([], [], marker=".")
         epochs, gaps = self.lines_[-1].get_data()
         self.lines_[-1].set_data([*epochs, state.epoch], [*gaps, state.dual_gap])
