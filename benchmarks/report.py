@@ -27,10 +27,11 @@ def machine() -> dict[str, Any]:
 
 
 def verdict(entries: list[dict[str, Any]]) -> dict[str, Any]:
-    """If the fastest peer did not finish, its time and the ratio are `at_least` what they say."""
+    """If no peer finished, their time and the ratio are `at_least` what they say."""
     timed = sorted((entry for entry in entries if entry["seconds"]), key=lambda e: e["seconds"])
     ours = next((e["seconds"] for e in timed if e["solver"] == OURS and not e["note"]), None)
-    peer = next((entry for entry in timed if entry["solver"] != OURS), None)
+    peers = [entry for entry in timed if entry["solver"] != OURS]
+    peer = min(peers, key=lambda entry: bool(entry["note"]), default=None)
     if ours is None or peer is None:
         return {"seconds": ours, "ratio": None}
     found = {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
@@ -46,9 +47,29 @@ def count_threads(n_jobs: int | None) -> int:
     return min(cores, openmp_max_threads()) if openmp_version() else cores
 
 
+class _Crowding:
+    """Threads that compete with others for the cores are far slower than one thread alone."""
+
+    WINDOW = 0.05  # seconds of steps that are judged together
+    PAUSE = 1.0  # seconds on one thread, before more are tried again
+
+    def __init__(self) -> None:
+        self.seconds = self.stalled = self.until = 0.0
+
+    def note(self, seconds: float, stalled: float) -> None:
+        self.seconds, self.stalled = self.seconds + seconds, self.stalled + stalled
+        if self.seconds > self.WINDOW:
+            if self.stalled > 0.4 * self.seconds:
+                self.until = time.monotonic() + self.PAUSE
+            self.seconds = self.stalled = 0.0
+
+
+crowding = _Crowding()
+
+
 def team_for(lanes: int) -> int:
     """The threads to start for `lanes` shares of work. The result never depends on it."""
-    return 1 if _forked else lanes
+    return 1 if lanes == 1 or _forked or time.monotonic() < crowding.until else lanes
 
 
 class SharedSetting:

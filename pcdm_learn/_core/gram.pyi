@@ -7,6 +7,9 @@ def transpose(columns: Columns, subset: Indices, dtype: Any, threads: int) -> Co
 def gram_of_rows(
     rows: Columns, subset: Indices, weights: Floats | None, lanes: int, threads: int
 ) -> Floats: ...
+def cross(
+    few: Columns, many: Columns, weights: Floats | None, lanes: int, threads: int
+) -> Floats: ...
 def gram_of_dense(
     columns: Columns, subset: Indices, weights: Floats | None, lanes: int, threads: int
 ) -> Floats: ...

@@ -7,7 +7,9 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from scipy.linalg.cython_blas cimport dsyrk
 
-from .columns cimport DENSE, Columns, Matrix, first_or_null, row_at, shift_of, value_at
+from .columns cimport (
+    DENSE, Columns, Matrix, first_or_null, prefetch_entry, row_at, shift_of, value_at
+)
 from .team cimport thread
 
 
@@ -23,6 +25,7 @@ ctypedef fused index:
 cdef enum:
     TILE = 32
     PANEL = 256
+    AHEAD = 4  # rows that are prefetched
 
 
 def transpose(Columns columns, const int64_t[::1] subset, dtype, int threads):
@@ -139,6 +142,25 @@ cdef void add_outer_product(Matrix R, int64_t row, double weight, double* G) noe
             second[at] += other * value
         second[row_at(&R, row, k + 1)] += other * value_at(&R, k + 1)
         k += 2
+
+
+def cross(Columns few, Columns many, const double[::1] weights, int lanes, int threads):
+    """The weighted inner products of two sets of sparse columns, each given by its `transpose`."""
+    cdef const Matrix* F = &few.matrix
+    cdef const Matrix* M = &many.matrix
+    cdef const double* w = first_or_null(weights)
+    cdef int64_t row, k
+    cdef int lane
+    parts = np.zeros((lanes, few.n_rows, many.n_rows))
+    cdef double[:, :, ::1] out = parts
+    for lane in prange(lanes, nogil=True, num_threads=threads):
+        for row in range(F.n_columns * lane // lanes, F.n_columns * (lane + 1) // lanes):
+            prefetch_entry(M, M.starts[min(row + AHEAD, M.n_columns)])
+            for k in range(F.starts[row], F.starts[row + 1]):
+                M.axpy(M, row, M.starts[row], M.starts[row + 1],
+                       value_at(F, k) * (1.0 if w == NULL else w[row]), NULL,
+                       &out[lane, row_at(F, row, k), 0])
+    return total_of(parts)
 
 
 def gram_of_dense(Columns columns, const int64_t[::1] subset, const double[::1] weights,

@@ -13,6 +13,7 @@ class Monotone(IntEnum):
 class Stepper:
     monotone: int
     chained: bool
+    stalled: float
     def __init__(
         self,
         columns: Columns,

@@ -84,6 +84,7 @@ cdef class Stepper:
     cdef const double[:, ::1] factors, mix
     cdef public int monotone
     cdef public bint chained
+    cdef readonly double stalled  # seconds of the last run that waited for a thread without a core
     cdef double headroom  # F(x0) - F(x), for the level-set test
 
     def __init__(self, columns, loss, prox, x, seen, factors, mix, sums):
@@ -109,6 +110,7 @@ cdef class Stepper:
         `pass_size` updates, whose movement is `enough`. Returns the sets done, their
         movement, and that of the last whole pass, or -1.
         """
+        cdef int me
         cdef Run run
         cdef Single single
         cdef Narrow narrow
@@ -144,7 +146,9 @@ cdef class Stepper:
                 iterate(&narrow, &run, self.loss, self.prox, thread(), team_size())
             else:
                 iterate(&wide, &run, self.loss, self.prox, thread(), team_size())
-        self.headroom = run.headroom
+        self.headroom, self.stalled = run.headroom, 0.0
+        for me in range(threads):
+            self.stalled += 1e-9 * run.posted[me * SPACING + 1] / (threads - (threads > 1))
         return run.n_sets, run.movement, run.last_movement
 
 
@@ -220,7 +224,8 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
     cdef double* partials
     cdef double step, total, change, movement = 0.0, earlier = 0.0, last_movement = -1.0
     cdef int64_t k, count, n_columns, position, column, following, task, slot, _
-    cdef int64_t tasks = 1, meetings = 0, done = 0, pass_end = run.bounds[0] + run.pass_size
+    cdef int64_t tasks = 1, meetings = 0, stalled = 0, done = 0
+    cdef int64_t pass_end = run.bounds[0] + run.pass_size
     cdef int lane, band, end_band, lanes = run.lanes, monotone = run.monotone
     cdef bint scalar = prox.scalar, quadratic = loss.quadratic
     cdef double registers[4]
@@ -275,7 +280,7 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                     old[position * tasks + task] = run.x[columns[position] * tasks + task]
         if team > 1:
             meetings += 1
-            meet(run.posted, me, team, meetings)
+            stalled += meet(run.posted, me, team, meetings)
 
         for position in range(n_columns):
             for task in range(tasks):
@@ -301,7 +306,7 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                       + try_step(&run, loss, columns, n_columns, old, new, sums, me, team))
             if team > 1:
                 meetings += 1
-                meet(run.posted, me, team, meetings)
+                stalled += meet(run.posted, me, team, meetings)
             for lane in range(lanes):
                 change += partials[(lane + 1) * run.width - 1]
             accepted = change <= run.headroom
@@ -347,6 +352,7 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
             if last_movement <= run.enough:
                 break
 
+    run.posted[me * SPACING + 1] = stalled
     if me == 0:
         for slot in range(tasks * run.rank):
             run.sums[slot] = sums[slot]

@@ -44,26 +44,32 @@ static inline int64_t pcdm_now(void) {
 
 /* Each thread posts the number of its meeting and waits until all have posted it.
    After a long spin it naps, in case the others are waiting for a core. Yielding instead
-   would hand any busy process a whole time slice at every meeting. */
-static inline void pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
+   would hand any busy process a whole time slice at every meeting.
+   Returns the nanoseconds of a wait that came to naps. */
+static inline int64_t pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
     const struct timespec nap = {0, 1000};
-    int64_t spins = 0, since = 0;
+    int64_t spins = 0, since = 0, waited = 0;
     __atomic_store_n(posted + me * PCDM_SPACING, meeting, __ATOMIC_RELEASE);
     for (int other = 0; other < team; other++) {
         while (__atomic_load_n(posted + other * PCDM_SPACING, __ATOMIC_ACQUIRE) < meeting) {
             if (++spins == 64) since = pcdm_now();
-            if (spins > 64 && pcdm_now() - since > PCDM_SPIN_NS) nanosleep(&nap, NULL);
+            if (spins > 64 && pcdm_now() - since > PCDM_SPIN_NS) {
+                nanosleep(&nap, NULL);
+                waited = pcdm_now() - since;
+            }
 #if defined(__x86_64__)
             __builtin_ia32_pause();
 #endif
         }
     }
+    return waited;
 }
 #else
-static inline void pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
+static inline int64_t pcdm_meet(int64_t *posted, int me, int team, int64_t meeting) {
 #ifdef _OPENMP
 #pragma omp barrier
 #endif
+    return 0;
 }
 #endif
 

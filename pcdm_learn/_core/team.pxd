@@ -8,7 +8,7 @@ cdef extern from "team.h" nogil:
     int team_size "pcdm_team_size"()
     int max_threads "pcdm_max_threads"()
     void prefetch "pcdm_prefetch"(const void* address)
-    void meet "pcdm_meet"(int64_t* posted, int me, int team, int64_t meeting)
+    int64_t meet "pcdm_meet"(int64_t* posted, int me, int team, int64_t meeting)
 
 
 cdef inline int64_t grain_of(int64_t count, int threads) noexcept nogil:

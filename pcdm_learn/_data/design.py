@@ -17,6 +17,7 @@ from .._threads import team_for
 from .._typing import Floats, Indices
 from . import data
 from .data import Data, Side
+from .kept_gram import KeptGram
 
 # Costs are counted in sparse entries visited, about a nanosecond each.
 DENSE_ENTRY_COST = 0.4
@@ -53,7 +54,7 @@ class Design:
         self.all_measured = True  # whether `norms` and `factors` are measured for all columns
         self._memory: dict[Any, Any] = {}
         self._lock = RLock()
-        self._kept: tuple[Indices, Floats] | None = None  # each column's place in a Gram matrix
+        self._kept: KeptGram | None = None
 
     def view(self) -> Design:
         """A copy for one problem. It shares all results, but its costs count only what it has
@@ -138,37 +139,62 @@ class Design:
         return self.columns.count_entries(subset) + 15.0 * len(subset)
 
     def gram_cost(self, subset: Indices) -> float:
+        return min(self._fresh_cost(subset), self._growth_cost(subset))
+
+    def _fresh_cost(self, subset: Indices) -> float:
         size = len(subset)
-        if self.has_gram(subset):
-            return 2.0 * size**2
         if self.dense:
             return self.n_rows * size * (1.5 + FLOP_COST * size) + 3.0 * size**2
         entries = self.columns.count_entries(subset)
         row_length = min(size / 2, 2 * entries / self.n_rows)
         return entries * (10 + row_length / 3 * (1 + size / 600)) + 3.0 * size**2
 
+    def _growth_cost(self, subset: Indices) -> float:
+        """Of serving `subset` from the kept Gram matrix."""
+        if self._kept is None:
+            return np.inf
+        members, new, copying = self._kept.members, self._kept.missing(subset), len(subset) ** 2
+        if not len(new):
+            return 2.0 * copying
+        if len(members) > 2 * len(subset):  # mostly columns that have left
+            return np.inf
+        if self.dense:
+            return 2.0 * copying + len(new) * self.pass_cost(subset)
+        row_length = self.columns.count_entries(members) / self.n_rows
+        return 2.0 * copying + self.columns.count_entries(new) * (30 + row_length) + 5 * self.n_rows
+
     def whole_gram(self) -> Floats:
         """The Hessian itself. It is shared, so do not change it."""
-        hessian = self.remember("gram", lambda: self.gram(self.all))
-        self._kept = self.all, hessian
+        hessian = self.remember("gram", lambda: self._fresh_gram(self.all))
+        self._kept = KeptGram(self.columns, self.all, hessian)
         return hessian
 
-    def kept_gram(self, subset: Indices) -> Floats:
-        """`gram`, kept to serve later calls within `subset`. Do not change it."""
-        hessian = self.gram(subset)
-        if not self.has_gram(subset):
-            places = np.full(self.n_columns, -1)
-            places[subset] = np.arange(len(subset))
-            self._kept = places, hessian
-        return hessian
+    def gram(self, subset: Indices, keep: bool = False) -> Floats:
+        """The Hessian's rows and columns in `subset`. With `keep` they serve later calls, and
+        must not be changed."""
+        kept = self._kept
+        new = subset if kept is None else kept.missing(subset)
+        if kept is None or (len(new) and self._fresh_cost(subset) < self._growth_cost(subset)):
+            hessian = self._fresh_gram(subset)
+            if keep:
+                self._kept = KeptGram(self.columns, subset.copy(), hessian)
+            return hessian
+        if len(new):
+            self._grow(kept, new)
+        return kept.take(subset)
 
-    def has_gram(self, subset: Indices) -> bool:
-        return self._kept is not None and self._kept[0][subset].min() >= 0
+    def _grow(self, kept: KeptGram, new: Indices) -> None:
+        rows = kept.join(new)
+        if self.dense:
+            panel = self.panel(new) * (1.0 if self.weights is None else self.weights)
+            rows[:] = self.correlate(panel, kept.members).T
+        else:
+            rows[:] = kept.sparse_products(new, self.weights, self.shares(len(kept.members)))
+        if len(self.mix):
+            rows += self.factors[new] @ self.mix @ self.factors[kept.members].T
+        kept.mirror(len(new))
 
-    def gram(self, subset: Indices) -> Floats:
-        """The Hessian's rows and columns in `subset`, as a new array."""
-        if self._kept is not None and self.has_gram(subset):
-            return gram.submatrix(self._kept[1], self._kept[0][subset])
+    def _fresh_gram(self, subset: Indices) -> Floats:
         size, team = len(subset), self.team(len(subset))
         # Each lane fills a matrix of its own, which pays only if the columns outweigh it.
         lanes = max(1, min(self.shares(size), self.columns.count_entries(subset) // size**2))

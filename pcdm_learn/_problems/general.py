@@ -67,10 +67,8 @@ def _penalty(matrix: BlockMatrix, penalty: Any) -> Penalty:
     if isinstance(penalty, penalties.L1):
         terms["l1"] = check_weights(penalty.alpha, len(order), "alpha")[order]
     elif isinstance(penalty, penalties.ElasticNet):
-        alpha, ratio = (
-            check_number("alpha", penalty.alpha),
-            check_number("l1_ratio", penalty.l1_ratio, 0, 1),
-        )
+        alpha = check_number("alpha", penalty.alpha)
+        ratio = check_number("l1_ratio", penalty.l1_ratio, 0, 1)
         terms = {"l1": alpha * ratio, "l2": alpha * (1 - ratio)}
     elif isinstance(penalty, penalties.GroupL2):
         terms["strengths"] = check_weights(penalty.alpha, blocks.count, "alpha")

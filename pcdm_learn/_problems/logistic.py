@@ -90,12 +90,8 @@ class LogisticRegression:
         intercept: bool,
         options: Options,
     ) -> None:
-        self.X, self.weights, self.intercept, self.automatic = (
-            X,
-            weights,
-            intercept,
-            options.automatic,
-        )
+        self.X, self.weights, self.intercept = X, weights, intercept
+        self.automatic = options.automatic
         self.loss: LogLoss = (
             Logistic(2.0 * codes - 1, weights)
             if n_classes == 2

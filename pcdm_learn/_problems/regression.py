@@ -104,9 +104,6 @@ class GramRegression(Regression):
         vars(self).update(vars(source))
         self.iterate = gram_twin(source.iterate, source.design.all)
 
-    def reassess(self) -> None:
-        self.note_pressures(self.blocks.all)
-
     def update_gradient(self, slopes: Floats, sums: Floats) -> None:
         self.gradient = slopes.T.copy()
         self.note_pressures(self.blocks.all)

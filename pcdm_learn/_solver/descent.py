@@ -37,8 +37,9 @@ class Descent:
     their own optima. Where the user specified the steps, only the shrinking remains.
     """
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, on_path: bool = False) -> None:
         self.engine, self.automatic = engine, engine.options.automatic
+        self.on_path = on_path  # so a Gram matrix will serve many problems
         self.spent = self.credit = 0.0
         self.momentum, self.row_space = Momentum(), RowSpace()
         self.start_afresh()
@@ -69,17 +70,11 @@ class Descent:
             # A pass measures its own middle, and has gone half a pass further.
             if distance * math.sqrt(rate or 1.0) <= goal:
                 return
-            self.slow, previous, kept = (
-                self.slow or (rate or 0) > SLOW_RATE,
-                distance,
-                engine.blocks,
-            )
+            self.slow = self.slow or (rate or 0) > SLOW_RATE
+            previous, kept = distance, engine.blocks
             if distance < 0.8 * shrunk_at or self.spent > 1.3 * shrunk_after:
-                kept, shrunk_at, shrunk_after = (
-                    self._shrink(iterate, distance),
-                    distance,
-                    self.spent,
-                )
+                kept = self._shrink(iterate, distance)
+                shrunk_at, shrunk_after = distance, self.spent
             if self.automatic and not self._leap(iterate, kept) and self.slow:
                 self.momentum.push(iterate, engine.blocks, kept)
             if kept is not engine.blocks:
@@ -100,7 +95,7 @@ class Descent:
         blocks, pass_cost, design = self.engine.blocks, self.engine.pass_cost, iterate.design
         if pass_cost < 2 * SMALL_PASS or not isinstance(iterate, QuadraticIterate):
             return False
-        many = self.slow or 2 * len(blocks) > design.n_columns
+        many = self.on_path or self.slow or 2 * len(blocks) > design.n_columns
         allowance = self.credit + GRAM_PASSES * pass_cost * (1 if many else 0.25)
         columns = gram_columns(iterate, blocks, allowance)
         if columns is not None:

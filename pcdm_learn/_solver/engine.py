@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import time
 from threading import Event
 
 import numpy as np
 
 from .._core.sets import Random
 from .._core.step import Monotone
-from .._threads import team_for
+from .._threads import crowding, team_for
 from .._typing import Floats, Indices
 from ..sampling import _BY_NAME, Sampling, _Windowed
 from .iterate import SMALLEST_V, Iterate
@@ -134,7 +135,7 @@ class Engine:
         members, bounds = self.sampling._draw(self.random, self.pool, updates)
         n_sets, size = len(bounds) - 1, len(self.blocks)
         passes = len(members) / size
-        stepper, team = self.iterate.stepper, team_for(self.lanes)
+        stepper = self.iterate.stepper
         stepper.monotone = MONOTONE[self.options.monotone]
         stepper.chained = self.options.automatic and self.iterate.design.has_constant_row
         sets_a_call = max(1, int(n_sets * min(1, 2 * CALL_WORK / (passes * self.pass_cost + 1))))
@@ -143,9 +144,12 @@ class Engine:
             if self.cancelled.is_set():
                 raise Cancelled
             part = bounds[done : done + sets_a_call + 1]
+            team, began = team_for(self.lanes), time.perf_counter()
             count, moved, last = stepper.run(
                 members, part, self.pool_v, self.lanes, team, size, enough
             )
+            if team > 1:
+                crowding.note(time.perf_counter() - began, stepper.stalled)
             self.iterate.penalty.raise_errors()
             total, done = total + moved, done + count
         made = int(bounds[done])

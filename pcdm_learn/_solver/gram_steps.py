@@ -33,7 +33,7 @@ def gram_twin(source: Iterate, columns: Indices) -> GramIterate:
     """The same quadratic on `columns` alone."""
     design, penalty = source.design, source.penalty
     whole = len(columns) == design.n_columns
-    hessian = design.whole_gram() if whole else design.kept_gram(columns)
+    hessian = design.whole_gram() if whole else design.gram(columns, keep=True)
     penalty = penalty if whole else penalty.on(columns)
     x, gradient = source.x[columns], source.gradient(columns)
     twin = GramIterate(hessian, penalty, x, gradient, source.loss_value())

@@ -9,6 +9,8 @@ from .._typing import Indices
 from .face import LARGEST_FACE, Face, damp, smooth_piece
 from .iterate import Iterate
 
+TYPICAL_STEPS = 5  # since a step ends where the first block drops out
+
 
 class GroupFace:
     def __init__(self, iterate: Iterate, blocks: Indices) -> None:
@@ -19,13 +21,15 @@ class GroupFace:
         self.blocks = blocks[self.iterate.penalty.nonzero(blocks, self.iterate.x)]
         self.columns = self.iterate.blocks.columns(self.blocks)
 
-    def cost(self) -> float:
+    def _step_cost(self) -> float:
         size = len(self.columns) * self.iterate.x.shape[1]
         if not 0 < size <= LARGEST_FACE:
             return np.inf
-        return (
-            2 * Face.least_cost(size) + self.iterate.design.gram_cost(self.columns) + 10 * size**2
-        )
+        gram_cost = self.iterate.design.gram_cost(self.columns)
+        return 2 * Face.least_cost(size) + gram_cost + 10 * size**2
+
+    def cost(self) -> float:
+        return TYPICAL_STEPS * self._step_cost()
 
     def solve(self, allowance: float) -> float:
         """Step again while blocks drop out and `allowance` lasts. Return what that cost."""
@@ -34,9 +38,10 @@ class GroupFace:
             count = np.count_nonzero(self.iterate.x)
             self._step()
             self._keep_nonzero(self.blocks)
-            if np.count_nonzero(self.iterate.x) == count or extra + self.cost() > 10 * allowance:
+            cost = self._step_cost()
+            if np.count_nonzero(self.iterate.x) == count or extra + cost > 10 * allowance:
                 return extra / 4
-            extra += self.cost()
+            extra += cost
 
     def _step(self) -> None:
         iterate, penalty, columns = self.iterate, self.iterate.penalty, self.columns
@@ -45,10 +50,8 @@ class GroupFace:
         coordinates = (columns[:, None] * n_tasks + np.arange(n_tasks)).ravel()
         owners = np.repeat(np.arange(len(self.blocks)), iterate.blocks.sizes[self.blocks] * n_tasks)
         x, slopes = start.ravel(), iterate.gradient(columns).ravel()
-        (l1, l2, *_), (lower, upper) = (
-            penalty.terms(coordinates),
-            smooth_piece(iterate, coordinates),
-        )
+        l1, l2 = penalty.terms(coordinates)[:2]
+        lower, upper = smooth_piece(iterate, coordinates)
         lengths = np.sqrt(np.bincount(owners, x * x))[owners]
         stiffness, units = penalty.strengths[self.blocks][owners] / lengths, x / lengths
         gram = iterate.design.gram(columns)

@@ -124,7 +124,8 @@ class MultinomialNewton(Newton):
             scores = iterate.scores(columns, pressures)
             near = within_margin(scores, distance_of(scores), 1.0)
             pools.append(columns[near])
-            models.append(Model(iterate, k, weights, pools[-1], self.centre))
+            design = reweighted(iterate.design, weights, pools[-1], self.centre)
+            models.append(Model(design, penalty, x[:, None], iterate.slopes[k]))
             distances.append(distance_of(models[-1].iterate.scores(pools[-1], pressures[near])))
         return models, pools, distances
 

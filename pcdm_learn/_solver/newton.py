@@ -10,14 +10,18 @@ import numpy as np
 
 from .._data.design import Design, reweighted
 from .._typing import Floats, Indices
+from .descent import SMALL_PASS
 from .engine import Engine
 from .iterate import QuadraticIterate
 from .margins import MarginIterate
+from .penalty import Penalty
 from .problem import EPSILON, Problem
 from .working_sets import WorkingSets, distance_of
 
 STEPS_A_CHECK = 4
+STRETCH, MOST_STRETCHES = 1.5, 4
 MODEL_REDUCTION = 0.2  # a model is only a model, so it is solved roughly
+CHEAP_FACTOR = 0.25  # less roughly, if its passes cost less than setting up the next
 
 
 def local_curvatures(iterate: MarginIterate) -> Floats:
@@ -30,18 +34,20 @@ def local_curvatures(iterate: MarginIterate) -> Floats:
 class Model:
     """The weighted least-squares model of one task. A free intercept is centred out of it."""
 
-    def __init__(
-        self, iterate: MarginIterate, task: int, weights: Floats, columns: Indices, centre: bool
-    ) -> None:
-        self.design: Design = reweighted(iterate.design, weights, columns, centre)
-        self.weights, self.centre = weights, centre
-        self.own_step = -iterate.slopes[task].sum() / weights.sum() if centre else 0.0
-        slopes = iterate.slopes[task] + self.own_step * weights
-        x = iterate.x[:, task : task + 1].copy()
-        self.iterate = QuadraticIterate(self.design, iterate.penalty.one_task(), x, slopes[None])
+    def __init__(self, design: Design, penalty: Penalty, x: Floats, slopes: Floats) -> None:
+        """`design` is weighted by the curvatures, and `slopes` are the loss's at x."""
+        assert design.weights is not None
+        self.weights, self.centre = design.weights, design.means is not None
+        self.own_step = -slopes.sum() / self.weights.sum() if self.centre else 0.0
+        balanced = slopes + self.own_step * self.weights
+        self.iterate = QuadraticIterate(design, penalty, x, balanced[None])
 
     def intercept_step(self) -> float:
         return self.own_step - self.iterate.sums[0, 0] if self.centre else 0.0
+
+    def margin_moves(self) -> Floats:
+        weighted = (self.iterate.vectors - self.iterate.base)[0]
+        return weighted / np.maximum(self.weights, 1e-300) + self.intercept_step()
 
 
 class Newton(WorkingSets):
@@ -51,12 +57,22 @@ class Newton(WorkingSets):
         super().__init__(problem, engine)
         assert isinstance(problem.iterate, MarginIterate)
         self.iterate, self.centre = problem.iterate, centre
+        self.copy: tuple[Design, Penalty] | None = None
 
     def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
         iterate, engine, columns = self.iterate, self.engine, self.iterate.blocks.columns(blocks)
         self.gradient, end = self.problem.gradient, engine.updates + budget
         # On a small set, a further step costs far less than a check of the whole problem.
-        small = iterate.design.pass_cost(columns) < 0.1 * iterate.design.columns.starts[-1]
+        cost = iterate.design.pass_cost(columns)
+        small = cost < 0.1 * iterate.design.columns.starts[-1]
+        self.cheap_model = cost < 2 * SMALL_PASS
+        # A model holds vectors of all its columns, which can cost more than a copy of a few.
+        self.copy = None
+        if self.cheap_model and small and iterate.penalty.prox.scalar:
+            self.copy = iterate.design.take(columns), iterate.penalty.on(columns)
+        model_reduction = max(reduction, MODEL_REDUCTION) * (
+            CHEAP_FACTOR if self.cheap_model else 1
+        )
         for step in range(STEPS_A_CHECK if small else 1):
             if step:
                 self.gradient = iterate.seen
@@ -65,7 +81,7 @@ class Newton(WorkingSets):
                 left = distance_of(iterate.scores(blocks, pressures))
                 if left <= 0.3 * reduction * distance or engine.updates >= end:
                     return
-            self.step(blocks, max(reduction, MODEL_REDUCTION), end - engine.updates)
+            self.step(blocks, model_reduction, end - engine.updates)
 
     def step(self, blocks: Indices, reduction: float, budget: int) -> None:
         iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
@@ -80,8 +96,14 @@ class Newton(WorkingSets):
     ) -> tuple[Floats, Floats]:
         """Return the new values of the blocks' columns, and the intercept's step."""
         iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
-        model = Model(iterate, 0, local_curvatures(iterate)[0], columns, self.centre)
         pressures = iterate.penalty.pressures(blocks, iterate.x, self.gradient)
+        if self.copy is None:
+            design, penalty, x = iterate.design, iterate.penalty, iterate.x.copy()
+        else:
+            (design, penalty), x = self.copy, iterate.x[columns]
+            blocks = columns = design.all
+        design = reweighted(design, local_curvatures(iterate)[0], columns, self.centre)
+        model = Model(design, penalty, x, iterate.slopes[0])
         distance = distance_of(model.iterate.scores(blocks, pressures))
         self.descent.start_afresh()
         self.descent.run(model.iterate, blocks, reduction * distance, budget)
@@ -104,9 +126,30 @@ class Newton(WorkingSets):
             margins = iterate.vectors + length * moves
             after = iterate.loss.value(margins) + penalty.value(blocks, iterate.x)
             if after - before <= 0.01 * length * min(promised, 0) + 16 * EPSILON * abs(before):
+                iterate.base += length * intercept_steps[:, None]
+                # On a quadratic, a Newton step gains half of what its slope promises.
+                if not (halvings or self.cheap_model) and after - before < 0.55 * promised < 0:
+                    margins = self.stretch(blocks, margins, after)
                 iterate.vectors[:] = margins
                 iterate.slopes[:] = iterate.loss.slopes(margins)
-                iterate.base += length * intercept_steps[:, None]
                 iterate.moves += 1
                 return
         iterate.x[columns] = start
+
+    def stretch(self, blocks: Indices, margins: Floats, value: float) -> Floats:
+        """Scale x up while F falls from `value`, and return the margins. Where the loss flattens
+        out, Newton's steps find the direction long before the length."""
+        iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
+        left_out = np.count_nonzero(iterate.x) > np.count_nonzero(iterate.x[columns])
+        if left_out or iterate.penalty.bounded:
+            return margins
+        for _ in range(MOST_STRETCHES):
+            kept = iterate.x[columns]
+            iterate.x[columns] = STRETCH * kept
+            longer = iterate.base + STRETCH * (margins - iterate.base)
+            new_value = iterate.loss.value(longer) + iterate.penalty.value(blocks, iterate.x)
+            if not new_value < value:
+                iterate.x[columns] = kept
+                break
+            margins, value = longer, new_value
+        return margins

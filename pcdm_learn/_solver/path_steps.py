@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .descent import Descent
 from .engine import Engine
 from .momentum import Trail
 from .penalty import Penalty
@@ -15,8 +16,11 @@ class PathSteps(WorkingSets):
     """The solution moves almost linearly along a path, and the gradient and the accuracy of
     the last step are nearly right for the next. So each step begins without a gap check."""
 
+    spare_cost = 0
+
     def __init__(self, problem: Problem, engine: Engine) -> None:
         super().__init__(problem, engine)
+        self.descent = Descent(engine, on_path=True)
         self.trail: Trail | None = None
         self.distance_per_gap = 0.0
 
@@ -26,7 +30,7 @@ class PathSteps(WorkingSets):
         if gap > 1e-12 * objective:
             self.distance_per_gap = distance_of(self.scores()) / gap
         iterate.replace_penalty(penalty)
-        problem.reassess()
+        problem.note_pressures(problem.suspects)
         scores = self.scores()
         distance = distance_of(scores)
         blocks = self.choose(scores, distance)

@@ -97,11 +97,8 @@ class Problem(Certified):
                 self.gradient[:], stale = 0.0, stale[:0]
             self._travel = self._travel_at[:] = 0.0
         elif penalty.has_kinks:
-            distance = 0.0
-            if slopes is not self._point[0]:
-                moves = slopes - self._point[0], sums - self._point[1]
-                distance = design.square(*moves, rounding=1e-12) ** 0.5
-            self._travel += distance
+            moves = slopes - self._point[0], sums - self._point[1]
+            self._travel += design.square(*moves, rounding=1e-12) ** 0.5
             suspects = stale = penalty.prox.suspects(
                 iterate.x.ravel(),
                 self.gradient.ravel(),
@@ -109,16 +106,13 @@ class Problem(Certified):
                 self._travel_at,
                 self._travel,
             )
-            if not distance:
-                stale = suspects[self._travel_at[suspects] != self._travel]
             self._travel_at[stale] = self._travel
         if len(stale) == self.n_blocks:
             self.gradient = design.gradient(slopes, sums, design.all)
         else:
             columns = blocks.columns(stale)
             self.gradient[columns] = design.gradient(slopes, sums, columns)
-        if self._point is None or slopes is not self._point[0]:
-            self._point = slopes.copy(), sums.copy()
+        self._point = slopes.copy(), sums.copy()
         self.note_pressures(suspects)
 
     def take_exact_step(self) -> None:
@@ -126,11 +120,6 @@ class Problem(Certified):
             (columns, steps), self.exact_step = self.exact_step, None
             self.iterate.move_to(columns, self.iterate.x[columns] + steps)
             self.note_pressures(self.suspects)
-
-    def reassess(self) -> None:
-        """After a change of penalty alone, find which blocks it has set moving."""
-        assert self._point is not None
-        self.update_gradient(*self._point)
 
     def note_pressures(self, suspects: Indices) -> None:
         self.suspects = suspects

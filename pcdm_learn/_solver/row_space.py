@@ -73,11 +73,8 @@ class RowSpace:
         return 2 * outer_products + FACTORISATIONS * factorisation
 
     def step(self, iterate: Iterate, blocks: Indices) -> None:
-        design, rows, factors = (
-            iterate.design,
-            iterate.design.n_rows,
-            iterate.design.factors[blocks],
-        )
+        design = iterate.design
+        rows, factors = design.n_rows, design.factors[blocks]
         responses = _Responses(iterate, blocks, self.length)
         x, reach, self.tried = responses.start, responses.reach, True
         # w - Ax, with the constant feature last. It is zero at the solution.

@@ -29,6 +29,8 @@ def best_of(blocks: Indices, ranks: Floats, count: int) -> Indices:
 class WorkingSets(EngineMethod):
     """Each round takes the blocks that want to move, and cuts their distance from optimal."""
 
+    spare_cost = CHEAP_PASS  # of the resting blocks that a set takes in, in case they wake
+
     def __init__(self, problem: Problem, engine: Engine) -> None:
         super().__init__(problem, engine)
         self.descent = Descent(engine)
@@ -46,10 +48,8 @@ class WorkingSets(EngineMethod):
         problem, scores = self.problem, self.scores()
         distance = distance_of(scores)
         ratio = min(AIM * target / certificate.gap, 0.5) if certificate.gap else 0.0
-        reduction, blocks = (
-            max(ratio ** (1 / certificate.order), 1e-6),
-            self.choose(scores, distance),
-        )
+        reduction = max(ratio ** (1 / certificate.order), 1e-6)
+        blocks = self.choose(scores, distance)
         guess = problem.iterate.penalty.has_kinks and problem.n_blocks > self.cheap
         # A set that is a guess is solved only part of the way, unless little would be left.
         if guess and reduction < 0.3 * ROUND_REDUCTION:
@@ -75,7 +75,10 @@ class WorkingSets(EngineMethod):
             # Far from the optimum most blocks want to move, yet few will stay non-zero.
             support = penalty.nonzero(suspects, problem.iterate.x).nonzero()[0]
             growth = max(10, len(support), int(problem.design.n_rows / 4))
-            size = max(min(len(found), len(support) + growth), len(support) + self.cheap, least)
+            # The next in line are about as long as these, and often far above the average.
+            cost = problem.design.pass_cost(problem.blocks.columns(found))
+            spare = int(self.spare_cost * len(found) / cost)
+            size = max(min(len(found), len(support) + growth), len(support) + spare, least)
             scores = scores.copy()
             scores[support] = np.inf
         return found if size == len(found) else best_of(suspects, scores, size)
