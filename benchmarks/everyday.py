@@ -57,6 +57,7 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
         ("tall dense", pcdm.PCDMLasso(1e-5), linear_model.Lasso(1e-5), *tall),
         ("tall dense", pcdm.PCDMLeastSquares(1e-3), linear_model.Ridge(1e-3), *tall),
         ("4-class text", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *topics),
+        ("4-class text", pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression(), *topics),
     ]
     if data.available("heart_scale"):
         heart = data.load("heart_scale")

@@ -146,9 +146,9 @@ class _Windowed(Shuffled):
     """A shuffle that keeps neighbours close in time, so that their memory pages are found once."""
 
     def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        window = 16 if self.tau > 1 else 1  # neighbours are often alike, and would clash in a set
         run = 16 if len(pool) >= 8192 else 4 if len(pool) >= 2048 else 1
-        return random.shuffles(pool, self.largest_size(len(pool)), updates, run, window)
+        # Runs are dealt out in turns: neighbours in a row would act like a slow, cyclic order.
+        return random.shuffles(pool, self.largest_size(len(pool)), updates, run, 16)
 
 
 @dataclass(frozen=True)

@@ -107,8 +107,10 @@ def transcribe(name, model, X, y, weights, sets):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("name", MODELS)
 def test_iterates_equal_algorithm_1(name, layout, n_jobs):
-    for tau, extras in ((1, False), (2, True), (7, True)):
+    for tau, extras in ((1, False), (2, True), (7, True), (17, True)):
         model, X, y = make(name, tau=tau, n_jobs=n_jobs, fit_intercept=extras, **PLAIN)
+        if tau == 17:  # so many proxes are shared out among the threads
+            X, y = make_data(MODELS[name][1], 48, 51)
         weights = np.linspace(0.5, 2, len(y)) if extras else np.ones(len(y))
         model.fit(LAYOUTS[layout](X), y, sample_weight=weights if extras else None)
         model.stored_densely = layout in ("C", "F32")

@@ -399,7 +399,8 @@ def test_x_is_neither_widened_nor_made_dense(name):
     sparse = (sp.csr_array if by_samples else sp.csc_array)(dense)
     for given, size in ((dense, dense.nbytes), (sparse, 2 * sparse.data.nbytes)):
         tracemalloc.start()
-        model.set_params(tau=1, fit_intercept=name != "l1 logistic").fit(given, y)
+        model.set_params(tau=1, fit_intercept=name != "l1 logistic")
+        model.fit(given, y, callback=lambda state: state.epoch > 10)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < size / 2

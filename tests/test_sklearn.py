@@ -21,7 +21,15 @@ from pcdm_learn.metrics import neg_duality_gap, neg_epochs, neg_fit_time
 
 from .models import assert_same_model, make, make_data
 
-ESTIMATORS = [getattr(pcdm, name)() for name in pcdm.__all__ if name.startswith("PCDM")]
+# The checks fit hundreds of times, so the searches get short grids, with the same ends.
+GRIDS = {
+    "PCDMLassoCV": {"alphas": 10},
+    "PCDMElasticNetCV": {"alphas": 10},
+    "PCDMLogisticRegressionCV": {"Cs": 3, "cv": 3},
+}
+ESTIMATORS = [
+    getattr(pcdm, name)(**GRIDS.get(name, {})) for name in pcdm.__all__ if name.startswith("PCDM")
+]
 
 
 @parametrize_with_checks(ESTIMATORS)

@@ -7,10 +7,12 @@ import textwrap
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -129,10 +131,13 @@ def test_joblib_workers_share_the_cores(backend, limit, monkeypatch):
 @pytest.mark.parametrize("name", EVERY)
 def test_a_callback_that_raises_leaves_no_trace(name):
     model, X, y = make(name, n_jobs=2)
-    state, threads = fitted_state(model.fit(X, y)), threading.active_count()
+    state, threads = fitted_state(model.fit(X, y)), set(threading.enumerate())
     with pytest.raises(ZeroDivisionError):
         model.fit(X, y, callback=lambda state: state.epoch and 1 / 0)
-    assert fitted_state(model) == state and threading.active_count() <= threads
+    assert fitted_state(model) == state
+    for thread in set(threading.enumerate()) - threads:  # joblib's idle ones are on their way out
+        thread.join(30)
+        assert not thread.is_alive()
 
 
 @linux
@@ -203,3 +208,29 @@ def test_classes_run_side_by_side_inside_a_pipeline(monkeypatch):
     monkeypatch.setattr(fit.Fit, "map", lambda *given: teams.append(given[3]) or original(*given))
     make_pipeline(make("hinge", n_jobs=2)[0]).fit(*make_data("classes"))
     assert teams == [2]
+
+
+def test_stalled_threads_give_way_to_one_for_a_while(monkeypatch):
+    now = [100.0]
+    monkeypatch.setattr(_threads, "crowding", crowding := _threads._Crowding())
+    monkeypatch.setattr(_threads, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    crowding.note(seconds=0.1, stalled=0.01)
+    assert _threads.team_for(4) == 4
+    crowding.note(seconds=0.1, stalled=0.09)
+    assert _threads.team_for(4) == 1
+    now[0] += 2
+    assert _threads.team_for(4) == 4
+
+
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("options", [{}, {"tau": 24}, {"tau": 24, "accelerate": False}])
+@pytest.mark.parametrize("name", ["lasso", "hinge", "ridge", "l1 logistic"])
+def test_giving_way_changes_no_bit(name, options, monkeypatch):
+    model = make(name, n_jobs=2, tol=1e-2, max_iter=50_000, **options)[0]
+    X, y = make_data(EVERY[name][1], 1200, 300, density=0.1)
+    monkeypatch.setattr(_threads.crowding, "note", lambda seconds, stalled: None)
+    found = []
+    for until in (0.0, np.inf):
+        monkeypatch.setattr(_threads.crowding, "until", until)
+        found.append(model.fit(sp.csr_array(X), y).coef_)
+    np.testing.assert_array_equal(*found)

@@ -3,7 +3,8 @@
 The rows are shared out in lanes. In an iteration each thread takes the partial gradients
 of the whole set over its lane, meets the others once, sums the partials in lane order,
 repeats the cheap prox, and updates its own lane. So no row changes hands, nothing needs an
-atomic add, and the result depends on the number of lanes but not on who runs them.
+atomic add, and the result depends on the number of lanes but not on who runs them. Many
+proxes are shared out instead of repeated, since each reads several cold cache lines.
 """
 
 import numpy as np
@@ -26,6 +27,7 @@ cpdef enum Monotone:
 cdef enum:
     CACHED = 80_000  # a matrix of fewer entries stays in the cache, and needs no prefetching
     BURST = 8  # draws prefetched at a time
+    SPLIT = 8  # proxes a lane, from which sharing them out is worth a second meeting
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
 
 
@@ -42,9 +44,10 @@ cdef struct Run:
     double* sums
     double* shared
     double* private
+    double* results
     int64_t* posted
     int64_t n_sets, width, private_size, rank, pass_size
-    int lanes, monotone, chained
+    int lanes, monotone, chained, split
     double movement, last_movement, enough, headroom
 
 
@@ -139,6 +142,9 @@ cdef class Stepper:
         run.monotone, run.headroom = self.monotone, self.headroom
         cdef bint plain = self.prox.scalar and self.loss.quadratic and self.monotone == FREE
         cdef bint singles = widest == 1 and bounds[run.n_sets] - bounds[0] == run.n_sets
+        cdef double[::1] results = np.empty((2 + run.rank) * run.width)
+        run.results = &results[0]
+        run.split = plain and not run.chained and 1 < lanes <= widest // SPLIT
         with nogil, parallel(num_threads=threads):
             if plain and singles and lanes == 1:
                 iterate(&single, &run, self.loss, self.prox, 0, 1)
@@ -162,29 +168,34 @@ cdef inline int64_t head(const Run* run, int64_t column, int band) noexcept nogi
     return run.A.cuts[column * run.A.n_bands + band]
 
 
+cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, bint owner,
+                                bint recorder) noexcept nogil:
+    prefetch(run.v + block)
+    prefetch(&prox.term(block).l1)
+    prefetch(&prox.term(block).upper)
+    if run.rank:
+        prefetch(run.factors + block * run.rank)
+    if owner:
+        prefetch(run.x + block)
+    if recorder:
+        prefetch(run.seen + block)
+
+
 cdef void look_ahead(const Run* run, Prox prox, const int64_t* draws, int band,
                      bint owner, bint recorder) noexcept nogil:
     """Prefetch the entries of the next burst of draws, and the offsets of the one after.
 
     A prefetch stalls while its page is looked up, and in a burst the look-ups overlap.
     """
-    cdef int64_t k, block, entry
+    cdef int64_t k, entry
     for k in range(BURST, 2 * BURST):
         entry = head(run, draws[k], band)
         prefetch_entry(&run.A, entry)
         prefetch_entry(&run.A, entry + 8)
     for k in range(BURST, 2 * BURST):
-        block = draws[k]
         prefetch(run.A.cuts + draws[k + BURST] * run.A.n_bands)
-        prefetch(run.v + block)
-        prefetch(&prox.term(block).l1)
-        prefetch(&prox.term(block).upper)
-        if run.rank:
-            prefetch(run.factors + block * run.rank)
-        if owner:
-            prefetch(run.x + block)
-        if recorder:
-            prefetch(run.seen + block)
+        if not run.split:
+            prefetch_block(run, prox, draws[k], owner, recorder)
 
 
 cdef inline double mixed(const Run* run, const double* left, const double* right) noexcept nogil:
@@ -203,6 +214,49 @@ cdef inline void add_to_sums(const Run* run, int64_t column, double step,
     cdef int64_t a
     for a in range(run.rank):
         sums[a] += step * run.factors[column * run.rank + a]
+
+
+cdef inline void move(const Run* run, int64_t column, double step, const double* weights,
+                      double* vector, int lane, int team, int lanes) noexcept nogil:
+    """Add a step's image to a thread's lanes."""
+    cdef Segment part
+    while lane < lanes:
+        part = segment(run, column, run.lane_bands[lane], run.lane_bands[lane + 1])
+        run.A.axpy(&run.A, column, part.begin, part.end, step, weights, vector)
+        lane += team
+
+
+cdef inline void post_step(const Run* run, Prox prox, int64_t column, int64_t position,
+                           const double* partials, const double* sums) noexcept nogil:
+    """Move one x, and post for all threads its step, its movement and its change of the sums."""
+    cdef double* posted = run.results + position * (2 + run.rank)
+    cdef double old = run.x[column], gradient = partials[position]
+    cdef int64_t k
+    for k in range(1, run.lanes):
+        gradient += partials[k * run.width + position]
+    if run.rank:
+        gradient += mixed(run, run.factors + column * run.rank, sums)
+    run.x[column] = scalar_prox(prox.term(column), old, gradient, run.v[column])
+    run.seen[column], posted[0] = gradient, run.x[column] - old
+    posted[1] = posted[0] * posted[0] * run.v[column]
+    for k in range(run.rank):
+        posted[2 + k] = posted[0] * run.factors[column * run.rank + k]
+
+
+cdef inline double apply_posted(const Run* run, Loss loss, const int64_t* columns, int64_t count,
+                                double* sums, int me, int team) noexcept nogil:
+    """Follow the posted steps, and return their movement."""
+    cdef const double* posted
+    cdef double movement = 0.0
+    cdef int64_t position, k
+    for position in range(count):
+        posted = run.results + position * (2 + run.rank)
+        if posted[0] != 0.0:
+            movement += posted[1]
+            for k in range(run.rank):
+                sums[k] += posted[2 + k]
+            move(run, columns[position], posted[0], loss.weights, loss.margins, me, team, run.lanes)
+    return movement
 
 
 cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
@@ -231,6 +285,9 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
     cdef double registers[4]
     cdef bint accepted
     cdef Segment part
+    cdef bint split = False
+    if Shape is Narrow:
+        split = run.split
     if Shape is Wide:
         tasks = prox.n_tasks
     if Shape is Single:
@@ -254,6 +311,10 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
         if Shape is Single:
             n_columns, count, old, partials = 1, 1, &registers[2], &registers[3]
 
+        if split:
+            for position in range(count * me // team, count * (me + 1) // team):
+                prefetch_block(&run, prox, blocks[position], True, True)
+
         # Every gradient of the set is taken at the same x.
         lane = me
         while lane < lanes:
@@ -274,13 +335,22 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                     partials[lane * run.width + position * tasks + task] = total
             lane += team
         # Only the first thread touches x; the others learn of it here.
-        if me == 0:
+        if me == 0 and not split:
             for position in range(n_columns):
                 for task in range(tasks):
                     old[position * tasks + task] = run.x[columns[position] * tasks + task]
         if team > 1:
             meetings += 1
             stalled += meet(run.posted, me, team, meetings)
+
+        if split:
+            for position in range(count * me // team, count * (me + 1) // team):
+                post_step(&run, prox, blocks[position], position, partials, sums)
+            if team > 1:
+                meetings += 1
+                stalled += meet(run.posted, me, team, meetings)
+            movement += apply_posted(&run, loss, blocks, count, sums, me, team)
+            count = n_columns = 0  # nothing is left for the phases below
 
         for position in range(n_columns):
             for task in range(tasks):
@@ -321,13 +391,8 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                 if step != 0.0:
                     if not run.chained:
                         add_to_sums(&run, columns[position], step, sums + task * run.rank)
-                    lane = me
-                    while lane < lanes:
-                        part = segment(&run, columns[position], run.lane_bands[lane],
-                                       run.lane_bands[lane + 1])
-                        A.axpy(A, part.column, part.begin, part.end, step, weights,
-                               loss.margins + task * A.n_rows)
-                        lane += team
+                    move(&run, columns[position], step, weights, loss.margins + task * A.n_rows,
+                         me, team, lanes)
         if not quadratic:
             settle(&run, loss, columns, n_columns, old, new, me, team)
 

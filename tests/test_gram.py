@@ -1,0 +1,29 @@
+"""Gram matrices of working sets, against NumPy's."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pcdm_learn._data.data import Data
+from pcdm_learn._data.design import Design, primal_design
+
+from .models import make_data
+from .test_algorithm import LAYOUTS
+
+
+@pytest.mark.usefixtures("eager_threads")
+@given(st.sampled_from(sorted(LAYOUTS)), st.booleans(), st.booleans(), st.integers(1, 3), st.data())
+def test_a_kept_gram_matrix_grows_to_the_right_values(layout, weighted, centre, n_jobs, data):
+    X = make_data("real", 30, 24, density=0.3)[0]
+    X[:, 5] += 8  # a full column, which is shifted as it is read
+    weights = np.arange(30) % 4 * 0.5 if weighted else np.ones(30)
+    centred = X - centre * np.average(X, axis=0, weights=weights)
+    expected = centred.T @ (weights[:, None] * centred)
+    design = primal_design(Data(LAYOUTS[layout](X), n_jobs), weights if weighted else None, centre)
+    subsets = st.lists(st.integers(0, 23), min_size=1, unique=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Design, "_growth_cost", lambda self, subset: 0.0)
+        for subset in data.draw(st.lists(subsets, min_size=2, max_size=8)):
+            found = design.gram(np.array(subset), keep=True)
+            np.testing.assert_allclose(found, expected[np.ix_(subset, subset)], atol=1e-10)
