@@ -43,7 +43,7 @@ def verdict(entries: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def ratio_text(case: dict[str, Any]) -> str:
-    return f"{'> ' * case['at_least']}{case['ratio']:.1f}×"
+    return f"{'> ' * case['at_least']}{case['ratio']:.{2 if case['ratio'] < 2 else 1}f}×"
 
 
 def line(case: dict[str, Any]) -> str:
@@ -59,9 +59,14 @@ def line(case: dict[str, Any]) -> str:
 def summary(cases: list[dict[str, Any]]) -> str:
     lines = ["", "| family | geometric mean | worst |"]
     for family, title in FAMILIES.items():
-        ratios = [case["ratio"] for case in cases if case["family"] == family and case["ratio"]]
-        if ratios:
-            lines.append(f"| {title} | {geometric_mean(ratios):.1f}× | {min(ratios):.1f}× |")
+        raced = [case for case in cases if case["family"] == family and case["ratio"]]
+        if raced:
+            ratios = [case["ratio"] for case in raced]
+            mark = "> " * any(case["at_least"] for case in raced)
+            mean, worst = geometric_mean(ratios), min(ratios)
+            lines.append(
+                f"| {title} | {mark}{mean:.1f}× | {mark}{worst:.{2 if worst < 2 else 1}f}× |"
+            )
     return "\n".join(lines)
 
 

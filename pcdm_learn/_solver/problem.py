@@ -116,10 +116,10 @@ class Problem(Certified):
         self.note_pressures(suspects)
 
     def take_exact_step(self) -> None:
-        if self.exact_step is not None:
-            (columns, steps), self.exact_step = self.exact_step, None
-            self.iterate.move_to(columns, self.iterate.x[columns] + steps)
-            self.note_pressures(self.suspects)
+        assert self.exact_step is not None
+        (columns, steps), self.exact_step = self.exact_step, None
+        self.iterate.move_to(columns, self.iterate.x[columns] + steps)
+        self.note_pressures(self.suspects)
 
     def note_pressures(self, suspects: Indices) -> None:
         self.suspects = suspects

@@ -43,10 +43,11 @@ class WorkingSets(EngineMethod):
         return self.problem.iterate.scores(self.problem.suspects, self.problem.pressures)
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        if self.engine.options.automatic:
-            self.problem.take_exact_step()
         problem, scores = self.problem, self.scores()
         distance = distance_of(scores)
+        if problem.exact_step is not None and self.engine.options.automatic:
+            problem.take_exact_step()
+            scores = self.scores()
         ratio = min(AIM * target / certificate.gap, 0.5) if certificate.gap else 0.0
         reduction = max(ratio ** (1 / certificate.order), 1e-6)
         blocks = self.choose(scores, distance)
