@@ -38,6 +38,7 @@ class Entropy(Penalty):
         if isinstance(loss, Softmax):
             super().__init__(blocks, loss.n_tasks)
             self.prox = SimplexProx(self.table, loss.n_tasks, costs, loss.codes)
+            self.prox_cost = 3.0
         else:
             ends = costs * loss.targets
             super().__init__(blocks, lower=np.minimum(ends, 0), upper=np.maximum(ends, 0))

@@ -80,7 +80,8 @@ class Engine:
         if most == 1 or not self.iterate.penalty.threadsafe:
             return 1
         n_columns = len(self.iterate.blocks.columns(self.blocks)) * self.iterate.x.shape[1]
-        return max(1, min(most, int(self.pass_cost / n_columns / LEAST_LANE_LENGTH)))
+        least_length = LEAST_LANE_LENGTH * self.iterate.penalty.prox_cost
+        return max(1, min(most, int(self.pass_cost / n_columns / least_length)))
 
     def _choose_sampling(self) -> Sampling:
         """One thread gains nothing from a set of several blocks; more need work to share."""

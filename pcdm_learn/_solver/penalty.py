@@ -23,6 +23,7 @@ class Penalty:
     """
 
     threadsafe = True
+    prox_cost = 1.0  # for a coordinate, relative to a soft threshold
 
     def __init__(
         self,
