@@ -37,10 +37,9 @@ class MarginProblem(PrimalProblem):
     def loss_gap(self, point: tuple[Floats, Floats], scale: float) -> float:
         if scale == 1 and point[0] is self.iterate.slopes:
             return 0.0
-        slopes, margins = scale * point[0], self.iterate.vectors
-        return (
-            self.loss.value(margins) + self.loss.conjugate(slopes) - float(np.vdot(slopes, margins))
-        )
+        slopes, iterate = scale * point[0], self.iterate
+        product = float(np.vdot(slopes, iterate.vectors))
+        return iterate.loss_value() + self.loss.conjugate(slopes) - product
 
     def solution(self) -> Solution:
         return Solution(self.coefficients()[0], 0.0)

@@ -37,9 +37,9 @@ class Descent:
     their own optima. Where the user specified the steps, only the shrinking remains.
     """
 
-    def __init__(self, engine: Engine, on_path: bool = False) -> None:
+    def __init__(self, engine: Engine) -> None:
         self.engine, self.automatic = engine, engine.options.automatic
-        self.on_path = on_path  # so a Gram matrix will serve many problems
+        self.gram_passes: float | None = None  # what a Gram matrix may cost, if the caller knows
         self.spent = self.credit = 0.0
         self.momentum, self.row_space = Momentum(), RowSpace()
         self.start_afresh()
@@ -95,9 +95,10 @@ class Descent:
         blocks, pass_cost, design = self.engine.blocks, self.engine.pass_cost, iterate.design
         if pass_cost < 2 * SMALL_PASS or not isinstance(iterate, QuadraticIterate):
             return False
-        many = self.on_path or self.slow or 2 * len(blocks) > design.n_columns
-        allowance = self.credit + GRAM_PASSES * pass_cost * (1 if many else 0.25)
-        columns = gram_columns(iterate, blocks, allowance)
+        passes = GRAM_PASSES if self.slow else self.gram_passes
+        if passes is None:
+            passes = GRAM_PASSES * (1 if 2 * len(blocks) > design.n_columns else 0.25)
+        columns = gram_columns(iterate, blocks, self.credit + passes * pass_cost)
         if columns is not None:
             twin = gram_twin(iterate, columns)
             # Accuracy is cheap here, and a check of the whole problem is not.

@@ -163,9 +163,14 @@ class Softmax(LogLoss):
 
 
 class MarginIterate(Iterate):
-    """`vectors` holds the margins, and `base` their offsets at x = 0."""
+    """`vectors` holds the margins, and `base` their offsets at x = 0.
+
+    The loss costs as much as a pass, so a method that moves the margins itself, and not
+    through the step loop, may keep it in `known_loss`.
+    """
 
     quadratic = False
+    known_loss: float | None = None
 
     def __init__(self, design: Design, penalty: Penalty, loss: MarginLoss, base: Floats) -> None:
         self.loss, self.curvature = loss, loss.curvature
@@ -176,8 +181,8 @@ class MarginIterate(Iterate):
         return self.loss.core(self.slopes, self.vectors, self.loss.targets, self.loss.weights)
 
     def loss_value(self) -> float:
-        return self.loss.value(self.vectors)
+        return self.loss.value(self.vectors) if self.known_loss is None else self.known_loss
 
     def shift_vectors(self, columns: Indices, steps: Floats) -> None:
         super().shift_vectors(columns, steps)
-        self.slopes[:] = self.loss.slopes(self.vectors)
+        self.slopes[:], self.known_loss = self.loss.slopes(self.vectors), None

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.design import Design, reweighted
 from .._typing import Floats, Indices
-from .descent import SMALL_PASS
+from .descent import GRAM_PASSES, SMALL_PASS
 from .engine import Engine
 from .iterate import QuadraticIterate
 from .margins import MarginIterate
@@ -57,6 +57,8 @@ class Newton(WorkingSets):
         super().__init__(problem, engine)
         assert isinstance(problem.iterate, MarginIterate)
         self.iterate, self.centre = problem.iterate, centre
+        self.iterate.known_loss = self.iterate.loss_value()
+        self.passes = 0.0  # that the last model took
         self.copy: tuple[Design, Penalty] | None = None
 
     def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
@@ -105,8 +107,14 @@ class Newton(WorkingSets):
         design = reweighted(design, local_curvatures(iterate)[0], columns, self.centre)
         model = Model(design, penalty, x, iterate.slopes[0])
         distance = distance_of(model.iterate.scores(blocks, pressures))
-        self.descent.start_afresh()
-        self.descent.run(model.iterate, blocks, reduction * distance, budget)
+        descent, updates = self.descent, self.engine.updates
+        descent.start_afresh()
+        descent.gram_passes = None
+        if not self.cheap_model:
+            # A Gram matrix serves this model only, and the last one tells how much.
+            descent.credit, descent.gram_passes = 0.0, 2 * self.passes
+        descent.run(model.iterate, blocks, reduction * distance, budget)
+        self.passes = GRAM_PASSES if descent.slow else (self.engine.updates - updates) / len(blocks)
         return model.iterate.x[columns], np.array([model.intercept_step()])
 
     def search(
@@ -124,32 +132,32 @@ class Newton(WorkingSets):
             if halvings:
                 iterate.x[columns] = start + length * (values - start)
             margins = iterate.vectors + length * moves
-            after = iterate.loss.value(margins) + penalty.value(blocks, iterate.x)
+            loss = iterate.loss.value(margins)
+            after = loss + penalty.value(blocks, iterate.x)
             if after - before <= 0.01 * length * min(promised, 0) + 16 * EPSILON * abs(before):
                 iterate.base += length * intercept_steps[:, None]
                 # On a quadratic, a Newton step gains half of what its slope promises.
                 if not (halvings or self.cheap_model) and after - before < 0.55 * promised < 0:
-                    margins = self.stretch(blocks, margins, after)
-                iterate.vectors[:] = margins
+                    margins, loss = self.stretch(blocks, margins, loss)
+                iterate.vectors[:], iterate.known_loss = margins, loss
                 iterate.slopes[:] = iterate.loss.slopes(margins)
                 iterate.moves += 1
                 return
         iterate.x[columns] = start
 
-    def stretch(self, blocks: Indices, margins: Floats, value: float) -> Floats:
-        """Scale x up while F falls from `value`, and return the margins. Where the loss flattens
-        out, Newton's steps find the direction long before the length."""
-        iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
+    def stretch(self, blocks: Indices, margins: Floats, loss: float) -> tuple[Floats, float]:
+        """Scale x up while F falls, and return the margins and their loss. Where the loss
+        flattens out, Newton's steps find the direction long before the length."""
+        iterate, penalty = self.iterate, self.iterate.penalty
+        columns = iterate.blocks.columns(blocks)
         left_out = np.count_nonzero(iterate.x) > np.count_nonzero(iterate.x[columns])
-        if left_out or iterate.penalty.bounded:
-            return margins
-        for _ in range(MOST_STRETCHES):
-            kept = iterate.x[columns]
+        for _ in range(0 if left_out or penalty.bounded else MOST_STRETCHES):
+            kept, value = iterate.x[columns], loss + penalty.value(blocks, iterate.x)
             iterate.x[columns] = STRETCH * kept
             longer = iterate.base + STRETCH * (margins - iterate.base)
-            new_value = iterate.loss.value(longer) + iterate.penalty.value(blocks, iterate.x)
-            if not new_value < value:
+            longer_loss = iterate.loss.value(longer)
+            if not longer_loss + penalty.value(blocks, iterate.x) < value:
                 iterate.x[columns] = kept
                 break
-            margins, value = longer, new_value
-        return margins
+            margins, loss = longer, longer_loss
+        return margins, loss

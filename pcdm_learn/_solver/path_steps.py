@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .descent import Descent
+from .descent import GRAM_PASSES
 from .engine import Engine
 from .momentum import Trail
 from .penalty import Penalty
@@ -20,7 +20,7 @@ class PathSteps(WorkingSets):
 
     def __init__(self, problem: Problem, engine: Engine) -> None:
         super().__init__(problem, engine)
-        self.descent = Descent(engine, on_path=True)
+        self.descent.gram_passes = GRAM_PASSES  # it will serve many steps
         self.trail: Trail | None = None
         self.distance_per_gap = 0.0
 
