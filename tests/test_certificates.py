@@ -175,3 +175,10 @@ def test_least_squares_finds_the_least_norm(case, monkeypatch):
         monkeypatch.setattr(inverses, "QR_COST", 0)
     expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(), rcond=1e-9)[0]
     np.testing.assert_allclose(pcdm.PCDMLeastSquares().fit(X, y).coef_, expected, atol=1e-9)
+
+
+def test_a_tiny_ill_conditioned_group_lasso_converges_within_max_iter():
+    X, y = make_data("real", 9, 9, 0.1, 42)
+    model = make("sparse group", alpha=0.0024, fit_intercept=False, tol=1e-7)[0]
+    best = fit_and_check(model, X + 4, y)
+    assert model.converged_ and model.objective_ == pytest.approx(best, rel=1e-6)

@@ -21,6 +21,8 @@ PYTHON_COST = 100_000  # of the decisions between two batches of passes
 BATCH_COST = 250_000
 SMALL_PASS = 10_000
 SLOW_RATE = 0.6  # of the distance, from one pass to the next
+GROUP_STEPS = 5  # that a group face takes, since each ends where the first block drops out
+PATIENT_EPOCHS = 30  # past these, one step's price will do: epochs are limited, however cheap
 GRAM_PASSES = 25  # what a Gram matrix may cost when many passes are to come
 
 
@@ -133,8 +135,12 @@ class Descent:
         else:
             if not iterate.quadratic or Face.least_cost(len(blocks) // 3) > self.credit:
                 return False
-            face = (Face if iterate.penalty.strengths is None else GroupFace)(iterate, blocks)
-            if (cost := face.cost()) > 1.2 * self.credit:
+            grouped = iterate.penalty.strengths is not None
+            face = (GroupFace if grouped else Face)(iterate, blocks)
+            early = self.engine.updates < PATIENT_EPOCHS * self.engine.n_blocks
+            if (
+                cost := face.cost() * (GROUP_STEPS if grouped and early else 1)
+            ) > 1.2 * self.credit:
                 return False
             self.credit = min(0.0, self.credit - cost - face.solve(self.credit))
         self.momentum.forget()

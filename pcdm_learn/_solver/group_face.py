@@ -9,8 +9,6 @@ from .._typing import Indices
 from .face import LARGEST_FACE, Face, damp, smooth_piece
 from .iterate import Iterate
 
-TYPICAL_STEPS = 5  # since a step ends where the first block drops out
-
 
 class GroupFace:
     def __init__(self, iterate: Iterate, blocks: Indices) -> None:
@@ -21,15 +19,12 @@ class GroupFace:
         self.blocks = blocks[self.iterate.penalty.nonzero(blocks, self.iterate.x)]
         self.columns = self.iterate.blocks.columns(self.blocks)
 
-    def _step_cost(self) -> float:
+    def cost(self) -> float:
         size = len(self.columns) * self.iterate.x.shape[1]
         if not 0 < size <= LARGEST_FACE:
             return np.inf
         gram_cost = self.iterate.design.gram_cost(self.columns)
         return 2 * Face.least_cost(size) + gram_cost + 10 * size**2
-
-    def cost(self) -> float:
-        return TYPICAL_STEPS * self._step_cost()
 
     def solve(self, allowance: float) -> float:
         """Step again while blocks drop out and `allowance` lasts. Return what that cost."""
@@ -38,7 +33,7 @@ class GroupFace:
             count = np.count_nonzero(self.iterate.x)
             self._step()
             self._keep_nonzero(self.blocks)
-            cost = self._step_cost()
+            cost = self.cost()
             if np.count_nonzero(self.iterate.x) == count or extra + cost > 10 * allowance:
                 return extra / 4
             extra += cost
