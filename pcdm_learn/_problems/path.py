@@ -62,9 +62,11 @@ def follow_path(
     if options.automatic and exact_enough and alphas[-1] > 0 and affordable:
         problem = GramRegression(problem)
     engine = fit.engine_for(problem, threads)
-    _, method = with_method(problem, lambda _: engine)
-    if options.automatic:
-        method = PathSteps(problem, engine)
+    method = (
+        PathSteps(problem, engine)
+        if options.automatic
+        else with_method(problem, lambda _: engine)[1]
+    )
     run = fit.run_one(0, problem, method)
     yield run
     changes = np.diff(alphas, prepend=alphas[0])

@@ -138,9 +138,8 @@ class Descent:
             grouped = iterate.penalty.strengths is not None
             face = (GroupFace if grouped else Face)(iterate, blocks)
             early = self.engine.updates < PATIENT_EPOCHS * self.engine.n_blocks
-            if (
-                cost := face.cost() * (GROUP_STEPS if grouped and early else 1)
-            ) > 1.2 * self.credit:
+            cost = face.cost() * (GROUP_STEPS if grouped and early else 1)
+            if cost > 1.2 * self.credit:
                 return False
             self.credit = min(0.0, self.credit - cost - face.solve(self.credit))
         self.momentum.forget()
