@@ -26,11 +26,11 @@ class Result:
     Attributes
     ----------
     x : ndarray of shape (n_columns,)
-        The last iterate; of a run that diverged, the best.
+        The last iterate; of a run that fell short, the best.
     objective, dual_gap : float
         F(x), and an upper bound on F(x) - F*.
     converged : bool
-        Whether the gap met `tol`.
+        Whether the error met `tol`.
     n_iter : int
         Epochs run, rounded up.
     tau : int
@@ -41,6 +41,9 @@ class Result:
         Each block's latest v, in its norm B.
     history : dict of ndarrays
         As an estimator's `history_`.
+    certified : bool
+        Whether the gap proves it. A run that converged and is not certified stopped at a
+        stationary point, and its gap may be large or infinite.
     """
 
     x: Floats = field(repr=False)
@@ -52,6 +55,7 @@ class Result:
     eso: str
     v: Floats = field(repr=False)
     history: dict[str, Any] = field(repr=False)
+    certified: bool = False
 
 
 @documented
@@ -78,9 +82,6 @@ def solve(
     verbose: int = 0,
 ) -> Result:
     """Minimise ``F(x) = f(Ax) + Σ Ψᵢ(xᵢ)`` by parallel coordinate descent.
-
-    Where a coordinate has neither a penalty nor bounds, the gap may be that of the problem
-    confined to a ball around the origin, and bounds the error if a solution lies in it.
 
     Parameters
     ----------
@@ -130,6 +131,6 @@ def solve(
 
         (run,) = fit.run_all(pose, 1, matrix.data.threads, matrix.data.n_entries)
     warn_about([run], options, "solve")
-    converged, v = run.outcome is Outcome.CONVERGED, reported_v(run) / matrix.v_scale
-    found = run.solution.coef, run.objective, run.gap, converged
-    return Result(*found, run.epochs, run.tau, run.eso, v, history_of([run]))
+    found = run.solution.coef, run.objective, run.gap, run.converged
+    steps = run.epochs, run.tau, run.eso, reported_v(run) / matrix.v_scale
+    return Result(*found, *steps, history_of([run]), run.outcome is Outcome.CERTIFIED)

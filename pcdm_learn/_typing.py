@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""The array types that the package passes around, and their precision."""
 
 from typing import Any, TypeAlias
 
@@ -9,3 +9,5 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 MatrixLike: TypeAlias = Any  # an array, a sparse matrix, a data frame or nested lists
+
+EPSILON = float(np.finfo(float).eps)

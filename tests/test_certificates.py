@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import pcdm_learn as pcdm
 from pcdm_learn._problems import logistic
-from pcdm_learn._solver import inverses, multinomial
+from pcdm_learn._solver import multinomial
 
 from .models import MODELS, make, make_data, objective, optimum
 from .test_algorithm import LAYOUTS
@@ -138,8 +138,6 @@ def test_any_problem_gets_a_true_certificate(data):
         model.set_params(accelerate=pick(True, False), max_iter=30, **steps)
         model.set_params(monotone=pick(None, "strict"), sampling=pick("auto", "nice", "binomial"))
     best = optimum(model, X, y, weights)
-    if name == "least squares" and shape[0] < 2 * shape[1]:
-        return  # the gap is for a ball, which need not hold a solution here
     # The same problem in other units: powers of two keep it exactly the same.
     scale = pick(1, 2.0**-25, 2.0**25)
     if name in ("lasso", "group lasso", "sparse group", "multi-task", "ridge"):
@@ -166,13 +164,11 @@ def test_nearly_collinear_unpenalised_features(degree, layout):
     assert lower_bounds.max() <= best * (1 + 1e-5)
 
 
-@pytest.mark.parametrize("case", ["wide and off centre", "by QR", "by the Gram matrix"])
-def test_least_squares_finds_the_least_norm(case, monkeypatch):
+@pytest.mark.parametrize("case", ["wide and off centre", "tall"])
+def test_least_squares_finds_the_least_norm(case):
     X, y = make_data("real", *((8, 4100) if "wide" in case else (40, 6)), density=1)
     X = X * (1 + np.arange(X.shape[1]) % 3) + 1000
     X[:, 1] = 8 * X[:, 0]
-    if "Gram" in case:
-        monkeypatch.setattr(inverses, "QR_COST", 0)
     expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(), rcond=1e-9)[0]
     np.testing.assert_allclose(pcdm.PCDMLeastSquares().fit(X, y).coef_, expected, atol=1e-9)
 

@@ -44,7 +44,7 @@ def test_coef_is_a_copy_made_on_demand(monkeypatch):
     reference = clone(model).fit(X, y, callback=lambda state: state.coef.fill(99))
     monkeypatch.setattr(Regression, "solution", lambda self: calls.append(1) or original(self))
     model.fit(X, y, callback=lambda state: None)
-    assert len(calls) == 1
+    assert len(calls) == len(model.history_["epoch"])  # the best point so far, and the result
     np.testing.assert_array_equal(model.coef_, reference.coef_)
 
 

@@ -147,7 +147,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
                 "dual_gap_": sum(gap for _, _, gap in latest.values()),
             }
 
-        for name in ("converged_", "n_iter_", "tau_", "eso_", "v_", "history_"):
+        for name in ("converged_", "certified_", "n_iter_", "tau_", "eso_", "v_", "history_"):
             self.__dict__.pop(name, None)  # callbacks must not see those of an earlier fit
         X, y, sample_weight = given
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
@@ -156,7 +156,8 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
             self.__dict__.update(self._attributes([run.solution for run in runs], targets))
             self.objective_ = float(sum(run.objective for run in runs))
             self.dual_gap_ = float(sum(run.gap for run in runs))
-            self.converged_ = all(run.outcome is Outcome.CONVERGED for run in runs)
+            self.converged_ = all(run.converged for run in runs)
+            self.certified_ = all(run.outcome is Outcome.CERTIFIED for run in runs)
             self.n_iter_ = max(run.epochs for run in runs)
             self.tau_, self.eso_, self.v_ = runs[-1].tau, runs[-1].eso, reported_v(runs[-1])
             self.history_ = history_of(runs)

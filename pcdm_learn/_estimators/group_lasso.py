@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._data.blocks import Blocks
-from .._data.checks import check_weights
+from .._data.checks import check_strengths
 from .._data.data import Data, reordered
 from .._data.design import primal_design, side_design
 from .._data.groups import parse_groups
@@ -106,9 +106,10 @@ class PCDMGroupLasso(PCDMRegressor):
     ) -> tuple[Pose, int]:
         (blocks, order), targets = parse_groups(self.groups, X.shape[1]), target_rows(y)
         given = 1.0 if self.group_weights is None else self.group_weights
-        strengths = check_weights(given, blocks.count, "group_weights")
+        strengths = check_strengths(given, blocks.count, "group_weights")
         alpha, l1_ratio = float(self.alpha), float(self.l1_ratio)
-        penalty = strengths * alpha * (1 - l1_ratio), alpha * l1_ratio, self.positive
+        strengths[np.isfinite(strengths)] *= alpha * (1 - l1_ratio)
+        penalty = strengths, alpha * l1_ratio, self.positive
         design = side_design(reordered(X.features, order), weights, self.fit_intercept)
         starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
 

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._core.python_prox import PythonProx
 from .._data.blocks import Blocks
+from .._data.hessian import factor_cost
 from .._solver.iterate import SMALLEST_V
 from .._solver.penalty import Penalty
-from .._solver.problem import Certificate
 from .._typing import Floats, Indices
 from ..penalties import Custom
 from .primal import PrimalProblem
+from .unpenalised import Projection
 
 
 class PythonPenalty(Penalty):
@@ -47,8 +50,11 @@ class PythonPenalty(Penalty):
 
 
 class KnownByProx(PrimalProblem):
-    """A prox step from x to u yields a subgradient s of Ψ at u. Then F lies above the plane
-    through f's tangent at x and Ψ's at u, and the gap is to that plane's minimum on the ball."""
+    """A prox step from x to u yields a subgradient s of Ψ at u, where Ψ* is ``⟨s, u⟩ - Ψ(u)``.
+    The dual point must then have the gradient -s, as if no column had a penalty."""
+
+    least_objective = -math.inf
+    unpenalised = False
 
     def _full_step(self, gradient: Floats) -> tuple[Floats, Floats]:
         """Return u, and g + s."""
@@ -64,15 +70,30 @@ class KnownByProx(PrimalProblem):
         if not np.isfinite(iterate.penalty.value(self.blocks.all, iterate.x)):
             iterate.restart_at(self._full_step(0 * iterate.x)[0])
 
-    def certify(self) -> Certificate:
-        self.refresh()
+    def measure(self) -> None:
+        super().measure()
         iterate, everything = self.iterate, self.blocks.all
-        self.gradient = iterate.gradient(self.design.all)
-        new, slope = self._full_step(self.gradient)
-        self.pressures = np.sqrt(self.blocks.total(slope[:, 0] ** 2, everything))
-        penalty = iterate.penalty.value(everything, iterate.x)
-        gap = penalty - iterate.penalty.value(everything, new)
-        gap += float(np.vdot(self.gradient, iterate.x - new) + np.vdot(slope, new))
-        gap += self.radius() * self.dual_norm(slope, self.design.norms)
-        objective = iterate.loss_value() + penalty
-        return Certificate(objective, gap, objective)
+        new, pulls = self._full_step(self.gradient)
+        self.pressures = np.sqrt(self.blocks.total(pulls[:, 0] ** 2, everything))
+        self.restless, self.subgradient = everything, pulls - self.gradient
+        self.penalty_gap = (
+            iterate.penalty.value(everything, iterate.x)
+            - iterate.penalty.value(everything, new)
+            - float(np.vdot(self.subgradient, iterate.x - new))
+        )
+
+    def pulls(self, gradient: Floats, columns: Indices) -> Floats:
+        return gradient + self.subgradient[columns]
+
+    def gap_at(
+        self, gradient: Floats, loss_gap: Callable[[float], float], blocks: Indices
+    ) -> tuple[float, int]:
+        return loss_gap(1.0) + self.penalty_gap, 2
+
+    def projection_cost(self, columns: Indices) -> float:
+        return min(super().projection_cost(columns), factor_cost(self.design, columns))  # type: ignore[safe-super]
+
+    def project(self, columns: Indices, enough: float) -> Projection:
+        # No step need cancel -s, and conjugate gradients would then run off for ever.
+        factored = math.isfinite(self.projection_cost(columns))
+        return super().project(columns, enough if factored else -1.0)  # type: ignore[safe-super]

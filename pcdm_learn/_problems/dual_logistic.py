@@ -16,8 +16,8 @@ from .._solver.iterate import QuadraticIterate
 from .._solver.margins import LogLoss, Softmax
 from .._solver.method import EngineMethod
 from .._solver.penalty import Penalty
-from .._solver.problem import EPSILON, Certificate, Problem
-from .._typing import Floats, Indices
+from .._solver.problem import Certificate, Problem
+from .._typing import EPSILON, Floats, Indices
 
 INTERCEPT_SHARE = 0.1  # the constant feature's share of a sample's squared norm
 
@@ -27,6 +27,14 @@ def classes_solution(coef: Floats, intercept: Floats) -> Solution:
     if len(coef) == 1:
         return Solution(coef[0], float(intercept[0]))
     return Solution(coef, intercept - intercept.mean())
+
+
+def null_model(loss: LogLoss, intercept: bool) -> tuple[Floats | float, float]:
+    """The intercept and the loss of the best model without coefficients."""
+    totals = loss.class_weights
+    constant = loss.best_constant() * intercept
+    shares = totals / totals.sum() if intercept else np.full(len(totals), 1 / len(totals))
+    return constant if len(constant) > 1 else float(constant[0]), float(-totals @ np.log(shares))
 
 
 class Entropy(Penalty):
@@ -63,7 +71,8 @@ class DualLogistic(Problem):
         design, x = dual_design(X, self.constant), np.zeros((X.shape[0], loss.n_tasks))
         vectors = np.zeros((loss.n_tasks, X.shape[1]))
         super().__init__(QuadraticIterate(design, Entropy(loss, C), x, vectors))
-        self.null_objective = C * float(loss.weights.sum())
+        self.null_intercept, null_loss = null_model(loss, intercept)
+        self.null_objective = C * null_loss
         constant = loss.best_constant() if start is None else np.atleast_1d(start.intercept)
         if start is not None:
             margins = design.correlate(np.atleast_2d(start.coef), design.all) + constant * intercept
@@ -89,7 +98,7 @@ class DualLogistic(Problem):
             self.iterate.base_sums += step
             self.iterate.sums += step
 
-    def certify(self) -> Certificate:
+    def certify(self, tol: float) -> Certificate:
         self.refresh()
         iterate, design, loss = self.iterate, self.design, self.loss
         if iterate.slopes.any():
@@ -104,7 +113,8 @@ class DualLogistic(Problem):
             design.accumulate(design.all, x - iterate.x, coef, weighted=False)
             size = 0.5 * float(np.vdot(coef, coef))
         descent = size + iterate.penalty.value(self.blocks.all, x)
-        self.last = Certificate(objective, objective + descent, descent, 2)
+        gap = objective + descent
+        self.last = Certificate(objective, gap, gap, descent, 2)
         return self.last
 
     def rounding_ratio(self) -> float:

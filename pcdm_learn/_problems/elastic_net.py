@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._data.blocks import Blocks
-from .._data.checks import check_weights
+from .._data.checks import check_strengths
 from .._data.design import Design
 from .._solver.penalty import Penalty
 from .._typing import Floats
@@ -16,7 +16,7 @@ from .regression import Regression
 
 
 def check_penalty_weights(weights: Any, n_features: int) -> Floats | float:
-    return 1.0 if weights is None else check_weights(weights, n_features, "penalty_weights")
+    return 1.0 if weights is None else check_strengths(weights, n_features, "penalty_weights")
 
 
 @dataclass
@@ -31,6 +31,7 @@ class ElasticNet:
     positive: bool
     penalty_weights: Floats | float
 
+    @np.errstate(invalid="ignore")  # 0 times an infinite weight still holds its coefficient
     def penalty(self, strength: float, n_tasks: int = 1) -> Penalty:
         """For a `strength` of α times n. With several tasks, |wᵢ| is the norm over them."""
         strengths = strength * self.penalty_weights

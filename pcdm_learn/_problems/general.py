@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import losses, penalties
-from .._data.checks import check_floats, check_weights
+from .._data.checks import check_floats, check_strengths
 from .._solver import margins
 from .._solver.block_matrix import BlockMatrix
 from .._solver.penalty import Penalty
@@ -50,7 +50,7 @@ def general_problem(matrix: BlockMatrix, loss: Any, penalty: Any, x0: Any) -> Pr
         )
     if matrix.gram_norms:
         problem.iterate.step_sizes = matrix.step_sizes(loss.curvature)
-    problem.order = matrix.order
+    problem.order, problem.null_intercept = matrix.order, None
     return problem
 
 
@@ -65,13 +65,13 @@ def _penalty(matrix: BlockMatrix, penalty: Any) -> Penalty:
     blocks, order = matrix.blocks, matrix.order
     terms: dict[str, Any] = {}
     if isinstance(penalty, penalties.L1):
-        terms["l1"] = check_weights(penalty.alpha, len(order), "alpha")[order]
+        terms["l1"] = check_strengths(penalty.alpha, len(order), "alpha")[order]
     elif isinstance(penalty, penalties.ElasticNet):
         alpha = check_number("alpha", penalty.alpha)
         ratio = check_number("l1_ratio", penalty.l1_ratio, 0, 1)
         terms = {"l1": alpha * ratio, "l2": alpha * (1 - ratio)}
     elif isinstance(penalty, penalties.GroupL2):
-        terms["strengths"] = check_weights(penalty.alpha, blocks.count, "alpha")
+        terms["strengths"] = check_strengths(penalty.alpha, blocks.count, "alpha")
     elif isinstance(penalty, penalties.Box):
         lower, upper = (np.asarray(bound, dtype=float) for bound in (penalty.lower, penalty.upper))
         fits = {lower.shape, upper.shape} <= {(), order.shape}

@@ -20,7 +20,7 @@ from .._solver.options import Options
 from .._solver.penalty import Penalty
 from .._solver.problem import Problem
 from .._typing import Floats, Indices
-from .dual_logistic import DualLogistic, DualPasses, classes_solution
+from .dual_logistic import DualLogistic, DualPasses, classes_solution, null_model
 from .margin import MarginProblem
 
 DUAL_CONDITION = 25  # C times a sample's norm and curvature, up to which the dual is fast
@@ -60,11 +60,20 @@ class PrimalLogistic(MarginProblem):
         penalty = Penalty(Blocks(len(x)), loss.n_tasks, l1=l1, l2=l2)
         offsets = np.zeros((loss.n_tasks, design.n_rows)) + constant[:, None]
         super().__init__(design, loss, penalty, offsets, x if x.any() else None)
-        self.null_objective = float(loss.weights.sum())
+        self.free_intercept = intercept == "offset"
+        self.null_intercept, self.null_objective = null_model(loss, bool(intercept))
 
-    def dual_point(self) -> tuple[Floats, Floats]:
-        slopes, sums = super().dual_point()
-        return self.loss.balance(slopes) if self.intercept else slopes, sums
+    def dual_point(self) -> Floats:
+        return self.loss.balance(self.iterate.slopes) if self.intercept else self.iterate.slopes
+
+    def measure(self) -> None:
+        super().measure()
+        iterate, flat = self.iterate, self.iterate.penalty.flat
+        if self.intercept == "column":
+            # The dual point hides how far the intercept is from optimal.
+            true = self.gradient.copy()
+            true[flat] = iterate.gradient(flat)
+            self.pressures = iterate.penalty.pressures(self.suspects, iterate.x, true)
 
     def rounding_ratio(self) -> float:
         slopes = self.iterate.slopes

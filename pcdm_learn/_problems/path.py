@@ -11,12 +11,13 @@ from .._data.checks import check_floats
 from .._data.design import Design
 from .._solver.fit import Fit, with_method
 from .._solver.gram_steps import gram_columns
-from .._solver.loop import Run
+from .._solver.loop import Outcome, Run
 from .._solver.path_steps import PathSteps
 from .._typing import Floats
 from .._validation import ParameterError, check_number, is_integer
 from .elastic_net import ElasticNet
 from .regression import GramRegression, Regression
+from .unpenalised import Unpenalised
 
 GRAM_TOL = 1e-10  # a tighter gap would be lost in the Gram matrix's rounding
 
@@ -35,8 +36,11 @@ def alpha_grid(
     if model.l1_ratio == 0:
         raise ValueError("No alpha zeroes a model with l1_ratio=0, so give the alphas as a list.")
     problem = Regression(design, targets, model.penalty(1.0, len(targets)))
-    # The dual point has the unpenalised features projected out, as if they were fitted.
-    gradient = design.gradient(*problem.dual_point(), design.all)
+    problem.measure()
+    gradient = problem.gradient
+    if len(flat := problem.iterate.penalty.flat):  # as if the unpenalised features were fitted
+        projection = Unpenalised(problem).project(problem, problem.off_bounds(flat), np.inf)[1]
+        gradient = projection.gradient
     pulls = np.linalg.norm(np.minimum(gradient, 0) if model.positive else gradient, axis=1)
     weights = np.broadcast_to(model.penalty_weights, pulls.shape)
     largest = np.max(pulls[weights > 0] / weights[weights > 0], initial=0.0)
@@ -78,5 +82,7 @@ def follow_path(
             method.step_to(penalty, beta, run.objective * total, run.gap * total)
         else:
             problem.iterate.replace_penalty(penalty)
+        if run.outcome is Outcome.DIVERGED:
+            problem.start_at(np.atleast_2d(run.solution.coef).T)
         run = fit.run_one(index, problem, method)
         yield run

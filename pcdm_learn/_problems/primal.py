@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
+from .._data.hessian import SMALL_FACTOR, GramHessian
 from .._solver.problem import Certificate, Problem
 from .._typing import Floats, Indices
+from .unpenalised import Projection, Unpenalised
 
 
 class PrimalProblem(Problem):
@@ -15,11 +19,12 @@ class PrimalProblem(Problem):
 
         [loss(Ax) + loss*(u) - ⟨u, Ax⟩] + [penalty(x) + penalty*(-g) + ⟨g, x⟩]
 
-    u starts as the loss's slopes and is scaled down until the penalty's conjugate is
-    finite. No scale does that for an unpenalised coordinate, so whatever gradient remains
-    on those is charged for as if x were confined to the ball of `radius`.
+    u starts as the loss's slopes, is projected off any unpenalised columns, and is scaled
+    down until the penalty's conjugate is finite.
     """
 
+    least_objective = 0.0
+    _flat: Unpenalised | None = None
     order: Indices | None = None  # the caller's columns in the design's order, if they differ
 
     def coefficients(self) -> Floats:
@@ -29,13 +34,51 @@ class PrimalProblem(Problem):
             coef[:, self.order] = self.iterate.x.T
         return coef
 
-    @abstractmethod
-    def dual_point(self) -> tuple[Floats, Floats]:
-        """Slopes and low-rank sums, feasible for the intercept."""
+    @property
+    def unpenalised(self) -> bool:  # type: ignore[override]
+        return len(self.iterate.penalty.flat) == self.design.n_columns
 
     @abstractmethod
-    def loss_gap(self, point: tuple[Floats, Floats], scale: float) -> float:
-        """The loss's Fenchel-Young gap at `scale` times the dual point."""
+    def loss_gap(self, scale: float) -> float:
+        """The loss's Fenchel-Young gap at `scale` times the dual point last measured."""
+
+    @abstractmethod
+    def slopes_norm(self) -> float: ...
+
+    @abstractmethod
+    def projection_cost(self, columns: Indices) -> float:
+        """Infinite where `project` would take conjugate gradients."""
+
+    @abstractmethod
+    def project(self, columns: Indices, enough: float) -> Projection: ...
+
+    def pulls(self, gradient: Floats, columns: Indices) -> Floats:
+        """What must vanish on some unpenalised columns, from their gradient."""
+        return gradient
+
+    def off_bounds(self, columns: Indices) -> Indices:
+        if not self.iterate.penalty.bounded:
+            return columns
+        (lower, upper), x = self.iterate.penalty.terms(columns)[3:], self.iterate.x[columns, 0]
+        return columns[(lower < x) & (x < upper)]
+
+    def obstacle(self) -> str:
+        design, order = self.design, self.order
+        if design.n_columns > SMALL_FACTOR or not design.columns.starts[-1]:
+            return ""
+        hessian, lengths = GramHessian(design, design.all), np.sqrt(design.norms) + 1e-140
+        cosines = np.triu(hessian.matrix() / lengths / lengths[:, None], 1)
+        pair = list(np.unravel_index(np.abs(cosines).argmax(), cosines.shape))
+        apart = np.zeros(design.n_columns)
+        apart[pair] = np.array([1, -np.sign(cosines[tuple(pair)])]) / lengths[pair]
+        distance = abs(apart @ hessian.times(apart)) ** 0.5
+        if not np.abs(apart) @ hessian.noise < distance < 1e-3:
+            return ""
+        one, other = sorted(pair if order is None else order[pair])
+        return (
+            f"Features {one} and {other} point the same way to within {distance:.0e}, which makes "
+            "the problem ill-conditioned. Centre them, or replace one by their difference."
+        )
 
     def target_norm(self) -> float:
         """The size of what Ax is fitted to; here, for the squared loss."""
@@ -44,41 +87,38 @@ class PrimalProblem(Problem):
     def size_of_terms(self) -> float:
         return super().size_of_terms() + self.target_norm()
 
-    def radius(self) -> float:
-        return 2 * max(super().size_of_terms(), self.target_norm())
-
-    def dual_norm(self, gradient: Floats, norms: Floats) -> float:
-        return float(np.sqrt(np.vdot(gradient, gradient / np.maximum(norms, 1e-300)[:, None])))
-
     def start_at(self, start: Floats | None) -> None:
         x, penalty = self.iterate.x, self.iterate.penalty
         if start is not None or penalty.bounded:
             self.iterate.restart_at(penalty.clip(x if start is None else start.reshape(x.shape)))
 
-    def certify(self) -> Certificate:
-        self.refresh()
-        iterate, penalty = self.iterate, self.iterate.penalty
-        point = self.dual_point()
-        self.update_gradient(*point)
-        x, gradient, restless = iterate.x.ravel(), self.gradient.ravel(), self.restless
-        unbounded = 0.0
-        if len(penalty.flat):
-            rays = penalty.along_rays(self.gradient[penalty.flat], penalty.flat)
-            unbounded = self.radius() * self.dual_norm(rays, self.design.norms[penalty.flat])
+    def gap_at(
+        self, gradient: Floats, loss_gap: Callable[[float], float], blocks: Indices
+    ) -> tuple[float, int]:
+        """The gap at the best scale, and its order. Only `blocks` add to it."""
+        penalty, x, gradient = self.iterate.penalty, self.iterate.x.ravel(), gradient.ravel()
 
-        def gap_at(scale: float) -> float:
-            share = penalty.prox.fenchel(restless, x, gradient, scale)
-            return self.loss_gap(point, scale) + share + scale * unbounded
+        def scaled_by(scale: float) -> float:
+            return loss_gap(scale) + penalty.prox.fenchel(blocks, x, gradient, scale)
 
         # An L2 part makes every dual point feasible, and the unscaled one is best in the end.
-        gaps = [(gap_at(1.0), 2)] if penalty.has_l2 else []
+        gaps = [(scaled_by(1.0), 2)] if penalty.has_l2 or self.unpenalised else []
         if penalty.sparse or not gaps:
-            gaps.append((gap_at(penalty.prox.feasible_scale(restless, gradient)), 1))
-        gap, order = min(gaps)
-        objective = iterate.value(restless)
-        if len(penalty.flat) and point[0] is not iterate.slopes:
-            # The dual point hides how far the unpenalised blocks are from optimal.
-            true = self.gradient.copy()
-            true[penalty.flat] = iterate.gradient(penalty.flat)
-            self.pressures = penalty.pressures(self.suspects, iterate.x, true)
-        return Certificate(objective, gap, objective, order)
+            gaps.append((scaled_by(penalty.prox.feasible_scale(blocks, gradient)), 1))
+        return min(gaps)
+
+    def certify(self, tol: float) -> Certificate:
+        self.refresh()
+        self.measure()
+        penalty, gradient = self.iterate.penalty, self.gradient
+        if len(penalty.flat):
+            gradient = gradient.copy()
+            gradient[penalty.flat] -= penalty.along_rays(gradient[penalty.flat], penalty.flat)
+        gap, order = self.gap_at(gradient, self.loss_gap, self.restless)
+        objective = self.iterate.value(self.restless)
+        rough = Certificate(objective, gap, gap, objective, order)
+        if not (len(penalty.flat) and math.isfinite(objective + gap)):
+            return rough
+        if self._flat is None or self._flat.penalty is not penalty:
+            self._flat = Unpenalised(self)
+        return self._flat.certify(self, rough, tol)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._data.design import Design
+from .._data.hessian import SMALL_FACTOR, GramHessian, Hessian, factor_cost
+from .._data.inverse import Inverse, invert
 from .._solution import Solution
 from .._solver.gram_steps import gram_twin
-from .._solver.inverses import Inverse, invert
 from .._solver.iterate import QuadraticIterate
 from .._solver.penalty import Penalty
+from .._solver.problem import NewtonStep
 from .._typing import Floats, Indices
 from .primal import PrimalProblem
-
-MOST_PROJECTED = 2000
+from .unpenalised import Projection, newton_step
 
 
 def centre_targets(targets: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
@@ -28,7 +31,66 @@ def centre_targets(targets: Floats, weights: Floats | None) -> tuple[Floats, Flo
     return centred - means[:, None], means + anchors[:, 0]
 
 
-class Regression(PrimalProblem):
+class SquaredLoss(PrimalProblem):
+    """The dual point of half a squared residual, wherever its rows are."""
+
+    _inverse: tuple[Indices, Inverse] | None = None
+
+    def hessian(self, columns: Indices) -> Hessian:
+        return GramHessian(self.design, columns)
+
+    def gradient_of(self, columns: Indices) -> Floats:
+        # A check does not read the columns that rest firmly at a bound.
+        fresh = len(self.suspects) == self.n_blocks or not self.iterate.penalty.bounded
+        return self.gradient[columns] if fresh else self.iterate.gradient(columns)
+
+    def gradient_after(self, columns: Indices, steps: Floats) -> Floats:
+        design, iterate = self.design, self.iterate
+        slopes, sums = iterate.slopes.copy(), iterate.sums + steps.T @ design.factors[columns]
+        design.accumulate(columns, steps, slopes, weighted=True)
+        return design.gradient(slopes, sums, design.all)
+
+    def loss_gap(self, scale: float) -> float:
+        return 0.0 if scale == 1 else (1 - scale) ** 2 * self.iterate.loss_value()
+
+    def slopes_norm(self) -> float:
+        return (2 * self.iterate.loss_value()) ** 0.5
+
+    def projection_cost(self, columns: Indices) -> float:
+        if len(columns) > max(SMALL_FACTOR, self.design.n_rows):
+            return math.inf
+        cost = factor_cost(self.design, columns)
+        # Without bounds, one factorisation serves every check.
+        return cost if self.iterate.penalty.bounded or math.isinf(cost) else 0.0
+
+    def inverse(self, columns: Indices) -> Inverse:
+        if self._inverse is None or not np.array_equal(self._inverse[0], columns):
+            self._inverse = columns, invert(self.hessian(columns))
+        return self._inverse[1]
+
+    def project(self, columns: Indices, enough: float) -> Projection:
+        pulls, cosine = self.pulls(self.gradient_of(columns), columns), 0.0
+        steps, factored = np.zeros(pulls.shape), math.isfinite(self.projection_cost(columns))
+        for task, pull in enumerate(pulls.T if len(columns) else []):
+            inverse = self.inverse(columns) if factored else None
+            if inverse is not None and self.least_objective == 0:
+                # The gradient of the loss has no part in the null space.
+                steps[:, task] = -inverse.off_null(inverse.solve(pull))
+                continue
+            lengths = np.sqrt(self.design.norms[columns]) * self.slopes_norm()
+            steps[:, task], left = newton_step(
+                self.hessian(columns), inverse, pull, lengths, enough
+            )
+            cosine = max(cosine, left)
+        gain, gradient = abs(float(np.vdot(pulls, steps))) / 2, np.zeros(self.gradient.shape)
+        if len(columns) < len(gradient):
+            gradient = self.gradient_after(columns, steps)
+            gradient[columns] = 0.0
+        step = NewtonStep(columns, steps, np.zeros(self.iterate.penalty.n_tasks), gain)
+        return Projection(step, gradient, lambda s: self.loss_gap(s) + s * (2 - s) * gain, cosine)
+
+
+class Regression(SquaredLoss):
     """`targets` has one row a task. A centred design makes the intercept optimal at every x."""
 
     def __init__(
@@ -48,8 +110,8 @@ class Regression(PrimalProblem):
         x = np.zeros((design.n_columns, len(targets)))
         super().__init__(QuadraticIterate(design, penalty, x, slopes))
         self.null_objective = self.iterate.loss_value()
+        self.null_intercept = self.target_means if len(targets) > 1 else self.target_means[0]
         self.start_at(start)
-        self._projected: tuple[Indices, Inverse] | None = None
 
     def solution(self) -> Solution:
         coef, means = self.coefficients(), self.design.means
@@ -57,44 +119,6 @@ class Regression(PrimalProblem):
         return (
             Solution(coef[0], float(intercept[0])) if len(coef) == 1 else Solution(coef, intercept)
         )
-
-    def dual_point(self) -> tuple[Floats, Floats]:
-        """The residual, less its projection on the unpenalised columns of a penalised problem."""
-        iterate, design, penalty = self.iterate, self.design, self.iterate.penalty
-        point, flat = (iterate.slopes, iterate.sums), penalty.flat
-        if not 0 < len(flat) < min(design.n_columns, MOST_PROJECTED + 1):
-            return point
-        gradient = iterate.gradient(flat)
-        # A coordinate held at a bound may keep its gradient, unless the projection turns it.
-        chosen = (iterate.x[flat] != 0).any(axis=1) | (not penalty.bounded)
-        remaining = gradient
-        while True:
-            chosen = chosen | penalty.along_rays(remaining, flat).any(axis=1)
-            if not chosen.any():
-                return point
-            columns = flat[chosen]
-            steps = -np.column_stack([*map(self._inverse_gram(columns), gradient[chosen].T)])
-            if not penalty.bounded:
-                self.exact_step = columns, steps
-            point = iterate.slopes.copy(), iterate.sums + steps.T @ design.factors[columns]
-            design.accumulate(columns, steps, point[0], weighted=True)
-            if chosen.all():
-                return point
-            remaining = design.gradient(*point, flat)
-            if not penalty.along_rays(remaining, flat)[~chosen].any():
-                return point
-
-    def _inverse_gram(self, columns: Indices) -> Inverse:
-        if self._projected is None or not np.array_equal(self._projected[0], columns):
-            self._projected = columns, invert(self.design.take(columns), np.zeros(1))[0]
-        return self._projected[1]
-
-    def loss_gap(self, point: tuple[Floats, Floats], scale: float) -> float:
-        iterate = self.iterate
-        if point[0] is iterate.slopes:
-            return 0.0 if scale == 1 else (1 - scale) ** 2 * iterate.loss_value()
-        differences = scale * point[0] - iterate.slopes, scale * point[1] - iterate.sums
-        return 0.5 * self.design.square(*differences)
 
 
 class GramRegression(Regression):

@@ -10,10 +10,12 @@ import numpy as np
 from .._data.blocks import Blocks
 from .._data.data import Data
 from .._data.design import Design, centred_dual_design, dual_design, primal_design, rows_of
+from .._data.hessian import LARGEST_FACTOR, SMALL_FACTOR, factor_cost
 from .._solution import Solution
 from .._solver.fit import EngineFor, with_method
+from .._solver.least_norm import LeastNorm
 from .._solver.method import Method
-from .._solver.one_block import LARGEST_BLOCK, OneBlock, block_cost
+from .._solver.one_block import OneBlock, OneBlockByRows
 from .._solver.options import Options
 from .._solver.penalty import Penalty
 from .._solver.problem import Problem
@@ -21,7 +23,6 @@ from .._typing import Floats
 from .dual import DualProblem
 from .regression import Regression, centre_targets
 
-SMALL_BLOCK = 300  # solved exactly whatever the cost, since users expect all digits
 STEP_PASSES = 60  # what coordinate descent typically needs
 DUAL_CONDITION = 20  # a sample's norm over alpha, up to which the dual converges fast
 
@@ -49,6 +50,7 @@ class DualRidge(DualProblem):
         super().__init__(design, penalty, None)
         self.y, self.weights = y, np.ones(len(y)) if weights is None else weights
         self.null_objective = 0.5 * float(y @ (self.weights * y)) / alpha
+        self.null_intercept = self.target_mean
         if start is not None:
             offset = 0.0 if design.means is None else design.means @ start
             predictions = design.correlate(start[None], design.all)[:, 0] - offset
@@ -103,7 +105,7 @@ class LeastSquares:
         gram_passes = (
             n_features / 20 if not self.X.sparse else n_features**3 / 75 / (1 + self.X.n_entries)
         )
-        cheap_block = n_features <= SMALL_BLOCK or gram_passes < STEP_PASSES / 2
+        cheap_block = n_features <= SMALL_FACTOR or gram_passes < STEP_PASSES / 2
         return sample_norm <= DUAL_CONDITION * alpha and not cheap_block
 
     def pose(
@@ -115,17 +117,18 @@ class LeastSquares:
         else:
             penalty = ridge_penalty(self.X.shape[1], alpha, self.positive)
             # The solution of least norm is reached only from zero.
-            exact = self.automatic and alpha == 0 and min(self.X.shape) <= LARGEST_BLOCK
-            problem = Regression(self.primal, y[None], penalty, None if exact else start)
+            least_norm = self.automatic and alpha == 0
+            problem = Regression(self.primal, y[None], penalty, None if least_norm else start)
             n_samples, n_features = self.X.shape
-            wide = n_samples < n_features > SMALL_BLOCK
-            if exact and wide:
-                return problem, OneBlock(problem, engine_for(problem), self.rows)
-            if exact and n_features <= LARGEST_BLOCK:
+            if least_norm and min(self.X.shape) > LARGEST_FACTOR:
+                return problem, LeastNorm(problem, engine_for(problem))
+            if least_norm and n_samples < n_features > SMALL_FACTOR:
+                return problem, OneBlockByRows(problem, engine_for(problem), self.rows)
+            if least_norm:
                 return problem, OneBlock(problem, engine_for(problem))
         design = problem.design
         steps_cost = 2 * STEP_PASSES * design.pass_cost(design.all)
-        cheap = design.n_columns <= SMALL_BLOCK or block_cost(design) < steps_cost
+        cheap = design.n_columns <= SMALL_FACTOR or factor_cost(design, design.all) < steps_cost
         if self.automatic and cheap and not problem.iterate.penalty.has_kinks:
             return problem, OneBlock(problem, engine_for(problem))
         return with_method(problem, engine_for)

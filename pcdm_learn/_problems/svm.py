@@ -22,7 +22,7 @@ class Svm(DualProblem):
     def __init__(
         self, design: Design, signs: Floats, costs: Floats, squared: bool, start: Floats | None
     ) -> None:
-        self.null_objective = float(costs.sum())
+        self.null_intercept, self.null_objective = 0.0, float(costs.sum())
         l2: Floats | float = 0.0
         ends = signs * costs
         if squared:

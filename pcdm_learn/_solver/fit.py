@@ -154,7 +154,7 @@ def history_of(runs: Sequence[Run]) -> dict[str, Any]:
 
 def warn_about(runs: Sequence[Run], options: Options, name: str) -> None:
     """One warning for each way in which runs fell short."""
-    for outcome in (Outcome.DIVERGED, Outcome.EXHAUSTED, Outcome.ROUNDING):
+    for outcome in (Outcome.DIVERGED, Outcome.SEPARATED, Outcome.EXHAUSTED, Outcome.ROUNDING):
         failed = [run for run in runs if run.outcome is outcome]
         if not failed:
             continue
@@ -171,12 +171,20 @@ def warn_about(runs: Sequence[Run], options: Options, name: str) -> None:
                 f"{who} diverged with eso={worst.eso!r} at tau={worst.tau}, and keeps its best "
                 f"iterate. {gap} Lower tau, or use eso='adaptive' or a proven ESO such as 'fr'."
             )
+        elif outcome is Outcome.SEPARATED:
+            message = (
+                f"{who} has no solution: the classes are separable, so without a penalty the "
+                "coefficients grow for ever. It stopped at ones that separate them. Add a "
+                "penalty, such as a finite C."
+            )
         elif outcome is Outcome.EXHAUSTED:
             cure = ", leave the steps to the solver's defaults" if options.steps_given else ""
             message = (
                 f"{who} did not converge in {options.max_iter} epochs. {gap} "
-                f"Raise max_iter or tol{cure}, or scale the features."
-            )
+                f"Raise max_iter or tol{cure}, or scale the features. {worst.obstacle}"
+            ).strip()
+        elif worst.obstacle:
+            message = f"{who} did not converge. {gap} {worst.obstacle}"
         else:
             message = (
                 f"{who} did not converge: rounding errors allow no smaller gap. {gap} "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._core import losses
 from .._data.design import Design
 from .._typing import Floats, Indices
 from .iterate import Iterate
+from .margin_hessian import MarginHessian, SoftmaxHessian
 from .penalty import Penalty
 
 
@@ -42,6 +44,27 @@ class MarginLoss(ABC):
     @abstractmethod
     def conjugate(self, slopes: Floats) -> float: ...
 
+    @abstractmethod
+    def slope_range(self) -> tuple[Floats, Floats]:
+        """The domain of the conjugate."""
+
+    def pinned(self, slopes: Floats, reached: Floats) -> Floats | None:
+        """`slopes`, with those that `reached` takes out of their range put at its end."""
+        inside = reached.clip(*self.slope_range())
+        return None if (inside == reached).all() else np.where(inside == reached, slopes, inside)
+
+    def hessian(
+        self, design: Design, columns: Indices, intercept: bool, margins: Floats, slopes: Floats
+    ) -> MarginHessian:
+        """Slopes at an end of their range stay there."""
+        lower, upper = self.slope_range()
+        curvatures = self.curvatures(margins) * self.weights * (lower < slopes) * (slopes < upper)
+        return MarginHessian(design, columns, intercept, curvatures)
+
+    def separates(self, margins: Floats, partly: bool) -> bool:
+        """Whether the loss falls for ever along `margins`: in every row, or in a whole class."""
+        return False
+
     def unweighted(self, slopes: Floats) -> Floats:
         return slopes / np.maximum(self.weights, 1e-300)
 
@@ -63,9 +86,17 @@ class SquaredHinge(MarginLoss):
     def conjugate(self, slopes: Floats) -> float:
         return float(np.vdot(slopes, self.targets + 0.5 * self.unweighted(slopes)))
 
+    def slope_range(self) -> tuple[Floats, Floats]:
+        return np.where(self.targets > 0, -np.inf, 0.0), np.where(self.targets > 0, 0.0, np.inf)
+
 
 class LogLoss(MarginLoss):
     """The negative log-likelihood of the classes."""
+
+    @cached_property
+    def class_weights(self) -> Floats:
+        codes = np.maximum(self.targets, 0).astype(np.int64)
+        return np.bincount(codes, self.weights).astype(float)
 
     @abstractmethod
     def balance(self, slopes: Floats) -> Floats:
@@ -95,6 +126,12 @@ class Logistic(LogLoss):
     def conjugate(self, slopes: Floats) -> float:
         wrong = np.abs(self.unweighted(slopes[0]))
         return float((x_log_x(wrong) + x_log_x(np.maximum(1 - wrong, 0.0))) @ self.weights)
+
+    def slope_range(self) -> tuple[Floats, Floats]:
+        return -self.weights * (self.targets > 0), self.weights * (self.targets < 0)
+
+    def separates(self, margins: Floats, partly: bool) -> bool:
+        return bool((self.targets * margins[0] > 0)[self.weights > 0].all())
 
     def balance(self, slopes: Floats) -> Floats:
         up, down = np.maximum(slopes, 0.0), np.minimum(slopes, 0.0)
@@ -143,6 +180,38 @@ class Softmax(LogLoss):
         entropies = x_log_x(np.maximum(shares, 0.0)).sum(axis=0) + (1 + lost) * np.log1p(lost)
         return float(entropies @ self.weights)
 
+    def slope_range(self) -> tuple[Floats, Floats]:
+        lower = np.zeros((self.n_tasks, len(self.codes)))
+        lower[self.own] = -self.weights
+        return lower, lower + self.weights
+
+    def pinned(self, slopes: Floats, reached: Floats) -> Floats | None:
+        pinned = super().pinned(slopes, reached)
+        if pinned is not None:
+            pinned = np.where(pinned == 0, 0.0, slopes)
+            pinned[self.own] = 0.0
+            pinned[self.own] = -pinned.sum(axis=0)
+        return pinned
+
+    def hessian(
+        self, design: Design, columns: Indices, intercept: bool, margins: Floats, slopes: Floats
+    ) -> MarginHessian:
+        probabilities = self.unweighted(slopes)
+        probabilities[self.own] = np.maximum(1 + probabilities[self.own], 0.0)
+        return SoftmaxHessian(design, columns, intercept, probabilities, self.weights)
+
+    def separates(self, margins: Floats, partly: bool) -> bool:
+        margins, codes = margins[:, self.weights > 0], self.codes[self.weights > 0]
+        leads = margins[codes, np.arange(len(codes))] - margins
+        if (np.count_nonzero(leads > 0, axis=0) == self.n_tasks - 1).all():
+            return True
+        for k in range(self.n_tasks if partly else 0):
+            leads = margins[k] - margins
+            least = leads[:, codes == k].min(axis=1, initial=np.inf)
+            if (least > leads[:, codes != k].max(axis=1, initial=-np.inf)).any():
+                return True
+        return False
+
     def balance(self, slopes: Floats) -> Floats:
         # Probability flows from each class to the others. The scales that balance the flows
         # are their stationary distribution, found by elimination without a subtraction.
@@ -158,7 +227,7 @@ class Softmax(LogLoss):
         return slopes * (scales / scales.max())[self.codes]
 
     def best_constant(self) -> Floats:
-        logs = np.log(np.bincount(self.codes, self.weights, self.n_tasks))
+        logs = np.log(self.class_weights)
         return logs - logs.mean()
 
 

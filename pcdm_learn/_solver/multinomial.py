@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import combinations
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from .._data.design import FLOP_COST, reweighted
 from .._typing import Floats, Indices
 from .descent import Descent, within_margin
 from .iterate import GramIterate
+from .margin_hessian import SoftmaxHessian
 from .margins import Softmax
 from .momentum import Trail, nesterov
 from .newton import Model, Newton, local_curvatures
@@ -47,19 +47,9 @@ class MultinomialNewton(Newton):
         assert isinstance(loss, Softmax)
         width, n_classes = len(columns) + self.centre, loss.n_tasks
         probabilities = np.maximum(loss.probabilities(iterate.vectors), 1e-100)
-        pieces = np.zeros((n_classes, width, n_classes, width))
-        for one, other in combinations(range(n_classes), 2):
-            weights = loss.weights * probabilities[one] * probabilities[other]
-            design = reweighted(iterate.design, weights, columns, False)
-            gram = np.empty((width, width))
-            gram[: len(columns), : len(columns)] = design.gram(columns)
-            if self.centre:
-                gram[-1, :-1] = gram[:-1, -1] = design.correlate(weights[None], columns)[:, 0]
-                gram[-1, -1] = weights.sum()
-            pieces[one, :, other] = pieces[other, :, one] = -gram
-            pieces[one, :, one] += gram
-            pieces[other, :, other] += gram
-        hessian = pieces.reshape(n_classes * width, -1)
+        hessian = SoftmaxHessian(
+            iterate.design, columns, self.centre, probabilities, loss.weights
+        ).matrix()
         # The classes' common shift is flat; damping keeps rounding errors from running along it.
         hessian.ravel()[:: len(hessian) + 1] *= 1 + 1e-11
         x, gradient, penalised = np.zeros((3, n_classes, width))

@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.design import Design, reweighted
-from .._typing import Floats, Indices
+from .._typing import EPSILON, Floats, Indices
 from .descent import GRAM_PASSES, SMALL_PASS
 from .engine import Engine
 from .iterate import QuadraticIterate
 from .margins import MarginIterate
 from .penalty import Penalty
-from .problem import EPSILON, Problem
+from .problem import NewtonStep, Problem
 from .working_sets import WorkingSets, distance_of
 
 STEPS_A_CHECK = 4
@@ -58,6 +58,7 @@ class Newton(WorkingSets):
         assert isinstance(problem.iterate, MarginIterate)
         self.iterate, self.centre = problem.iterate, centre
         self.iterate.known_loss = self.iterate.loss_value()
+        self.cheap_model = False
         self.passes = 0.0  # that the last model took
         self.copy: tuple[Design, Penalty] | None = None
 
@@ -83,11 +84,16 @@ class Newton(WorkingSets):
                 left = distance_of(iterate.scores(blocks, pressures))
                 if left <= 0.3 * reduction * distance or engine.updates >= end:
                     return
-            self.step(blocks, model_reduction, end - engine.updates)
+            found = self.minimise_model(blocks, model_reduction, end - engine.updates)
+            self.step_to(blocks, *found)
 
-    def step(self, blocks: Indices, reduction: float, budget: int) -> None:
+    def take(self, step: NewtonStep) -> None:
+        values = self.iterate.x.copy()
+        values[step.columns], share = self.problem.within_bounds(step)
+        self.step_to(self.problem.blocks.all, values, share * step.intercept_steps)
+
+    def step_to(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
         iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
-        values, intercept_steps = self.minimise_model(blocks, reduction, budget)
         steps = values - iterate.x[columns]
         moves = np.zeros(iterate.vectors.shape) + intercept_steps[:, None]
         iterate.design.accumulate(columns, steps, moves, weighted=False)

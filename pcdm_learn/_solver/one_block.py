@@ -7,48 +7,52 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.design import FLOP_COST, Design
+from .._data.design import Design
+from .._data.hessian import GramHessian, ScaledHessian
+from .._data.inverse import invert
+from .._typing import Floats
 from .engine import Engine
-from .inverses import invert, invert_rows
 from .method import EngineMethod
 from .problem import Certificate, Problem
 
-LARGEST_BLOCK = 4000
 REFINE_ABOVE = 1e4  # the condition number from which one solve loses digits that matter
 
 
-def block_cost(design: Design) -> float:
-    size = design.n_columns
-    if size > LARGEST_BLOCK:
-        return np.inf
-    return design.gram_cost(design.all) + FLOP_COST * size**3 / 3
-
-
 class OneBlock(EngineMethod):
-    """For a quadratic problem with no kinks. With `rows`, the design of the transpose, an
-    unpenalised problem of more columns than rows is solved through the rows' Gram matrix."""
-
-    def __init__(self, problem: Problem, engine: Engine, rows: Design | None = None) -> None:
-        super().__init__(problem, engine)
-        self.rows = rows
+    """For a quadratic problem with no kinks. Of many solutions, it finds the nearest."""
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, engine, iterate = self.problem, self.engine, self.problem.iterate
-        design, n_blocks, rows = problem.design, problem.n_blocks, self.rows
-        _, l2, linear, _, _ = iterate.penalty.terms(design.all)
-        if rows is None:
-            key = "inverse", l2.tobytes()
-            inverse, condition = design.remember(key, lambda: invert(design, l2))
-        else:
-            inverse, condition = design.remember("rows", lambda: invert_rows(design, rows))
-        gradient = problem.gradient
-        for step in range(min(1 if condition < REFINE_ABOVE else 3, max(1, budget // n_blocks))):
-            if rows is not None:
-                residual = iterate.slopes + design.low_rank_slopes(iterate.sums)
-                change = design.gradient(inverse(residual[0])[None], 0 * iterate.sums, design.all)
-            else:
-                gradient = iterate.gradient(design.all) if step else gradient
-                change = inverse(gradient[:, 0] + l2 * iterate.x[:, 0] + linear)[:, None]
-            iterate.restart_at(iterate.x - change)
-            engine.updates += n_blocks
+        for count in range(min(3, max(1, budget // problem.n_blocks))):
+            gradient = iterate.gradient(problem.design.all) if count else problem.gradient
+            step, condition = self.step(gradient[:, 0])
+            iterate.restart_at(iterate.x - step[:, None])
+            engine.updates += problem.n_blocks
             engine.iterations += 1
+            if condition < REFINE_ABOVE:
+                return
+
+    def step(self, gradient: Floats) -> tuple[Floats, float]:
+        design, iterate = self.problem.design, self.problem.iterate
+        _, l2, linear, _, _ = iterate.penalty.terms(design.all)
+        inverse = invert(GramHessian(design, design.all), l2)
+        step = inverse.solve(gradient + l2 * iterate.x[:, 0] + linear)
+        return inverse.off_null(step), inverse.condition
+
+
+class OneBlockByRows(OneBlock):
+    """With no penalty and more columns than rows, the step is a combination of the `rows`."""
+
+    def __init__(self, problem: Problem, engine: Engine, rows: Design) -> None:
+        super().__init__(problem, engine)
+        weights = problem.design.weights
+        self.roots = np.ones(rows.n_columns) if weights is None else np.sqrt(weights)
+        self.hessian = ScaledHessian(GramHessian(rows, rows.all), self.roots)
+
+    def step(self, gradient: Floats) -> tuple[Floats, float]:
+        design, iterate, roots = self.problem.design, self.problem.iterate, self.roots
+        inverse = design.remember("rows", lambda: invert(self.hessian))
+        slopes = iterate.slopes + design.low_rank_slopes(iterate.sums)
+        residual = slopes[0] / np.where(roots > 0, roots, np.inf)
+        shares = roots * inverse.off_null(inverse.solve(inverse.off_null(residual)))
+        return design.gradient(shares[None], 0 * iterate.sums, design.all)[:, 0], inverse.condition

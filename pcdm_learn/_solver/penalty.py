@@ -13,6 +13,7 @@ from .._data.blocks import Blocks, Spectra
 from .._typing import Floats, Indices, Mask
 
 L1, L2, LINEAR, LOWER, UPPER = range(5)
+HELD = 1e150  # a strength that no gradient overcomes, and that is still 0 at 0
 
 
 class Penalty:
@@ -20,6 +21,7 @@ class Penalty:
 
     Each term is one number or an array over the coordinates. With `spectra`, steps are
     measured in the norm of each block's Gram matrix, which allows no L1 part and no bound.
+    A strength that is not finite holds its coordinates at zero.
     """
 
     threadsafe = True
@@ -38,6 +40,11 @@ class Penalty:
         strengths: Floats | None = None,
         spectra: Spectra | None = None,
     ) -> None:
+        if isinstance(l1, np.ndarray):
+            l1 = np.fmin(l1, HELD)
+        if isinstance(l2, np.ndarray):
+            l2 = np.where(np.isfinite(l2), l2, 0.0)
+        strengths = None if strengths is None else np.fmin(strengths, HELD)
         self.blocks, self.n_tasks, self.strengths = blocks, n_tasks, strengths
         terms = (l1, l2, linear, lower, upper)
         self.table = np.empty((max(getattr(term, "size", 1) for term in terms), 5))
@@ -108,9 +115,12 @@ class Penalty:
         return self.prox.pressures(blocks, x.ravel(), gradient.ravel())
 
     def clip(self, x: Floats) -> Floats:
-        if not self.bounded:
-            return x
-        return x.ravel().clip(self.table[:, LOWER], self.table[:, UPPER]).reshape(x.shape)
+        """The nearest point of the penalty's domain."""
+        lower, upper = self.table[:, LOWER], self.table[:, UPPER]
+        x = np.where(self.table[:, L1] < HELD, x.ravel().clip(lower, upper), 0.0).reshape(x.shape)
+        if self.strengths is not None:
+            x[np.repeat(self.strengths == HELD, self.blocks.sizes)] = 0.0
+        return x
 
     def raise_errors(self) -> None:
         """Raise what could not be raised inside the step loop."""

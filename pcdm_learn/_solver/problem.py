@@ -8,24 +8,34 @@ from typing import NamedTuple
 import numpy as np
 
 from .._solution import Solution
-from .._typing import Floats, Indices
+from .._typing import EPSILON, Floats, Indices
 from .iterate import Iterate
 
-EPSILON = float(np.finfo(float).eps)
 REFRESH_EPOCHS = 30
 
 
 class Certificate(NamedTuple):
     """The gap bounds the objective's distance from the optimum.
 
+    `estimate` is the gap, or a guess at that distance where no tight bound is at hand.
     `descent` is the function that the steps lower: the objective, or the negated dual. Near
     the optimum the gap goes as the blocks' distance from optimality to the power `order`.
     """
 
     objective: float
     gap: float
+    estimate: float
     descent: float
     order: int = 1
+
+
+class NewtonStep(NamedTuple):
+    """On some unpenalised columns and a free intercept; `gain` is what it promises."""
+
+    columns: Indices
+    steps: Floats
+    intercept_steps: Floats
+    gain: float
 
 
 class Certified(ABC):
@@ -34,9 +44,12 @@ class Certified(ABC):
     unit = 1.0
     n_blocks: int
     null_objective: float  # of the model with no coefficients
+    null_intercept: Floats | float | None = None  # of that model, if it is a fair answer
+    unpenalised = False  # whether the objective is a loss alone
 
     @abstractmethod
-    def certify(self) -> Certificate: ...
+    def certify(self, tol: float) -> Certificate:
+        """A gap that is dear is computed only when it could meet `tol`."""
 
     @abstractmethod
     def solution(self) -> Solution: ...
@@ -45,11 +58,14 @@ class Certified(ABC):
     def rounding_ratio(self) -> float:
         """After `certify`: the distance from optimality, in units of its rounding error."""
 
-    @abstractmethod
-    def snapshot(self) -> Floats: ...
+    def is_separated(self, finished: bool) -> bool:
+        """Whether the point proves that no minimum exists. Until the run has `finished`,
+        only a proof that leaves nothing else to fit counts."""
+        return False
 
-    @abstractmethod
-    def restore(self, snapshot: Floats) -> None: ...
+    def obstacle(self) -> str:
+        """What in the data keeps the steps from converging, and its cure, if that is known."""
+        return ""
 
 
 class Problem(Certified):
@@ -57,8 +73,7 @@ class Problem(Certified):
 
     After `certify`, every block outside `suspects` is proven to be at rest, and `gradient`
     and `pressures` (given for the suspects) are those of the current point. Only the
-    `restless` among them add to the gap. If there is an `exact_step`, of columns and their
-    changes, `gradient` is that of the point which it leads to.
+    `restless` among them add to the gap. A `newton_step` that the check found may be taken.
     """
 
     def __init__(self, iterate: Iterate) -> None:
@@ -67,17 +82,14 @@ class Problem(Certified):
         self.gradient = np.zeros(iterate.x.shape)
         self.suspects = self.restless = self.blocks.all
         self.pressures: Floats = np.zeros(0)
-        self.exact_step: tuple[Indices, Floats] | None = None
+        self.newton_step: NewtonStep | None = None
         self._point: tuple[Floats, Floats] | None = None
         self._travel = 0.0
         self._travel_at = np.zeros(self.n_blocks)
 
-    def snapshot(self) -> Floats:
-        return self.iterate.x.copy()
-
-    def restore(self, snapshot: Floats) -> None:
-        self.iterate.restart_at(snapshot)
-        self._point = None
+    def measure(self) -> None:
+        """Bring the gradient and the pressures up to date."""
+        self.update_gradient(self.iterate.slopes, self.iterate.sums)
 
     def refresh(self) -> None:
         if self.iterate.moves >= REFRESH_EPOCHS:
@@ -115,11 +127,15 @@ class Problem(Certified):
         self._point = slopes.copy(), sums.copy()
         self.note_pressures(suspects)
 
-    def take_exact_step(self) -> None:
-        assert self.exact_step is not None
-        (columns, steps), self.exact_step = self.exact_step, None
-        self.iterate.move_to(columns, self.iterate.x[columns] + steps)
-        self.note_pressures(self.suspects)
+    def within_bounds(self, step: NewtonStep) -> tuple[Floats, float]:
+        """The columns' values after as much of `step` as their bounds allow, and that share."""
+        x, penalty = self.iterate.x[step.columns], self.iterate.penalty
+        if not penalty.bounded:
+            return x + step.steps, 1.0
+        lower, upper = penalty.terms(step.columns)[3:, :, None]
+        room = np.where(step.steps < 0, lower, upper) - x
+        share = 1 / max(1.0, np.max(step.steps / room, initial=0.0))
+        return (x + share * (1 + 4 * EPSILON) * step.steps).clip(lower, upper), share
 
     def note_pressures(self, suspects: Indices) -> None:
         self.suspects = suspects
@@ -137,4 +153,4 @@ class Problem(Certified):
         noise = self.iterate.reach[suspects] * self.size_of_terms() + self.blocks.total(
             gradient, suspects
         )
-        return float(np.max(self.pressures / (EPSILON * noise + 1e-300), initial=0.0))
+        return float(np.max(np.maximum(self.pressures, 0) / (EPSILON * noise + 1e-300), initial=0))

@@ -10,11 +10,12 @@ from .._typing import Floats, Indices
 from .descent import Descent, within_margin
 from .engine import Engine
 from .method import EngineMethod
-from .problem import Certificate, Problem
+from .problem import Certificate, NewtonStep, Problem
 
 AIM = 0.7  # of the target gap, since the gap follows the distance only roughly
 ROUND_REDUCTION = 0.1
 CHEAP_PASS = 4000
+FLAT_EPOCHS = 20  # between checks, whose Newton steps cross what coordinate steps cannot
 
 
 def distance_of(scores: Floats) -> float:
@@ -45,10 +46,14 @@ class WorkingSets(EngineMethod):
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, scores = self.problem, self.scores()
         distance = distance_of(scores)
-        if problem.exact_step is not None and self.engine.options.automatic:
-            problem.take_exact_step()
+        if problem.newton_step is not None and self.engine.options.automatic:
+            self.take(problem.newton_step)
+            problem.newton_step = None
+            problem.measure()
             scores = self.scores()
-        ratio = min(AIM * target / certificate.gap, 0.5) if certificate.gap else 0.0
+        if len(problem.iterate.penalty.flat) and self.engine.options.automatic:
+            budget = min(budget, FLAT_EPOCHS * problem.n_blocks)
+        ratio = min(AIM * target / certificate.estimate, 0.5) if certificate.estimate else 0.0
         reduction = max(ratio ** (1 / certificate.order), 1e-6)
         blocks = self.choose(scores, distance)
         guess = problem.iterate.penalty.has_kinks and problem.n_blocks > self.cheap
@@ -56,6 +61,9 @@ class WorkingSets(EngineMethod):
         if guess and reduction < 0.3 * ROUND_REDUCTION:
             reduction = ROUND_REDUCTION
         self.improve(blocks, distance, reduction, budget)
+
+    def take(self, step: NewtonStep) -> None:
+        self.problem.iterate.move_to(step.columns, self.problem.within_bounds(step)[0])
 
     def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
         self.descent.run(self.problem.iterate, blocks, reduction * distance, budget)

@@ -18,7 +18,7 @@ import numpy as np
 from .._core import overlaps
 from .._data.blocks import Blocks
 from .._data.design import Design, centred_on, dual_design, side_design
-from .._problems.dual import DualProblem
+from .._problems.dual import DualProblem, large_feature
 from .._solution import Solution
 from .._solver.descent import within_margin
 from .._solver.engine import Engine
@@ -26,8 +26,8 @@ from .._solver.iterate import QuadraticIterate
 from .._solver.method import Method
 from .._solver.options import Options
 from .._solver.penalty import Penalty
-from .._solver.problem import EPSILON, Certificate, Certified
-from .._typing import Floats
+from .._solver.problem import Certificate, Certified
+from .._typing import EPSILON, Floats
 from ._chunks import Chunks, add, hollow_columns
 from ._shard import Shard
 
@@ -36,15 +36,16 @@ PASSES = 3  # over the samples that move, after one over all
 
 class Features(NamedTuple):
     """The samples are the rows of X less `means`, with `constant` as one more feature.
-    `stiffness` is each feature's sum of squares, times how far a dual variable can give."""
+    `squares` is each feature's sum of squares, and `give` how far a dual variable can give."""
 
     constant: float
     means: Floats | None
-    stiffness: Floats
+    squares: Floats
+    give: float
 
     def rates(self, n_chunks: int, round_number: int) -> Floats:
         caution = max(14 * 0.935**round_number, 1.2)
-        return max(0.3, 1 / n_chunks) / (1 + caution * self.stiffness / n_chunks)
+        return max(0.3, 1 / n_chunks) / (1 + caution * self.give * self.squares / n_chunks)
 
     def hollow_design(self, X: Chunks) -> Design:
         """For the client's problem, whose vectors and sum then hold w."""
@@ -134,11 +135,12 @@ class DualRounds(Certified, Method):
         self.X, self.whole, self.iterate, self.features = X, whole, whole.iterate, features
         self.options, self.random = engine.options, engine.random
         self.unit, self.null_objective = whole.unit, whole.null_objective
+        self.null_intercept = whole.null_intercept
         self.n_blocks, self.safe = whole.n_blocks, engine.options.eso != "bkbg"
         self.terms = X.keep_rows(np.broadcast_to(self.iterate.penalty.table, (self.n_blocks, 5)))
         (self.kept_features,) = X.keep([features])
         self.updates = self.iterations = self.round_number = 0
-        self.restore(self.snapshot())
+        self.restore(self.iterate.x.copy())
 
     def _set(self, x: Floats, s: Floats, w: Floats) -> None:
         self.s, self.w, iterate = s, w, self.iterate
@@ -147,21 +149,18 @@ class DualRounds(Certified, Method):
     def _parts(self, x: Floats) -> list[Floats]:
         return [x[rows, 0].copy() for rows in self.X.rows]
 
-    def snapshot(self) -> Floats:
-        return self.iterate.x.copy()
-
-    def restore(self, snapshot: Floats) -> None:
+    def restore(self, x: Floats) -> None:
         s = np.zeros(self.X.shape[1] + 1)
-        if snapshot.any():
-            (s,) = self.X.round(combination, add, [self._parts(snapshot)], [self.kept_features])
-        self._set(snapshot[:, 0], s, s)
+        if x.any():
+            (s,) = self.X.round(combination, add, [self._parts(x)], [self.kept_features])
+        self._set(x[:, 0], s, s)
         self.w_before = s
 
     def predictions(self, coef: Floats) -> Floats:
         common = self.kept_features, np.append(coef, 0.0)
         return np.concatenate(self.X.round(scores, add, common=common)[0])
 
-    def certify(self) -> Certificate:
+    def certify(self, tol: float) -> Certificate:
         options, iterate, count = self.options, self.iterate, len(self.X.rows)
         left = max(1, options.max_iter - math.ceil(self.updates / self.n_blocks))
         seed = int(self.random.uniform(1)[0] * 2**53)
@@ -173,7 +172,7 @@ class DualRounds(Certified, Method):
         self.proposal, self.tau, self.v = (np.concatenate(x), s), max(taus), np.concatenate(vs)
         gap += float(np.sum((self.w - self.s) ** 2)) / 2
         descent = float(self.s @ self.s) / 2 + iterate.penalty.value(iterate.blocks.all, iterate.x)
-        self.last = Certificate(gap - descent, gap, descent)
+        self.last = Certificate(gap - descent, gap, gap, descent)
         return self.last
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
@@ -184,6 +183,9 @@ class DualRounds(Certified, Method):
 
     def rounding_ratio(self) -> float:
         return self.last.gap / (4 * EPSILON * self.null_objective + 1e-300)
+
+    def obstacle(self) -> str:
+        return large_feature(self.features.squares[:-1] / self.n_blocks)
 
     def solution(self) -> Solution:
         return self.whole.solution()

@@ -220,7 +220,7 @@ class PCDMLeastSquares(OnDask, least_squares.PCDMLeastSquares):
                     X, moments, target, weights, penalty, 1.0, start, engine_for
                 )
             means = moments.means if self.fit_intercept else None
-            features = Features(0.0, means, np.append(moments.norms / alpha, 0.0))
+            features = Features(0.0, means, np.append(moments.norms, 0.0), 1 / alpha)
             whole = DualRidge(features.hollow_design(X), target, weights, alpha, None)
             rounds = DualRounds(X, whole, features, engine_for(whole))
             if start is not None:
@@ -240,7 +240,7 @@ class PCDMDualSVM(OnDask, svm.PCDMDualSVM):
     ) -> tuple[Pose, int]:
         constant, (squares,) = self._constant_feature(), X.round(feature_squares, add)
         cost = self.C * (1.0 if weights is None else weights.mean())
-        features = Features(constant, None, cost * np.append(squares, constant**2 * X.shape[0]))
+        features = Features(constant, None, np.append(squares, constant**2 * X.shape[0]), cost)
         problem_of, count = self._problems(features.hollow_design(X), y, weights)
 
         def pose(index: int, engine_for: EngineFor) -> Posed:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,12 @@ import numpy as np
 from .._data.blocks import Blocks
 from .._data.data import Data
 from .._data.design import Design, primal_design
-from .._problems.primal import PrimalProblem
-from .._problems.regression import Regression, centre_targets
+from .._data.hessian import LARGEST_FACTOR, GramHessian, Hessian
+from .._data.inverse import Inverse, invert
+from .._problems.regression import Regression, SquaredLoss, centre_targets
 from .._solution import Solution
 from .._solver.descent import Descent
 from .._solver.engine import Engine
-from .._solver.face import Face
-from .._solver.inverses import Inverse, invert_gram
 from .._solver.iterate import GramIterate, QuadraticIterate
 from .._solver.method import EngineMethod
 from .._solver.penalty import Penalty
@@ -60,6 +60,43 @@ def gram_matrix(shard: Shard, means: Floats | None, columns: Indices) -> tuple:
     return (gram,)
 
 
+def gram_products(
+    shard: Shard, means: Floats | None, columns: Indices, vectors: Floats, whole: bool
+) -> tuple:
+    """The Hessian's `columns` times `vectors`, in those rows or with `whole` in all."""
+    if not shard.weight:
+        return (0.0,)
+    design = shard.features(means is not None)
+    hessian, rows = GramHessian(design, columns), design.all if whole else columns
+    products = np.hstack([design.gradient(*hessian.image(vector), rows) for vector in vectors.T])
+    if means is not None and design.means is not None:
+        apart = design.means - means
+        products += np.outer(shard.weight * apart[rows], apart[columns] @ vectors)
+    return (products,)
+
+
+class RemoteHessian(Hessian):
+    """The matrix and each product take one round."""
+
+    def __init__(self, problem: RemoteRegression, columns: Indices) -> None:
+        self.X, self.columns, self.common = problem.X, columns, (problem.kept_means, columns)
+        offsets = np.abs(problem.means[columns]) * problem.total_weight**0.5
+        super().__init__(problem.design.norms[columns], offsets, self.X.shape[0])
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return self.X.round(gram_matrix, add, common=self.common)[0]
+
+    def matrix(self) -> Floats:
+        return self._matrix
+
+    def times(self, vector: Floats) -> Floats:
+        return self.times_each(vector[:, None])[:, 0]
+
+    def times_each(self, vectors: Floats, whole: bool = False) -> Floats:
+        return self.X.round(gram_products, add, common=(*self.common, vectors, whole))[0]
+
+
 class _RemoteIterate(QuadraticIterate):
     """Only x is here. `loss` is what the workers last reported."""
 
@@ -69,7 +106,7 @@ class _RemoteIterate(QuadraticIterate):
         return self.loss
 
 
-class RemoteRegression(PrimalProblem):
+class RemoteRegression(SquaredLoss):
     """`Regression`, with each gap check one round."""
 
     iterate: _RemoteIterate
@@ -87,7 +124,9 @@ class RemoteRegression(PrimalProblem):
         self.X, self.unit, self.target_mean = X, unit, 0.0
         if centre:
             (y,), (self.target_mean,) = centre_targets(y[None], weights)
-        self.means = moments.means
+        self.means, self.total_weight = moments.means, moments.weight
+        self.null_intercept = self.target_mean
+        self._hessian: RemoteHessian | None = None
         self.targets: Sequence[Any] = X.keep_rows(y)
         (self.kept_means,) = X.keep([moments.means if centre else None])
         self.null_objective = 0.5 * float(y @ (y if weights is None else weights * y))
@@ -96,12 +135,6 @@ class RemoteRegression(PrimalProblem):
             _RemoteIterate(design, penalty, np.zeros((X.shape[1], 1)), np.zeros((1, 1)))
         )
 
-    def dual_point(self) -> tuple[Floats, Floats]:
-        return self.iterate.slopes, self.iterate.sums
-
-    def loss_gap(self, point: tuple[Floats, Floats], scale: float) -> float:
-        return (1 - scale) ** 2 * self.iterate.loss
-
     def update_gradient(self, slopes: Floats, sums: Floats) -> None:
         x = self.iterate.x[:, 0]
         common = self.kept_means, x.nonzero()[0], x[x != 0]
@@ -109,8 +142,18 @@ class RemoteRegression(PrimalProblem):
         self.gradient = gradient[:, None]
         self.note_pressures(self.blocks.all)
 
-    def gram(self, columns: Indices) -> Floats:
-        return self.X.round(gram_matrix, add, common=(self.kept_means, columns))[0]
+    def hessian(self, columns: Indices) -> RemoteHessian:
+        if self._hessian is None or not np.array_equal(self._hessian.columns, columns):
+            self._hessian = RemoteHessian(self, columns)
+        return self._hessian
+
+    def gradient_after(self, columns: Indices, steps: Floats) -> Floats:
+        if not steps.any():
+            return self.gradient.copy()
+        return self.gradient + RemoteHessian(self, columns).times_each(steps, whole=True)
+
+    def projection_cost(self, columns: Indices) -> float:
+        return 0.0 if len(columns) <= LARGEST_FACTOR else np.inf
 
     def solution(self) -> Solution:
         coef = self.iterate.x[:, 0].copy()
@@ -128,15 +171,8 @@ class GramRounds(EngineMethod):
 
     def __init__(self, problem: RemoteRegression, engine: Engine) -> None:
         super().__init__(problem, engine)
-        self.columns, self.hessian = problem.blocks.all[:0], np.empty((0, 0))
+        self.hessian: RemoteHessian | None = None
         self.inverse: Inverse | None = None
-        flat = problem.iterate.penalty.flat
-        if 0 < len(flat) < min(problem.n_blocks, LARGEST_SET):
-            # With the unpenalised coefficients optimal, the residual is a feasible dual point.
-            problem.certify()
-            model = self.model(flat)
-            self.settle(model)
-            problem.iterate.x[flat] = model.x
 
     def choose(self) -> Indices:
         problem = self.problem
@@ -150,49 +186,45 @@ class GramRounds(EngineMethod):
             scores = np.where(held, np.inf, scores)
         return best_of(problem.blocks.all, scores, min(size, LARGEST_SET))[:LARGEST_SET]
 
-    def model(self, columns: Indices) -> GramIterate:
-        problem = self.problem
-        if not np.array_equal(columns, self.columns):
-            self.columns, self.hessian, self.inverse = columns, problem.gram(columns), None
+    def model(self, hessian: RemoteHessian) -> GramIterate:
+        problem, columns = self.problem, hessian.columns
         penalty, x = problem.iterate.penalty.on(columns), problem.iterate.x[columns]
         model = GramIterate(
-            self.hessian, penalty, x, problem.gradient[columns], problem.iterate.loss
+            hessian.matrix(), penalty, x, problem.gradient[columns], problem.iterate.loss
         )
         if not self.engine.options.automatic:
             # The ESOs need rows, and a square root of the Gram matrix has the same Hessian.
-            values, vectors = np.linalg.eigh(self.hessian)
+            values, vectors = np.linalg.eigh(hessian.matrix())
             root = (vectors * np.sqrt(np.maximum(values, 0))).T
             model.step_sizes = StepSizes(primal_design(Data(root, 1)), model.blocks)
         return model
 
-    def settle(self, model: GramIterate) -> None:
-        """Make the model's unpenalised coefficients optimal."""
-        flat = model.penalty.flat
-        for _ in range(3 if len(flat) else 0):
-            if model.penalty.bounded:
-                Descent(self.engine).run(model, flat, 0.0, 3 * len(flat))
-            if len((face := Face(model, flat)).free):
-                face.solve(np.inf)
-
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        problem, engine, iterate = self.problem, self.engine, self.problem.iterate
+        automatic, step = engine.options.automatic, problem.newton_step
+        if automatic and step is not None and iterate.penalty.has_kinks:
+            iterate.x[step.columns] = problem.within_bounds(step)[0]
+            problem.newton_step = None
+            problem.measure()
         columns = self.choose()
-        model, engine = self.model(columns), self.engine
-        everything = model.blocks.all
-        if engine.options.automatic and not model.penalty.has_kinks:
-            self.solve_exactly(model)
-        else:
-            distance = distance_of(model.scores(everything, self.problem.pressures[columns]))
-            wanted = (target / max(certificate.gap, 1e-300)) ** (1 / certificate.order)
-            Descent(engine).run(model, everything, max(0.03 * wanted, 1e-9) * distance, budget)
-        if 0 < len(self.problem.iterate.penalty.flat) < self.problem.n_blocks:
-            self.settle(model)
-        self.problem.iterate.x[columns] = model.x
+        if self.hessian is None or not np.array_equal(columns, self.hessian.columns):
+            self.hessian, self.inverse = problem.hessian(columns), None
+        if automatic and not iterate.penalty.has_kinks:
+            self.solve_exactly(self.hessian)
+            return
+        model = self.model(self.hessian)
+        distance = distance_of(model.scores(model.blocks.all, problem.pressures[columns]))
+        wanted = (target / max(certificate.estimate, 1e-300)) ** (1 / certificate.order)
+        Descent(engine).run(model, model.blocks.all, max(0.03 * wanted, 1e-9) * distance, budget)
+        iterate.x[columns] = model.x
 
-    def solve_exactly(self, model: GramIterate) -> None:
+    def solve_exactly(self, hessian: RemoteHessian) -> None:
         """One block step, with the Hessian as its norm."""
-        x, everything = model.x[:, 0], model.blocks.all
-        l2 = model.penalty.terms(everything)[1]
-        self.inverse = self.inverse or invert_gram(self.hessian, l2)
-        model.restart_at((x - self.inverse(model.gradient(everything)[:, 0] + l2 * x))[:, None])
-        self.engine.updates += len(x)
+        problem, columns = self.problem, hessian.columns
+        x, l2 = problem.iterate.x[:, 0], problem.iterate.penalty.terms(columns)[1]
+        if self.inverse is None:
+            self.inverse = invert(hessian, l2) if l2.any() else problem.inverse(columns)
+        pull = problem.gradient[columns, 0] + l2 * x[columns]
+        x[columns] -= self.inverse.off_null(self.inverse.solve(pull))
+        self.engine.updates += len(columns)
         self.engine.iterations += 1

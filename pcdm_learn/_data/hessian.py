@@ -1,0 +1,103 @@
+"""A Hessian AᵀDA, as a matrix and as products through the data.
+
+The matrix squares the condition number, and so loses every direction in which A is shorter
+than 1e-8. Products keep them down to the rounding error of A itself.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import EPSILON, Floats, Indices
+from .design import FLOP_COST, Design
+
+LARGEST_FACTOR = 4000
+SMALL_FACTOR = 300  # factored whatever the cost, since users expect all digits
+
+
+def sum_error(n_terms: int) -> float:
+    """The relative rounding error of a long sum, with a margin."""
+    return EPSILON * (10 + 4 * n_terms**0.5)
+
+
+class Hessian(ABC):
+    """`offsets` are the lengths of what centring took off the columns of √D A."""
+
+    def __init__(self, diagonal: Floats, offsets: Floats | float, n_rows: int) -> None:
+        self.diagonal, self.offsets, self.n_rows = diagonal, offsets, n_rows
+        self.size = len(diagonal)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The rounding error of each column of √D A."""
+        error = sum_error(self.n_rows + self.size) * np.sqrt(self.diagonal)
+        return error + 2 * EPSILON * self.offsets + 1e-140
+
+    @abstractmethod
+    def matrix(self) -> Floats:
+        """It may be shared, so do not change it."""
+
+    @abstractmethod
+    def times(self, vector: Floats) -> Floats: ...
+
+    def times_each(self, vectors: Floats) -> Floats:
+        return np.column_stack([self.times(vector) for vector in vectors.T])
+
+
+def factor_cost(design: Design, columns: Indices, n_tasks: int = 1) -> float:
+    """Of building and factoring the Hessian of some columns."""
+    size = len(columns) * n_tasks
+    if size > LARGEST_FACTOR:
+        return np.inf
+    return max(1, n_tasks * (n_tasks - 1) / 2) * design.gram_cost(columns) + FLOP_COST * size**3 / 3
+
+
+class GramHessian(Hessian):
+    """The Hessian of some of a design's columns."""
+
+    def __init__(self, design: Design, columns: Indices) -> None:
+        self.design, self.whole = design, len(columns) == design.n_columns
+        self.columns = design.all if self.whole else columns
+        offsets: Floats | float = 0.0
+        if design.means is not None and len(design.mix) == 1:
+            offsets = np.abs(design.means[columns]) * design.total_weight**0.5
+        elif design.means is not None:
+            offsets = float(np.linalg.norm(design.means))
+        super().__init__(design.norms[columns], offsets, design.n_rows)
+
+    def matrix(self) -> Floats:
+        return self.design.whole_gram() if self.whole else self.design.gram(self.columns)
+
+    def times(self, vector: Floats) -> Floats:
+        return self.design.gradient(*self.image(vector), self.columns)[:, 0]
+
+    def image(self, vector: Floats) -> tuple[Floats, Floats]:
+        """Slopes and low-rank sums. The slopes are centred here, so that no digits cancel later."""
+        design, steps = self.design, vector[:, None]
+        slopes = np.zeros((1, design.n_rows))
+        design.accumulate(self.columns, steps, slopes, weighted=True)
+        sums = steps.T @ design.factors[self.columns]
+        if design.means is None:
+            return slopes, sums
+        if len(design.mix) == 1:
+            slopes += design.low_rank_slopes(sums)
+            return slopes, slopes.sum(keepdims=True) / -design.mix
+        slopes -= sums[0, 0] * design.means
+        return slopes, np.array([[0.0, slopes[0] @ design.means]])
+
+
+class ScaledHessian(Hessian):
+    """Another Hessian, with its columns times `scales`."""
+
+    def __init__(self, plain: Hessian, scales: Floats) -> None:
+        self.plain, self.scales = plain, scales
+        super().__init__(plain.diagonal * scales**2, plain.offsets * scales, plain.n_rows)
+
+    def matrix(self) -> Floats:
+        return self.plain.matrix() * self.scales * self.scales[:, None]
+
+    def times(self, vector: Floats) -> Floats:
+        return self.scales * self.plain.times(self.scales * vector)
