@@ -29,8 +29,8 @@ monotone : {"levelset", "strict"} or None, default=None
     above its current value.
 n_init : int, default=1
     Independent runs, of which the best is kept.
-max_iter : int, default=1000
-    The most epochs, counted as block updates divided by the number of blocks.
+max_iter : int or None, default=1000
+    The most epochs, counted as block updates divided by the number of blocks. None is 1000.
 check_every : int or "auto", default="auto"
     Epochs between gap checks and callbacks. Working sets may check sooner.
 n_jobs : int or None, default=None
@@ -79,7 +79,7 @@ intercept_ : float
     The intercept b.""",
     "classification": """\
 classes_ : ndarray of shape (n_classes,)
-    The labels.
+    The labels. One without weight has zero coefficients, and is never predicted.
 coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
     The coefficients w; one row for two classes.
 intercept_ : ndarray of shape (1,) or (n_classes,)

@@ -203,14 +203,6 @@ def test_weights_are_repeated_or_dropped_rows(name):
         np.testing.assert_allclose(model.alphas_, repeated.alphas_)
 
 
-@pytest.mark.parametrize("name", ["hinge", "multinomial"])
-def test_a_class_without_weight_is_a_class_without_rows(name):
-    model, (X, y) = make(name, **TIGHT)[0], make_data("classes")
-    model.fit(X, y, y != 1)
-    assert model.classes_.tolist() == [0, 2]
-    assert_same_model(model, clone(model).fit(X[y != 1], y[y != 1]))
-
-
 @pytest.mark.parametrize("name", [name for name in EVERY if EVERY[name][1] in ("real", "tasks")])
 def test_constant_y(name):
     model, X, y = make(name)
@@ -319,7 +311,7 @@ def fitted_state(model):
 def test_bad_data_leaves_the_model_as_it_was(name):
     model, X, y = make(name, n_jobs=2)
     fresh, state = clone(model), fitted_state(model.fit(pd.DataFrame(X).add_prefix("x"), y))
-    one_class = [("one class", lambda X, y: (X, 0 * y)), ("one class", lambda X, y: (X, y, y == 0))]
+    one_class = [("one class", lambda X, y: (X, 0 * y))]
     huge_y = [("squares overflow", lambda X, y: (X, poked(y, 1e200)))]
     for message, spoil in BAD_DATA + (one_class if is_classifier(model) else huge_y):
         for victim in (model, fresh):

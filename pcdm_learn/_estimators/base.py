@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.checks import check_indices, check_matrix, check_sample_weight, not_finite
+from .._data.checks import check_matrix, check_sample_weight
 from .._data.data import Data
 from .._solution import Solution
 from .._solver.fit import Fit, Pose, history_of, reported_v, warn_about
@@ -22,7 +22,9 @@ from .._threads import serial_blas
 from .._typing import Floats, MatrixLike
 from .._validation import check_flag
 from ..callbacks import FitState
+from .scores import linear_scores
 from .sklearn_callbacks import CallbackSupportMixin, report_to_sklearn, with_callbacks
+from .sparsity import as_dense
 
 PICKLE_FORMAT = 1
 
@@ -122,8 +124,10 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _warm_rows(self, name: str, shape: tuple[int, int]) -> Sequence[Floats | None]:
         """The previous fit's `name`, a row a problem, if there is to be a warm start from it."""
-        if self._starts_warm() and np.atleast_2d(getattr(self, name)).shape == shape:
-            return list(np.atleast_2d(getattr(self, name)).astype(np.float64))
+        if self._starts_warm():
+            rows = np.atleast_2d(as_dense(getattr(self, name)))
+            if rows.shape == shape:
+                return list(rows.astype(np.float64))
         return [None] * shape[0]
 
     def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
@@ -166,7 +170,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         check_is_fitted(self, "coef_")
         matrix = check_matrix(X, self)
         validate_data(self, X, reset=False, skip_check_array=True)
-        return linear_scores(matrix, self.coef_, self.intercept_)
+        return linear_scores(matrix, as_dense(self.coef_), self.intercept_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -180,14 +184,3 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         if state.pop("_pcdm_format") > PICKLE_FORMAT:
             raise ValueError("This model was pickled by a newer pcdm_learn: upgrade to load it.")
         super().__setstate__(state)
-
-
-def linear_scores(X: MatrixLike, coef: Floats, intercept: Any) -> Floats:
-    """``X coefᵀ + intercept`` for an X from `check_matrix`, whose entries it checks."""
-    values = X
-    if sp.issparse(X):
-        check_indices(X.indices, X.shape[X.format == "csr"])
-        values = X.data
-    if not np.isfinite(values).all():
-        raise not_finite(values, "X")
-    return X @ coef.T + intercept

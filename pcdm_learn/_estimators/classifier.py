@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.checks import check_length, check_weights
 from .._solution import Solution
 from .._typing import Floats, Indices, Mask, MatrixLike
 from .._validation import ParameterError
 from .base import PCDMEstimator
+from .sparsity import as_dense, as_sparse
+
+# The intercept of a class without weight. Its exponential is 0, yet it is small enough for
+# stacking and calibration to compute with.
+NEVER = -1e4
 
 
 class Labels(NamedTuple):
     classes: Any
     codes: Indices
     class_weights: Floats
-
-    def only(self, kept: Mask) -> Labels:
-        """Drop classes. Their samples must have no weight, and get another class's code."""
-        if kept.all():
-            return self
-        codes = np.maximum(np.cumsum(kept) - 1, 0)[self.codes]
-        return Labels(self.classes[kept], codes, self.class_weights[kept])
+    present: Mask  # the classes that have weight
 
     def signs(self, code: int) -> Floats:
         return 2.0 * (self.codes == code) - 1.0
@@ -50,7 +50,11 @@ def encode_labels(y: Any) -> tuple[Any, Indices]:
 
 def weigh_labels(classes: Any, codes: Indices, weights: Floats | None, class_weight: Any) -> Labels:
     totals = np.bincount(codes, weights, len(classes)).astype(float)
-    return Labels(classes, codes, weigh_classes(class_weight, classes, totals)).only(totals > 0)
+    class_weights = weigh_classes(class_weight, classes, totals)
+    present = (totals > 0) & (class_weights > 0)
+    if not present.any():
+        raise ValueError("With this class_weight, the weight of every sample is zero.")
+    return Labels(classes, codes, class_weights, present)
 
 
 def weigh_classes(class_weight: Any, classes: Any, totals: Floats) -> Floats:
@@ -69,11 +73,6 @@ def weigh_classes(class_weight: Any, classes: Any, totals: Floats) -> Floats:
         weights = totals.sum() / present.sum() / np.where(present, totals, np.inf)
     else:
         raise ParameterError("class_weight", class_weight, "None, 'balanced' or a dict")
-    if np.count_nonzero(totals * weights) < 2:
-        raise ValueError(
-            "A classifier needs samples of at least 2 classes, but y has only one class "
-            f"with weight: {classes[totals * weights > 0].tolist()}."
-        )
     return weights
 
 
@@ -84,14 +83,54 @@ class PCDMClassifier(ClassifierMixin, PCDMEstimator):
     def _check_targets(self, y: Any, weights: Floats | None, n_samples: int) -> Labels:
         classes, codes = encode_labels(y)
         check_length(codes, n_samples, "y")
+        if len(classes) < 2:
+            raise ValueError(
+                "A classifier needs samples of at least 2 classes, but y has only one class: "
+                f"{classes.tolist()}."
+            )
         return weigh_labels(classes, codes, weights, self.class_weight)
 
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
-        return {
-            "classes_": y.classes,
-            "coef_": np.vstack([solution.coef for solution in solutions]),
-            "intercept_": np.hstack([solution.intercept for solution in solutions]),
-        }
+        coef = np.zeros((1 if len(y.classes) == 2 else len(y.classes), self.n_features_in_))
+        intercept = np.where(y.present, 0.0, NEVER)
+        if len(coef) == 1:
+            intercept = np.diff(intercept)
+        if y.present.sum() > 1:  # else the one class is certain
+            rows = y.present[-len(coef) :]
+            coef[rows] = np.vstack([solution.coef for solution in solutions])
+            intercept[rows] = np.hstack([solution.intercept for solution in solutions])
+        return {"classes_": y.classes, "coef_": coef, "intercept_": intercept}
+
+    def _scores(self, X: MatrixLike) -> Floats:
+        scores, absent = super()._scores(X), np.equal(self.intercept_, NEVER)
+        if absent.any() and not absent.all():  # stay far behind, even on an outlier
+            best = scores[:, ~absent].max(axis=1, keepdims=True)
+            scores[:, absent] = np.minimum(NEVER, 2 * best)
+        return scores
+
+    def sparsify(self) -> Self:
+        """Store `coef_` in CSR format, which is smaller if most of it is zero.
+
+        Returns
+        -------
+        self : object
+            The model, which predicts as before. The next fit gives a dense `coef_`.
+        """
+        check_is_fitted(self, "coef_")
+        self.coef_ = as_sparse(self.coef_)
+        return self
+
+    def densify(self) -> Self:
+        """Store `coef_` as a NumPy array, as `fit` does.
+
+        Returns
+        -------
+        self : object
+            The model.
+        """
+        check_is_fitted(self, "coef_")
+        self.coef_ = as_dense(self.coef_)
+        return self
 
     def decision_function(self, X: MatrixLike) -> Floats:
         """Return the linear scores.

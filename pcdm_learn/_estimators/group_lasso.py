@@ -21,11 +21,11 @@ from .._solver.fit import EngineFor, Pose, Posed, with_method
 from .._solver.options import Options
 from .._typing import Floats
 from .._validation import check_flag, check_number
-from .regressor import PCDMRegressor, target_rows
+from .regressor import SparseRegressor, target_rows
 
 
 @documented
-class PCDMGroupLasso(PCDMRegressor):
+class PCDMGroupLasso(SparseRegressor):
     """The group lasso, by parallel block coordinate descent; a block is a group.
 
     It minimises::
@@ -121,7 +121,7 @@ class PCDMGroupLasso(PCDMRegressor):
 
 
 @documented
-class PCDMMultiTaskLasso(PCDMRegressor):
+class PCDMMultiTaskLasso(SparseRegressor):
     """The multi-task Lasso; a block is one feature's coefficients for all targets.
 
     It minimises the objective of :class:`sklearn.linear_model.MultiTaskLasso`::

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 from .._data.blocks import Blocks
 from .._data.data import Data
@@ -11,16 +11,18 @@ from .._docstrings import documented
 from .._problems.elastic_net import ElasticNet, check_penalty_weights
 from .._solver.fit import EngineFor, Pose, Posed, with_method
 from .._solver.options import Options
-from .._typing import Floats
+from .._typing import Floats, MatrixLike
 from .._validation import check_flag, check_number
-from .regressor import PCDMRegressor, target_rows
+from .regressor import SparseRegressor, target_rows
+from .sparsity import PenaltyName
 
 
-class ElasticNetModel(PCDMRegressor):
+class ElasticNetModel(SparseRegressor):
     alpha: float
     l1_ratio: float
     positive: bool
     penalty_weights: Any
+    penalty = PenaltyName()
 
     def _check_parameters(self) -> None:
         check_number("alpha", self.alpha)
@@ -50,8 +52,42 @@ class ElasticNetModel(PCDMRegressor):
         return pose, len(targets)
 
 
+class TakesCheckInput(ElasticNetModel):
+    def fit(
+        self,
+        X: MatrixLike,
+        y: Any,
+        sample_weight: Any = None,
+        callback: Any = None,
+        *,
+        check_input: bool = True,
+    ) -> Self:
+        """Fit the model until its duality gap certifies it.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples. They are never changed, and never made dense.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights. An integer weight acts as so many copies of its sample.
+        callback : callable or list of callables, default=None
+            Called with a :class:`~pcdm_learn.callbacks.FitState` at every gap check. A true
+            return value stops the fit.
+        check_input : bool, default=True
+            Has no effect: X is checked in a pass that the solver needs anyway.
+
+        Returns
+        -------
+        self : object
+            The fitted model. If `fit` raises, the model stays as it was.
+        """
+        return super().fit(X, y, sample_weight, callback)
+
+
 @documented
-class PCDMLasso(ElasticNetModel):
+class PCDMLasso(TakesCheckInput):
     """The Lasso, by parallel coordinate descent.
 
     It minimises the objective of :class:`sklearn.linear_model.Lasso`::
@@ -111,7 +147,7 @@ class PCDMLasso(ElasticNetModel):
 
 
 @documented
-class PCDMElasticNet(ElasticNetModel):
+class PCDMElasticNet(TakesCheckInput):
     """The elastic net, by parallel coordinate descent.
 
     It minimises the objective of :class:`sklearn.linear_model.ElasticNet`::

@@ -31,7 +31,7 @@ class PCDMLeastSquares(PCDMRegressor):
 
     Parameters
     ----------
-    alpha : float or array-like of shape (n_targets,), default=0.0
+    alpha : float or array-like of shape (1,) or (n_targets,), default=0.0
         The strength of the penalty.
     %(fit_intercept)s
     %(positive)s
@@ -83,11 +83,16 @@ class PCDMLeastSquares(PCDMRegressor):
             check_number("alpha", self.alpha)
         check_flag("positive", self.positive)
 
+    def _alphas(self, n_targets: int) -> list[float]:
+        shared = np.shape(self.alpha) == (1,)
+        alphas = check_weights(self.alpha, 1 if shared else n_targets, "alpha")
+        return np.broadcast_to(alphas, n_targets).tolist()
+
     def _pose(
         self, X: Data, y: Floats, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
         targets = target_rows(y)
-        alphas = check_weights(self.alpha, len(targets), "alpha").tolist()
+        alphas = self._alphas(len(targets))
         model = LeastSquares(X, weights, self.fit_intercept, self.positive, options)
         starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
 

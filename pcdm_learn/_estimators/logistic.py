@@ -3,43 +3,59 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
 
+from .._data.blocks import Blocks
 from .._data.data import Data
 from .._docstrings import documented
+from .._problems.elastic_net import ElasticNet
 from .._problems.logistic import LogisticRegression
 from .._solution import Solution
-from .._solver.fit import Pose
+from .._solver.fit import EngineFor, Pose, Posed, with_method
+from .._solver.margins import Softmax
 from .._solver.options import Options
 from .._typing import Floats, MatrixLike
 from .._validation import check_number, is_number
-from .classifier import Labels, PCDMClassifier
+from .classifier import NEVER, Labels, PCDMClassifier
+from .sparsity import PenaltyName
+
+PoseAt = Callable[[float, float, Solution | None, EngineFor], Posed]  # C, l1_ratio and a start
 
 
 def check_c(name: str, C: Any) -> float:
     return math.inf if is_number(C) and math.inf == C else check_number(name, C, above=True)
 
 
-def weighted_labels(y: Labels) -> Labels:
-    """A class of weight zero has no finite intercept, so it is left out."""
-    return y.only(y.class_weights > 0)
+def logistic_problems(
+    X: Data, y: Labels, weights: Floats | None, intercept: bool, options: Options
+) -> PoseAt:
+    """Pose the problems of the classes that have weight: the others have no finite optimum."""
+    if (y.class_weights != 1).any():
+        weights = y.class_weights[y.codes] * (1.0 if weights is None else weights)
+    count, codes = int(y.present.sum()), y.codes
+    if count < len(y.classes):  # samples without weight take another class's code
+        codes = np.maximum(np.cumsum(y.present, dtype=np.int64) - 1, 0)[codes]
+    model = LogisticRegression(X, codes, max(count, 2), weights, intercept, options)
+    if count == 2 < len(y.classes):  # still multinomial: both rows are penalised
+        model.loss = Softmax(codes, count, weights)
+    if count > 1:
+        return model.pose
+
+    def pose_nothing(C: float, l1_ratio: float, start: Any, engine_for: EngineFor) -> Posed:
+        """One class is certain at no cost, so a problem that is solved at zero stands in."""
+        lasso = ElasticNet(Blocks(model.primal.n_columns), 1.0, False, 1.0)
+        problem = lasso.problem(model.primal, np.zeros((1, len(codes))), 1.0, None)
+        return with_method(problem, engine_for)
+
+    return pose_nothing
 
 
 class LogisticModel(PCDMClassifier):
-    def _model(
-        self, X: Data, y: Labels, weights: Floats | None, options: Options
-    ) -> LogisticRegression:
-        if (y.class_weights != 1).any():
-            weights = y.class_weights[y.codes] * (1.0 if weights is None else weights)
-        y = weighted_labels(y)
-        return LogisticRegression(X, y.codes, len(y.classes), weights, self.fit_intercept, options)
-
-    def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
-        return super()._attributes(solutions, weighted_labels(y))
+    penalty = PenaltyName()
 
     def predict_log_proba(self, X: MatrixLike) -> Floats:
         """Return the logarithm of each class's probability.
@@ -146,8 +162,16 @@ class PCDMLogisticRegression(LogisticModel):
     def _pose(
         self, X: Data, y: Labels, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
-        model = self._model(X, y, weights, options)
-        rows = self._warm_rows("coef_", (model.loss.n_tasks, X.shape[1]))
-        start = None if rows[0] is None else Solution(np.array(rows), self.intercept_)
-        C, l1_ratio = float(self.C), float(self.l1_ratio)
-        return lambda _, engine_for: model.pose(C, l1_ratio, start, engine_for), 1
+        pose = logistic_problems(X, y, weights, self.fit_intercept, options)
+        C, l1_ratio, start = float(self.C), float(self.l1_ratio), self._start(y, X.shape[1])
+        return lambda _, engine_for: pose(C, l1_ratio, start, engine_for), 1
+
+    def _start(self, y: Labels, n_features: int) -> Solution | None:
+        kept = y.present[1:] if len(y.classes) == 2 else y.present
+        rows = self._warm_rows("coef_", (len(kept), n_features))
+        if rows[0] is None:
+            return None
+        intercept = np.broadcast_to(self.intercept_, kept.shape)[kept]
+        if (np.abs(intercept) == -NEVER).any():  # a class has gained weight: start afresh
+            return None
+        return Solution(np.array(rows)[kept], intercept)

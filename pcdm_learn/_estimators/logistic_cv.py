@@ -7,18 +7,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import check_scoring
 
 from .._data.data import Data
 from .._docstrings import documented
 from .._solver.fit import Fit, Pose
 from .._solver.loop import Run
 from .._solver.options import Options
-from .._typing import Floats, Indices, MatrixLike
+from .._typing import Floats, MatrixLike
 from .._validation import ParameterError, is_integer
 from .classifier import Labels, weigh_labels
+from .fold_scorer import fold_scorer
 from .folds import CrossValidated, Split, check_ratios, take_rows, take_weights
-from .logistic import LogisticModel, PCDMLogisticRegression, check_c, weighted_labels
+from .logistic import LogisticModel, PCDMLogisticRegression, check_c, logistic_problems
 
 
 @documented
@@ -106,14 +106,6 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
             raise ParameterError("scoring", self.scoring, "None, a scorer, or the name of one")
 
-    def _fold_labels(self, y: Labels, train: Indices, weights: Floats | None) -> Labels:
-        codes = y.codes[train]
-        if not np.bincount(codes, weights, len(y.classes))[y.class_weights > 0].all():
-            raise ValueError("A training fold lacks a class: use a stratified splitter.")
-        if isinstance(self.class_weight, str):  # balanced within the fold
-            return weigh_labels(y.classes, codes, weights, self.class_weight)
-        return y._replace(codes=codes)
-
     def _search(
         self,
         fit: Fit,
@@ -124,8 +116,10 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         splits: list[Split],
     ) -> None:
         self.l1_ratios_, self.Cs_ = self._grids()
-        scorer = check_scoring(PCDMLogisticRegression(), self.scoring)
-        order, classes = np.argsort(self.Cs_, kind="stable"), weighted_labels(y).classes
+        classes, order = y.classes, np.argsort(self.Cs_, kind="stable")
+        if isinstance(self.scoring, str) and 1 not in classes.tolist():
+            classes = np.arange(len(classes))  # "f1" and its kin take 1 for the positive label
+        scorer = fold_scorer(self.scoring, classes)
         shape = len(self.l1_ratios_), len(order)
         rows = 1 if len(classes) == 2 else len(classes)
         paths = np.zeros((len(splits), *shape, rows, data.shape[1] + self.fit_intercept))
@@ -133,21 +127,21 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
             train, test, for_scorer = splits[split]
             seen = take_weights(weights, train)
-            labels = self._fold_labels(y, train, seen)
-            model = self._model(Data(take_rows(X, train), threads), labels, seen, fit.options)
-            test = test[y.class_weights[y.codes[test]] > 0]  # a class left out is not scored
+            labels = weigh_labels(y.classes, y.codes[train], seen, self.class_weight)
+            labels = labels._replace(classes=classes)
+            part = Data(take_rows(X, train), threads)
+            pose = logistic_problems(part, labels, seen, self.fit_intercept, fit.options)
             take_weights(weights, test)  # refuses a part with no weight
-            unseen, start = (take_rows(X, test), y.classes[y.codes[test]]), None
             extra = {
                 name: np.asarray(value)[test] if np.shape(value)[:1] == y.codes.shape else value
                 for name, value in for_scorer.items()
             }
+            unseen, start = (take_rows(X, test), classes[y.codes[test]]), None
             for step in order:
+                C, l1_ratio = self.Cs_[step], self.l1_ratios_[ratio]
                 engine_for = partial(fit.engine_for, threads=threads)
-                run = fit.run_one(
-                    0, *model.pose(self.Cs_[step], self.l1_ratios_[ratio], start, engine_for)
-                )
-                start, fitted = run.solution, PCDMLogisticRegression()
+                run = fit.run_one(0, *pose(C, l1_ratio, start, engine_for))
+                start, fitted = run.solution, PCDMLogisticRegression(C, l1_ratio)
                 fitted.__dict__.update(
                     self._attributes([start], labels), n_features_in_=data.shape[1]
                 )
@@ -164,5 +158,5 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
     def _pose(
         self, X: Data, y: Labels, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
-        model = self._model(X, y, weights, options)
-        return lambda _, engine_for: model.pose(self.C_, self.l1_ratio_, None, engine_for), 1
+        pose = logistic_problems(X, y, weights, self.fit_intercept, options)
+        return lambda _, engine_for: pose(self.C_, self.l1_ratio_, None, engine_for), 1

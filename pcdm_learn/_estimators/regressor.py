@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.checks import check_targets
 from .._solution import Solution
 from .._typing import Floats, MatrixLike
 from .base import PCDMEstimator
+from .sparsity import as_sparse
 
 
 class PCDMRegressor(RegressorMixin, PCDMEstimator):
@@ -47,6 +49,14 @@ class PCDMRegressor(RegressorMixin, PCDMEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
+
+
+class SparseRegressor(PCDMRegressor):
+    @property
+    def sparse_coef_(self) -> Any:
+        """`coef_` in CSR format, a row a target."""
+        check_is_fitted(self, "coef_")
+        return as_sparse(self.coef_)
 
 
 def target_rows(y: Floats) -> Floats:

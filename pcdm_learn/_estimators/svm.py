@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -115,6 +116,8 @@ class PCDMDualSVM(PCDMClassifier):
                     y.signs(index),
                     np.where(y.codes == index, y.class_weights[index], 1.0),
                 )
+            if y.present.sum() == 1 or not y.present[index]:  # there is nothing to learn
+                costs = 0 * costs
             costs = costs * (float(self.C) * (1.0 if weights is None else weights))
             return Svm(design, signs, costs, self._is_squared(), starts[index])
 
@@ -128,4 +131,5 @@ class PCDMDualSVM(PCDMClassifier):
 
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
         duals = np.array([solution.dual for solution in solutions])
-        return super()._attributes(solutions, y) | {"dual_coef_": duals}
+        learnt = list(compress(solutions, y.present))
+        return super()._attributes(learnt, y) | {"dual_coef_": duals}

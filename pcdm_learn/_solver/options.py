@@ -44,7 +44,8 @@ class Options:
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.accelerate = check_flag("accelerate", given["accelerate"])
         self.tol = check_number("tol", given["tol"])
-        self.max_iter = check_integer("max_iter", given["max_iter"])
+        max_iter = 1000 if given["max_iter"] is None else given["max_iter"]
+        self.max_iter = check_integer("max_iter", max_iter, 1, ", or None")
         self.n_init = check_integer("n_init", given["n_init"])
         self.check_every = None
         if not _is_auto(given["check_every"]):

@@ -1,0 +1,38 @@
+"""What scikit-learn's tools and programs ask of a model with few coefficients."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn import get_config
+
+from .._typing import Floats
+from .._validation import is_number
+
+
+def as_sparse(coef: Any) -> Any:
+    """A CSR array or matrix, whichever scikit-learn is configured to give."""
+    kind = sp.csr_array if get_config()["sparse_interface"] == "sparray" else sp.csr_matrix
+    return kind(coef if sp.issparse(coef) else np.atleast_2d(coef))
+
+
+def as_dense(coef: Any) -> Floats:
+    return coef.toarray() if sp.issparse(coef) else np.asarray(coef)
+
+
+class PenaltyName:
+    """``"l1"``, ``"l2"`` or ``"elasticnet"``, from the chosen or else the given `l1_ratio`.
+
+    ``SelectFromModel`` reads it to keep all non-zero coefficients of an L1 model.
+    """
+
+    # Unlike a property, it gives way to a subclass's own parameter of that name.
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        if model is None:
+            return None
+        ratio: Any = getattr(model, "l1_ratio_", getattr(model, "l1_ratio", None))
+        if not is_number(ratio):
+            raise AttributeError("The penalty is not known until fit has chosen l1_ratio_.")
+        return "l1" if np.isclose(ratio, 1) else "elasticnet" if ratio else "l2"
