@@ -24,7 +24,7 @@ import pcdm_learn as pcdm
 from pcdm_learn import dask as remote
 from pcdm_learn._estimators import scores
 
-from .models import assert_same_model, make, make_data
+from .models import MODELS, assert_same_model, make, make_data
 
 TIGHT = {"tol": 1e-10, "max_iter": 100_000, "random_state": 0}
 CLASSIFIERS = ["hinge", "squared hinge", "logistic", "multinomial", "logistic cv"]
@@ -294,6 +294,20 @@ def test_ridge_arguments(kind):
 def test_check_input(name):
     model, X, y = make(name)
     assert_array_equal(clone(model).fit(X, y, check_input=False).coef_, model.fit(X, y).coef_)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_warm_start_from_coefficients_set_by_hand(name):
+    model, X, y = make(name, warm_start=True, **TIGHT)
+    cold = clone(model).fit(X, y)
+    if "hinge" not in name:  # which starts from dual_coef_
+        model.coef_ = np.nan * cold.coef_
+        with pytest.raises(ValueError, match="coef_ contains NaN"):
+            model.fit(X, y)
+    model.coef_ = np.ones(cold.coef_.shape, int).tolist()
+    assert model.fit(X, y).objective_ == pytest.approx(cold.objective_)
+    if name not in ("hinge", "squared hinge", "least squares"):
+        assert model.history_["objective"][0] > 1.01 * cold.history_["objective"][0]
 
 
 @pytest.mark.parametrize("interface", ["spmatrix", "sparray"])

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.checks import check_matrix, check_sample_weight
+from .._data.checks import check_floats, check_matrix, check_sample_weight
 from .._data.data import Data
 from .._solution import Solution
 from .._solver.fit import Fit, Pose, history_of, reported_v, warn_about
@@ -108,9 +108,11 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         return matrix, self._check_targets(y, weights, matrix.shape[0]), weights
 
     def _note_features(self, X: Any, n_features: int) -> None:
-        if self._starts_warm() and self.n_features_in_ != n_features:
+        # Ask coef_, which the user may have set by hand as a starting point.
+        before = as_dense(self.coef_).shape if self._starts_warm() else ()
+        if before and before[-1] != n_features:
             raise ValueError(
-                f"X has {n_features} features, but the warm start has {self.n_features_in_}. "
+                f"X has {n_features} features, but the warm start has {before[-1]}. "
                 "Set warm_start=False to fit afresh."
             )
         if type(X) is np.ndarray or sp.issparse(X):  # no names; this saves a tenth of a small fit
@@ -124,10 +126,10 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _warm_rows(self, name: str, shape: tuple[int, int]) -> Sequence[Floats | None]:
         """The previous fit's `name`, a row a problem, if there is to be a warm start from it."""
-        if self._starts_warm():
+        if self._starts_warm() and hasattr(self, name):
             rows = np.atleast_2d(as_dense(getattr(self, name)))
             if rows.shape == shape:
-                return list(rows.astype(np.float64))
+                return list(check_floats(rows, name).copy())
         return [None] * shape[0]
 
     def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:

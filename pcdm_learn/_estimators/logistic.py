@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from .._data.blocks import Blocks
+from .._data.checks import check_floats
 from .._data.data import Data
 from .._docstrings import documented
 from .._problems.elastic_net import ElasticNet
@@ -171,7 +172,8 @@ class PCDMLogisticRegression(LogisticModel):
         rows = self._warm_rows("coef_", (len(kept), n_features))
         if rows[0] is None:
             return None
-        intercept = np.broadcast_to(self.intercept_, kept.shape)[kept]
+        intercept = check_floats(getattr(self, "intercept_", 0.0), "intercept_")
+        intercept = np.broadcast_to(intercept, kept.shape)[kept]
         if (np.abs(intercept) == -NEVER).any():  # a class has gained weight: start afresh
             return None
         return Solution(np.array(rows)[kept], intercept)
