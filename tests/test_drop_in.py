@@ -25,6 +25,7 @@ from pcdm_learn import dask as remote
 from pcdm_learn._estimators import scores
 
 from .models import MODELS, assert_same_model, make, make_data
+from .test_compatibility import FIXTURES
 
 TIGHT = {"tol": 1e-10, "max_iter": 100_000, "random_state": 0}
 CLASSIFIERS = ["hinge", "squared hinge", "logistic", "multinomial", "logistic cv"]
@@ -64,11 +65,19 @@ def test_select_from_model_keeps_whole_groups():
     assert_array_equal(chosen.get_support(), chosen.estimator_.coef_ != 0)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_released_pickle_selects_what_it_did_until_it_is_fitted_again():
+    model, _, X, y, _ = pickle.loads((FIXTURES / "format1-l1-logistic.pickle").read_bytes())
+    selector = SelectFromModel(model, prefit=True)
+    assert selector.fit(X).threshold_ == abs(model.coef_).mean()
+    model.fit(X, y)
+    assert selector.fit(X).threshold_ == 1e-5
+
+
 def test_a_subclass_may_have_its_own_penalty():
     model = pcdm.PCDMLogisticRegression()
-    assert model.penalty == "l2" and not hasattr(pcdm.PCDMLogisticRegressionCV(), "penalty")
     model.penalty = "mine"
-    assert model.penalty == "mine"
+    assert model.fit(*make_data("binary")).penalty == "mine"
 
 
 @pytest.mark.parametrize("scoring", ["neg_log_loss", "neg_brier_score", "accuracy"])

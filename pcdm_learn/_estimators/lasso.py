@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 from .._data.blocks import Blocks
@@ -9,6 +10,7 @@ from .._data.data import Data
 from .._data.design import primal_design
 from .._docstrings import documented
 from .._problems.elastic_net import ElasticNet, check_penalty_weights
+from .._solution import Solution
 from .._solver.fit import EngineFor, Pose, Posed, with_method
 from .._solver.options import Options
 from .._typing import Floats, MatrixLike
@@ -50,6 +52,9 @@ class ElasticNetModel(SparseRegressor):
             return with_method(problem, engine_for)
 
         return pose, len(targets)
+
+    def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
+        return super()._attributes(solutions, y) | {"_l1_ratio_": self._penalty()[1]}
 
 
 class TakesCheckInput(ElasticNetModel):

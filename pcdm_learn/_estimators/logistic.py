@@ -165,6 +165,7 @@ class PCDMLogisticRegression(LogisticModel):
     ) -> tuple[Pose, int]:
         pose = logistic_problems(X, y, weights, self.fit_intercept, options)
         C, l1_ratio, start = float(self.C), float(self.l1_ratio), self._start(y, X.shape[1])
+        self._l1_ratio_ = l1_ratio
         return lambda _, engine_for: pose(C, l1_ratio, start, engine_for), 1
 
     def _start(self, y: Labels, n_features: int) -> Solution | None:

@@ -159,4 +159,5 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         self, X: Data, y: Labels, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
         pose = logistic_problems(X, y, weights, self.fit_intercept, options)
+        self._l1_ratio_ = self.l1_ratio_
         return lambda _, engine_for: pose(self.C_, self.l1_ratio_, None, engine_for), 1

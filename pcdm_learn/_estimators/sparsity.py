@@ -23,16 +23,18 @@ def as_dense(coef: Any) -> Floats:
 
 
 class PenaltyName:
-    """``"l1"``, ``"l2"`` or ``"elasticnet"``, from the chosen or else the given `l1_ratio`.
+    """``"l1"``, ``"l2"`` or ``"elasticnet"``, from `l1_ratio`, or from a fit's record of it.
 
-    ``SelectFromModel`` reads it to keep all non-zero coefficients of an L1 model.
+    ``SelectFromModel`` reads it to keep all non-zero coefficients of an L1 model. Older pickles
+    have no record, so their selectors keep the features that later steps were fitted on.
     """
 
     # Unlike a property, it gives way to a subclass's own parameter of that name.
-    def __get__(self, model: Any, owner: type | None = None) -> Any:
+    def __get__(self, model: Any, owner: type | None = None) -> str | None:
         if model is None:
             return None
-        ratio: Any = getattr(model, "l1_ratio_", getattr(model, "l1_ratio", None))
+        name = "_l1_ratio_" if hasattr(model, "coef_") else "l1_ratio"
+        ratio: Any = getattr(model, name, None)
         if not is_number(ratio):
-            raise AttributeError("The penalty is not known until fit has chosen l1_ratio_.")
+            raise AttributeError("The attribute 'penalty' is not known before a fit.")
         return "l1" if np.isclose(ratio, 1) else "elasticnet" if ratio else "l2"
