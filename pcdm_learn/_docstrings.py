@@ -50,7 +50,10 @@ objective_ : float
 dual_gap_ : float
     An upper bound on how far `objective_` is above its minimum.
 converged_ : bool
-    Whether the gap met `tol`.
+    Whether the error met `tol`.
+certified_ : bool
+    Whether `dual_gap_` proves that. Only a fit with thousands of unpenalised coefficients
+    may converge without it, at a stationary point; its gap is then true but loose.
 n_iter_ : int
     Epochs run, rounded up; with several problems, the most.
 tau_ : int
@@ -92,7 +95,8 @@ positive : bool, default=False
     Whether the coefficients must be non-negative.""",
     "penalty_weights": """\
 penalty_weights : array-like of shape (n_features,), default=None
-    A non-negative factor on each feature's penalty; 0 leaves it unpenalised.""",
+    A non-negative factor on each feature's penalty; 0 leaves it unpenalised, and infinity
+    holds it at zero.""",
     "alpha_grid": """\
 alphas : int or array-like, default=100
     The α to try, or their number on a log scale down from the smallest that zeroes the model.

@@ -22,7 +22,7 @@ class L1(Penalty):
     Parameters
     ----------
     alpha : float or array-like of shape (n_columns,)
-        Non-negative strengths.
+        Non-negative strengths. An infinite one holds its part of x at zero.
     """
 
     alpha: Any
@@ -65,7 +65,7 @@ class GroupL2(Penalty):
     Parameters
     ----------
     alpha : float or array-like of shape (n_blocks,)
-        Non-negative strengths.
+        Non-negative strengths. An infinite one holds its part of x at zero.
     """
 
     alpha: Any
@@ -76,8 +76,9 @@ class Custom(Penalty):
     """Your own convex, separable penalty, in Python.
 
     It is called once an iteration, on one thread and under the GIL, so it is much slower
-    than the built-in ones unless τ is large. Its conjugate is unknown, so the gap is that
-    of the problem confined to a ball, as for no penalty.
+    than the built-in ones unless τ is large. Its conjugate is unknown, so a run is
+    certified only if A has up to 4000 columns, none of which depends on the others.
+    Otherwise it stops at a stationary point, and its gap is infinite.
 
     Parameters
     ----------

@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 
 from ._core.sets import Random
-from ._data.blocks import ranges
+from ._data.blocks import ranges, starts_of
 from ._typing import Floats, Indices
 from ._validation import ParameterError, check_integer, check_number, check_seed
 
@@ -65,7 +65,7 @@ class Sampling(ABC):
     def draw(self, n_blocks: int, n_sets: int, random_state: Any = None) -> list[Indices]:
         """Return `n_sets` sets of blocks, drawn by the code that the solver uses."""
         random, sets = Random(check_seed(random_state)), []  # type: ignore[var-annotated]
-        pool = np.arange(check_integer("n_blocks", n_blocks))
+        pool = np.arange(check_integer("n_blocks", n_blocks), dtype=np.int64)
         while len(sets) < check_integer("n_sets", n_sets, 0):
             updates = math.ceil((n_sets - len(sets)) * self.expected_size(n_blocks))
             members, bounds = self._draw(random, pool, updates)
@@ -83,10 +83,6 @@ class Sampling(ABC):
 
     def _count(self, n_blocks: int, updates: int) -> int:
         return math.ceil(updates / self.expected_size(n_blocks))
-
-
-def _bounds(sizes: Indices) -> Indices:
-    return np.concatenate(([0], np.cumsum(sizes)))
 
 
 @dataclass(frozen=True)
@@ -120,7 +116,9 @@ class Nice(_UpToTau):
         return self.expected_size(n_blocks) ** 2
 
     def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        bounds = np.arange(self._count(len(pool), updates) + 1) * self.largest_size(len(pool))
+        bounds = np.arange(self._count(len(pool), updates) + 1, dtype=np.int64) * self.largest_size(
+            len(pool)
+        )
         return random.subsets(pool, bounds), bounds
 
 
@@ -178,7 +176,7 @@ class Binomial(_UpToTau):
 
     def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
         tau, count = self.largest_size(len(pool)), self._count(len(pool), updates)
-        bounds = _bounds(random.successes(tau, self.p, count))
+        bounds = starts_of(random.successes(tau, self.p, count))
         return random.subsets(pool, bounds), bounds
 
 
@@ -204,7 +202,7 @@ class Independent(_UpToTau):
 
     def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
         count = self._count(len(pool), updates)
-        bounds = _bounds(random.distinct_counts(len(pool), self.tau, count))
+        bounds = starts_of(random.distinct_counts(len(pool), self.tau, count))
         return random.subsets(pool, bounds), bounds
 
 
@@ -245,7 +243,7 @@ class DoublyUniform(Sampling):
     def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
         cumulative = np.cumsum(self.q)
         picks = random.uniform(self._count(len(pool), updates)) * cumulative[-1]
-        bounds = _bounds(np.minimum(cumulative.searchsorted(picks, "right"), len(pool)))
+        bounds = starts_of(np.minimum(cumulative.searchsorted(picks, "right"), len(pool)))
         return random.subsets(pool, bounds), bounds
 
 
@@ -280,7 +278,7 @@ class Nonoverlapping(Sampling):
     @cached_property
     def _flat(self) -> tuple[Indices, Indices]:
         sizes = np.array([len(part) for part in self.parts])
-        return np.concatenate(self.parts).astype(np.int64), _bounds(sizes)
+        return np.concatenate(self.parts).astype(np.int64), starts_of(sizes)
 
     def _sizes(self, n_blocks: int) -> Indices:
         members, bounds = self._flat
@@ -308,7 +306,7 @@ class Nonoverlapping(Sampling):
     def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
         (members, bounds), sizes = self._flat, self._sizes(len(pool))
         picks = (random.uniform(self._count(len(pool), updates)) * len(sizes)).astype(np.int64)
-        return members[ranges(bounds, picks)], _bounds(sizes[picks])
+        return members[ranges(bounds, picks)], starts_of(sizes[picks])
 
 
 def _consecutive_parts(tau: int, n_blocks: int) -> Nonoverlapping:

@@ -207,3 +207,31 @@ def test_the_fit_time_covers_every_run():
         states = []
         model.set_params(random_state=seed).fit(X, y, callback=states.append)
         assert -pcdm.metrics.neg_fit_time(model) == states[-1].time
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+def test_a_fit_that_falls_short_returns_its_best_point_and_names_the_cause(loss):
+    X, y = make_data("binary", 300, 2, 1)
+    X[:, 1] = 1.7e9 + 1e7 * X[:, 1]
+    model = pcdm.PCDMDualSVM(loss=loss, tau=1, max_iter=30, random_state=0)
+    with pytest.warns(
+        ConvergenceWarning, match=r"Feature 1 has values of about 1.7e\+09"
+    ) as caught:
+        model.fit(X, y)
+    assert "rounding" not in str(caught[0].message)
+    assert model.objective_ == model.history_["objective"].min() <= len(y)
+    assert model.objective_ == pytest.approx(objective(model, X, y))
+    assert (
+        model.objective_ - model.dual_gap_
+        <= clone(model).set_params(max_iter=9999).fit(X[:, :1], y).objective_
+    )
+
+
+@unconverged
+@pytest.mark.parametrize("name", MODELS)
+def test_a_bad_warm_start_is_no_worse_than_no_model(name):
+    model, X, y = make(name, warm_start=True)
+    null = model.fit(X, y).history_["objective"][0]
+    model.fit(1e3 * X[::-1], y, callback=lambda state: True)
+    assert model.objective_ <= null * (1 + 1e-12)
+    assert model.objective_ == pytest.approx(objective(model, 1e3 * X[::-1], y))

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 import tracemalloc
 
 import joblib
@@ -414,3 +415,28 @@ def test_duplicates_of_a_small_type_add_up(value):
     X = sp.coo_array((np.full(3, value), ([0, 0, 1], [0, 0, 0])), (2, 1))
     model = pcdm.PCDMLeastSquares(fit_intercept=False).fit(X, [2.0, 1.0])
     assert model.coef_[0] == pytest.approx(1 / float(value))
+
+
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("steps", [{}, {"tau": 3, "eso": "fr", "sampling": "nonoverlapping"}])
+@pytest.mark.parametrize("name", EVERY)
+def test_a_default_integer_of_32_bits(name, steps, monkeypatch):
+    """As in NumPy 1 on Windows, where Python's integers become int32."""
+
+    def narrowed(function):
+        def call(*arguments, **options):
+            result = function(*arguments, **options)
+            ours = sys._getframe(1).f_globals["__name__"].startswith("pcdm_learn")
+            named = "dtype" in options or any(a is np.int64 for a in arguments)
+            inherited = getattr(arguments[0], "dtype", None) == np.int64
+            narrow = ours and not named and not inherited and result.dtype == np.int64
+            return result.astype(np.int32) if narrow else result
+
+        return call
+
+    model, X, y = make(name, n_jobs=2, max_iter=10_000, **steps)
+    expected = clone(model).fit(sp.csr_array(X), y).objective_
+    for function in ("arange", "array", "asarray", "full", "cumsum"):
+        monkeypatch.setattr(np, function, narrowed(getattr(np, function)))
+    for stored in (sp.csr_array(X), X + 0):
+        assert model.fit(stored, y).objective_ == pytest.approx(expected, rel=1e-3)

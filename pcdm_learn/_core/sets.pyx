@@ -90,7 +90,8 @@ cdef class Random:
         members_array = np.empty(updates + (tau if run == 1 else size), np.int64)
         bounds_array = np.zeros(updates // tau + updates // size + 3, np.int64)
         cdef int64_t[::1] members = members_array, bounds = bounds_array
-        cdef int64_t[::1] order = np.arange(1 if run == 1 else (size + run - 1) // run)
+        cdef int64_t[::1] order = np.arange(
+            1 if run == 1 else (size + run - 1) // run, dtype=np.int64)
         with nogil:
             while start < updates:
                 count = min(size, (updates - start + tau - 1) // tau * tau)

@@ -16,7 +16,7 @@ class Blocks:
     def __init__(self, n_columns: int, starts: Indices | None = None) -> None:
         self.starts = None if starts is None or len(starts) == n_columns + 1 else starts
         self.count = n_columns if self.starts is None else len(self.starts) - 1
-        self.all = np.arange(self.count)
+        self.all = np.arange(self.count, dtype=np.int64)
 
     @cached_property
     def sizes(self) -> Indices:
@@ -35,13 +35,15 @@ class Blocks:
 
 def starts_of(sizes: Indices) -> Indices:
     """Where runs of these sizes start, and last where they end."""
-    return np.concatenate(([0], np.cumsum(sizes)))
+    return np.concatenate(([0], np.cumsum(sizes, dtype=np.int64)))
 
 
 def ranges(starts: Indices, chosen: Indices) -> Indices:
     """Join the ranges ``starts[i]:starts[i + 1]`` for i in `chosen`."""
     sizes = starts[chosen + 1] - starts[chosen]
-    return np.repeat(starts[chosen + 1] - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+    return np.repeat(starts[chosen + 1] - np.cumsum(sizes), sizes) + np.arange(
+        sizes.sum(), dtype=np.int64
+    )
 
 
 class Spectra:

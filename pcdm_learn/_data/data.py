@@ -58,7 +58,7 @@ class Data:
     @cached_property
     def _transposed(self) -> Side:
         columns = self.stored.columns
-        everything = np.arange(columns.n_columns)
+        everything = np.arange(columns.n_columns, dtype=np.int64)
         flipped = transpose(columns, everything, columns.values.dtype, team_for(self.threads))
         return Side(flipped, self.threads)
 
@@ -88,10 +88,10 @@ def _view(A: MatrixLike, by_features: bool) -> Columns:
 def _share_out(columns: Columns, bands: int) -> tuple[Indices, Indices]:
     """Where the bands of rows start, and the chunks of columns, each of about equal entries."""
     if bands == 1:
-        return np.zeros(1, np.int64), np.array([0, columns.n_columns])
+        return np.zeros(1, np.int64), np.array([0, columns.n_columns], dtype=np.int64)
     shares = np.arange(1, 16 * bands) * (columns.starts[-1] / (16 * bands))
     chunks = np.concatenate(([0], columns.starts.searchsorted(shares), [columns.n_columns]))
-    edges = np.arange(bands) * columns.n_rows // bands
+    edges = np.arange(bands, dtype=np.int64) * columns.n_rows // bands
     if columns.rows is not None and len(columns.rows):
         # The golden ratio spreads the sample evenly, whatever period the columns have.
         places = (np.arange(2048) * 0.6180339887498949 % 1 * len(columns.rows)).astype(np.int64)

@@ -49,7 +49,7 @@ class Design:
         self.mix = np.empty((0, 0)) if mix is None else mix
         self.has_constant_row = self.mix.shape == (1, 1) and self.mix[0, 0] > 0
         self.dense = columns.rows is None
-        self.all = np.arange(self.n_columns)
+        self.all = np.arange(self.n_columns, dtype=np.int64)
         self.rows: Columns | None = None  # the transpose, where the caller's X already is one
         self.all_measured = True  # whether `norms` and `factors` are measured for all columns
         self._memory: dict[Any, Any] = {}
@@ -205,7 +205,7 @@ class Design:
             if rows is None or size < self.n_columns:
                 rows = gram.transpose(self.columns, subset, np.float64, team)
             G = gram.gram_of_rows(
-                rows, np.arange(self.n_rows), self.weights, lanes, team_for(lanes)
+                rows, np.arange(self.n_rows, dtype=np.int64), self.weights, lanes, team_for(lanes)
             )
         if len(self.mix):
             factors = self.factors[subset]
@@ -271,9 +271,11 @@ def side_design(side: Side, weights: Floats | None = None, centre: bool = False)
     if weights is None and not centre:
         return Design(columns, squares)
     n_columns, team = columns.n_columns, team_for(columns.n_bands)
-    full = _full_columns(columns, weights) if centre else np.arange(0)
+    full = _full_columns(columns, weights) if centre else np.arange(0, dtype=np.int64)
     if weights is not None and len(full) < n_columns:
-        _, sums, squares = scan.moments(columns, np.arange(n_columns), weights, -1, team).T.copy()
+        _, sums, squares = scan.moments(
+            columns, np.arange(n_columns, dtype=np.int64), weights, -1, team
+        ).T.copy()
     elif len(full):
         sums, squares = sums.copy(), squares.copy()
     if not centre:
@@ -324,7 +326,7 @@ def reweighted(design: Design, weights: Floats, subset: Indices, centre: bool) -
 def _full_columns(columns: Columns, weights: Floats | None) -> Indices:
     """The columns that store an entry in every row that has weight."""
     if columns.rows is None:
-        return np.arange(columns.n_columns)
+        return np.arange(columns.n_columns, dtype=np.int64)
     starts = columns.starts
     needed = columns.n_rows if weights is None else np.count_nonzero(weights)
     full = np.flatnonzero(starts[1:] - starts[:-1] >= needed)

@@ -15,7 +15,7 @@ class KeptGram:
 
     def __init__(self, columns: Columns, members: Indices, matrix: Floats) -> None:
         self.columns, self.members, self.matrix = columns, members, matrix
-        self.places = np.full(columns.n_columns, -1)
+        self.places = np.full(columns.n_columns, -1, dtype=np.int64)
         self.places[members] = np.arange(len(members))
         self._pieces: list[Columns] = []  # the rows of consecutive runs of members
 

@@ -26,7 +26,7 @@ from .scores import linear_scores
 from .sklearn_callbacks import CallbackSupportMixin, report_to_sklearn, with_callbacks
 from .sparsity import as_dense
 
-PICKLE_FORMAT = 1
+PICKLE_FORMAT = 2
 
 
 class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
@@ -184,6 +184,15 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         return {**super().__getstate__(), "_pcdm_format": PICKLE_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("_pcdm_format") > PICKLE_FORMAT:
+        if (version := state.pop("_pcdm_format")) > PICKLE_FORMAT:
             raise ValueError("This model was pickled by a newer pcdm_learn: upgrade to load it.")
+        if version < 2 and "converged_" in state:
+            state["certified_"] = state["converged_"] and not _left_columns_unpenalised(state)
         super().__setstate__(state)
+
+
+def _left_columns_unpenalised(state: dict[str, Any]) -> bool:
+    """The gap of such a model in format 1 was not a bound."""
+    strength = state.get("alpha_", state.get("alpha", 1 / state.get("C_", state.get("C", 1))))
+    factors = [state.get("penalty_weights"), state.get("group_weights"), strength]
+    return not all(np.all(factor) for factor in factors if factor is not None)

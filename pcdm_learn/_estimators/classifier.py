@@ -45,7 +45,8 @@ def encode_labels(y: Any) -> tuple[Any, Indices]:
         codes = y == high
         if low != high and (codes | (y == low)).all():
             return np.array([low, high]), codes.astype(np.int64)
-    return np.unique(y, return_inverse=True)
+    classes, codes = np.unique(y, return_inverse=True)
+    return classes, codes.astype(np.int64, copy=False)
 
 
 def weigh_labels(classes: Any, codes: Indices, weights: Floats | None, class_weight: Any) -> Labels:

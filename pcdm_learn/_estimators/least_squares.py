@@ -26,8 +26,7 @@ class PCDMLeastSquares(PCDMRegressor):
 
         ‖y - Xw - b‖² / 2 + alpha ‖w‖² / 2
 
-    At ``alpha=0`` the gap is that of the problem confined to a ball around the origin. It
-    is zero only at a solution, and bounds the error if a solution lies in that ball.
+    Where ``alpha=0`` leaves many solutions, the default steps find the one of least norm.
 
     Parameters
     ----------

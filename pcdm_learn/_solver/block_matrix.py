@@ -33,7 +33,7 @@ class BlockMatrix:
         self.data = Data(check_matrix(A), n_jobs)
         n_columns = self.data.shape[1]
         self.blocks, order = parse_groups(1 if blocks is None else blocks, n_columns, "blocks")
-        self.order = np.arange(n_columns) if order is None else order
+        self.order = np.arange(n_columns, dtype=np.int64) if order is None else order
         self.design = side_design(reordered(self.data.features, order))
         self.plain = StepSizes(self.design, self.blocks)
 

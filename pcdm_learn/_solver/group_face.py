@@ -42,7 +42,7 @@ class GroupFace:
         iterate, penalty, columns = self.iterate, self.iterate.penalty, self.columns
         assert penalty.strengths is not None
         start, n_tasks = iterate.x[columns], penalty.n_tasks
-        coordinates = (columns[:, None] * n_tasks + np.arange(n_tasks)).ravel()
+        coordinates = (columns[:, None] * n_tasks + np.arange(n_tasks, dtype=np.int64)).ravel()
         owners = np.repeat(np.arange(len(self.blocks)), iterate.blocks.sizes[self.blocks] * n_tasks)
         x, slopes = start.ravel(), iterate.gradient(columns).ravel()
         l1, l2 = penalty.terms(coordinates)[:2]

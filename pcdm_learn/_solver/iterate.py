@@ -136,7 +136,7 @@ class GramIterate(Iterate):
     ) -> None:
         """`gradient` and `value` are the quadratic's at x."""
         size = len(hessian)
-        columns = Columns(hessian.ravel(), None, np.arange(size + 1) * size, size)
+        columns = Columns(hessian.ravel(), None, np.arange(size + 1, dtype=np.int64) * size, size)
         design = Design(columns, np.maximum(hessian.diagonal(), 0.0))
         design.remember("gram", lambda: hessian)
         design.whole_gram()

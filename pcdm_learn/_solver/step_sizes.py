@@ -132,7 +132,7 @@ class StepSizes:
         return self.lipschitz(chosen) + self.curvature * self.blocks.total(added, chosen)
 
     def _owners(self, chosen: Indices) -> Indices:
-        return np.repeat(np.arange(len(chosen)), self.blocks.sizes[chosen])
+        return np.repeat(np.arange(len(chosen), dtype=np.int64), self.blocks.sizes[chosen])
 
     def _pieces(
         self, chosen: Indices
@@ -145,7 +145,10 @@ class StepSizes:
         yield design.columns, columns[light], None if owners is None else owners[light], light
         for first in range(0, len(heavy), 4):  # a few at a time, to bound the memory
             places = heavy[first : first + 4]
-            values, which = design.panel(columns[places]).ravel(), np.arange(len(places) + 1)
+            values, which = (
+                design.panel(columns[places]).ravel(),
+                np.arange(len(places) + 1, dtype=np.int64),
+            )
             means = design.factors[columns[places], 0]
             yield (
                 Columns(values, None, which * design.n_rows, design.n_rows, means),
