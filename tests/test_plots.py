@@ -1,6 +1,8 @@
 """What the plots show, and that the examples run."""
 
+import os
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -109,3 +111,17 @@ def test_the_live_plot_has_a_line_for_each_alpha_of_a_path():
     with plot.LiveGap() as live:
         pcdm.lasso_path(*make_data("real"), alphas=4, callback=live)
     assert len(live.lines_) == 4
+
+
+def test_the_live_plot_under_the_inline_back_end_without_a_shell(tmp_path):
+    script = f"""
+import IPython, sklearn.datasets, pcdm_learn, pcdm_learn.plot
+with pcdm_learn.plot.LiveGap() as live:
+    model = pcdm_learn.PCDMLasso(0.1, accelerate=False, random_state=0)
+    model.fit(*sklearn.datasets.load_diabetes(return_X_y=True), callback=live)
+assert list(live.lines_[0].get_ydata()) == list(model.history_["dual_gap"])
+live.figure_.savefig({str(tmp_path / "gap.png")!r})
+"""
+    environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    assert plt.imread(tmp_path / "gap.png").std() > 0

@@ -45,11 +45,13 @@ class LiveGap:
         self.lines_: list[Any] = []
         self._problem: int | None = None
         self._drawn_at, self._output = -math.inf, None
-        self._inline = "inline" in plt.get_backend() and "IPython" in sys.modules
-        if self._inline:
+        # A script started from a notebook inherits the back end, but has no shell to draw in.
+        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+        self._inline = "inline" in plt.get_backend() and shell is not None
+        if shell is not None and self._inline:
             # The notebook would show it once more when the cell ends. Draw the rest instead.
             plt.close(self.figure_)
-            self._events = sys.modules["IPython"].get_ipython().events
+            self._events = shell.events
             self._events.register("post_execute", self._cell_ended)
 
     def __call__(self, state: FitState) -> None:
