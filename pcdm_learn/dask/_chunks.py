@@ -2,43 +2,26 @@
 
 from __future__ import annotations
 
+import math
+import zlib
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from functools import partial, reduce
+from itertools import accumulate, compress
 from typing import Any
 
 import dask
-import dask.array as da
 import numpy as np
+import scipy.sparse as sp
 
 from .._core.columns import Columns
-from .._threads import SharedSetting, serial_blas
+from .._data.checks import check_matrix
+from .._threads import serial_blas
 from .._typing import Floats, MatrixLike
-from ._shard import Shard
+from ._rows import compute_together
+from ._scheduling import homes, large_graphs
+from ._shard import SIDES, Shard
 
 FAN_IN = 4
-# A round's vectors are meant to travel in the graph: data sent beside it dies with its worker.
-_QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
-_large_graphs = SharedSetting(lambda: dask.config.set(_QUIET))
-
-
-def as_row_chunks(X: MatrixLike) -> Any:
-    """A Dask array whose chunks hold whole rows."""
-    is_frame = hasattr(type(X), "to_dask_array")
-    if not (is_frame or isinstance(X, da.Array)):
-        raise ValueError(f"X must be a Dask array or DataFrame, got a {type(X).__name__}.")
-    if is_frame and X.ndim == 2:
-        X = X.map_partitions(_frame_values, meta=np.empty((0, len(X.columns))))
-    if X.ndim != 2:
-        raise ValueError(f"Expected a 2D array for X, got {X.ndim}D. Reshape your data.")
-    if np.isnan(X.shape[1]):
-        X = X.copy().compute_chunk_sizes()
-    return X if X.numblocks[1] == 1 else X.rechunk({1: -1})
-
-
-def _frame_values(frame: Any) -> Any:
-    single = all(dtype == np.float32 for dtype in frame.dtypes)
-    return frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
 
 
 def hollow_columns(n_rows: int, n_columns: int) -> Columns:
@@ -55,32 +38,73 @@ def _fold(combine: Callable[[Any, Any], Any], *parts: Any) -> Any:
     return reduce(combine, parts)
 
 
+def _checksum(X: MatrixLike) -> int:
+    total = 0
+    for array in (X.data, X.indices, X.indptr) if sp.issparse(X) else (X,):
+        step = max(1, 2**20 // math.prod(array.shape[1:]))  # so that no copy is large
+        for top in range(0, len(array), step):
+            total = zlib.crc32(np.ascontiguousarray(array[top : top + step]).data, total)
+    return total
+
+
+def _check(chunk: MatrixLike) -> tuple[MatrixLike, int]:
+    if 0 in np.shape(chunk):
+        return chunk, 0
+    X = check_matrix(chunk)
+    return X, _checksum(X)
+
+
+def _shard(X: MatrixLike, checksum: int, *arguments: Any) -> Shard:
+    """This runs again after a worker is lost, while the client keeps the first run's targets."""
+    if _check(X)[1] != checksum:
+        raise RuntimeError(
+            "Dask computed a chunk of X again, as it does when a worker is lost, and got other "
+            "rows or another order, which no longer match y. Fit again, or first write the data "
+            "to storage and read it from there."
+        )
+    return Shard(X, *arguments)
+
+
 class Chunks:
     """Every task is pure, so Dask can run it again when a worker is lost."""
 
     threads, n_entries = 1, 0  # the client runs one problem at a time
 
-    def __init__(self, X: MatrixLike) -> None:
-        array = as_row_chunks(X)
-        if np.isnan(array.shape).any():
-            array = array.copy().compute_chunk_sizes()
-        self.array, self.shape, self.rounds = array, tuple(map(int, array.shape)), 0
-        ends = np.cumsum(array.chunks[0]).tolist()
+    def __init__(self, X: MatrixLike, y: Any = None, weights: Any = None) -> None:
+        """Compute X where it is to stay, and fetch `y` and `weights` in the order of its rows."""
+        blocks, shapes, checksums, self.y, self.weights = compute_together(X, y, weights, _check)
+        lengths = [shape[0] for shape in shapes]
+        width = next((shape[-1] for shape in shapes if shape[0]), shapes[0][-1])
+        if hasattr(X, "numblocks"):
+            width = width if np.isnan(X.shape[1]) else int(X.shape[1])
+            for shape, length in zip(shapes, X.chunks[0], strict=True):
+                if shape[0] != length and not np.isnan(length):
+                    raise ValueError(
+                        f"A chunk of X has shape {shape}, but Dask says {(length, width)}."
+                    )
+        self.shape, self.rounds = (sum(lengths), width), 0
+        ends = list(accumulate(lengths))
         self.rows = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False) if b > a]
+        self._blocks = list(compress(blocks, lengths))
+        self._checksums = list(compress(checksums, lengths))
 
-    def load(self, weights: Floats | None, n_jobs: int | None) -> None:
-        """Check the chunks where they are, and keep them there."""
-        blocks = self.array.to_delayed().ravel()[np.flatnonzero(self.array.chunks[0])]
-        shards = []
-        for block, rows, home in zip(blocks, self.rows, _homes(blocks), strict=True):
+    def load(
+        self, weights: Floats | None, n_jobs: int | None, sides: Sequence[str] = SIDES
+    ) -> None:
+        """Make the chunks into shards where they are, and keep them there."""
+        blocks, self._blocks, shards = self._blocks, [], []  # or Dask would count them twice
+        each = zip(blocks, self._checksums, self.rows, homes(blocks), strict=True)
+        for block, checksum, rows, home in each:
             shape = rows.stop - rows.start, self.shape[1]
             part = None if weights is None else weights[rows]
             with home:
-                shards.append(dask.delayed(Shard)(block, part, shape, n_jobs or 1))
+                shards.append(
+                    dask.delayed(_shard)(block, checksum, part, shape, n_jobs or 1, sides)
+                )
         self.shards = self.keep(shards)
 
     def keep(self, values: Sequence[Any]) -> Sequence[Any]:
-        with _large_graphs:
+        with large_graphs:
             return dask.persist(*map(_literal, values), optimize_graph=False)
 
     def keep_rows(self, values: Floats) -> Sequence[Any]:
@@ -96,30 +120,15 @@ class Chunks:
         """Run ``task(shard, *its own of each, *common)``, and combine the results in a tree."""
         shared = [_literal(value) for value in common]
         parts, run = [], dask.delayed(partial(_in_serial_blas, task), name=task.__name__)
-        for shard, home, *own in zip(self.shards, _homes(self.shards), *each, strict=True):
+        for shard, home, *own in zip(self.shards, homes(self.shards), *each, strict=True):
             with home:
                 parts.append(run(shard, *own, *shared))
         while len(parts) > 1:
             groups = (parts[first : first + FAN_IN] for first in range(0, len(parts), FAN_IN))
             parts = [dask.delayed(_fold)(combine, *group) for group in groups]
         self.rounds += 1
-        with _large_graphs:
+        with large_graphs:
             return dask.compute(parts[0], optimize_graph=False)[0]
-
-
-def _homes(values: Sequence[Any]) -> list[Any]:
-    """For each value, a context whose tasks go to the worker that holds it, while that lives.
-    Without it, Dask would move chunks to even out the queues."""
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
-    holders = {}
-    if client is not None and hasattr(client, "who_has"):
-        holders = client.sync(client.scheduler.who_has, keys=[value.key for value in values])
-    return [
-        dask.annotate(workers=list(holders[value.key]), allow_other_workers=True)
-        if holders.get(value.key)
-        else nullcontext()
-        for value in values
-    ]
 
 
 def _literal(value: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import copy
+from functools import partial
 from typing import Any
 
 import dask
@@ -25,10 +26,11 @@ from .._solver.options import Options
 from .._solver.penalty import Penalty
 from .._typing import Floats, MatrixLike
 from . import _gram_rounds
-from ._chunks import Chunks, add, as_row_chunks
+from ._chunks import Chunks, add
 from ._dual_rounds import DualRounds, Features, feature_squares
 from ._gram_rounds import GramRounds, RemoteRegression
-from ._shard import Moments, measure, merge
+from ._rows import as_row_chunks, check_collection, compute_together
+from ._shard import SIDES, Moments, measure, merge
 
 
 def _refuse_what_cannot_apply(options: Options) -> None:
@@ -54,6 +56,10 @@ def _predict_chunk(chunk: MatrixLike, method: Callable[[Any], Any], width: int) 
     return method(chunk) if chunk.shape[0] else method(np.zeros((1, width)))[:0]
 
 
+def _report_predictions(method: Callable[[Any], Any], width: int, chunk: MatrixLike) -> tuple:
+    return None, _predict_chunk(chunk, method, width)
+
+
 class OnDask(PCDMEstimator):
     """`local` is the estimator whose parameters and results this one shares."""
 
@@ -61,21 +67,27 @@ class OnDask(PCDMEstimator):
 
     def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
         given = X, y, sample_weight
-        y, sample_weight = dask.compute(y, sample_weight, traverse=False)
         if not dask.is_dask_collection(X):
-            self.n_rounds_ = 0
-            return super()._solve(fit, X, y, sample_weight)
+            self.n_rounds_, computed = 0, compute_together(*given)
+            return super()._solve(fit, X, computed.y, computed.weights)
         _refuse_what_cannot_apply(fit.options)
-        chunks = Chunks(X)
+        chunks = Chunks(*given)
         if 0 in chunks.shape:
             check_matrix(sp.csr_array(chunks.shape))
-        self._note_features(_header(X, chunks.array), chunks.shape[1])
-        weights = check_sample_weight(sample_weight, chunks.shape[0])
-        targets = self._check_targets(y, weights, chunks.shape[0])
-        chunks.load(weights, fit.options.n_jobs)
+        self._note_features(_header(X, chunks.shape[1]), chunks.shape[1])
+        weights = check_sample_weight(chunks.weights, chunks.shape[0])
+        targets = self._check_targets(chunks.y, weights, chunks.shape[0])
+        chunks.load(weights, fit.options.n_jobs, self._sides(chunks.shape[1]))
         runs = self._run(fit, chunks, targets, weights, given)
         self.n_rounds_ = chunks.rounds
         return runs
+
+    def _sides(self, n_features: int) -> tuple[str, ...]:
+        """How the rounds will read a chunk. Any other side is made late, and goes unmeasured."""
+        if is_classifier(self):
+            return ("samples",)
+        ridge = isinstance(self, least_squares.PCDMLeastSquares)
+        return SIDES if ridge and n_features > _gram_rounds.LARGEST_SET else ("features",)
 
     def _pose(self, X: Any, y: Any, weights: Floats | None, options: Options) -> tuple[Pose, int]:
         pose = self._pose_on_chunks if isinstance(X, Chunks) else super()._pose  # type: ignore[safe-super]
@@ -98,16 +110,21 @@ class OnDask(PCDMEstimator):
         problem.start_at(start)
         return problem, GramRounds(problem, engine_for(problem))
 
+    def _for_chunks(self, name: str, X: MatrixLike, width: Any) -> Callable[[Any], Any]:
+        """The local method `name`, on a copy of only what it needs."""
+        check_is_fitted(self, "coef_")
+        width = self.n_features_in_ if np.isnan(width) else width  # each chunk is checked too
+        validate_data(self, _header(X, width), reset=False, skip_check_array=True)
+        light, needed = self.local(), ("coef_", "intercept_", "classes_", "n_features_in_")
+        vars(light).update({key: copy(value) for key, value in vars(self).items() if key in needed})
+        return getattr(light, name)
+
     def _lazily(self, name: str, X: MatrixLike) -> Any:
         """Call the local method `name`, on each chunk if X has chunks."""
         if not dask.is_dask_collection(X):
             return getattr(self.local, name)(self, X)
-        check_is_fitted(self, "coef_")
-        array, light, width = as_row_chunks(X), self.local(), self.n_features_in_
-        validate_data(self, _header(X, array), reset=False, skip_check_array=True)
-        needed = ("coef_", "intercept_", "classes_", "n_features_in_")
-        vars(light).update({key: copy(value) for key, value in vars(self).items() if key in needed})
-        method = getattr(light, name)
+        array = as_row_chunks(X)
+        method, width = self._for_chunks(name, X, array.shape[1]), self.n_features_in_
         empty = _predict_chunk(np.empty((0, width)), method, width)
         shape = (
             {"drop_axis": 1} if empty.ndim == 1 else {"chunks": (array.chunks[0], empty.shape[1:])}
@@ -148,14 +165,21 @@ class OnDask(PCDMEstimator):
         score : float
             Computed on the client, which fetches the predictions.
         """
-        y, predictions, weights = dask.compute(y, self.predict(X), sample_weight, traverse=False)
+        if dask.is_dask_collection(X):
+            check_collection(X)
+            method = self._for_chunks("predict", X, X.shape[1])
+            visit = partial(_report_predictions, method, self.n_features_in_)
+            computed = compute_together(X, y, sample_weight, visit)
+            predictions = np.concatenate(computed.reports)
+        else:
+            predictions, computed = self.predict(X), compute_together(X, y, sample_weight)
         metric = accuracy_score if is_classifier(self) else r2_score
-        return float(metric(y, predictions, sample_weight=weights))
+        return float(metric(computed.y, predictions, sample_weight=computed.weights))
 
 
-def _header(X: Any, array: Any) -> Any:
+def _header(X: Any, width: int) -> Any:
     """An X without rows, which still has the features' number and names."""
-    return X._meta if hasattr(X, "columns") else np.empty((0, array.shape[1]))
+    return X._meta if hasattr(X, "columns") else np.empty((0, width))
 
 
 class _ElasticNetOnDask(OnDask, lasso.ElasticNetModel):

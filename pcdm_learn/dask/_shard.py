@@ -2,26 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
+from .._core.columns import Columns
 from .._data.checks import check_matrix
 from .._data.data import Data
 from .._data.design import Design, primal_design
 from .._typing import Floats, MatrixLike
 
+SIDES = ("features", "samples")
+DESIGN_VECTORS = 5  # norms, means, shifts, factors and the list of all columns
+
 
 class Shard:
-    """Only X and the weights are its state; the rest is made again wherever it is unpickled."""
+    """X, the weights and a size are its state; the rest is made again wherever it is unpickled."""
 
-    def __init__(self, X: MatrixLike, weights: Floats | None, shape: tuple, n_jobs: int) -> None:
+    def __init__(
+        self,
+        X: MatrixLike,
+        weights: Floats | None,
+        shape: tuple,
+        n_jobs: int,
+        sides: Sequence[str] = SIDES,
+    ) -> None:
         self.X, self.weights, self.n_jobs = check_matrix(X), weights, n_jobs
         if self.data.shape != shape:
             raise ValueError(f"A chunk of X has shape {self.data.shape}, but Dask says {shape}.")
+        # Dask measures a result once, when its task ends, so make the large parts now.
+        n_columns = sum(getattr(self.data, side).columns.n_columns for side in sides)
+        self.size = _bytes_held(self) + 8 * DESIGN_VECTORS * n_columns
 
     @cached_property
     def data(self) -> Data:
@@ -42,12 +55,33 @@ class Shard:
         return self.design(("features", centre), lambda X: primal_design(X, self.weights, centre))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"X": self.X, "weights": self.weights, "n_jobs": self.n_jobs}
+        return {"X": self.X, "weights": self.weights, "n_jobs": self.n_jobs, "size": self.size}
 
     def __sizeof__(self) -> int:
-        # Dask sends a task to where its largest input is.
-        X = self.X
-        return X.data.nbytes + X.indices.nbytes if sp.issparse(X) else X.nbytes
+        # Read back from disk, it is measured before it has grown to its size again.
+        return max(self.size, _bytes_held(self))
+
+
+def _bytes_held(shard: Shard) -> int:
+    """Of all the arrays that it reaches. Views of the same memory count once."""
+    spans: dict[int, int] = {}
+    seen: dict[int, Any] = {}
+    waiting: list[Any] = [shard]
+    while waiting:
+        item = waiting.pop()
+        if id(item) in seen:
+            continue
+        seen[id(item)] = item
+        if isinstance(item, np.ndarray):
+            start = item.__array_interface__["data"][0]
+            spans[start] = max(spans.get(start, 0), item.nbytes)
+        elif isinstance(item, Columns):
+            waiting += item.values, item.rows, item.starts, item.shifts, item.cuts
+        elif isinstance(item, dict | list | tuple):
+            waiting += list(item.values() if isinstance(item, dict) else item)
+        elif hasattr(item, "__dict__") and not callable(item):
+            waiting.append(vars(item))
+    return sum(spans.values())
 
 
 class Moments(NamedTuple):
