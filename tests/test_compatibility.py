@@ -78,6 +78,7 @@ def test_released_pickles_load_whole(path):
     model, state, X, y, predictions = pickle.loads(path.read_bytes())
     np.testing.assert_equal({name: getattr(model, name) for name in state}, state)
     np.testing.assert_allclose(model.predict(X), predictions, atol=1e-12)
+    assert model.certified_ == (path.stem != "format1-least-squares")
     assert clone(model).fit(X, y).objective_ == pytest.approx(model.objective_, rel=1e-3)
 
 

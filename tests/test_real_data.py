@@ -36,6 +36,24 @@ def test_benchmark_cases_converge_at_the_default_tolerance(case):
     assert -5e-7 < task.objective(ours(task, tol, 2)) / case.optimum - 1 < 1.01 * tol
 
 
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("name", sorted(path.stem for path in data.FOLDER.glob("*.npz")))
+def test_a_part_of_every_set_on_two_threads(name):
+    X, y = data.load(name)
+    rows = np.random.default_rng(0).permutation(len(y))[:1000]
+    X, y, seed = X[rows][:, :2000], y[rows], {"random_state": 0, "n_jobs": 2}
+    alpha = np.abs(X.T @ (y - y.mean())).max() / len(y) / 20
+    for model, target in (
+        (pcdm.PCDMLasso(alpha, **seed), y),
+        (pcdm.PCDMLeastSquares(1.0, **seed), y),
+        (pcdm.PCDMLogisticRegression(**seed), data.signs(y)),
+    ):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore" if "nist" in name else "error", ConvergenceWarning)
+            model.fit(X, target)
+        assert model.objective_ == pytest.approx(objective(model, X, target), rel=1e-5)
+
+
 @pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("name", ["norris", "pontius", "longley", "wampler1", "filip"])

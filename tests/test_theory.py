@@ -129,7 +129,8 @@ def test_the_failure_rate_is_at_most_rho(name, count, share, options):
 
 def test_a_rank_deficient_problem_converges():
     A, loss, _ = posed("deficient")
-    run = solve(A, loss, tau=TAU, accelerate=False, x0=np.ones(N), max_iter=50_000, random_state=0)
+    steps = {"tau": TAU, "accelerate": False, "max_iter": 50_000, "random_state": 0}
+    run = solve(A, loss, x0=np.ones(N), tol=1e-10, **steps)
     c = constants("deficient")
     assert (c.mu_f, c.radius) == (0, np.inf) and run.converged
     np.testing.assert_allclose(A @ run.x, A @ np.linalg.lstsq(A, loss.b, rcond=None)[0], atol=1e-4)

@@ -22,6 +22,7 @@ from .kept_gram import KeptGram
 # Costs are counted in sparse entries visited, about a nanosecond each.
 DENSE_ENTRY_COST = 0.4
 FLOP_COST = 0.05
+CANCELLATION = 0.99  # the share of a square past which taking off its mean would lose digits
 FEW_ROWS = 1000  # threads that shared so short a vector would fight over its cache lines
 
 
@@ -85,18 +86,36 @@ class Design:
         assert self.weights is not None
         return np.divide(1.0, self.weights, out=np.zeros(self.n_rows), where=self.weights > 0)
 
+    def _squares(self, slopes: Floats, sums: Floats) -> tuple[float, float]:
+        residual = slopes if self.weights is None else slopes * self._inverse_weights
+        if sums.size == 1:
+            return float(np.vdot(slopes, residual)), self.mix.item() * sums.item() * sums.item()
+        return float(np.vdot(slopes, residual)), float(np.vdot(sums, sums @ self.mix))
+
+    def _recentred(self, slopes: Floats, sums: Floats) -> tuple[Floats, Floats]:
+        """The same point, with the low-rank term of a centred design moved into the slopes."""
+        assert self.means is not None
+        if len(self.mix) == 1:
+            slopes = slopes + self.low_rank_slopes(sums)
+            return slopes, slopes.sum(axis=1, keepdims=True) / -self.mix
+        slopes = slopes - sums[:, :1] * (
+            self.means * (1.0 if self.weights is None else self.weights)
+        )
+        return slopes, np.outer(slopes @ self.means, [0.0, 1.0])
+
     def square(self, slopes: Floats, sums: Floats, rounding: float = 0.0) -> float:
         """``xᵀHx`` for the Hessian H, from the images ``WAx`` and ``factorsᵀx``."""
-        residual = slopes if self.weights is None else slopes * self._inverse_weights
-        total = float(np.vdot(slopes, residual)) * (1 + rounding)
-        if sums.size == 1:
-            total += self.mix.item() * sums.item() * sums.item()
-        elif sums.size:
-            total += float(np.vdot(sums, sums @ self.mix))
-        return max(total, 0.0)
+        plain, low_rank = self._squares(slopes, sums)
+        if -low_rank > CANCELLATION * plain:
+            plain, low_rank = self._squares(*self._recentred(slopes, sums))
+        return max(plain * (1 + rounding) + low_rank, 0.0)
 
     def gradient(self, slopes: Floats, sums: Floats, subset: Indices) -> Floats:
         """``(Hx)[subset]``, from the same two images."""
+        if self.means is not None:
+            plain, low_rank = self._squares(slopes, sums)
+            if -low_rank > CANCELLATION * plain:
+                slopes, sums = self._recentred(slopes, sums)
         gradient = self.correlate(slopes, subset)
         if sums.size:
             factors = self.factors if subset is self.all else self.factors.take(subset, axis=0)

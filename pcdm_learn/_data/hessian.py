@@ -75,18 +75,11 @@ class GramHessian(Hessian):
         return self.design.gradient(*self.image(vector), self.columns)[:, 0]
 
     def image(self, vector: Floats) -> tuple[Floats, Floats]:
-        """Slopes and low-rank sums. The slopes are centred here, so that no digits cancel later."""
+        """The slopes and the low-rank sums of a vector."""
         design, steps = self.design, vector[:, None]
         slopes = np.zeros((1, design.n_rows))
         design.accumulate(self.columns, steps, slopes, weighted=True)
-        sums = steps.T @ design.factors[self.columns]
-        if design.means is None:
-            return slopes, sums
-        if len(design.mix) == 1:
-            slopes += design.low_rank_slopes(sums)
-            return slopes, slopes.sum(keepdims=True) / -design.mix
-        slopes -= sums[0, 0] * design.means
-        return slopes, np.array([[0.0, slopes[0] @ design.means]])
+        return slopes, steps.T @ design.factors[self.columns]
 
 
 class ScaledHessian(Hessian):

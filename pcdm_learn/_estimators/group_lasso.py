@@ -41,7 +41,8 @@ class PCDMGroupLasso(SparseRegressor):
     alpha : float, default=1.0
         The strength of the penalty.
     group_weights : array-like of shape (n_groups,), default=None
-        A non-negative factor on each group's norm, 1 by default. Labels count in sorted order.
+        A non-negative factor on each group's norm, 1 by default; infinity holds the group at
+        zero. Labels count in sorted order.
     l1_ratio : float, default=0.0
         The share of an L1 part, which also zeroes features within a group.
     %(fit_intercept)s

@@ -82,9 +82,13 @@ class MarginProblem(PrimalProblem):
             inverse = invert(hessian) if factored else None
             vector, cosine = newton_step(hessian, inverse, pull, size * np.sqrt(squares), enough)
             changes = hessian.slope_changes(vector)
-            steps, intercept_steps = hessian.unpacked(vector)
-            gain = abs(float(pull @ vector)) / 2
-            first = first or NewtonStep(columns, steps, intercept_steps, gain)
+            if first is None:
+                gain = abs(float(pull @ vector)) / 2
+                # The shortest step is the tidiest, unless it is made of terms that cancel.
+                short = vector if inverse is None else inverse.off_null(vector)
+                tidy = hessian.diagonal @ short**2 < 1e4 * (hessian.diagonal @ vector**2)
+                steps, intercept_steps = hessian.unpacked(short if tidy else vector)
+                first = NewtonStep(columns, steps, intercept_steps, gain)
             if inside := loss.pinned(slopes, slopes + 1.1 * changes) is None:
                 break
             if not factored or first.gain > 1e-3 * self.iterate.loss_value():

@@ -54,7 +54,7 @@ def newton_step(
         step = solver.run(gradient, error * lengths / 2, MOST_ITERATIONS, 10 * enough)
         left = gradient + hessian.times(step)
     else:
-        step = -inverse.off_null(inverse.solve(gradient))
+        step = -inverse.solve(gradient)
         if inverse.null is None:
             return step, 0.0
         left = gradient + hessian.times(step)

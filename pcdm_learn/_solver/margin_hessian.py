@@ -86,6 +86,10 @@ class SoftmaxHessian(MarginHessian):
         moves = moves - moves[self.top]
         return self.weights * self.probabilities * (moves - (self.lesser * moves).sum(axis=0))
 
+    def unpacked(self, vector: Floats) -> tuple[Floats, Floats]:
+        table = vector.reshape(-1, self.width)
+        return super().unpacked(table - table.mean(axis=0))  # a common shift changes nothing
+
     def pairs(self) -> Iterator[tuple[int, int, Floats]]:
         for one, other in combinations(range(len(self.probabilities)), 2):
             yield one, other, self.weights * self.probabilities[one] * self.probabilities[other]

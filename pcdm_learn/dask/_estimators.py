@@ -14,7 +14,7 @@ from sklearn.base import is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.checks import check_matrix, check_sample_weight, check_weights
+from .._data.checks import check_matrix, check_sample_weight
 from .._data.design import too_far_off_centre
 from .._estimators import lasso, least_squares, svm
 from .._estimators.base import PCDMEstimator
@@ -223,7 +223,7 @@ class PCDMLeastSquares(OnDask, least_squares.PCDMLeastSquares):
         self, X: Chunks, y: Floats, weights: Floats | None, options: Options
     ) -> tuple[Pose, int]:
         targets, n_features = target_rows(y), X.shape[1]
-        alphas = check_weights(self.alpha, len(targets), "alpha").tolist()
+        alphas = self._alphas(len(targets))
         wide = n_features > _gram_rounds.LARGEST_SET and not self.positive
         if wide and not all(alphas):
             raise ValueError(
