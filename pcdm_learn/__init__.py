@@ -10,6 +10,7 @@ from ._estimators.logistic_cv import PCDMLogisticRegressionCV
 from ._estimators.paths import enet_path, lasso_path
 from ._estimators.svm import PCDMDualSVM
 from ._exceptions import DivergenceWarning
+from ._pickling import _new, pickle_by_public_name  # noqa: F401
 from ._show_versions import show_versions
 from ._solve import Result, solve
 from ._version import __version__
@@ -43,8 +44,4 @@ __all__ = [
     "theory",
 ]
 
-# Pickles then name the public path, which stays when the private modules move. The price is
-# that `inspect.getsource` does not find these classes.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__
+pickle_by_public_name(globals())

@@ -54,6 +54,8 @@ converged_ : bool
 certified_ : bool
     Whether `dual_gap_` proves that. Only a fit with thousands of unpenalised coefficients
     may converge without it, at a stationary point; its gap is then true but loose.
+route_ : str
+    The name of the method that ran; see :ref:`routes`.
 n_iter_ : int
     Epochs run, rounded up; with several problems, the most.
 tau_ : int
@@ -149,6 +151,26 @@ Returns
 -------
 score : float
     At most zero.""",
+    "fit": """\
+X : {array-like, sparse matrix} of shape (n_samples, n_features)
+    The samples. They are never changed, and never made dense.
+y : array-like of shape (n_samples,) or (n_samples, n_targets)
+    The targets; a regressor takes several.
+sample_weight : array-like of shape (n_samples,), default=None
+    Non-negative weights. An integer weight acts as so many copies of its sample.
+callback : callable or list of callables, default=None
+    Called with a :class:`~pcdm_learn.callbacks.FitState` at every gap check. A true
+    return value stops the fit.""",
+    "fit_returns": """\
+Returns
+-------
+self : object
+    The fitted model. If `fit` raises, the model stays as it was.""",
+    "X": """\
+Parameters
+----------
+X : {array-like, sparse matrix} of shape (n_samples, n_features)
+    The samples.""",
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
     A factor on the loss of each class, as in scikit-learn.""",

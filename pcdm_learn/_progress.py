@@ -18,7 +18,8 @@ class GapBar:
         self.done = [0.0] * n_problems
         self.bar = tqdm(total=n_problems, bar_format="{l_bar}{bar}| {elapsed}{postfix}", miniters=0)
 
-    def show(self, problem: int, epoch: float, objective: float, gap: float) -> None:
+    def show(self, problem: int, epoch: float, objective: float, gap: float, route: str) -> None:
+        self.bar.set_description(route, refresh=False)
         relative = gap / objective if 0 < objective < math.inf else 0.0 if gap == 0 else math.inf
         digits = math.log(max(relative / self.tol, 1.0))
         first = self.first.setdefault(problem, digits)

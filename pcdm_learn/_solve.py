@@ -5,18 +5,23 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from ._data.checks import check_vector
 from ._docstrings import documented
-from ._problems.general import general_problem
-from ._problems.margin import MarginProblem
-from ._solver.block_matrix import BlockMatrix
-from ._solver.fit import EngineFor, Fit, Posed, history_of, reported_v, warn_about, with_method
-from ._solver.loop import Outcome
-from ._solver.newton import Newton
-from ._solver.options import Options
+from ._loop.fit import Fit
+from ._loop.results import history_of, reported_v, warn_about
+from ._loop.stopping import Outcome
+from ._models.model import Model
+from ._paper.algorithm import Method
+from ._paper.block_matrix import BlockMatrix
+from ._paper.options import Options
+from ._paper.steps import Resources
+from ._planner.build import start
+from ._solution import Solution
 from ._threads import serial_blas
 from ._typing import Floats, MatrixLike
+from ._validation import ParameterError
 from .losses import Loss
-from .penalties import Penalty
+from .penalties import ElasticNet, Penalty
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,8 @@ class Result:
     certified : bool
         Whether the gap proves it. A run that converged and is not certified stopped at a
         stationary point, and its gap may be large or infinite.
+    route : str
+        The name of the method that ran; see :ref:`routes`.
     """
 
     x: Floats = field(repr=False)
@@ -56,6 +63,30 @@ class Result:
     v: Floats = field(repr=False)
     history: dict[str, Any] = field(repr=False)
     certified: bool = False
+    route: str = "unrecorded"
+
+    @property
+    def route_(self) -> str:
+        """`route`, by the name that it has on an estimator."""
+        return self.route
+
+
+def general_model(matrix: BlockMatrix, loss: Any, penalty: Any, x0: Any) -> Model:
+    penalty, design = ElasticNet(0.0) if penalty is None else penalty, matrix.design
+    if not isinstance(penalty, Penalty):
+        raise ParameterError("penalty", penalty, "None, or an object from pcdm_learn.penalties")
+    if not isinstance(loss, Loss):
+        raise ParameterError("loss", loss, "an object from pcdm_learn.losses")
+    terms = penalty._bind(design, matrix.blocks, matrix.order)
+    if matrix.gram_norms and not terms.has_metric_prox:
+        raise ValueError(
+            f"{type(penalty).__name__} has no direct prox in a block's Gram norm. Use "
+            "block_norm='identity', or no penalty, GroupL2, or an ElasticNet with l1_ratio=0."
+        )
+    if (metric := matrix.metric()) is not None:
+        terms = terms.in_metric(metric)
+    first = None if x0 is None else Solution(check_vector(x0, design.n_columns, "x0"), 0.0)
+    return Model(matrix.features, loss._bind(design.n_rows), terms, 1.0, first, "features", True)
 
 
 @documented
@@ -118,19 +149,16 @@ def solve(
     options = fit.options
     with serial_blas:
         matrix = BlockMatrix(A, blocks, block_norm, n_jobs)
-        options.automatic = options.automatic and not matrix.gram_norms
         if options.v is not None and options.v.shape == matrix.v_scale.shape:
             options.v = options.v * matrix.v_scale
 
-        def pose(index: int, engine_for: EngineFor) -> Posed:
-            problem = general_problem(matrix, loss, penalty, x0)
-            curved = isinstance(problem, MarginProblem) and problem.iterate.penalty.threadsafe
-            if options.automatic and curved:
-                return problem, Newton(problem, engine_for(problem), centre=False)
-            return with_method(problem, engine_for)
+        def start_run(index: int, resources: Resources) -> Method:
+            model = general_model(matrix, loss, penalty, x0)
+            sizes = matrix.step_sizes(loss.curvature) if matrix.gram_norms else None
+            return start(model, resources._replace(sizes=sizes))
 
-        (run,) = fit.run_all(pose, 1, matrix.data.threads, matrix.data.n_entries)
+        (run,) = fit.run_all(start_run, 1, matrix.data.threads, matrix.data.n_entries)
     warn_about([run], options, "solve")
     found = run.solution.coef, run.objective, run.gap, run.converged
     steps = run.epochs, run.tau, run.eso, reported_v(run) / matrix.v_scale
-    return Result(*found, *steps, history_of([run]), run.outcome is Outcome.CERTIFIED)
+    return Result(*found, *steps, history_of([run]), run.outcome is Outcome.CERTIFIED, run.route)

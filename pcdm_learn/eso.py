@@ -23,10 +23,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ._data.checks import check_floats, check_weights
+from ._data.gram import whole_gram
 from ._docstrings import documented
-from ._solver.block_matrix import BlockMatrix
-from ._solver.options import check_sampling
-from ._solver.step_sizes import FORMULAS, StepSizes, check_pair
+from ._paper.block_matrix import BlockMatrix
+from ._paper.eso import FORMULAS, StepSizes, check_pair
+from ._paper.options import check_sampling
 from ._typing import Floats, MatrixLike
 from ._validation import check_choice, check_integer, check_number
 from .sampling import Nonoverlapping, Sampling
@@ -117,7 +118,7 @@ def is_eso(
     owners = np.repeat(matrix.blocks.all, matrix.blocks.sizes)
     v = check_weights(v, matrix.blocks.count, "v")[owners]
     pairs = check_sampling(sampling).pair_probabilities(matrix.blocks.count)
-    expected = (pairs / pairs[0, 0])[owners][:, owners] * matrix.whitened().whole_gram()
+    expected = (pairs / pairs[0, 0])[owners][:, owners] * whole_gram(matrix.whitened())
     if expected.diagonal()[v == 0].any():
         return False
     scale = 1 / np.sqrt(np.where(v > 0, v, 1.0))

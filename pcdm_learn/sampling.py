@@ -65,10 +65,10 @@ class Sampling(ABC):
     def draw(self, n_blocks: int, n_sets: int, random_state: Any = None) -> list[Indices]:
         """Return `n_sets` sets of blocks, drawn by the code that the solver uses."""
         random, sets = Random(check_seed(random_state)), []  # type: ignore[var-annotated]
-        pool = np.arange(check_integer("n_blocks", n_blocks), dtype=np.int64)
+        blocks = np.arange(check_integer("n_blocks", n_blocks), dtype=np.int64)
         while len(sets) < check_integer("n_sets", n_sets, 0):
             updates = math.ceil((n_sets - len(sets)) * self.expected_size(n_blocks))
-            members, bounds = self._draw(random, pool, updates)
+            members, bounds = self._draw(random, blocks, updates)
             sets += np.split(members, bounds[1:-1])
         return sets[:n_sets]
 
@@ -78,8 +78,8 @@ class Sampling(ABC):
         return max(0.0, size - 1) / max(1, n_blocks - 1)
 
     @abstractmethod
-    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        """Sets from `pool` with about `updates` members in all, and where each set starts."""
+    def _draw(self, random: Random, blocks: Indices, updates: int) -> tuple[Indices, Indices]:
+        """Sets from `blocks` with about `updates` members in all, and where each set starts."""
 
     def _count(self, n_blocks: int, updates: int) -> int:
         return math.ceil(updates / self.expected_size(n_blocks))
@@ -115,11 +115,11 @@ class Nice(_UpToTau):
     def expected_squared_size(self, n_blocks: int) -> float:
         return self.expected_size(n_blocks) ** 2
 
-    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        bounds = np.arange(self._count(len(pool), updates) + 1, dtype=np.int64) * self.largest_size(
-            len(pool)
-        )
-        return random.subsets(pool, bounds), bounds
+    def _draw(self, random: Random, blocks: Indices, updates: int) -> tuple[Indices, Indices]:
+        bounds = np.arange(
+            self._count(len(blocks), updates) + 1, dtype=np.int64
+        ) * self.largest_size(len(blocks))
+        return random.subsets(blocks, bounds), bounds
 
 
 @dataclass(frozen=True)
@@ -135,18 +135,8 @@ class Shuffled(Nice):
         The size of the sets. The last set of an epoch may be smaller.
     """
 
-    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        return random.shuffles(pool, self.largest_size(len(pool)), updates)
-
-
-@dataclass(frozen=True)
-class _Windowed(Shuffled):
-    """A shuffle that keeps neighbours close in time, so that their memory pages are found once."""
-
-    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        run = 16 if len(pool) >= 8192 else 4 if len(pool) >= 2048 else 1
-        # Runs are dealt out in turns: neighbours in a row would act like a slow, cyclic order.
-        return random.shuffles(pool, self.largest_size(len(pool)), updates, run, 16)
+    def _draw(self, random: Random, blocks: Indices, updates: int) -> tuple[Indices, Indices]:
+        return random.shuffles(blocks, self.largest_size(len(blocks)), updates)
 
 
 @dataclass(frozen=True)
@@ -174,10 +164,10 @@ class Binomial(_UpToTau):
         mean = self.expected_size(n_blocks)
         return mean * (1 - self.p + mean)
 
-    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        tau, count = self.largest_size(len(pool)), self._count(len(pool), updates)
+    def _draw(self, random: Random, blocks: Indices, updates: int) -> tuple[Indices, Indices]:
+        tau, count = self.largest_size(len(blocks)), self._count(len(blocks), updates)
         bounds = starts_of(random.successes(tau, self.p, count))
-        return random.subsets(pool, bounds), bounds
+        return random.subsets(blocks, bounds), bounds
 
 
 @dataclass(frozen=True)
@@ -200,10 +190,10 @@ class Independent(_UpToTau):
         both = 2 * self._chance_of_any(1 / n_blocks) - self._chance_of_any(2 / n_blocks)
         return self.expected_size(n_blocks) + n_blocks * (n_blocks - 1) * max(both, 0.0)
 
-    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        count = self._count(len(pool), updates)
-        bounds = starts_of(random.distinct_counts(len(pool), self.tau, count))
-        return random.subsets(pool, bounds), bounds
+    def _draw(self, random: Random, blocks: Indices, updates: int) -> tuple[Indices, Indices]:
+        count = self._count(len(blocks), updates)
+        bounds = starts_of(random.distinct_counts(len(blocks), self.tau, count))
+        return random.subsets(blocks, bounds), bounds
 
 
 @dataclass(frozen=True)
@@ -240,11 +230,11 @@ class DoublyUniform(Sampling):
     def largest_size(self, n_blocks: int) -> int:
         return min(int(np.flatnonzero(self.q)[-1]), n_blocks)
 
-    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
+    def _draw(self, random: Random, blocks: Indices, updates: int) -> tuple[Indices, Indices]:
         cumulative = np.cumsum(self.q)
-        picks = random.uniform(self._count(len(pool), updates)) * cumulative[-1]
-        bounds = starts_of(np.minimum(cumulative.searchsorted(picks, "right"), len(pool)))
-        return random.subsets(pool, bounds), bounds
+        picks = random.uniform(self._count(len(blocks), updates)) * cumulative[-1]
+        bounds = starts_of(np.minimum(cumulative.searchsorted(picks, "right"), len(blocks)))
+        return random.subsets(blocks, bounds), bounds
 
 
 @dataclass(frozen=True)
@@ -303,9 +293,9 @@ class Nonoverlapping(Sampling):
         part_of[self._flat[0]] = np.repeat(np.arange(len(sizes)), sizes)
         return (part_of[:, None] == part_of) / len(sizes)
 
-    def _draw(self, random: Random, pool: Indices, updates: int) -> tuple[Indices, Indices]:
-        (members, bounds), sizes = self._flat, self._sizes(len(pool))
-        picks = (random.uniform(self._count(len(pool), updates)) * len(sizes)).astype(np.int64)
+    def _draw(self, random: Random, blocks: Indices, updates: int) -> tuple[Indices, Indices]:
+        (members, bounds), sizes = self._flat, self._sizes(len(blocks))
+        picks = (random.uniform(self._count(len(blocks), updates)) * len(sizes)).astype(np.int64)
         return members[ranges(bounds, picks)], starts_of(sizes[picks])
 
 

@@ -24,12 +24,15 @@ from typing import Any
 import numpy as np
 
 from ._data.checks import check_weights
+from ._data.gram import whole_gram
 from ._docstrings import documented
-from ._problems.general import general_problem
-from ._solver.block_matrix import BlockMatrix
-from ._solver.options import check_sampling
-from ._solver.penalty import L2
-from ._solver.step_sizes import PROVEN
+from ._models.penalties.base import L2
+from ._paper.block_matrix import BlockMatrix
+from ._paper.eso import PROVEN
+from ._paper.options import check_sampling
+from ._planner.build import problem_for
+from ._planner.routes import Route
+from ._solve import general_model
 from ._typing import Floats, MatrixLike
 from ._validation import check_choice, check_number
 from .losses import Loss, Squared
@@ -134,7 +137,8 @@ def constants(
         For the other functions of this module.
     """
     matrix = BlockMatrix(A, blocks, block_norm)
-    start, end = (general_problem(matrix, loss, penalty, x).iterate for x in (x0, x_star))
+    models = (general_model(matrix, loss, penalty, x) for x in (x0, x_star))
+    start, end = (problem_for(Route("pcdm"), model).iterate for model in models)
     n_blocks, everything = matrix.blocks.count, matrix.blocks.all
     weights = np.repeat(check_weights(v, n_blocks, "v"), matrix.blocks.sizes)
     used, optimum = weights > 0, end.value(everything)
@@ -142,7 +146,7 @@ def constants(
     mu_f = 0.0
     if isinstance(loss, Squared) and 0 < used.sum() <= _LARGEST_SPECTRUM:
         scale = 1 / np.sqrt(weights[used])
-        hessian = matrix.whitened().whole_gram()[used][:, used] * scale * scale[:, None]
+        hessian = whole_gram(matrix.whitened())[used][:, used] * scale * scale[:, None]
         smallest = np.linalg.eigvalsh(hessian)[0]
         mu_f = min(float(smallest), 1.0) if smallest > 1e-12 else 0.0
     stiffest = max((weights * np.repeat(matrix.v_scale, matrix.blocks.sizes)).max(), 1e-300)

@@ -2,9 +2,9 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from pcdm_learn._solver import engine
 
 from pcdm_learn._data import data
-from pcdm_learn._solver import engine
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(

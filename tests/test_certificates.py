@@ -7,11 +7,11 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from pcdm_learn._problems import logistic
+from pcdm_learn._solver import multinomial
 from sklearn.exceptions import ConvergenceWarning
 
 import pcdm_learn as pcdm
-from pcdm_learn._problems import logistic
-from pcdm_learn._solver import multinomial
 
 from .models import MODELS, make, make_data, objective, optimum
 from .test_algorithm import LAYOUTS

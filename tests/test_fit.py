@@ -5,11 +5,11 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+from pcdm_learn._solver.engine import Engine
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import pcdm_learn as pcdm
-from pcdm_learn._solver.engine import Engine
 from pcdm_learn.datasets import make_sparse_lasso
 from pcdm_learn.eso import eso_vector, is_eso
 

@@ -13,6 +13,7 @@ import joblib
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from pcdm_learn._solver import engine, fit
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -21,7 +22,6 @@ import pcdm_learn as pcdm
 from pcdm_learn import _threads
 from pcdm_learn._core.columns import openmp_version
 from pcdm_learn._estimators import folds
-from pcdm_learn._solver import engine, fit
 from pcdm_learn.datasets import make_text_classification
 
 from .models import EVERY, make, make_data

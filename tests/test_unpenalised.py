@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from pcdm_learn._problems import ridge
 from scipy.special import expit
 from sklearn import datasets
 from sklearn.base import clone
@@ -18,7 +19,6 @@ import pcdm_learn as pcdm
 import pcdm_learn.dask as remote
 from pcdm_learn import losses, penalties, solve
 from pcdm_learn._data import hessian
-from pcdm_learn._problems import ridge
 
 from .models import make, make_data, objective
 

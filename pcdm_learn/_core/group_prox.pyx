@@ -59,8 +59,8 @@ cdef class GroupProx(Prox):
             squares += excess(self.term(first + k), scale * gradient[k]) ** 2
         return sqrt(squares)
 
-    cdef double block_pressure(self, int64_t block, const double* x,
-                               const double* gradient) noexcept nogil:
+    cdef double block_violation(self, int64_t block, const double* x,
+                                const double* gradient) noexcept nogil:
         cdef int64_t k, size = self.size(block)
         cdef double pull, squares = 0.0, length = norm(x, size)
         cdef const Term* term

@@ -9,6 +9,7 @@ cdef struct Segment:
 
 cdef class Loss:
     cdef object arrays
+    cdef public object error
     cdef double* slopes
     cdef double* margins
     cdef const double* weights

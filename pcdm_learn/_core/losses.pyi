@@ -1,6 +1,9 @@
+from collections.abc import Callable
+
 from .._typing import Floats
 
 class Loss:
+    error: BaseException | None
     def __init__(self, slopes: Floats, weights: Floats | None = None) -> None: ...
 
 class GramLoss(Loss):
@@ -10,6 +13,9 @@ class MarginLoss(Loss):
     def __init__(
         self, slopes: Floats, margins: Floats, targets: Floats, weights: Floats
     ) -> None: ...
+
+class PythonLoss(Loss):
+    def __init__(self, *arrays_and_functions: Floats | Callable[..., object]) -> None: ...
 
 class LogisticLoss(MarginLoss): ...
 class SquaredHingeLoss(MarginLoss): ...

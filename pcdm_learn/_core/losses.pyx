@@ -3,6 +3,8 @@
 `slopes` has one row a task; the gradient of a column is its inner product with them.
 """
 
+import numpy as np
+
 from libc.math cimport exp, fabs, log, log1p
 
 from .columns cimport first_or_null, row_at, shift_of, value_at
@@ -66,6 +68,35 @@ cdef class MarginLoss(Loss):
         self.arrays += [margins, targets]
         self.margins, self.targets = &margins[0, 0], &targets[0]
         self.quadratic = False
+
+
+cdef class PythonLoss(MarginLoss):
+    """Calls ``value_of(rows)`` and ``slopes_of(rows)`` under the GIL.
+
+    An exception cannot cross the step loop, so it waits in `error`.
+    """
+
+    cdef object value_of, slopes_of
+
+    def __init__(self, slopes, margins, targets, weights, value_of, slopes_of):
+        super().__init__(slopes, margins, targets, weights)
+        self.value_of, self.slopes_of = value_of, slopes_of
+
+    cdef double row_value(self, int64_t row) noexcept nogil:
+        with gil:
+            try:
+                return self.value_of([row])
+            except BaseException as error:
+                self.error = error
+        return 0.0
+
+    cdef void settle(self, const Matrix* A, Segment part) noexcept nogil:
+        with gil:
+            try:
+                rows = [row_at(A, part.column, k) for k in range(part.begin, part.end)]
+                np.asarray(self.arrays[0])[:, rows] = self.slopes_of(rows)
+            except BaseException as error:
+                self.error = error
 
 
 cdef class LogisticLoss(MarginLoss):

@@ -7,6 +7,7 @@ cdef struct Term:
 
 cdef class Prox:
     cdef object table, block_starts  # keep the pointers below alive
+    cdef public object error  # what Python code raised inside the step loop
     cdef const Term* terms
     cdef int64_t stride
     cdef const int64_t* starts
@@ -20,8 +21,8 @@ cdef class Prox:
     cdef double block_value(self, int64_t block, const double* x) noexcept nogil
     cdef double change(self, const int64_t* blocks, int64_t count, const double* old,
                        const double* new) noexcept nogil
-    cdef double block_pressure(self, int64_t block, const double* x,
-                               const double* gradient) noexcept nogil
+    cdef double block_violation(self, int64_t block, const double* x,
+                                const double* gradient) noexcept nogil
     cdef double block_scale(self, int64_t block, const double* gradient,
                             double scale) noexcept nogil
     cdef double block_conjugate(self, int64_t block, const double* gradient,

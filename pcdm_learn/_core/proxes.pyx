@@ -25,7 +25,7 @@ cdef inline double term_value(const Term* term, double x) noexcept nogil:
     return term.l1 * fabs(x) + x * (term.linear + 0.5 * term.l2 * x)
 
 
-cdef inline double term_pressure(const Term* term, double x, double gradient) noexcept nogil:
+cdef inline double term_violation(const Term* term, double x, double gradient) noexcept nogil:
     cdef double pull = gradient + term.linear + term.l2 * x
     # Selections in place of branches, which would mispredict on every other coordinate.
     cdef double left = pull + (when(x > 0.0, 2.0 * term.l1) - term.l1)
@@ -55,13 +55,13 @@ cdef inline double term_conjugate(const Term* term, double gradient) noexcept no
     return -term_value(term, best) - gradient * best
 
 
-cdef inline double pressure_at(Prox prox, int64_t block, const double* x,
-                               const double* gradient) noexcept nogil:
+cdef inline double violation_at(Prox prox, int64_t block, const double* x,
+                                const double* gradient) noexcept nogil:
     if not prox.scalar:
-        return prox.block_pressure(block, x + prox.first(block), gradient + prox.first(block))
+        return prox.block_violation(block, x + prox.first(block), gradient + prox.first(block))
     if prox.symmetric and x[block] == 0.0:
         return fabs(gradient[block]) - prox.term(block).l1
-    return term_pressure(prox.term(block), x[block], gradient[block])
+    return term_violation(prox.term(block), x[block], gradient[block])
 
 
 cdef class Prox:
@@ -106,14 +106,14 @@ cdef class Prox:
             slot += self.size(block)
         return total
 
-    cdef double block_pressure(self, int64_t block, const double* x,
-                               const double* gradient) noexcept nogil:
-        cdef double pressure, squares = 0.0, largest = -INFINITY
+    cdef double block_violation(self, int64_t block, const double* x,
+                                const double* gradient) noexcept nogil:
+        cdef double violation, squares = 0.0, largest = -INFINITY
         cdef int64_t k
         for k in range(self.size(block)):
-            pressure = term_pressure(self.term(self.first(block) + k), x[k], gradient[k])
-            largest = max(largest, pressure)
-            squares += max(pressure, 0.0) ** 2
+            violation = term_violation(self.term(self.first(block) + k), x[k], gradient[k])
+            largest = max(largest, violation)
+            squares += max(violation, 0.0) ** 2
         return sqrt(squares) if squares > 0.0 else largest
 
     cdef double block_scale(self, int64_t block, const double* gradient,
@@ -143,30 +143,30 @@ cdef class Prox:
                     total += term_value(self.term(block), x[block])
         return total
 
-    def pressures(self, const int64_t[::1] blocks, const double[::1] x,
-                  const double[::1] gradient):
+    def violations(self, const int64_t[::1] blocks, const double[::1] x,
+                   const double[::1] gradient):
         """How far each block is from optimal; negative, the margin that holds it at rest."""
         result = np.empty(blocks.shape[0])
         cdef double[::1] out = result
         cdef int64_t position
         with nogil:
             for position in range(blocks.shape[0]):
-                out[position] = pressure_at(self, blocks[position], &x[0], &gradient[0])
+                out[position] = violation_at(self, blocks[position], &x[0], &gradient[0])
         return result
 
-    def suspects(self, const double[::1] x, const double[::1] gradient, const double[::1] reach,
-                 const double[::1] measured_at, double now):
-        """The blocks that might not rest if their gradients have changed by `reach` times the
-        travel since they were measured."""
-        result = np.empty(reach.shape[0], np.int64)
+    def unscreened(self, const double[::1] x, const double[::1] gradient,
+                   const double[::1] lengths, const double[::1] measured_at, double now):
+        """The blocks that might not rest if their gradients have changed by their `lengths`
+        times the distance that the dual point has covered since they were measured."""
+        result = np.empty(lengths.shape[0], np.int64)
         cdef int64_t[::1] out = result
         cdef int64_t block, count = 0
-        cdef double pressure
+        cdef double violation
         with nogil:
-            for block in range(reach.shape[0]):
-                pressure = pressure_at(self, block, &x[0], &gradient[0])
+            for block in range(lengths.shape[0]):
+                violation = violation_at(self, block, &x[0], &gradient[0])
                 out[count] = block
-                count += not pressure + reach[block] * (now - measured_at[block]) < 0.0
+                count += not violation + lengths[block] * (now - measured_at[block]) < 0.0
         return result[:count]
 
     def feasible_scale(self, const int64_t[::1] blocks, const double[::1] gradient):

@@ -4,7 +4,6 @@ from .._typing import Floats, Indices
 from .proxes import Prox
 
 class PythonProx(Prox):
-    error: BaseException | None
     def __init__(
         self,
         table: Floats,

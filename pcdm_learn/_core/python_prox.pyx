@@ -15,7 +15,6 @@ cdef class PythonProx(Prox):
     """
 
     cdef object solve, measure
-    cdef public object error
 
     def __init__(self, const double[:, ::1] table, block_starts, solve, measure):
         super().__init__(table, block_starts)

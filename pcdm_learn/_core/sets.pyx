@@ -29,20 +29,20 @@ cdef inline double unit(uint64_t* state) noexcept nogil:
     return (next_word(state) >> 11) / 9007199254740992.0
 
 
-cdef inline void take(uint64_t* source, int64_t* pool, int64_t size, int64_t count,
+cdef inline void take(uint64_t* source, int64_t* blocks, int64_t size, int64_t count,
                       int64_t* out) noexcept nogil:
-    """The first `count` swaps of a shuffle of `pool` in place: a draw costs only its size."""
+    """The first `count` swaps of a shuffle of `blocks` in place: a draw costs only its size."""
     cdef uint64_t state = source[0]
     cdef int64_t taken, pick, block
     for taken in range(count):
         pick = taken + below(&state, size - taken)
-        block = pool[pick]
-        pool[pick] = pool[taken]
-        pool[taken] = out[taken] = block
+        block = blocks[pick]
+        blocks[pick] = blocks[taken]
+        blocks[taken] = out[taken] = block
     source[0] = state
 
 
-cdef void take_runs(uint64_t* state, const int64_t[::1] pool, int64_t[::1] order, int64_t run,
+cdef void take_runs(uint64_t* state, const int64_t[::1] blocks, int64_t[::1] order, int64_t run,
                     int64_t window, int64_t* out) noexcept nogil:
     cdef int64_t first, k, offset, position, n_runs = order.shape[0]
     take(state, &order[0], n_runs, n_runs, &order[0])
@@ -50,8 +50,8 @@ cdef void take_runs(uint64_t* state, const int64_t[::1] pool, int64_t[::1] order
         for offset in range(run):
             for k in range(first * window, min((first + 1) * window, n_runs)):
                 position = order[k] * run + (offset ^ (k & (run - 1)))
-                if position < pool.shape[0]:
-                    out[0] = pool[position]
+                if position < blocks.shape[0]:
+                    out[0] = blocks[position]
                     out += 1
 
 
@@ -68,25 +68,25 @@ cdef class Random:
         self.members = next_word(&seed)
         self.sizes = next_word(&seed)
 
-    def subsets(self, int64_t[::1] pool, const int64_t[::1] bounds):
-        """Return the members of independent uniform subsets of `pool`."""
+    def subsets(self, int64_t[::1] blocks, const int64_t[::1] bounds):
+        """Return the members of independent uniform subsets of `blocks`."""
         result = np.empty(bounds[bounds.shape[0] - 1] + 1, np.int64)
         cdef int64_t[::1] members = result
         cdef int64_t k
         with nogil:
             for k in range(bounds.shape[0] - 1):
-                take(&self.members, &pool[0], pool.shape[0], bounds[k + 1] - bounds[k],
+                take(&self.members, &blocks[0], blocks.shape[0], bounds[k + 1] - bounds[k],
                      &members[bounds[k]])
         return result[:bounds[bounds.shape[0] - 1]]
 
-    def shuffles(self, int64_t[::1] pool, int64_t tau, int64_t updates, int64_t run=1,
+    def shuffles(self, int64_t[::1] blocks, int64_t tau, int64_t updates, int64_t run=1,
                  int64_t window=1):
-        """Return members and bounds: permutations of `pool` in sets of `tau`, up to `updates`.
+        """Return members and bounds: permutations of `blocks` in sets of `tau`, up to `updates`.
 
-        With a `run` of 2, 4, 8, ..., runs of so many neighbours in `pool` are permuted
+        With a `run` of 2, 4, 8, ..., runs of so many neighbours in `blocks` are permuted
         instead, and each `window` of runs is dealt out in turns.
         """
-        cdef int64_t count, start = 0, n_sets = 0, size = pool.shape[0]
+        cdef int64_t count, start = 0, n_sets = 0, size = blocks.shape[0]
         members_array = np.empty(updates + (tau if run == 1 else size), np.int64)
         bounds_array = np.zeros(updates // tau + updates // size + 3, np.int64)
         cdef int64_t[::1] members = members_array, bounds = bounds_array
@@ -96,9 +96,9 @@ cdef class Random:
             while start < updates:
                 count = min(size, (updates - start + tau - 1) // tau * tau)
                 if run == 1:
-                    take(&self.members, &pool[0], size, count, &members[start])
+                    take(&self.members, &blocks[0], size, count, &members[start])
                 else:
-                    take_runs(&self.members, pool, order, run, window, &members[start])
+                    take_runs(&self.members, blocks, order, run, window, &members[start])
                 start += count
                 while bounds[n_sets] < start:
                     bounds[n_sets + 1] = min(bounds[n_sets] + tau, start)

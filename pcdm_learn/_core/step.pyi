@@ -12,6 +12,7 @@ class Monotone(IntEnum):
 
 class Stepper:
     monotone: int
+    least_shared: int
     chained: bool
     stalled: float
     def __init__(

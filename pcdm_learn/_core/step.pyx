@@ -27,7 +27,6 @@ cpdef enum Monotone:
 cdef enum:
     CACHED = 80_000  # a matrix of fewer entries stays in the cache, and needs no prefetching
     BURST = 8  # draws prefetched at a time
-    SPLIT = 8  # proxes a lane, from which sharing them out is worth a second meeting
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
 
 
@@ -49,6 +48,24 @@ cdef struct Run:
     int64_t n_sets, width, private_size, rank, pass_size
     int lanes, monotone, chained, split
     double movement, last_movement, enough, headroom
+
+
+# What one thread knows of the current iteration. `old`, `gradient` and `new` are packed in the
+# order of the set, and `partials` holds each lane's part of the gradient.
+cdef struct Worker:
+    const int64_t* blocks
+    const int64_t* columns
+    const int64_t* last_draw
+    double* old
+    double* partials
+    double* gradient
+    double* new
+    double* scratch
+    double* sums
+    int64_t count, n_columns, tasks, meetings, stalled
+    int me, team, lanes, monotone
+    bint scalar, quadratic, split
+    double movement
 
 
 # The loop is compiled once for each shape of set, so that the compiler can drop what the
@@ -76,7 +93,8 @@ cdef class Stepper:
 
     With `chained`, a set's scalar proxes are solved in turn, each seeing what the earlier
     ones did to s, though not to Ax. A constant feature couples all blocks strongly, and this
-    takes that coupling out of v at no cost. It is not Algorithm 1.
+    takes that coupling out of v at no cost. It is not Algorithm 1. From `least_shared` proxes a
+    lane, they are shared out among the threads.
     """
 
     cdef Columns columns
@@ -85,7 +103,7 @@ cdef class Stepper:
     cdef double[::1] x, seen
     cdef double[:, ::1] sums
     cdef const double[:, ::1] factors, mix
-    cdef public int monotone
+    cdef public int monotone, least_shared
     cdef public bint chained
     cdef readonly double stalled  # seconds of the last run that waited for a thread without a core
     cdef double headroom  # F(x0) - F(x), for the level-set test
@@ -144,7 +162,7 @@ cdef class Stepper:
         cdef bint singles = widest == 1 and bounds[run.n_sets] - bounds[0] == run.n_sets
         cdef double[::1] results = np.empty((2 + run.rank) * run.width)
         run.results = &results[0]
-        run.split = plain and not run.chained and 1 < lanes <= widest // SPLIT
+        run.split = plain and not run.chained and 1 < lanes and lanes * self.least_shared <= widest
         with nogil, parallel(num_threads=threads):
             if plain and singles and lanes == 1:
                 iterate(&single, &run, self.loss, self.prox, 0, 1)
@@ -156,6 +174,223 @@ cdef class Stepper:
         for me in range(threads):
             self.stalled += 1e-9 * run.posted[me * SPACING + 1] / (threads - (threads > 1))
         return run.n_sets, run.movement, run.last_movement
+
+
+cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
+                  int team) noexcept nogil:
+    """The paper's Algorithm 1; with a test of the objective, its Algorithm 2."""
+    cdef Run run = result[0]
+    cdef Worker w
+    cdef double registers[4]
+    cdef double earlier = 0.0, last_movement = -1.0
+    cdef int64_t slot, done = 0, pass_end = run.bounds[0] + run.pass_size
+    cdef bint accepted
+    set_up(shape, &run, &w, loss, prox, me, team, registers)
+    while done < run.n_sets:
+        take_set(shape, &run, &w, prox, done)
+        take_gradients(shape, &run, &w, loss, prox)  # all at the same x
+        wait_for_all(&run, &w)
+        if w.split:
+            update_in_shares(&run, &w, loss, prox)
+        else:
+            solve_proxes(shape, &run, &w, prox)
+            accepted = w.monotone == FREE or passes_test(shape, &run, &w, loss, prox)
+            update_vectors(shape, &run, &w, loss, accepted)
+            update_x(shape, &run, &w, prox, accepted)
+        done += 1
+        if run.bounds[done] >= pass_end:
+            earlier, last_movement, w.movement = earlier + w.movement, w.movement, 0.0
+            pass_end += run.pass_size
+            if last_movement <= run.enough:
+                break
+    run.posted[w.me * SPACING + 1] = w.stalled
+    if w.me == 0:
+        for slot in range(w.tasks * run.rank):
+            run.sums[slot] = w.sums[slot]
+        result.n_sets, result.headroom = done, run.headroom
+        result.movement, result.last_movement = earlier + w.movement, last_movement
+
+
+cdef inline void set_up(Shape* shape, const Run* run, Worker* w, Loss loss, Prox prox, int me,
+                        int team, double* registers) noexcept nogil:
+    cdef int64_t slot
+    w.gradient = run.private + me * run.private_size
+    w.new, w.scratch = w.gradient + run.width, w.gradient + 2 * run.width
+    w.sums, w.last_draw = w.gradient + PRIVATE * run.width, run.members
+    if run.A.starts[run.A.n_columns] + 8 * run.A.n_columns >= CACHED:
+        w.last_draw += run.bounds[run.n_sets] - 1
+    w.me, w.team, w.lanes, w.monotone = me, team, run.lanes, run.monotone
+    w.scalar, w.quadratic, w.split, w.tasks = prox.scalar, loss.quadratic, False, 1
+    w.meetings, w.stalled, w.movement = 0, 0, 0.0
+    if Shape is Narrow:
+        w.split = run.split
+    if Shape is Wide:
+        w.tasks = prox.n_tasks
+    if Shape is Single:
+        w.me, w.team, w.lanes, w.monotone, w.scalar, w.quadratic = 0, 1, 1, FREE, True, True
+        w.gradient, w.new, w.old = registers, registers + 1, registers + 2
+        w.partials, w.n_columns, w.count = registers + 3, 1, 1
+    for slot in range(w.tasks * run.rank):
+        w.sums[slot] = run.sums[slot]
+
+
+cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
+                          int64_t k) noexcept nogil:
+    cdef int64_t position, column
+    cdef int64_t* listed
+    w.columns = w.blocks = run.members + run.bounds[k]
+    if Shape is not Single:
+        w.n_columns = w.count = run.bounds[k + 1] - run.bounds[k]
+        w.old = run.shared + (k & 1) * (w.lanes + 1) * run.width
+        w.partials = w.old + run.width
+    if Shape is Wide:
+        listed = <int64_t*>(w.scratch + run.width)
+        w.columns, w.n_columns = listed, 0
+        for position in range(w.count):
+            for column in range(prox.first_column(w.blocks[position]),
+                                prox.first_column(w.blocks[position] + 1)):
+                listed[w.n_columns] = column
+                w.n_columns += 1
+    if w.split:
+        for position in range(w.count * w.me // w.team, w.count * (w.me + 1) // w.team):
+            prefetch_block(run, prox, w.blocks[position], True, True)
+
+
+cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss loss,
+                                Prox prox) noexcept nogil:
+    cdef int64_t position, task, following
+    cdef int band, lane = w.me
+    cdef const double* slopes
+    cdef Segment part
+    while lane < w.lanes:
+        band = run.lane_bands[lane]
+        for position in range(w.n_columns):
+            part = segment(run, w.columns[position], band, run.lane_bands[lane + 1])
+            following = part.end
+            if Shape is not Wide and w.blocks + position + 3 * BURST <= w.last_draw:
+                following = head(run, w.blocks[position + BURST // 2], band)
+                if (w.blocks + position - run.members) & (BURST - 1) == 0:
+                    look_ahead(run, prox, w.blocks + position, band, w.me == 0, w.me == w.team - 1)
+            for task in range(w.tasks):
+                slopes = loss.slopes + task * run.A.n_rows
+                w.partials[lane * run.width + position * w.tasks + task] = (
+                    slopes[part.column] if loss.holds_gradient
+                    else run.A.dot(&run.A, part.column, part.begin, part.end, following, slopes))
+        lane += w.team
+    # Only the first thread touches x; the others learn of it here.
+    if w.me == 0 and not w.split:
+        for position in range(w.n_columns):
+            for task in range(w.tasks):
+                w.old[position * w.tasks + task] = run.x[w.columns[position] * w.tasks + task]
+
+
+cdef inline void wait_for_all(const Run* run, Worker* w) noexcept nogil:
+    if w.team > 1:
+        w.meetings += 1
+        w.stalled += meet(run.posted, w.me, w.team, w.meetings)
+
+
+cdef inline double whole_gradient(const Run* run, const Worker* w, int64_t position,
+                                  int64_t task) noexcept nogil:
+    cdef int64_t lane, slot = position * w.tasks + task
+    cdef double total = w.partials[slot]
+    for lane in range(1, w.lanes):
+        total += w.partials[lane * run.width + slot]
+    if run.rank:
+        total += mixed(run, run.factors + w.columns[position] * run.rank, w.sums + task * run.rank)
+    return total
+
+
+cdef inline void solve_proxes(Shape* shape, const Run* run, Worker* w, Prox prox) noexcept nogil:
+    cdef int64_t position, task, slot
+    for position in range(w.n_columns):
+        for task in range(w.tasks):
+            slot = position * w.tasks + task
+            w.gradient[slot] = whole_gradient(run, w, position, task)
+            if w.scalar:
+                w.new[slot] = scalar_prox(prox.term(w.blocks[slot]), w.old[slot], w.gradient[slot],
+                                          run.v[w.blocks[slot]])
+                if run.chained:
+                    add_to_sums(run, w.blocks[slot], w.new[slot] - w.old[slot], w.sums)
+    if not w.scalar:
+        prox.apply(w.blocks, w.count, w.old, w.gradient, run.v, w.new, w.scratch)
+
+
+cdef inline bint passes_test(Shape* shape, Run* run, Worker* w, Loss loss,
+                             Prox prox) noexcept nogil:
+    """Try the step, and say whether F stays below its start, or below its last value."""
+    cdef int lane
+    cdef double change = prox.change(w.blocks, w.count, w.old, w.new) + try_step(
+        run, loss, w.columns, w.n_columns, w.old, w.new, w.sums, w.me, w.team)
+    wait_for_all(run, w)
+    for lane in range(w.lanes):
+        change += w.partials[(lane + 1) * run.width - 1]
+    if not change <= run.headroom:
+        return False
+    if w.monotone == LEVELSET:
+        run.headroom -= change
+    return True
+
+
+cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss loss,
+                                bint accepted) noexcept nogil:
+    """A tried step is in place already, and is taken back if it was refused."""
+    cdef int64_t position, task, slot
+    cdef double step
+    for position in range(w.n_columns if w.monotone == FREE or not accepted else 0):
+        for task in range(w.tasks):
+            slot = position * w.tasks + task
+            step = w.new[slot] - w.old[slot] if accepted else w.old[slot] - w.new[slot]
+            if step != 0.0:
+                if not run.chained:
+                    add_to_sums(run, w.columns[position], step, w.sums + task * run.rank)
+                move(run, w.columns[position], step, loss.weights if w.quadratic else NULL,
+                     loss.margins + task * run.A.n_rows, w.me, w.team, w.lanes)
+    if not w.quadratic:
+        settle(run, loss, w.columns, w.n_columns, w.old, w.new, w.me, w.team)
+
+
+cdef inline void update_x(Shape* shape, const Run* run, Worker* w, Prox prox,
+                          bint accepted) noexcept nogil:
+    """The first thread moves x, and the last keeps the gradients, to even out their work."""
+    cdef int64_t position, at, _, slot = 0
+    cdef double squares
+    for position in range(w.count if w.me == 0 or w.me == w.team - 1 else 0):
+        at = w.blocks[position] if Shape is not Wide else prox.first(w.blocks[position])
+        squares = 0.0
+        for _ in range(1 if Shape is not Wide else prox.size(w.blocks[position])):
+            if w.me == w.team - 1:
+                run.seen[at] = w.gradient[slot]
+            if w.me == 0 and accepted:
+                run.x[at] = w.new[slot]
+            squares += (w.new[slot] - w.old[slot]) * (w.new[slot] - w.old[slot])
+            at, slot = at + 1, slot + 1
+        w.movement += squares * run.v[w.blocks[position]]
+
+
+cdef inline void update_in_shares(const Run* run, Worker* w, Loss loss, Prox prox) noexcept nogil:
+    """Each thread moves its share of x, and posts each step with its movement and its change
+    of the sums. Then all follow what was posted."""
+    cdef int64_t position, column, k
+    cdef double old
+    cdef double* posted
+    for position in range(w.count * w.me // w.team, w.count * (w.me + 1) // w.team):
+        column, posted = w.blocks[position], run.results + position * (2 + run.rank)
+        old, run.seen[column] = run.x[column], whole_gradient(run, w, position, 0)
+        run.x[column] = scalar_prox(prox.term(column), old, run.seen[column], run.v[column])
+        posted[0] = run.x[column] - old
+        posted[1] = posted[0] * posted[0] * run.v[column]
+        for k in range(run.rank):
+            posted[2 + k] = posted[0] * run.factors[column * run.rank + k]
+    wait_for_all(run, w)
+    for position in range(w.count):
+        posted = run.results + position * (2 + run.rank)
+        if posted[0] != 0.0:
+            w.movement += posted[1]
+            for k in range(run.rank):
+                w.sums[k] += posted[2 + k]
+            move(run, w.blocks[position], posted[0], loss.weights, loss.margins, w.me, w.team,
+                 w.lanes)
 
 
 cdef inline Segment segment(const Run* run, int64_t column, int first_band,
@@ -224,205 +459,6 @@ cdef inline void move(const Run* run, int64_t column, double step, const double*
         part = segment(run, column, run.lane_bands[lane], run.lane_bands[lane + 1])
         run.A.axpy(&run.A, column, part.begin, part.end, step, weights, vector)
         lane += team
-
-
-cdef inline void post_step(const Run* run, Prox prox, int64_t column, int64_t position,
-                           const double* partials, const double* sums) noexcept nogil:
-    """Move one x, and post for all threads its step, its movement and its change of the sums."""
-    cdef double* posted = run.results + position * (2 + run.rank)
-    cdef double old = run.x[column], gradient = partials[position]
-    cdef int64_t k
-    for k in range(1, run.lanes):
-        gradient += partials[k * run.width + position]
-    if run.rank:
-        gradient += mixed(run, run.factors + column * run.rank, sums)
-    run.x[column] = scalar_prox(prox.term(column), old, gradient, run.v[column])
-    run.seen[column], posted[0] = gradient, run.x[column] - old
-    posted[1] = posted[0] * posted[0] * run.v[column]
-    for k in range(run.rank):
-        posted[2 + k] = posted[0] * run.factors[column * run.rank + k]
-
-
-cdef inline double apply_posted(const Run* run, Loss loss, const int64_t* columns, int64_t count,
-                                double* sums, int me, int team) noexcept nogil:
-    """Follow the posted steps, and return their movement."""
-    cdef const double* posted
-    cdef double movement = 0.0
-    cdef int64_t position, k
-    for position in range(count):
-        posted = run.results + position * (2 + run.rank)
-        if posted[0] != 0.0:
-            movement += posted[1]
-            for k in range(run.rank):
-                sums[k] += posted[2 + k]
-            move(run, columns[position], posted[0], loss.weights, loss.margins, me, team, run.lanes)
-    return movement
-
-
-cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
-                  int team) noexcept nogil:
-    cdef Run run = result[0]
-    cdef const Matrix* A = &run.A
-    cdef double* gradient = run.private + me * run.private_size
-    cdef double* new = gradient + run.width
-    cdef double* scratch = new + run.width
-    cdef int64_t* listed = <int64_t*>(scratch + run.width)
-    cdef double* sums = scratch + 2 * run.width
-    cdef const double* weights = loss.weights if loss.quadratic else NULL
-    cdef const int64_t* last_draw = run.members + run.bounds[run.n_sets] - 1
-    cdef const int64_t* blocks
-    if A.starts[A.n_columns] + 8 * A.n_columns < CACHED:
-        last_draw = run.members
-    cdef const int64_t* columns
-    cdef double* old
-    cdef double* partials
-    cdef double step, total, change, movement = 0.0, earlier = 0.0, last_movement = -1.0
-    cdef int64_t k, count, n_columns, position, column, following, task, slot, _
-    cdef int64_t tasks = 1, meetings = 0, stalled = 0, done = 0
-    cdef int64_t pass_end = run.bounds[0] + run.pass_size
-    cdef int lane, band, end_band, lanes = run.lanes, monotone = run.monotone
-    cdef bint scalar = prox.scalar, quadratic = loss.quadratic
-    cdef double registers[4]
-    cdef bint accepted
-    cdef Segment part
-    cdef bint split = False
-    if Shape is Narrow:
-        split = run.split
-    if Shape is Wide:
-        tasks = prox.n_tasks
-    if Shape is Single:
-        me, team, lanes, monotone, scalar, quadratic = 0, 1, 1, FREE, True, True
-        gradient, new = &registers[0], &registers[1]
-    for slot in range(tasks * run.rank):
-        sums[slot] = run.sums[slot]
-
-    for k in range(run.n_sets):
-        columns = blocks = run.members + run.bounds[k]
-        n_columns = count = run.bounds[k + 1] - run.bounds[k]
-        if Shape is Wide:
-            columns, n_columns = listed, 0
-            for position in range(count):
-                for column in range(prox.first_column(blocks[position]),
-                                    prox.first_column(blocks[position] + 1)):
-                    listed[n_columns] = column
-                    n_columns += 1
-        old = run.shared + (k & 1) * (lanes + 1) * run.width
-        partials = old + run.width
-        if Shape is Single:
-            n_columns, count, old, partials = 1, 1, &registers[2], &registers[3]
-
-        if split:
-            for position in range(count * me // team, count * (me + 1) // team):
-                prefetch_block(&run, prox, blocks[position], True, True)
-
-        # Every gradient of the set is taken at the same x.
-        lane = me
-        while lane < lanes:
-            band, end_band = run.lane_bands[lane], run.lane_bands[lane + 1]
-            for position in range(n_columns):
-                part = segment(&run, columns[position], band, end_band)
-                following = part.end
-                if Shape is not Wide and blocks + position + 3 * BURST <= last_draw:
-                    following = head(&run, blocks[position + BURST // 2], band)
-                    if (run.bounds[k] + position) & (BURST - 1) == 0:
-                        look_ahead(&run, prox, blocks + position, band, me == 0, me == team - 1)
-                for task in range(tasks):
-                    if loss.holds_gradient:
-                        total = loss.slopes[task * A.n_rows + part.column]
-                    else:
-                        total = A.dot(A, part.column, part.begin, part.end, following,
-                                      loss.slopes + task * A.n_rows)
-                    partials[lane * run.width + position * tasks + task] = total
-            lane += team
-        # Only the first thread touches x; the others learn of it here.
-        if me == 0 and not split:
-            for position in range(n_columns):
-                for task in range(tasks):
-                    old[position * tasks + task] = run.x[columns[position] * tasks + task]
-        if team > 1:
-            meetings += 1
-            stalled += meet(run.posted, me, team, meetings)
-
-        if split:
-            for position in range(count * me // team, count * (me + 1) // team):
-                post_step(&run, prox, blocks[position], position, partials, sums)
-            if team > 1:
-                meetings += 1
-                stalled += meet(run.posted, me, team, meetings)
-            movement += apply_posted(&run, loss, blocks, count, sums, me, team)
-            count = n_columns = 0  # nothing is left for the phases below
-
-        for position in range(n_columns):
-            for task in range(tasks):
-                slot = position * tasks + task
-                total = partials[slot]
-                for lane in range(1, lanes):
-                    total += partials[lane * run.width + slot]
-                if run.rank:
-                    total += mixed(&run, run.factors + columns[position] * run.rank,
-                                   sums + task * run.rank)
-                gradient[slot] = total
-                if scalar:
-                    new[slot] = scalar_prox(prox.term(blocks[slot]), old[slot], total,
-                                            run.v[blocks[slot]])
-                    if run.chained:
-                        add_to_sums(&run, blocks[slot], new[slot] - old[slot], sums)
-        if not scalar:
-            prox.apply(blocks, count, old, gradient, run.v, new, scratch)
-
-        accepted = True
-        if monotone != FREE:
-            change = (prox.change(blocks, count, old, new)
-                      + try_step(&run, loss, columns, n_columns, old, new, sums, me, team))
-            if team > 1:
-                meetings += 1
-                stalled += meet(run.posted, me, team, meetings)
-            for lane in range(lanes):
-                change += partials[(lane + 1) * run.width - 1]
-            accepted = change <= run.headroom
-            if accepted and monotone == LEVELSET:
-                run.headroom -= change
-
-        # A tried step is in place already, and is taken back if it was refused.
-        for position in range(n_columns if monotone == FREE or not accepted else 0):
-            for task in range(tasks):
-                slot = position * tasks + task
-                step = new[slot] - old[slot] if accepted else old[slot] - new[slot]
-                if step != 0.0:
-                    if not run.chained:
-                        add_to_sums(&run, columns[position], step, sums + task * run.rank)
-                    move(&run, columns[position], step, weights, loss.margins + task * A.n_rows,
-                         me, team, lanes)
-        if not quadratic:
-            settle(&run, loss, columns, n_columns, old, new, me, team)
-
-        # The last thread keeps the records, to even out the first one's care of x.
-        if me == 0 or me == team - 1:
-            slot = 0
-            for position in range(count):
-                column = blocks[position] if Shape is not Wide else prox.first(blocks[position])
-                total = 0.0
-                for _ in range(1 if Shape is not Wide else prox.size(blocks[position])):
-                    if me == team - 1:
-                        run.seen[column] = gradient[slot]
-                    if me == 0 and accepted:
-                        run.x[column] = new[slot]
-                    total += (new[slot] - old[slot]) * (new[slot] - old[slot])
-                    column, slot = column + 1, slot + 1
-                movement += total * run.v[blocks[position]]
-        done += 1
-        if run.bounds[done] >= pass_end:
-            earlier, last_movement, movement = earlier + movement, movement, 0.0
-            pass_end += run.pass_size
-            if last_movement <= run.enough:
-                break
-
-    run.posted[me * SPACING + 1] = stalled
-    if me == 0:
-        for slot in range(tasks * run.rank):
-            run.sums[slot] = sums[slot]
-        result.n_sets, result.headroom = done, run.headroom
-        result.movement, result.last_movement = earlier + movement, last_movement
 
 
 cdef double try_step(const Run* run, Loss loss, const int64_t* columns, int64_t n_columns,

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._typing import Floats, Indices
 from .design import Design
+from .gram import block_grams
 
 
 class Blocks:
@@ -15,6 +16,7 @@ class Blocks:
 
     def __init__(self, n_columns: int, starts: Indices | None = None) -> None:
         self.starts = None if starts is None or len(starts) == n_columns + 1 else starts
+        self.n_columns = n_columns
         self.count = n_columns if self.starts is None else len(self.starts) - 1
         self.all = np.arange(self.count, dtype=np.int64)
 
@@ -24,6 +26,9 @@ class Blocks:
 
     def columns(self, blocks: Indices) -> Indices:
         return blocks if self.starts is None else ranges(self.starts, blocks)
+
+    def coordinates(self, blocks: Indices, n_tasks: int) -> Indices:
+        return (self.columns(blocks)[:, None] * n_tasks + np.arange(n_tasks)).ravel()
 
     def total(self, values: Floats, blocks: Indices) -> Floats:
         """Sum `values`, given for ``columns(blocks)``, within each block."""
@@ -67,7 +72,7 @@ class Spectra:
         sizes = self.blocks.sizes[chosen]
         for size in np.unique(sizes):
             batch = chosen[sizes == size]
-            values, vectors = np.linalg.eigh(self.design.block_grams(self.starts[batch], size))
+            values, vectors = np.linalg.eigh(block_grams(self.design, self.starts[batch], size))
             largest = np.maximum(values[:, -1], 0.0)
             # A floor keeps a singular block's norm positive definite, and only adds caution.
             relative = np.maximum(values / np.maximum(largest, 1e-300)[:, None], 1e-12)
@@ -75,3 +80,7 @@ class Spectra:
             self.eigenvalues[ranges(self.starts, batch)] = relative.ravel()
             self.vectors[ranges(self.offsets, batch)] = vectors.transpose(0, 2, 1).ravel()
         self.known[chosen] = True
+
+
+def spectra_of(design: Design, blocks: Blocks) -> Spectra:
+    return design.remember("spectra", lambda: Spectra(design, blocks))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,75 +10,19 @@ import scipy.sparse as sp
 from sklearn.utils import check_array
 
 from .._typing import Floats, MatrixLike
-
-_FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+from .frames import FLOATS, from_sparse_frame, is_sparse_frame
 
 
 def check_matrix(X: MatrixLike, estimator: Any = None) -> MatrixLike:
     """Return X as a float array, or as CSR or CSC. The entries are checked by `Data`."""
-    if hasattr(X, "iloc") and X.ndim == 2 and any(map(_is_sparse_type, X.dtypes)):
-        X = _from_sparse_frame(X)
+    if is_sparse_frame(X):
+        X = from_sparse_frame(X)
     if sp.issparse(X):
         return _check_sparse(X)
-    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in _FLOATS:
+    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in FLOATS:
         return X
     return check_array(
-        X, dtype=list(_FLOATS), ensure_all_finite=False, estimator=estimator, input_name="X"
-    )
-
-
-def _is_sparse_type(dtype: Any) -> bool:
-    return hasattr(dtype, "fill_value")
-
-
-def _from_sparse_frame(frame: Any) -> MatrixLike:
-    """A pandas frame with sparse columns, as CSC."""
-    from pandas import isna
-
-    blanks_are_zeros = cache(lambda: _converts_to_coo(frame))
-    rows, values = [], []
-    for name, column in frame.items():
-        array = column.array
-        if _is_sparse_type(array.dtype):
-            blank = isna(array.fill_value)
-            if blank and array.npoints < len(array) and not blanks_are_zeros():
-                raise ValueError(
-                    f"Input X contains NaN: it is the fill value of the sparse column {name!r}. "
-                    "If it stands for zero, call X.fillna(0)."
-                )
-            if blank or array.fill_value == 0:
-                rows.append(array.sp_index.to_int_index().indices)
-                values.append(_as_floats(array.sp_values))
-                continue
-            column = np.asarray(array)  # what it leaves out is not zero
-        dense = _as_floats(column)
-        rows.append(np.flatnonzero(dense))
-        values.append(dense[rows[-1]])
-    starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
-    index_type = np.int32 if starts[-1] < 2**31 and len(frame) < 2**31 else np.int64
-    indices = np.concatenate(rows, dtype=index_type), starts.astype(index_type)
-    return sp.csc_array((np.concatenate(values), *indices), frame.shape)
-
-
-def _converts_to_coo(frame: Any) -> bool:
-    """Whether scikit-learn would read a fill value of NaN as zero, which it leaves to pandas.
-
-    pandas 3.0 gives that fill value to a sparse matrix's zeros. Other versions mean "missing".
-    """
-    if not all(map(_is_sparse_type, frame.dtypes)):
-        return False
-    try:
-        frame.iloc[:1].sparse.to_coo()
-    except (TypeError, ValueError):
-        return False
-    return True
-
-
-def _as_floats(values: Any) -> Any:
-    if type(values) is np.ndarray and values.dtype.kind in "biuf":
-        return values if values.dtype in _FLOATS else values.astype(np.float64)
-    return check_array(
-        values, dtype=list(_FLOATS), ensure_2d=False, ensure_all_finite=False, ensure_min_samples=0
+        X, dtype=list(FLOATS), ensure_all_finite=False, estimator=estimator, input_name="X"
     )
 
 
@@ -224,3 +167,18 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats | None:
     if not weights.any():
         raise ValueError("Every sample_weight is zero: at least one must be non-zero.")
     return weights
+
+
+def check_vector(values: Any, length: int, name: str) -> Floats:
+    """One number stands for all."""
+    vector = check_floats(values, name)
+    if vector.shape not in ((), (length,)):
+        raise ValueError(f"{name} must have shape ({length},), got {vector.shape}.")
+    return np.broadcast_to(vector, length).copy()
+
+
+def check_signs(y: Any, length: int) -> Floats:
+    signs = check_vector(y, length, "y")
+    if (np.abs(signs) != 1).any():
+        raise ValueError("The labels y must be -1 or 1.")
+    return signs

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from .. import _prices as prices
 from .._core.columns import Columns
 from .._core.gram import transpose
 from .._core.scan import Fault, partition, scan
@@ -14,7 +15,6 @@ from .._threads import count_threads, team_for
 from .._typing import Floats, Indices, MatrixLike
 from .checks import not_finite, out_of_range
 
-ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
 LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
 
 
@@ -51,7 +51,7 @@ class Data:
         self.by_features = X.format == "csc" if self.sparse else X.flags.f_contiguous
         columns = _view(X, self.by_features)
         self.n_entries = int(columns.starts[-1])
-        useful = self.n_entries // ENTRIES_PER_THREAD
+        useful = self.n_entries // prices.ENTRIES_PER_THREAD
         self.threads = min(useful, count_threads(n_jobs)) if useful > 1 else 1
         self.stored = Side(columns, self.threads)
 

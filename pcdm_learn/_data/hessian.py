@@ -11,11 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import _prices as prices
 from .._typing import EPSILON, Floats, Indices
-from .design import FLOP_COST, Design
-
-LARGEST_FACTOR = 4000
-SMALL_FACTOR = 300  # factored whatever the cost, since users expect all digits
+from .design import Design
+from .gram import gram_cost, gram_of, whole_gram
 
 
 def sum_error(n_terms: int) -> float:
@@ -49,10 +48,8 @@ class Hessian(ABC):
 
 def factor_cost(design: Design, columns: Indices, n_tasks: int = 1) -> float:
     """Of building and factoring the Hessian of some columns."""
-    size = len(columns) * n_tasks
-    if size > LARGEST_FACTOR:
-        return np.inf
-    return max(1, n_tasks * (n_tasks - 1) / 2) * design.gram_cost(columns) + FLOP_COST * size**3 / 3
+    grams = max(1, n_tasks * (n_tasks - 1) / 2) * gram_cost(design, columns)
+    return grams + prices.cholesky_cost(len(columns) * n_tasks)
 
 
 class GramHessian(Hessian):
@@ -69,7 +66,7 @@ class GramHessian(Hessian):
         super().__init__(design.norms[columns], offsets, design.n_rows)
 
     def matrix(self) -> Floats:
-        return self.design.whole_gram() if self.whole else self.design.gram(self.columns)
+        return whole_gram(self.design) if self.whole else gram_of(self.design, self.columns)
 
     def times(self, vector: Floats) -> Floats:
         return self.design.gradient(*self.image(vector), self.columns)[:, 0]

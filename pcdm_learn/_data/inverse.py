@@ -11,12 +11,12 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpocon, dpotrf, dpotrs, dpstrf
 from scipy.sparse.linalg import splu
 
+from .. import _prices as prices
 from .._core.gram import with_unit_diagonal
 from .._typing import Floats, Indices
 from .design import Design
 from .hessian import GramHessian, Hessian
 
-SPARSE_ROW = 20  # entries in a row of the Hessian; with more, its factor fills in
 LEAST_PIVOT = 1e-8  # at unit diagonal; a smaller one has lost half of its digits
 
 
@@ -47,15 +47,20 @@ def _invert_sparse(design: Design, l2: Floats) -> Inverse | None:
     """A sparse factorisation, if the Hessian is large, very sparse and far from singular."""
     size, entries = design.n_columns, design.columns.starts[-1]
     plain = not (design.dense or len(design.mix)) and design.weights is None
-    if not (plain and size > 300 and entries <= SPARSE_ROW * size and (design.norms + l2).all()):
+    if not (
+        plain
+        and size > prices.SMALL_FACTOR
+        and entries <= prices.SPARSE_ROW * size
+        and (design.norms + l2).all()
+    ):
         return None
     scale = 1 / np.sqrt(design.norms + l2)
     A = design.as_matrix()
-    if np.sum(np.bincount(A.indices) ** 2) > 10 * SPARSE_ROW * size:
+    if np.sum(np.bincount(A.indices) ** 2) > 10 * prices.SPARSE_ROW * size:
         return None
     A = sp.csc_array((A.data * np.repeat(scale, np.diff(A.indptr)), A.indices, A.indptr), A.shape)
     hessian = sp.csc_array(A.T @ A + sp.diags(l2 * scale**2))
-    if hessian.nnz > SPARSE_ROW * size:
+    if hessian.nnz > prices.SPARSE_ROW * size:
         return None
     try:
         factor = splu(hessian, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

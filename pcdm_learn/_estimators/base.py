@@ -14,10 +14,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.checks import check_floats, check_matrix, check_sample_weight
 from .._data.data import Data
+from .._docstrings import documented
+from .._loop.fit import Fit
+from .._loop.results import history_of, reported_v, route_of, warn_about
+from .._loop.run import Run
+from .._loop.stopping import Outcome
+from .._models.model import Model
+from .._paper.algorithm import Method
+from .._paper.options import Options
+from .._paper.steps import Resources
+from .._planner.build import start
 from .._solution import Solution
-from .._solver.fit import Fit, Pose, history_of, reported_v, warn_about
-from .._solver.loop import Outcome, Run
-from .._solver.options import Options
 from .._threads import serial_blas
 from .._typing import Floats, MatrixLike
 from .._validation import check_flag
@@ -27,22 +34,48 @@ from .sklearn_callbacks import CallbackSupportMixin, report_to_sklearn, with_cal
 from .sparsity import as_dense
 
 PICKLE_FORMAT = 2
+OF_THE_RUNS = ("converged_", "certified_", "route_", "n_iter_", "tau_", "eso_", "v_", "history_")
+
+Models = tuple[Callable[[int], Model], int]  # the model of each problem, and their number
 
 
 class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
-    """A subclass states its problems in `_pose` and names their solutions in `_attributes`."""
+    """A subclass states its problems in `_models` and names their solutions in `_attributes`."""
 
     fit_intercept: bool
     warm_start: bool
     coef_: Floats
     intercept_: Any
+    objective_: float
+    dual_gap_: float
+    converged_: bool
+    certified_: bool
+    route_: str
+    n_iter_: int
+    tau_: int
+    eso_: str
+    v_: Floats
+    history_: dict[str, Any]
     n_features_in_: int
+    feature_names_in_: Any
 
-    def _keep(self, parameters: dict[str, Any]) -> None:
-        """Store the ``locals()`` of ``__init__`` untouched, as scikit-learn requires."""
-        self.__dict__.update(
-            {k: v for k, v in parameters.items() if k not in ("self", "__class__")}
-        )
+    def _set_steps(
+        self, tau: float | str, eso: Any, sampling: Any, accelerate: bool, monotone: str | None
+    ) -> None:
+        self.tau, self.eso, self.sampling = tau, eso, sampling
+        self.accelerate, self.monotone = accelerate, monotone
+
+    def _set_limits(
+        self,
+        n_init: int,
+        max_iter: int | None,
+        check_every: int | str,
+        n_jobs: int | None,
+        random_state: Any,
+        verbose: int,
+    ) -> None:
+        self.n_init, self.max_iter, self.check_every = n_init, max_iter, check_every
+        self.n_jobs, self.random_state, self.verbose = n_jobs, random_state, verbose
 
     @abstractmethod
     def _check_parameters(self) -> None: ...
@@ -51,32 +84,21 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     def _check_targets(self, y: Any, weights: Floats | None, n_samples: int) -> Any: ...
 
     @abstractmethod
-    def _pose(self, X: Data, y: Any, weights: Floats | None, options: Options) -> tuple[Pose, int]:
-        """Return the function that poses each problem, and the number of problems."""
+    def _models(self, X: Data, y: Any, weights: Floats | None) -> Models: ...
 
     @abstractmethod
     def _attributes(self, solutions: Sequence[Solution], y: Any) -> dict[str, Any]: ...
 
     @with_callbacks
+    @documented
     def fit(self, X: MatrixLike, y: Any, sample_weight: Any = None, callback: Any = None) -> Self:
         """Fit the model until its duality gap certifies it.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples. They are never changed, and never made dense.
-        y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The targets; a regressor takes several.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Non-negative weights. An integer weight acts as so many copies of its sample.
-        callback : callable or list of callables, default=None
-            Called with a :class:`~pcdm_learn.callbacks.FitState` at every gap check. A true
-            return value stops the fit.
+        %(fit)s
 
-        Returns
-        -------
-        self : object
-            The fitted model. If `fit` raises, the model stays as it was.
+        %(fit_returns)s
         """
         return self._fit_or_keep(self._solve, X, y, sample_weight, callback)
 
@@ -139,7 +161,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _run(self, fit: Fit, data: Any, targets: Any, weights: Any, given: Any) -> list[Run]:
         """Solve the problems, and set the fitted attributes. `given` is `fit`'s own input."""
-        pose, count = self._pose(data, targets, weights, fit.options)
+        model_of, count = self._models(data, targets, weights)
         latest: dict[int, tuple[Solution, float, float]] = {}
 
         def attributes_at(state: FitState) -> dict[str, Any]:
@@ -153,21 +175,29 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
                 "dual_gap_": sum(gap for _, _, gap in latest.values()),
             }
 
-        for name in ("converged_", "certified_", "n_iter_", "tau_", "eso_", "v_", "history_"):
+        for name in OF_THE_RUNS:
             self.__dict__.pop(name, None)  # callbacks must not see those of an earlier fit
         X, y, sample_weight = given
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
-            runs = fit.run_all(pose, count, data.threads, data.n_entries)
+            runs = fit.run_all(
+                lambda k, means: self._start(model_of(k), means),
+                count,
+                data.threads,
+                data.n_entries,
+            )
             self.__dict__.update(self._attributes([run.solution for run in runs], targets))
             self.objective_ = float(sum(run.objective for run in runs))
             self.dual_gap_ = float(sum(run.gap for run in runs))
             self.converged_ = all(run.converged for run in runs)
             self.certified_ = all(run.outcome is Outcome.CERTIFIED for run in runs)
-            self.n_iter_ = max(run.epochs for run in runs)
+            self.route_, self.n_iter_ = route_of(runs), max(run.epochs for run in runs)
             self.tau_, self.eso_, self.v_ = runs[-1].tau, runs[-1].eso, reported_v(runs[-1])
             self.history_ = history_of(runs)
         return runs
+
+    def _start(self, model: Model, resources: Resources) -> Method:
+        return start(model, resources)
 
     def _scores(self, X: MatrixLike) -> Floats:
         check_is_fitted(self, "coef_")
@@ -187,6 +217,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         if (version := state.pop("_pcdm_format")) > PICKLE_FORMAT:
             raise ValueError("This model was pickled by a newer pcdm_learn: upgrade to load it.")
         if version < 2 and "converged_" in state:
+            state["route_"] = "unrecorded"
             state["certified_"] = state["converged_"] and not _left_columns_unpenalised(state)
         super().__setstate__(state)
 

@@ -12,6 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.checks import check_length, check_weights
+from .._docstrings import documented
 from .._solution import Solution
 from .._typing import Floats, Indices, Mask, MatrixLike
 from .._validation import ParameterError
@@ -133,13 +134,11 @@ class PCDMClassifier(ClassifierMixin, PCDMEstimator):
         self.coef_ = as_dense(self.coef_)
         return self
 
+    @documented
     def decision_function(self, X: MatrixLike) -> Floats:
         """Return the linear scores.
 
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
+        %(X)s
 
         Returns
         -------
@@ -149,13 +148,11 @@ class PCDMClassifier(ClassifierMixin, PCDMEstimator):
         scores = self._scores(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
+    @documented
     def predict(self, X: MatrixLike) -> Any:
         """Predict the class of the highest score.
 
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
+        %(X)s
 
         Returns
         -------

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,27 +14,22 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 
+from .. import _prices as prices
 from .._data.data import Data
+from .._docstrings import documented
+from .._loop.fit import Fit
+from .._loop.results import warn_about
+from .._loop.run import Run
 from .._progress import counting_folds
-from .._solver.fit import Fit, warn_about
-from .._solver.loop import Run
 from .._typing import Floats, Indices, MatrixLike
 from .._validation import ParameterError, check_flag, check_number
 from .base import PCDMEstimator
 from .sklearn_callbacks import with_callbacks
 
-# Below this, folds spend their time in Python, and threads would queue for the GIL.
-PARALLEL_ENTRIES = 1_000_000
-
 # Takes a quiet fit, the indices of the split and of l1_ratio, and the threads it may use.
 # Yields for each penalty, from the strongest, its run and its validation loss.
 Fold = Callable[[Fit, int, int, int], Iterator[tuple[Run, float]]]
-
-
-class Split(NamedTuple):
-    train: Indices
-    test: Indices
-    for_scorer: dict[str, Any]  # its arguments, for all samples
+Split = tuple[Indices, Indices]  # the rows to train on, and to test on
 
 
 def check_ratios(name: str, given: Any) -> list[float]:
@@ -65,6 +60,7 @@ class CrossValidated(PCDMEstimator):
     one_standard_error: bool
 
     @with_callbacks
+    @documented
     def fit(
         self,
         X: MatrixLike,
@@ -91,10 +87,7 @@ class CrossValidated(PCDMEstimator):
         **params : dict
             With scikit-learn's metadata routing enabled, what the splitter or scorer requests.
 
-        Returns
-        -------
-        self : object
-            The fitted model. If `fit` raises, the model stays as it was.
+        %(fit_returns)s
         """
 
         def solve(fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
@@ -105,10 +98,10 @@ class CrossValidated(PCDMEstimator):
             splitter = check_cv(self.cv, split_by, classifier=is_classifier(self))
             for_splitter, for_scorer = self._route(weights, groups, params)
             rows, parts = np.arange(data.shape[0]), splitter.split(matrix, split_by, **for_splitter)
-            splits = [Split(rows[train], rows[test], for_scorer) for train, test in parts]
-            if not splits or not all(len(split.train) and len(split.test) for split in splits):
+            splits = [(rows[train], rows[test]) for train, test in parts]
+            if not splits or not all(len(train) and len(test) for train, test in splits):
                 raise ValueError("cv must give at least one split, and no empty part.")
-            self._search(fit, matrix, data, targets, weights, splits)
+            self._search(fit, matrix, data, targets, weights, splits, for_scorer)
             return self._run(fit, data, targets, weights, (X, y, sample_weight))
 
         return self._fit_or_keep(solve, X, y, sample_weight, callback)
@@ -153,6 +146,7 @@ class CrossValidated(PCDMEstimator):
         y: Any,
         weights: Floats | None,
         splits: list[Split],
+        for_scorer: dict[str, Any],
     ) -> None: ...
 
     def _losses(
@@ -160,7 +154,7 @@ class CrossValidated(PCDMEstimator):
     ) -> Floats:
         """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
         jobs = [(ratio, index) for ratio in range(shape[0]) for index in range(len(splits))]
-        side_by_side = len(jobs) > 1 and data.n_entries >= PARALLEL_ENTRIES
+        side_by_side = len(jobs) > 1 and data.n_entries >= prices.SIDE_BY_SIDE_FOLDS
         workers = min(data.threads, len(jobs)) if side_by_side else 1
         losses, runs = np.empty((*shape, len(splits))), []
 

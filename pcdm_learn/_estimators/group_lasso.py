@@ -8,19 +8,22 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._data.blocks import Blocks
 from .._data.checks import check_strengths
-from .._data.data import Data, reordered
-from .._data.design import primal_design, side_design
+from .._data.data import Data
+from .._data.features import Features
 from .._data.groups import parse_groups
 from .._docstrings import documented
-from .._problems.elastic_net import ElasticNet
-from .._problems.group import GroupLasso
+from .._models.losses.squared import SquaredLoss
+from .._models.model import Model
+from .._models.penalties.group import GroupPenalty
 from .._solution import Solution
-from .._solver.fit import EngineFor, Pose, Posed, with_method
-from .._solver.options import Options
 from .._typing import Floats
-from .._validation import check_flag, check_number
+from .._validation import (
+    check_flag,
+    check_number,
+)
+from .base import Models
+from .elastic_net import ElasticNet
 from .regressor import SparseRegressor, target_rows
 
 
@@ -89,37 +92,39 @@ class PCDMGroupLasso(SparseRegressor):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.groups, self.alpha, self.group_weights = groups, alpha, group_weights
+        self.l1_ratio, self.fit_intercept, self.positive = l1_ratio, fit_intercept, positive
+        self.tol, self.warm_start = tol, warm_start
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
     def _check_parameters(self) -> None:
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         check_flag("positive", self.positive)
 
-    def _pose(
-        self, X: Data, y: Floats, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
+    def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
         (blocks, order), targets = parse_groups(self.groups, X.shape[1]), target_rows(y)
+        features = Features(X, weights, self.fit_intercept, order=order)
         given = 1.0 if self.group_weights is None else self.group_weights
         strengths = check_strengths(given, blocks.count, "group_weights")
-        alpha, l1_ratio = float(self.alpha), float(self.l1_ratio)
+        alpha, l1_ratio, total = float(self.alpha), float(self.l1_ratio), features.total_weight
         strengths[np.isfinite(strengths)] *= alpha * (1 - l1_ratio)
-        penalty = strengths, alpha * l1_ratio, self.positive
-        design = side_design(reordered(X.features, order), weights, self.fit_intercept)
-        starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
+        terms = {"l1": total * (alpha * l1_ratio), "lower": 0.0 if self.positive else -np.inf}
+        penalty = GroupPenalty(blocks, total * strengths, 1, **terms)
+        starts = self._warm_starts(len(targets), X.shape[1])
 
-        def pose(index: int, engine_for: EngineFor) -> Posed:
-            target, start = targets[index], starts[index]
-            problem = GroupLasso(design, target, blocks, order, *penalty, options.automatic, start)
-            return with_method(problem, engine_for)
+        def model(k: int) -> Model:
+            loss = SquaredLoss(targets[k, None], weights)
+            return Model(features, loss, penalty, 1 / total, starts[k], "features")
 
-        return pose, len(targets)
+        return model, len(targets)
 
 
 @documented
@@ -172,32 +177,31 @@ class PCDMMultiTaskLasso(SparseRegressor):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.alpha, self.fit_intercept, self.tol = alpha, fit_intercept, tol
+        self.warm_start = warm_start
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
     def _check_parameters(self) -> None:
         check_number("alpha", self.alpha)
 
-    def _pose(
-        self, X: Data, y: Floats, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
+    def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
         if y.ndim == 1:
             raise ValueError("For mono-task outputs, use PCDMLasso: y must be 2D here.")
-        model = ElasticNet(Blocks(X.shape[1]), 1.0, False, 1.0)
-        design = primal_design(X, weights, self.fit_intercept)
         rows = self._warm_rows("coef_", (y.shape[1], X.shape[1]))
-        start = None if rows[0] is None else np.array(rows).T
-
-        def pose(index: int, engine_for: EngineFor) -> Posed:
-            problem = model.problem(design, target_rows(y), float(self.alpha), start)
-            return with_method(problem, engine_for)
-
-        return pose, 1
+        features, start = (
+            Features(X, weights, self.fit_intercept),
+            None if rows[0] is None else np.array(rows),
+        )
+        return lambda _: ElasticNet(features, target_rows(y), 1.0, start=start).at(
+            float(self.alpha)
+        ), 1
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         ((coef, intercept, _),) = solutions

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Self
 
-from .._data.blocks import Blocks
 from .._data.data import Data
-from .._data.design import primal_design
+from .._data.features import Features
 from .._docstrings import documented
-from .._problems.elastic_net import ElasticNet, check_penalty_weights
 from .._solution import Solution
-from .._solver.fit import EngineFor, Pose, Posed, with_method
-from .._solver.options import Options
 from .._typing import Floats, MatrixLike
-from .._validation import check_flag, check_number
+from .._validation import (
+    check_flag,
+    check_number,
+)
+from .base import Models
+from .elastic_net import ElasticNet
 from .regressor import SparseRegressor, target_rows
 from .sparsity import PenaltyName
 
@@ -35,29 +36,25 @@ class ElasticNetModel(SparseRegressor):
         """α and `l1_ratio`."""
         return float(self.alpha), float(self.l1_ratio)
 
-    def _model(self, n_features: int, l1_ratio: float) -> ElasticNet:
-        weights = check_penalty_weights(self.penalty_weights, n_features)
-        return ElasticNet(Blocks(n_features), l1_ratio, self.positive, weights)
+    def _net(
+        self, features: Features, y: Floats, l1_ratio: float, start: Floats | None = None
+    ) -> ElasticNet:
+        return ElasticNet(features, y[None], l1_ratio, self.positive, self.penalty_weights, start)
 
-    def _pose(
-        self, X: Data, y: Floats, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
-        alpha, l1_ratio = self._penalty()
-        model, targets = self._model(X.shape[1], l1_ratio), target_rows(y)
-        design = primal_design(X, weights, self.fit_intercept)
+    def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
+        (alpha, l1_ratio), targets = self._penalty(), target_rows(y)
+        features = Features(X, weights, self.fit_intercept)
         starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
-
-        def pose(index: int, engine_for: EngineFor) -> Posed:
-            problem = model.problem(design, targets[index, None], alpha, starts[index])
-            return with_method(problem, engine_for)
-
-        return pose, len(targets)
+        return lambda k: self._net(features, targets[k], l1_ratio, starts[k]).at(alpha), len(
+            targets
+        )
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         return super()._attributes(solutions, y) | {"_l1_ratio_": self._penalty()[1]}
 
 
 class TakesCheckInput(ElasticNetModel):
+    @documented
     def fit(
         self,
         X: MatrixLike,
@@ -71,22 +68,11 @@ class TakesCheckInput(ElasticNetModel):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples. They are never changed, and never made dense.
-        y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The targets.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Non-negative weights. An integer weight acts as so many copies of its sample.
-        callback : callable or list of callables, default=None
-            Called with a :class:`~pcdm_learn.callbacks.FitState` at every gap check. A true
-            return value stops the fit.
+        %(fit)s
         check_input : bool, default=True
             Has no effect: X is checked in a pass that the solver needs anyway.
 
-        Returns
-        -------
-        self : object
-            The fitted model. If `fit` raises, the model stays as it was.
+        %(fit_returns)s
         """
         return super().fit(X, y, sample_weight, callback)
 
@@ -142,13 +128,16 @@ class PCDMLasso(TakesCheckInput):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.alpha, self.fit_intercept, self.positive = alpha, fit_intercept, positive
+        self.penalty_weights, self.tol, self.warm_start = penalty_weights, tol, warm_start
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
 
 @documented
@@ -203,10 +192,14 @@ class PCDMElasticNet(TakesCheckInput):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
+        self.positive, self.penalty_weights, self.tol = positive, penalty_weights, tol
+        self.warm_start = warm_start
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)

@@ -9,13 +9,16 @@ import numpy as np
 from sklearn.utils import column_or_1d
 
 from .._data.data import Data
-from .._data.design import primal_design
+from .._data.features import Features
+from .._data.sides import primal_design
 from .._docstrings import documented
-from .._problems.path import alpha_grid, follow_path
-from .._solver.fit import Fit
-from .._solver.loop import Run
+from .._loop.fit import Fit
+from .._loop.run import Run
+from .._planner.paths import follow_path
 from .._typing import Floats, MatrixLike
-from .._validation import check_flag
+from .._validation import (
+    check_flag,
+)
 from .folds import CrossValidated, Split, check_ratios, take_rows, take_weights
 from .lasso import ElasticNetModel
 
@@ -23,6 +26,10 @@ from .lasso import ElasticNetModel
 class ElasticNetSearch(CrossValidated, ElasticNetModel):
     alphas: Any
     eps: float
+    alpha_: float
+    l1_ratio_: float
+    alphas_: Floats
+    mse_path_: Floats
 
     def _check_parameters(self) -> None:
         check_ratios("l1_ratio", self.l1_ratio)
@@ -42,21 +49,20 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         y: Floats,
         weights: Floats | None,
         splits: list[Split],
+        for_scorer: dict[str, Any],
     ) -> None:
         ratios = check_ratios("l1_ratio", self.l1_ratio)
-        models = [self._model(data.shape[1], ratio) for ratio in ratios]
-        whole = primal_design(data, weights, self.fit_intercept)
-        grids = np.array([alpha_grid(self.alphas, self.eps, m, whole, y[None]) for m in models])
+        whole = Features(data, weights, self.fit_intercept)
+        grids = np.array(
+            [self._net(whole, y, ratio).grid(self.alphas, self.eps) for ratio in ratios]
+        )
 
         def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
-            train, test, _ = splits[split]
-            seen = Data(take_rows(X, train), threads)
-            design = primal_design(seen, take_weights(weights, train), self.fit_intercept)
+            train, test = splits[split]
+            seen = Data(take_rows(X, train), threads), take_weights(weights, train)
+            net = self._net(Features(*seen, self.fit_intercept), y[train], ratios[ratio])
             error_of = _squared_error(take_rows(X, test), y[test], take_weights(weights, test))
-            runs = follow_path(
-                fit, models[ratio], design, y[None, train], grids[ratio], None, threads
-            )
-            return ((run, error_of(run)) for run in runs)
+            return ((run, error_of(run)) for run in follow_path(fit, net.at, grids[ratio], threads))
 
         errors = self._losses(fit, data, fold, splits, grids.shape)
         ratio, step = self._choose(errors)
@@ -133,13 +139,17 @@ class PCDMLassoCV(ElasticNetSearch):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.alphas, self.eps, self.cv = alphas, eps, cv
+        self.one_standard_error, self.fit_intercept = one_standard_error, fit_intercept
+        self.positive, self.penalty_weights, self.tol = positive, penalty_weights, tol
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
 
 @documented
@@ -196,10 +206,14 @@ class PCDMElasticNetCV(ElasticNetSearch):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.l1_ratio, self.alphas, self.eps, self.cv = l1_ratio, alphas, eps, cv
+        self.one_standard_error, self.fit_intercept = one_standard_error, fit_intercept
+        self.positive, self.penalty_weights, self.tol = positive, penalty_weights, tol
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)

@@ -6,14 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from .._data.blocks import Blocks
 from .._data.checks import check_weights
 from .._data.data import Data
+from .._data.features import Features
 from .._docstrings import documented
-from .._problems.ridge import LeastSquares
-from .._solver.fit import EngineFor, Pose, Posed
-from .._solver.options import Options
+from .._models.losses.squared import SquaredLoss
+from .._models.model import Model
+from .._models.penalties.base import BlockPenalty
 from .._typing import Floats
-from .._validation import check_flag, check_number
+from .._validation import (
+    check_flag,
+    check_number,
+)
+from .base import Models
 from .regressor import PCDMRegressor, target_rows
 
 
@@ -69,33 +75,31 @@ class PCDMLeastSquares(PCDMRegressor):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.alpha, self.fit_intercept, self.positive = alpha, fit_intercept, positive
+        self.tol, self.warm_start = tol, warm_start
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
     def _check_parameters(self) -> None:
         if np.ndim(self.alpha) == 0:
             check_number("alpha", self.alpha)
         check_flag("positive", self.positive)
 
-    def _alphas(self, n_targets: int) -> list[float]:
+    def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
+        targets, features = target_rows(y), Features(X, weights, self.fit_intercept)
         shared = np.shape(self.alpha) == (1,)
-        alphas = check_weights(self.alpha, 1 if shared else n_targets, "alpha")
-        return np.broadcast_to(alphas, n_targets).tolist()
+        alphas = check_weights(self.alpha, 1 if shared else len(targets), "alpha").tolist()
+        blocks, lower = Blocks(X.shape[1]), 0.0 if self.positive else -np.inf
+        starts = self._warm_starts(len(targets), X.shape[1])
 
-    def _pose(
-        self, X: Data, y: Floats, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
-        targets = target_rows(y)
-        alphas = self._alphas(len(targets))
-        model = LeastSquares(X, weights, self.fit_intercept, self.positive, options)
-        starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
+        def model(k: int) -> Model:
+            penalty = BlockPenalty(blocks, l2=alphas[0 if shared else k], lower=lower)
+            return Model(features, SquaredLoss(targets[k, None], weights), penalty, 1.0, starts[k])
 
-        def pose(index: int, engine_for: EngineFor) -> Posed:
-            return model.pose(targets[index], alphas[index], starts[index], engine_for)
-
-        return pose, len(targets)
+        return model, len(targets)

@@ -12,59 +12,59 @@ from scipy.special import log_softmax
 from .._data.blocks import Blocks
 from .._data.checks import check_floats
 from .._data.data import Data
+from .._data.features import Features
 from .._docstrings import documented
-from .._problems.elastic_net import ElasticNet
-from .._problems.logistic import LogisticRegression
+from .._models.losses.logistic import LogisticLoss
+from .._models.losses.softmax import SoftmaxLoss
+from .._models.model import Model
+from .._models.penalties.base import BlockPenalty
 from .._solution import Solution
-from .._solver.fit import EngineFor, Pose, Posed, with_method
-from .._solver.margins import Softmax
-from .._solver.options import Options
 from .._typing import Floats, MatrixLike
-from .._validation import check_number, is_number
+from .._validation import (
+    check_number,
+    is_number,
+)
+from .base import Models
 from .classifier import NEVER, Labels, PCDMClassifier
+from .elastic_net import ElasticNet
 from .sparsity import PenaltyName
-
-PoseAt = Callable[[float, float, Solution | None, EngineFor], Posed]  # C, l1_ratio and a start
 
 
 def check_c(name: str, C: Any) -> float:
     return math.inf if is_number(C) and math.inf == C else check_number(name, C, above=True)
 
 
-def logistic_problems(
-    X: Data, y: Labels, weights: Floats | None, intercept: bool, options: Options
-) -> PoseAt:
-    """Pose the problems of the classes that have weight: the others have no finite optimum."""
+def logistic_models(
+    X: Data, y: Labels, weights: Floats | None, intercept: bool
+) -> Callable[[float, float, Solution | None], Model]:
+    """The model at a C, an `l1_ratio` and a start, of the classes that have weight: the others
+    have no finite optimum. The solver works on the objective over C."""
     if (y.class_weights != 1).any():
         weights = y.class_weights[y.codes] * (1.0 if weights is None else weights)
+    features, blocks = Features(X, weights, intercept), Blocks(X.shape[1])
     count, codes = int(y.present.sum()), y.codes
+    if count == 1:  # it is certain at no cost, so a problem that is solved at zero stands in
+        return lambda *_: ElasticNet(features, np.zeros((1, len(codes))), 1.0).at(1.0)
     if count < len(y.classes):  # samples without weight take another class's code
         codes = np.maximum(np.cumsum(y.present, dtype=np.int64) - 1, 0)[codes]
-    model = LogisticRegression(X, codes, max(count, 2), weights, intercept, options)
-    if count == 2 < len(y.classes):  # still multinomial: both rows are penalised
-        model.loss = Softmax(codes, count, weights)
-    if count > 1:
-        return model.pose
+    binary = len(y.classes) == 2
+    loss = LogisticLoss(y.signs(1), weights) if binary else SoftmaxLoss(codes, count, weights)
 
-    def pose_nothing(C: float, l1_ratio: float, start: Any, engine_for: EngineFor) -> Posed:
-        """One class is certain at no cost, so a problem that is solved at zero stands in."""
-        lasso = ElasticNet(Blocks(model.primal.n_columns), 1.0, False, 1.0)
-        problem = lasso.problem(model.primal, np.zeros((1, len(codes))), 1.0, None)
-        return with_method(problem, engine_for)
+    def model(C: float, l1_ratio: float, start: Solution | None) -> Model:
+        penalty = BlockPenalty(blocks, loss.n_tasks, l1=1 / C * l1_ratio, l2=1 / C * (1 - l1_ratio))
+        return Model(features, loss, penalty, C if math.isfinite(C) else 1.0, start)
 
-    return pose_nothing
+    return model
 
 
 class LogisticModel(PCDMClassifier):
     penalty = PenaltyName()
 
+    @documented
     def predict_log_proba(self, X: MatrixLike) -> Floats:
         """Return the logarithm of each class's probability.
 
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
+        %(X)s
 
         Returns
         -------
@@ -74,13 +74,11 @@ class LogisticModel(PCDMClassifier):
         scores = self._scores(X)
         return log_softmax(np.hstack([0 * scores, scores]) if scores.shape[1] == 1 else scores, 1)
 
+    @documented
     def predict_proba(self, X: MatrixLike) -> Floats:
         """Return each class's probability.
 
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
+        %(X)s
 
         Returns
         -------
@@ -148,27 +146,27 @@ class PCDMLogisticRegression(LogisticModel):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.C, self.l1_ratio, self.fit_intercept = C, l1_ratio, fit_intercept
+        self.class_weight, self.tol, self.warm_start = class_weight, tol, warm_start
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
     def _check_parameters(self) -> None:
         check_c("C", self.C)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
 
-    def _pose(
-        self, X: Data, y: Labels, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
-        pose = logistic_problems(X, y, weights, self.fit_intercept, options)
-        C, l1_ratio, start = float(self.C), float(self.l1_ratio), self._start(y, X.shape[1])
-        self._l1_ratio_ = l1_ratio
-        return lambda _, engine_for: pose(C, l1_ratio, start, engine_for), 1
+    def _models(self, X: Data, y: Labels, weights: Floats | None) -> Models:
+        model_at = logistic_models(X, y, weights, self.fit_intercept)
+        self._l1_ratio_, start = float(self.l1_ratio), self._warm_start(y, X.shape[1])
+        return lambda _: model_at(float(self.C), self._l1_ratio_, start), 1
 
-    def _start(self, y: Labels, n_features: int) -> Solution | None:
+    def _warm_start(self, y: Labels, n_features: int) -> Solution | None:
         kept = y.present[1:] if len(y.classes) == 2 else y.present
         rows = self._warm_rows("coef_", (len(kept), n_features))
         if rows[0] is None:

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._data.data import Data
 from .._docstrings import documented
-from .._solver.fit import Fit, Pose
-from .._solver.loop import Run
-from .._solver.options import Options
+from .._loop.fit import Fit
+from .._loop.run import Run
+from .._planner.build import start
 from .._typing import Floats, MatrixLike
-from .._validation import ParameterError, is_integer
+from .._validation import (
+    ParameterError,
+    is_integer,
+)
+from .base import Models
 from .classifier import Labels, weigh_labels
 from .fold_scorer import fold_scorer
 from .folds import CrossValidated, Split, check_ratios, take_rows, take_weights
-from .logistic import LogisticModel, PCDMLogisticRegression, check_c, logistic_problems
+from .logistic import LogisticModel, PCDMLogisticRegression, check_c, logistic_models
 
 
 @documented
@@ -67,6 +70,12 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
     Cs: Any
     l1_ratios: Any
     scoring: Any
+    C_: float
+    l1_ratio_: float
+    Cs_: Floats
+    l1_ratios_: Floats
+    scores_: Floats
+    coefs_paths_: Floats
 
     def __init__(
         self,
@@ -85,13 +94,17 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.Cs, self.l1_ratios, self.scoring, self.cv = Cs, l1_ratios, scoring, cv
+        self.one_standard_error, self.fit_intercept = one_standard_error, fit_intercept
+        self.class_weight, self.tol = class_weight, tol
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
     def _grids(self) -> tuple[Floats, Floats]:
         ratios = np.array(check_ratios("l1_ratios", self.l1_ratios))
@@ -114,6 +127,7 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         y: Labels,
         weights: Floats | None,
         splits: list[Split],
+        for_scorer: dict[str, Any],
     ) -> None:
         self.l1_ratios_, self.Cs_ = self._grids()
         classes, order = y.classes, np.argsort(self.Cs_, kind="stable")
@@ -125,25 +139,24 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         paths = np.zeros((len(splits), *shape, rows, data.shape[1] + self.fit_intercept))
 
         def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
-            train, test, for_scorer = splits[split]
+            train, test = splits[split]
             seen = take_weights(weights, train)
             labels = weigh_labels(y.classes, y.codes[train], seen, self.class_weight)
             labels = labels._replace(classes=classes)
             part = Data(take_rows(X, train), threads)
-            pose = logistic_problems(part, labels, seen, self.fit_intercept, fit.options)
+            model_at = logistic_models(part, labels, seen, self.fit_intercept)
             take_weights(weights, test)  # refuses a part with no weight
             extra = {
                 name: np.asarray(value)[test] if np.shape(value)[:1] == y.codes.shape else value
                 for name, value in for_scorer.items()
             }
-            unseen, start = (take_rows(X, test), classes[y.codes[test]]), None
+            unseen, last = (take_rows(X, test), classes[y.codes[test]]), None
             for step in order:
                 C, l1_ratio = self.Cs_[step], self.l1_ratios_[ratio]
-                engine_for = partial(fit.engine_for, threads=threads)
-                run = fit.run_one(0, *pose(C, l1_ratio, start, engine_for))
-                start, fitted = run.solution, PCDMLogisticRegression(C, l1_ratio)
+                run = fit.run_one(0, start(model_at(C, l1_ratio, last), fit.resources(threads)))
+                last, fitted = run.solution, PCDMLogisticRegression(C, l1_ratio)
                 fitted.__dict__.update(
-                    self._attributes([start], labels), n_features_in_=data.shape[1]
+                    self._attributes([last], labels), n_features_in_=data.shape[1]
                 )
                 both = np.column_stack([fitted.coef_, fitted.intercept_])
                 paths[split, ratio, step] = both[:, : paths.shape[-1]]
@@ -155,9 +168,7 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         self.scores_ = -losses[:, np.argsort(order)].transpose(2, 0, 1)
         self.coefs_paths_ = paths
 
-    def _pose(
-        self, X: Data, y: Labels, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
-        pose = logistic_problems(X, y, weights, self.fit_intercept, options)
+    def _models(self, X: Data, y: Labels, weights: Floats | None) -> Models:
+        model_at = logistic_models(X, y, weights, self.fit_intercept)
         self._l1_ratio_ = self.l1_ratio_
-        return lambda _, engine_for: pose(self.C_, self.l1_ratio_, None, engine_for), 1
+        return lambda _: model_at(self.C_, self.l1_ratio_, None), 1

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._data.blocks import Blocks
 from .._data.checks import check_floats, check_matrix, check_sample_weight, check_targets
 from .._data.data import Data
-from .._data.design import primal_design
+from .._data.features import Features
 from .._docstrings import documented
-from .._problems.elastic_net import ElasticNet, check_penalty_weights
-from .._problems.path import alpha_grid, follow_path
-from .._solver.fit import Fit, warn_about
-from .._solver.loop import Run
-from .._solver.options import Options
+from .._loop.fit import Fit
+from .._loop.results import warn_about
+from .._loop.run import Run
+from .._paper.options import Options
+from .._planner.paths import follow_path
 from .._threads import serial_blas
 from .._typing import MatrixLike
 from .._validation import check_flag, check_number
+from .elastic_net import ElasticNet
 from .regressor import target_rows
 
 # They choose among scikit-learn's own code paths, and none changes the result.
@@ -130,25 +130,23 @@ def enet_path(
     if check_flag("positive", positive) and len(targets) > 1:
         raise ValueError("positive=True is not allowed for multi-output (y.ndim != 1).")
     l1_ratio = check_number("l1_ratio", l1_ratio, 0, 1)
-    model = ElasticNet(
-        Blocks(n_features), l1_ratio, positive, check_penalty_weights(penalty_weights, n_features)
-    )
     start = None
     if coef_init is not None:
-        start = np.atleast_2d(check_floats(coef_init, "coef_init")).T
-        if start.shape != (n_features, len(targets)):
+        start = np.atleast_2d(check_floats(coef_init, "coef_init"))
+        if start.shape != (len(targets), n_features):
             raise ValueError(f"coef_init must have {n_features} features for each target.")
     if alphas is None or (n_alphas is not None and np.ndim(alphas) == 0):
         alphas = 100 if n_alphas is None else n_alphas
 
     with serial_blas:
         data = Data(X, fit.options.n_jobs)
-        design = primal_design(data, weights, check_flag("fit_intercept", fit_intercept))
-        grid = alpha_grid(alphas, eps, model, design, targets)
+        features = Features(data, weights, check_flag("fit_intercept", fit_intercept))
+        net = ElasticNet(features, targets, l1_ratio, positive, penalty_weights, start)
+        grid = net.grid(alphas, eps)
         coefs = np.zeros((len(grid), len(targets), n_features))
         runs: list[Run] = []
         with fit.showing_progress(len(grid)):
-            for run in follow_path(fit, model, design, targets, grid, start, data.threads):
+            for run in follow_path(fit, net.at, grid, data.threads):
                 coefs[len(runs)] = run.solution.coef
                 runs.append(run.summary())
                 if fit.stopped:

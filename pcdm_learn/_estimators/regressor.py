@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.checks import check_targets
+from .._docstrings import documented
 from .._solution import Solution
 from .._typing import Floats, MatrixLike
 from .base import PCDMEstimator
@@ -21,6 +22,10 @@ class PCDMRegressor(RegressorMixin, PCDMEstimator):
     def _check_targets(self, y: Any, weights: Floats | None, n_samples: int) -> Floats:
         return check_targets(y, n_samples)
 
+    def _warm_starts(self, n_targets: int, n_features: int) -> list[Solution | None]:
+        rows = self._warm_rows("coef_", (n_targets, n_features))
+        return [None if row is None else Solution(row, 0.0) for row in rows]
+
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         # As in Lasso and Ridge, a y of one column gives a flat coef_.
         coef = np.array([solution.coef for solution in solutions])
@@ -30,13 +35,11 @@ class PCDMRegressor(RegressorMixin, PCDMEstimator):
             "intercept_": float(intercept[0]) if y.ndim == 1 else intercept,
         }
 
+    @documented
     def predict(self, X: MatrixLike) -> Floats:
         """Predict with the linear model.
 
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
+        %(X)s
 
         Returns
         -------

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from .._data.blocks import Blocks
 from .._data.data import Data
-from .._data.design import Design, dual_design
+from .._data.features import Features
 from .._docstrings import documented
-from .._problems.svm import Svm
+from .._models.losses.hinge import HingeLoss
+from .._models.losses.squared_hinge import SquaredHingeLoss
+from .._models.model import Model
+from .._models.penalties.base import BlockPenalty
 from .._solution import Solution
-from .._solver.fit import Pose, with_method
-from .._solver.options import Options
 from .._typing import Floats
-from .._validation import check_choice, check_number
+from .._validation import (
+    check_choice,
+    check_number,
+)
+from .base import Models
 from .classifier import Labels, PCDMClassifier
 
 
@@ -65,6 +71,7 @@ class PCDMDualSVM(PCDMClassifier):
     C: float
     loss: str
     intercept_scaling: float
+    dual_coef_: Floats
 
     def __init__(
         self,
@@ -82,13 +89,17 @@ class PCDMDualSVM(PCDMClassifier):
         accelerate: bool = True,
         monotone: str | None = None,
         n_init: int = 1,
-        max_iter: int = 1000,
+        max_iter: int | None = 1000,
         check_every: int | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
-        self._keep(locals())
+        self.C, self.loss, self.fit_intercept = C, loss, fit_intercept
+        self.intercept_scaling, self.class_weight, self.tol = intercept_scaling, class_weight, tol
+        self.warm_start = warm_start
+        self._set_steps(tau, eso, sampling, accelerate, monotone)
+        self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
     def _check_parameters(self) -> None:
         check_number("C", self.C, above=True)
@@ -98,36 +109,28 @@ class PCDMDualSVM(PCDMClassifier):
     def _is_squared(self) -> bool:
         return check_choice("loss", self.loss, ("hinge", "squared_hinge")) != "hinge"
 
-    def _constant_feature(self) -> float:
-        return float(self.intercept_scaling) if self.fit_intercept else 0.0
-
-    def _problems(
-        self, design: Design, y: Labels, weights: Floats | None
-    ) -> tuple[Callable[[int], Svm], int]:
-        """The problems of each class against the rest, and their number."""
+    def _models(self, X: Data, y: Labels, weights: Floats | None) -> Models:
+        """Each class against the rest."""
+        features = Features(X, constant=float(self.intercept_scaling) * self.fit_intercept)
         count = 1 if len(y.classes) == 2 else len(y.classes)
-        starts = self._warm_rows("dual_coef_", (count, design.n_columns))
+        penalty = BlockPenalty(Blocks(X.shape[1]), l2=1.0)
+        duals = self._warm_rows("dual_coef_", (count, X.shape[0]))
 
-        def problem_of(index: int) -> Svm:
-            if count == 1:
-                signs, costs = y.signs(1), y.class_weights[y.codes]
-            else:
-                signs, costs = (
-                    y.signs(index),
-                    np.where(y.codes == index, y.class_weights[index], 1.0),
-                )
-            if y.present.sum() == 1 or not y.present[index]:  # there is nothing to learn
-                costs = 0 * costs
-            costs = costs * (float(self.C) * (1.0 if weights is None else weights))
-            return Svm(design, signs, costs, self._is_squared(), starts[index])
+        def model(k: int) -> Model:
+            signs = y.signs(1 if count == 1 else k)
+            costs = np.where((signs > 0) | (count == 1), y.class_weights[y.codes], 1.0)
+            costs *= float(self.C) * (1.0 if weights is None else weights)
+            if y.present.sum() == 1 or not y.present[k]:  # there is nothing to learn
+                costs[:] = 0.0
+            loss = (
+                SquaredHingeLoss(signs, 2 * costs)
+                if self._is_squared()
+                else HingeLoss(signs, costs)
+            )
+            start = None if duals[k] is None else Solution(np.empty(0), 0.0, duals[k])
+            return Model(features, loss, penalty, 1.0, start, "samples")
 
-        return problem_of, count
-
-    def _pose(
-        self, X: Data, y: Labels, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
-        problem_of, count = self._problems(dual_design(X, self._constant_feature()), y, weights)
-        return lambda index, engine_for: with_method(problem_of(index), engine_for), count
+        return model, count
 
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
         duals = np.array([solution.dual for solution in solutions])

@@ -20,9 +20,9 @@ try:
 except ImportError as error:
     raise ImportError("pcdm_learn.dask needs Dask: install the 'dask' extra.") from error
 
+from .._pickling import pickle_by_public_name
 from ._estimators import PCDMDualSVM, PCDMElasticNet, PCDMLasso, PCDMLeastSquares
 
 __all__ = ["PCDMDualSVM", "PCDMElasticNet", "PCDMLasso", "PCDMLeastSquares"]
 
-for _name in __all__:  # for pickles, as in the parent package
-    globals()[_name].__module__ = __name__
+pickle_by_public_name(globals())

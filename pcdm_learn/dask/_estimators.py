@@ -14,23 +14,31 @@ from sklearn.base import is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .. import _prices as prices
 from .._data.checks import check_matrix, check_sample_weight
-from .._data.design import too_far_off_centre
+from .._data.features import too_far_off_centre
 from .._estimators import lasso, least_squares, svm
-from .._estimators.base import PCDMEstimator
-from .._estimators.regressor import target_rows
-from .._problems.ridge import DualRidge, ridge_penalty
-from .._solver.fit import EngineFor, Fit, Pose, Posed
-from .._solver.loop import Run
-from .._solver.options import Options
-from .._solver.penalty import Penalty
+from .._estimators.base import Models, PCDMEstimator
+from .._loop.fit import Fit
+from .._loop.run import Run
+from .._models.model import Model
+from .._paper.algorithm import Method
+from .._paper.options import Options
+from .._paper.steps import Resources
+from .._planner.build import start_on, steps_for
+from .._planner.routes import Shape, plan
 from .._typing import Floats, MatrixLike
-from . import _gram_rounds
-from ._chunks import Chunks, add
-from ._dual_rounds import DualRounds, Features, feature_squares
-from ._gram_rounds import GramRounds, RemoteRegression
+from ._chunks import Chunks
+from ._dual_rounds import DualRounds, RemoteDual
+from ._gram_rounds import CholeskyRounds, RemoteRegression, WorkingSetRounds
 from ._rows import as_row_chunks, check_collection, compute_together
-from ._shard import SIDES, Moments, measure, merge
+from ._shard import SIDES, moments_of
+
+METHODS: dict[str, type[Method]] = {
+    "rounds": DualRounds,
+    "cholesky rounds": CholeskyRounds,
+    "working-set rounds": WorkingSetRounds,
+}
 
 
 def _refuse_what_cannot_apply(options: Options) -> None:
@@ -64,6 +72,7 @@ class OnDask(PCDMEstimator):
     """`local` is the estimator whose parameters and results this one shares."""
 
     local: Any
+    n_rounds_: int
 
     def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
         given = X, y, sample_weight
@@ -86,29 +95,25 @@ class OnDask(PCDMEstimator):
         """How the rounds will read a chunk. Any other side is made late, and goes unmeasured."""
         if is_classifier(self):
             return ("samples",)
-        ridge = isinstance(self, least_squares.PCDMLeastSquares)
-        return SIDES if ridge and n_features > _gram_rounds.LARGEST_SET else ("features",)
+        ridge = getattr(self, "l1_ratio", 0) == 0
+        return SIDES if ridge and n_features > prices.LARGEST_REMOTE_SET else ("features",)
 
-    def _pose(self, X: Any, y: Any, weights: Floats | None, options: Options) -> tuple[Pose, int]:
-        pose = self._pose_on_chunks if isinstance(X, Chunks) else super()._pose  # type: ignore[safe-super]
-        return pose(X, y, weights, options)
+    def _start(self, model: Model, resources: Resources) -> Method:
+        if not isinstance(X := model.features.X, Chunks):
+            return super()._start(model, resources)
 
-    _pose_on_chunks: Callable[..., tuple[Pose, int]]
+        def far_off_centre() -> bool:
+            weight, means, norms = moments_of(model.features)
+            return too_far_off_centre(means, norms.sum() / weight)
 
-    def _by_working_sets(
-        self,
-        X: Chunks,
-        moments: Moments,
-        y: Floats,
-        weights: Floats | None,
-        penalty: Penalty,
-        unit: float,
-        start: Floats | None,
-        engine_for: EngineFor,
-    ) -> Posed:
-        problem = RemoteRegression(X, moments, self.fit_intercept, y, weights, penalty, unit)
-        problem.start_at(start)
-        return problem, GramRounds(problem, engine_for(problem))
+        shape = Shape(*X.shape, blocks=model.blocks, remote=True, far_off_centre=far_off_centre)
+        route = plan(shape, model.loss, model.penalty, resources.options)
+        problem: Any = (
+            RemoteDual(model, route) if route.dual else RemoteRegression(start_on(route, model))
+        )
+        method = METHODS[route.method](problem, steps_for(route, resources, problem.iterate))
+        method.route = route.name
+        return method
 
     def _for_chunks(self, name: str, X: MatrixLike, width: Any) -> Callable[[Any], Any]:
         """The local method `name`, on a copy of only what it needs."""
@@ -182,29 +187,13 @@ def _header(X: Any, width: int) -> Any:
     return X._meta if hasattr(X, "columns") else np.empty((0, width))
 
 
-class _ElasticNetOnDask(OnDask, lasso.ElasticNetModel):
-    def _pose_on_chunks(
-        self, X: Chunks, y: Floats, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
-        (alpha, l1_ratio), targets = self._penalty(), target_rows(y)
-        moments = X.round(measure, merge, common=[self.fit_intercept])
-        penalty = self._model(X.shape[1], l1_ratio).penalty(alpha * moments.weight)
-        starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
-
-        def pose(index: int, engine_for: EngineFor) -> Posed:
-            rest = penalty, 1 / moments.weight, starts[index], engine_for
-            return self._by_working_sets(X, moments, targets[index], weights, *rest)
-
-        return pose, len(targets)
-
-
-class PCDMLasso(_ElasticNetOnDask, lasso.PCDMLasso):
+class PCDMLasso(OnDask, lasso.PCDMLasso):
     """:class:`pcdm_learn.PCDMLasso` on row chunks, by working sets of up to 3000 features."""
 
     local = lasso.PCDMLasso
 
 
-class PCDMElasticNet(_ElasticNetOnDask, lasso.PCDMElasticNet):
+class PCDMElasticNet(OnDask, lasso.PCDMElasticNet):
     """:class:`pcdm_learn.PCDMElasticNet` on row chunks, by working sets of up to 3000 features."""
 
     local = lasso.PCDMElasticNet
@@ -219,60 +208,24 @@ class PCDMLeastSquares(OnDask, least_squares.PCDMLeastSquares):
 
     local = least_squares.PCDMLeastSquares
 
-    def _pose_on_chunks(
-        self, X: Chunks, y: Floats, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
-        targets, n_features = target_rows(y), X.shape[1]
-        alphas = self._alphas(len(targets))
-        wide = n_features > _gram_rounds.LARGEST_SET and not self.positive
-        if wide and not all(alphas):
+    def _models(self, X: Any, y: Floats, weights: Floats | None) -> Models:
+        models, most = super()._models(X, y, weights), prices.LARGEST_REMOTE_SET
+        if (
+            isinstance(X, Chunks)
+            and X.shape[1] > most
+            and not (self.positive or np.all(self.alpha))
+        ):
             raise ValueError(
-                f"On Dask, alpha=0 is limited to {_gram_rounds.LARGEST_SET} features, and X has "
-                f"{n_features}. Set alpha above zero."
+                f"On Dask, alpha=0 is limited to {most} features, and X has {X.shape[1]}. "
+                "Set alpha above zero."
             )
-        moments = X.round(measure, merge, common=[self.fit_intercept])
-        dual = wide and not too_far_off_centre(moments.means, moments.norms.sum() / moments.weight)
-        starts = self._warm_rows("coef_", (len(targets), n_features))
-
-        def pose(index: int, engine_for: EngineFor) -> Posed:
-            target, alpha, start = targets[index], alphas[index], starts[index]
-            if not dual:
-                penalty = ridge_penalty(n_features, alpha, self.positive)
-                # The solution of least norm is reached only from zero.
-                start = None if options.automatic and not (alpha or self.positive) else start
-                return self._by_working_sets(
-                    X, moments, target, weights, penalty, 1.0, start, engine_for
-                )
-            means = moments.means if self.fit_intercept else None
-            features = Features(0.0, means, np.append(moments.norms, 0.0), 1 / alpha)
-            whole = DualRidge(features.hollow_design(X), target, weights, alpha, None)
-            rounds = DualRounds(X, whole, features, engine_for(whole))
-            if start is not None:
-                whole.start_from(rounds.predictions(start), rounds.restore)
-            return rounds, rounds
-
-        return pose, len(targets)
+        return models
 
 
 class PCDMDualSVM(OnDask, svm.PCDMDualSVM):
     """:class:`pcdm_learn.PCDMDualSVM` on row chunks, each stepping on its own dual variables."""
 
     local = svm.PCDMDualSVM
-
-    def _pose_on_chunks(
-        self, X: Chunks, y: Any, weights: Floats | None, options: Options
-    ) -> tuple[Pose, int]:
-        constant, (squares,) = self._constant_feature(), X.round(feature_squares, add)
-        cost = self.C * (1.0 if weights is None else weights.mean())
-        features = Features(constant, None, np.append(squares, constant**2 * X.shape[0]), cost)
-        problem_of, count = self._problems(features.hollow_design(X), y, weights)
-
-        def pose(index: int, engine_for: EngineFor) -> Posed:
-            whole = problem_of(index)
-            rounds = DualRounds(X, whole, features, engine_for(whole))
-            return rounds, rounds
-
-        return pose, count
 
     def decision_function(self, X: MatrixLike) -> Any:
         """Return the linear scores; lazily, as a Dask array, if X is a Dask collection.

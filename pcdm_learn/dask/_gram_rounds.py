@@ -2,33 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._data.blocks import Blocks
+from .. import _prices as prices
+from .._accelerations.descent import Descent
+from .._accelerations.shortcuts import SHORTCUTS
+from .._accelerations.tuned_steps import TunedSteps
+from .._accelerations.working_sets import best_of, distance_of
 from .._data.data import Data
-from .._data.design import Design, primal_design
-from .._data.hessian import LARGEST_FACTOR, GramHessian, Hessian
+from .._data.design import Design
+from .._data.gram import gram_of
+from .._data.hessian import GramHessian, Hessian
 from .._data.inverse import Inverse, invert
-from .._problems.regression import Regression, SquaredLoss, centre_targets
-from .._solution import Solution
-from .._solver.descent import Descent
-from .._solver.engine import Engine
-from .._solver.iterate import GramIterate, QuadraticIterate
-from .._solver.method import EngineMethod
-from .._solver.penalty import Penalty
-from .._solver.problem import Certificate
-from .._solver.step_sizes import StepSizes
-from .._solver.working_sets import best_of, distance_of
+from .._data.sides import primal_design
+from .._models.iterate import GramIterate, QuadraticIterate
+from .._models.losses.squared import SquaredLoss
+from .._models.model import Model
+from .._models.problem import Certificate
+from .._models.regression import Regression
+from .._paper.algorithm import Method
 from .._typing import Floats, Indices
 from ._chunks import Chunks, add, hollow_columns
-from ._shard import Moments, Shard
-
-LARGEST_SET = 3000  # its Gram matrix, 72 MB, travels from every chunk
-LEAST_GROWTH = 400
+from ._shard import Shard, moments_of
 
 
 def loss_and_gradient(
@@ -38,14 +36,21 @@ def loss_and_gradient(
     if not shard.weight:
         return 0.0, 0.0
     design = shard.features(means is not None)
-    problem = Regression(design, y[None], Penalty(Blocks(design.n_columns)))
-    problem.iterate.move_to(support, values[:, None])
-    loss, gradient = problem.iterate.loss_value(), problem.iterate.gradient(design.all)[:, 0]
+    residual, target_mean = -y[None], 0.0
+    if means is not None:
+        centred, (target_mean,) = SquaredLoss(y[None], design.weights).centred()
+        residual = -centred.targets
+    slopes, sums = GramHessian(design, support).image(values)
+    slopes += residual if design.weights is None else residual * design.weights
+    loss, gradient = (
+        design.square(slopes, sums) / 2,
+        design.gradient(slopes, sums, design.all)[:, 0],
+    )
     if means is None or design.means is None:
         return loss, gradient
     # The chunk's own centring took the mean of its residual away; put it back.
     apart = design.means - means
-    mean = apart[support] @ values - problem.target_means[0]
+    mean = apart[support] @ values - target_mean
     return loss + shard.weight * mean**2 / 2, gradient + shard.weight * mean * apart
 
 
@@ -53,7 +58,7 @@ def gram_matrix(shard: Shard, means: Floats | None, columns: Indices) -> tuple:
     if not shard.weight:
         return (0.0,)
     design = shard.features(means is not None)
-    gram = design.gram(columns)
+    gram = gram_of(design, columns)
     if means is not None and design.means is not None:
         apart = (design.means - means)[columns]
         gram += np.outer(shard.weight * apart, apart)
@@ -80,12 +85,18 @@ class RemoteHessian(Hessian):
 
     def __init__(self, problem: RemoteRegression, columns: Indices) -> None:
         self.X, self.columns, self.common = problem.X, columns, (problem.kept_means, columns)
-        offsets = np.abs(problem.means[columns]) * problem.total_weight**0.5
+        offsets = np.abs(problem.means[columns]) * problem.model.features.total_weight**0.5
         super().__init__(problem.design.norms[columns], offsets, self.X.shape[0])
 
     @cached_property
     def _matrix(self) -> Floats:
         return self.X.round(gram_matrix, add, common=self.common)[0]
+
+    @cached_property
+    def root(self) -> Design:
+        """The ESOs need rows, and a square root of the Gram matrix has the same Hessian."""
+        values, vectors = np.linalg.eigh(self._matrix)
+        return primal_design(Data((vectors * np.sqrt(np.maximum(values, 0))).T, 1))
 
     def matrix(self) -> Floats:
         return self._matrix
@@ -106,41 +117,32 @@ class _RemoteIterate(QuadraticIterate):
         return self.loss
 
 
-class RemoteRegression(SquaredLoss):
-    """`Regression`, with each gap check one round."""
+class RemoteRegression(Regression):
+    """Each gap check is one round."""
 
     iterate: _RemoteIterate
+    _hessian: RemoteHessian | None = None
 
-    def __init__(
-        self,
-        X: Chunks,
-        moments: Moments,
-        centre: bool,
-        y: Floats,
-        weights: Floats | None,
-        penalty: Penalty,
-        unit: float,
-    ) -> None:
-        self.X, self.unit, self.target_mean = X, unit, 0.0
-        if centre:
-            (y,), (self.target_mean,) = centre_targets(y[None], weights)
-        self.means, self.total_weight = moments.means, moments.weight
-        self.null_intercept = self.target_mean
-        self._hessian: RemoteHessian | None = None
-        self.targets: Sequence[Any] = X.keep_rows(y)
-        (self.kept_means,) = X.keep([moments.means if centre else None])
-        self.null_objective = 0.5 * float(y @ (y if weights is None else weights * y))
-        design = Design(hollow_columns(1, X.shape[1]), moments.norms)
-        super().__init__(
-            _RemoteIterate(design, penalty, np.zeros((X.shape[1], 1)), np.zeros((1, 1)))
-        )
+    def __init__(self, model: Model) -> None:
+        X: Any = model.features.X
+        self.X: Chunks = X
+        _, self.means, norms = moments_of(model.features)
+        centre = self.means if model.features.intercept else None
+        (self.kept_means,) = X.keep([centre])
+        super().__init__(model, Design(hollow_columns(1, X.shape[1]), norms, means=centre))
 
-    def update_gradient(self, slopes: Floats, sums: Floats) -> None:
+    def first_iterate(self, model: Model, design: Design, loss: SquaredLoss) -> QuadraticIterate:
+        x, self.targets = np.zeros((design.n_columns, 1)), self.X.keep_rows(loss.targets[0])
+        iterate = _RemoteIterate(design, model.penalty, x, np.zeros((1, 1)))
+        iterate.loss = loss.value(np.zeros(1))
+        return iterate
+
+    def measure(self) -> None:
         x = self.iterate.x[:, 0]
         common = self.kept_means, x.nonzero()[0], x[x != 0]
         self.iterate.loss, gradient = self.X.round(loss_and_gradient, add, [self.targets], common)
         self.gradient = gradient[:, None]
-        self.note_pressures(self.blocks.all)
+        self.note_violations(self.blocks.all)
 
     def hessian(self, columns: Indices) -> RemoteHessian:
         if self._hessian is None or not np.array_equal(self._hessian.columns, columns):
@@ -153,78 +155,76 @@ class RemoteRegression(SquaredLoss):
         return self.gradient + RemoteHessian(self, columns).times_each(steps, whole=True)
 
     def projection_cost(self, columns: Indices) -> float:
-        return 0.0 if len(columns) <= LARGEST_FACTOR else np.inf
+        return 0.0 if len(columns) <= prices.LARGEST_FACTOR else np.inf
 
-    def solution(self) -> Solution:
-        coef = self.iterate.x[:, 0].copy()
-        return Solution(coef, float(self.target_mean - self.means @ coef))
+    def obstacle(self) -> str:
+        return ""
 
 
-class GramRounds(EngineMethod):
+class WorkingSetRounds(Method[RemoteRegression]):
     """Solves the problem on a working set, nearly exactly, since a round is dear.
 
     When more coefficients are non-zero than a set can hold, each set takes those furthest
     from optimal and the others wait. That still converges, but in many more rounds.
     """
 
-    problem: RemoteRegression
+    hessian: RemoteHessian | None = None
 
-    def __init__(self, problem: RemoteRegression, engine: Engine) -> None:
-        super().__init__(problem, engine)
-        self.hessian: RemoteHessian | None = None
-        self.inverse: Inverse | None = None
-
-    def choose(self) -> Indices:
-        problem = self.problem
-        scores = problem.iterate.scores(problem.blocks.all, problem.pressures)
-        held = problem.iterate.x[:, 0] != 0
-        held[problem.iterate.penalty.flat] = True
-        size = max(2 * held.sum(), held.sum() + LEAST_GROWTH, self.engine.smallest_pool)
-        if problem.n_blocks <= LARGEST_SET and not problem.iterate.penalty.sparse:
-            return problem.blocks.all
-        if held.sum() < 0.9 * LARGEST_SET:
-            scores = np.where(held, np.inf, scores)
-        return best_of(problem.blocks.all, scores, min(size, LARGEST_SET))[:LARGEST_SET]
-
-    def model(self, hessian: RemoteHessian) -> GramIterate:
-        problem, columns = self.problem, hessian.columns
-        penalty, x = problem.iterate.penalty.on(columns), problem.iterate.x[columns]
-        model = GramIterate(
-            hessian.matrix(), penalty, x, problem.gradient[columns], problem.iterate.loss
-        )
-        if not self.engine.options.automatic:
-            # The ESOs need rows, and a square root of the Gram matrix has the same Hessian.
-            values, vectors = np.linalg.eigh(hessian.matrix())
-            root = (vectors * np.sqrt(np.maximum(values, 0))).T
-            model.step_sizes = StepSizes(primal_design(Data(root, 1)), model.blocks)
-        return model
+    def choose(self) -> RemoteHessian:
+        problem, iterate, most = self.problem, self.problem.iterate, prices.LARGEST_REMOTE_SET
+        columns = problem.blocks.all
+        if problem.n_blocks > most or iterate.penalty.sparse:
+            scores, held = iterate.scores(columns, problem.violations), iterate.x[:, 0] != 0
+            held[iterate.penalty.flat] = True
+            size = max(2 * held.sum(), held.sum() + prices.REMOTE_GROWTH, self.steps.fewest_blocks)
+            if held.sum() < 0.9 * most:
+                scores = np.where(held, np.inf, scores)
+            columns = best_of(columns, scores, min(size, most))[:most]
+        if self.hessian is None or not np.array_equal(columns, self.hessian.columns):
+            self.hessian = problem.hessian(columns)
+        return self.hessian
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        problem, engine, iterate = self.problem, self.engine, self.problem.iterate
-        automatic, step = engine.options.automatic, problem.newton_step
-        if automatic and step is not None and iterate.penalty.has_kinks:
-            iterate.x[step.columns] = problem.within_bounds(step)[0]
+        problem, iterate, tuned = (
+            self.problem,
+            self.problem.iterate,
+            isinstance(self.steps, TunedSteps),
+        )
+        if tuned and (step := problem.newton_step) is not None:
+            iterate.x[step.columns], _ = iterate.penalty.step_within(
+                step.columns, iterate.x, step.steps
+            )
             problem.newton_step = None
             problem.measure()
-        columns = self.choose()
-        if self.hessian is None or not np.array_equal(columns, self.hessian.columns):
-            self.hessian, self.inverse = problem.hessian(columns), None
-        if automatic and not iterate.penalty.has_kinks:
-            self.solve_exactly(self.hessian)
-            return
-        model = self.model(self.hessian)
-        distance = distance_of(model.scores(model.blocks.all, problem.pressures[columns]))
+        hessian = self.choose()
+        columns = hessian.columns
+        penalty, x, gradient = (
+            iterate.penalty.on(columns),
+            iterate.x[columns],
+            problem.gradient[columns],
+        )
+        model = GramIterate(hessian.matrix(), penalty, x, gradient, iterate.loss)
+        if not tuned:
+            model.eso_design = hessian.root
+        distance = distance_of(model.scores(model.blocks.all, problem.violations[columns]))
         wanted = (target / max(certificate.estimate, 1e-300)) ** (1 / certificate.order)
-        Descent(engine).run(model, model.blocks.all, max(0.03 * wanted, 1e-9) * distance, budget)
+        descent = Descent(self.steps, SHORTCUTS if tuned else ())
+        descent.run(model, model.blocks.all, max(0.03 * wanted, 1e-9) * distance, budget)
         iterate.x[columns] = model.x
 
-    def solve_exactly(self, hessian: RemoteHessian) -> None:
-        """One block step, with the Hessian as its norm."""
-        problem, columns = self.problem, hessian.columns
-        x, l2 = problem.iterate.x[:, 0], problem.iterate.penalty.terms(columns)[1]
-        if self.inverse is None:
+
+class CholeskyRounds(WorkingSetRounds):
+    """Without kinks, a set is one block, with the Hessian as its norm."""
+
+    inverse: Inverse
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        problem, last, hessian = self.problem, self.hessian, self.choose()
+        columns, x = hessian.columns, problem.iterate.x[:, 0]
+        l2 = problem.iterate.penalty.terms(columns)[1]
+        if hessian is not last:
             self.inverse = invert(hessian, l2) if l2.any() else problem.inverse(columns)
         pull = problem.gradient[columns, 0] + l2 * x[columns]
         x[columns] -= self.inverse.off_null(self.inverse.solve(pull))
-        self.engine.updates += len(columns)
-        self.engine.iterations += 1
+        self.steps.updates += len(columns)
+        self.steps.iterations += 1

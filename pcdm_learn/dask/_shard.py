@@ -11,7 +11,9 @@ import numpy as np
 from .._core.columns import Columns
 from .._data.checks import check_matrix
 from .._data.data import Data
-from .._data.design import Design, primal_design
+from .._data.design import Design
+from .._data.features import Features
+from .._data.sides import primal_design
 from .._typing import Floats, MatrixLike
 
 SIDES = ("features", "samples")
@@ -107,3 +109,10 @@ def merge(one: Moments, other: Moments) -> Moments:
     share = other.weight / weight
     norms = one.norms + other.norms + one.weight * share * apart**2
     return Moments(weight, one.means + share * apart, norms)
+
+
+def moments_of(features: Features) -> Moments:
+    X: Any = features.X
+    return features.remember(
+        "moments", lambda: X.round(measure, merge, common=[features.intercept])
+    )

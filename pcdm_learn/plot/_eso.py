@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._solver.step_sizes import PROVEN
+from .._paper.eso import PROVEN
 from .._typing import MatrixLike
 from ..eso import eso_vector
 from ..sampling import Sampling

@@ -1,0 +1,1 @@
+"""Methods that reach the same solution sooner than Algorithm 1."""

@@ -1,0 +1,57 @@
+"""Least squares that is too large to factor: one block, solved by conjugate gradients.
+
+Plain iterations stay in the span of the rows, and so end at the solution of least norm. A
+diagonal preconditioner would leave that span, unless it treats alike all columns that some
+null direction involves.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .. import _prices as prices
+from .._data.conjugate_gradients import ConjugateGradients
+from .._data.hessian import GramHessian, sum_error
+from .._models.problem import Certificate, Problem
+from .._paper.algorithm import Method
+from .._typing import Floats, Mask
+
+
+def dependent_columns(hessian: GramHessian) -> Mask:
+    """Those on which a random vector keeps a part that the Hessian does not see."""
+    lengths = np.sqrt(hessian.diagonal)
+    if hessian.size > hessian.n_rows or lengths.max() < 3 * lengths.min():
+        return np.ones(hessian.size, bool)
+    probe = np.random.default_rng(0).normal(size=hessian.size) / np.where(lengths, lengths, 1.0)
+    solver = ConjugateGradients(hessian, hessian.diagonal)
+    probe += solver.run(hessian.times(probe), 1e-10 * lengths, prices.PROBE_ITERATIONS)
+    return np.abs(probe) * lengths > 1e-7
+
+
+class LeastNormGradients(Method[Problem]):
+    stops_when_slow = True
+
+    @cached_property
+    def solver(self) -> ConjugateGradients:
+        design = self.problem.design
+        hessian = GramHessian(design, design.all)
+
+        def preconditioner() -> Floats:
+            dependent, diagonal = dependent_columns(hessian), design.norms.copy()
+            dependent &= diagonal > 0
+            if dependent.any():
+                diagonal[dependent] = np.median(diagonal[dependent])
+            return diagonal
+
+        return ConjugateGradients(hessian, design.remember("preconditioner", preconditioner))
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        problem, iterate, solver = self.problem, self.problem.iterate, self.solver
+        floor = sum_error(problem.design.n_rows) * iterate.lengths * certificate.objective**0.5
+        step = solver.run(problem.gradient[:, 0], floor / 8, prices.ITERATIONS_AN_EPOCH)
+        iterate.move_to(problem.design.all, iterate.x + step[:, None])
+        iterate.moves += 1
+        self.steps.updates += problem.n_blocks
+        self.steps.iterations = solver.iterations

@@ -1,0 +1,108 @@
+"""Lowers F on a working set: PCDM passes, and between them whichever shortcut pays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _prices as prices
+from .._models.iterate import Iterate
+from .._paper.steps import Steps
+from .._typing import Floats, Indices, Mask
+from .shortcuts.base import Shortcut, Task
+
+
+def within_margin(scores: Floats, distance: float, margin: float) -> Mask:
+    """The blocks that move, or that a few typical moves of the others could set moving."""
+    return scores >= -margin * distance / math.sqrt(1 + np.count_nonzero(scores > 0))
+
+
+class Descent:
+    """The `allowance` for a shortcut is the work of the passes since the last was paid for.
+    That at worst about doubles the time, and saves the ill-conditioned cases.
+
+    A *distance* is the root of a pass's movement: about how far the blocks are from their optima.
+    """
+
+    def __init__(self, steps: Steps, shortcuts: Sequence[type[Shortcut]]) -> None:
+        self.steps, self.shortcuts = steps, [kind() for kind in shortcuts]
+        self.expected_passes: float | None = None  # if the caller knows
+        self.spent = self.allowance = 0.0
+        self.slow = False
+
+    def start_afresh(self) -> None:
+        """The function has changed, so what was learnt of its pace no longer holds."""
+        self.slow = False
+        self._interrupt(afresh=True)
+
+    def pay(self, cost: float) -> None:
+        self.allowance = min(0.0, self.allowance - cost)
+
+    def run(self, iterate: Iterate, blocks: Indices, goal: float, budget: int) -> None:
+        """Step on `blocks` until the distance is `goal`, or for `budget` updates."""
+        steps, previous = self.steps, math.inf
+        end, shrunk_at, shrunk_after = steps.updates + budget, math.inf, 0.0
+        steps.focus(iterate, blocks)
+        self._interrupt(afresh=False)
+        # The working set may be wrong, so the whole problem gets a look now and then.
+        whole_pass = max(iterate.design.columns.starts[-1], prices.BATCH_WORK)
+        most_spent = self.spent + prices.PASSES_A_CHECK * whole_pass
+        while steps.updates < end and self.spent < most_spent:
+            if self._try(Task(self, iterate, steps.blocks, goal, end - steps.updates), True):
+                return
+            distance, passes = self._batch(goal, end)
+            if not math.isfinite(distance):
+                if steps.options.eso != "adaptive":
+                    return
+                self._interrupt(afresh=False)  # the steps were undone
+                continue
+            rate = min(1.0, distance / previous) ** (1 / passes) if previous < math.inf else None
+            # A pass measures its own middle, and has gone half a pass further.
+            if distance * math.sqrt(rate or 1.0) <= goal:
+                return
+            self.slow = self.slow or (rate or 0) > prices.SLOW_RATE
+            previous, kept = distance, steps.blocks
+            if distance < 0.8 * shrunk_at or self.spent > 1.3 * shrunk_after:
+                kept = self._shrink(iterate, distance)
+                shrunk_at, shrunk_after = distance, self.spent
+            self._try(Task(self, iterate, kept, goal, end - steps.updates), False)
+            if kept is not steps.blocks:
+                steps.focus(iterate, kept)
+
+    def _try(self, task: Task, finishing: bool) -> bool:
+        for shortcut in self.shortcuts:
+            fits = shortcut.finishes == finishing and shortcut.applies(task)
+            if fits and shortcut.cost(task) <= self.allowance:
+                shortcut.advance(task)
+                if not finishing:
+                    self._interrupt(afresh=True, but=shortcut)
+                return True
+        return False
+
+    def _interrupt(self, afresh: bool, but: Shortcut | None = None) -> None:
+        for shortcut in self.shortcuts:
+            if shortcut is not but:
+                shortcut.interrupt(afresh)
+
+    def _batch(self, goal: float, end: int) -> tuple[float, int]:
+        steps, size = self.steps, len(self.steps.blocks)
+        cost, start = 2 * steps.pass_cost + prices.UPDATE * size, steps.updates
+        passes = max(1, min(int(prices.BATCH_WORK / cost), 30))
+        movement = steps.sweep(min(passes * size, end - start), goal**2)
+        passes = math.ceil((steps.updates - start) / size)
+        self.spent += passes * cost
+        self.allowance += passes * cost + prices.BATCH_OVERHEAD
+        return math.sqrt(movement), passes
+
+    def _shrink(self, iterate: Iterate, distance: float) -> Indices:
+        """Leave out the blocks that rest firmly, if they are enough to be worth it."""
+        steps, blocks, penalty = self.steps, self.steps.blocks, iterate.penalty
+        if not penalty.has_kinks:
+            return blocks
+        small = steps.pass_cost < prices.SMALL_PASS
+        scores = iterate.scores(blocks, penalty.violations(blocks, iterate.x, iterate.seen))
+        kept = blocks[within_margin(scores, distance, 10 if small else 0 if penalty.sparse else 2)]
+        share = prices.SHRINK_TO if steps.has_fixed_v and not small else prices.COSTLY_SHRINK_TO
+        return kept if steps.fewest_blocks <= len(kept) < share * len(blocks) else blocks

@@ -1,0 +1,145 @@
+"""Proximal Newton for several classes, whose model couples them row by row."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import _prices as prices
+from .._data.blocks import Blocks
+from .._data.gram import gram_cost
+from .._data.sides import reweighted
+from .._models.iterate import GramIterate
+from .._models.losses.softmax import SoftmaxLoss
+from .._models.margin_hessian import SoftmaxHessian
+from .._models.penalties.base import BlockPenalty
+from .._typing import Floats, Indices
+from .descent import Descent, within_margin
+from .newton import Newton, QuadraticModel, local_curvatures
+from .shortcuts.momentum import Trail, nesterov
+from .working_sets import distance_of
+
+MOST_CYCLES = 200
+
+
+class MultinomialNewton(Newton):
+    def minimise_model(
+        self, blocks: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
+        design, n_classes = self.iterate.design, self.iterate.loss.n_tasks
+        size = (len(blocks) + 1) * n_classes
+        cost = prices.class_hessian_cost(n_classes, size, gram_cost(design, blocks))
+        cycle = n_classes * (2 * design.pass_cost(blocks) + prices.CHECK_OVERHEAD)
+        explicit = (
+            size <= prices.LARGEST_CLASS_HESSIAN
+            and cost < prices.HESSIAN_CYCLES * cycle + self.descent.spent
+        )
+        solve = self._through_hessian if explicit else self._class_by_class
+        before = self.steps.updates
+        values, intercept_steps = solve(blocks, reduction, budget * n_classes)
+        # A block of the problem is a feature's coordinates for all classes.
+        self.steps.updates = before + max(1, math.ceil((self.steps.updates - before) / n_classes))
+        l1, l2 = self.iterate.penalty.table[0, :2]
+        return values - _common_shift(values, l1, l2), intercept_steps - intercept_steps.mean()
+
+    def _through_hessian(
+        self, columns: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
+        iterate, loss = self.iterate, self.iterate.loss
+        assert isinstance(loss, SoftmaxLoss)
+        width, n_classes = len(columns) + self.centre, loss.n_tasks
+        probabilities = np.maximum(loss.probabilities(iterate.vectors), 1e-100)
+        hessian = SoftmaxHessian(
+            iterate.design, columns, self.centre, probabilities, loss.weights
+        ).matrix()
+        # The classes' common shift is flat; damping keeps rounding errors from running along it.
+        hessian.ravel()[:: len(hessian) + 1] *= 1 + 1e-11
+        x, gradient, penalised = np.zeros((3, n_classes, width))
+        x[:, : len(columns)], penalised[:, : len(columns)] = iterate.x[columns].T, 1.0
+        gradient[:, : len(columns)] = iterate.gradient(columns).T
+        gradient[:, len(columns) :] = iterate.slopes.sum(axis=1)[:, None]
+        l1, l2 = iterate.penalty.table[0, :2, None] * penalised.ravel()
+        penalty = BlockPenalty(Blocks(len(hessian)), l1=l1, l2=l2)
+        model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1), 0.0)
+        everything = penalty.blocks.all
+        distance = distance_of(
+            model.scores(everything, penalty.violations(everything, x, gradient))
+        )
+        descent = Descent(self.steps, self.shortcuts)
+        descent.allowance = (
+            1e7 + prices.FLOP * len(hessian) ** 3
+        )  # the Hessian was dearer than a solve
+        descent.run(model, everything, 0.1 * reduction * distance, budget)
+        return x[:, : len(columns)].T, x[:, -1] * self.centre
+
+    def _class_by_class(
+        self, columns: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
+        """Passes over one class at a time, each seeing what the others have done, with momentum."""
+        iterate, loss = self.iterate, self.iterate.loss
+        assert isinstance(loss, SoftmaxLoss)
+        probabilities, curvatures = loss.probabilities(iterate.vectors), local_curvatures(iterate)
+        models, working_sets, distances = self._class_models(columns, curvatures)
+        steps, goal = self.steps, reduction * np.linalg.norm(distances)
+        end = steps.updates + budget
+        moves, shifts = np.zeros(probabilities.shape), np.zeros(loss.n_tasks)  # margins; intercepts
+        before, count, previous = [Trail(model.iterate) for model in models], 0, math.inf
+        for _ in range(MOST_CYCLES):
+            movement, mean_move = 0.0, np.einsum("kj,kj->j", probabilities, moves)
+            for k, (model, blocks) in enumerate(zip(models, working_sets, strict=True)):
+                # The class's own image under its weights, and on top of it the others' pull.
+                own, weights = model.iterate, model.weights
+                others = mean_move - probabilities[k] * moves[k]
+                pull = iterate.slopes[k] - loss.weights * probabilities[k] * others
+                model.own_step = -pull.sum() / weights.sum() if self.centre else 0.0
+                pull += model.own_step * weights
+                own.vectors += pull - own.base
+                if len(blocks):
+                    steps.focus(own, blocks)
+                    movement += steps.sweep(len(blocks))
+                own.vectors -= pull - own.base
+                shifts[k], moves[k] = model.intercept_step(), model.margin_moves()
+                mean_move = others + probabilities[k] * moves[k]
+                self.descent.spent += 2 * steps.pass_cost + prices.CHECK_OVERHEAD
+            if movement <= goal**2 or steps.updates >= end:
+                break
+            count, previous = count + 1 if movement < previous else 1, movement
+            for k, (model, blocks, trail) in enumerate(
+                zip(models, working_sets, before, strict=True)
+            ):
+                trail.push(model.iterate, blocks, nesterov(count))
+                moves[k] = model.margin_moves()
+        return np.hstack([model.iterate.x[columns] for model in models]), shifts
+
+    def _class_models(
+        self, columns: Indices, curvatures: Floats
+    ) -> tuple[list[QuadraticModel], list[Indices], list[float]]:
+        iterate, penalty = self.iterate, self.iterate.penalty.on(self.iterate.design.all)
+        models, working_sets, distances = [], [], []
+        for k, weights in enumerate(curvatures):
+            x, gradient = iterate.x[:, k].copy(), self.gradient[:, k].copy()
+            violations = penalty.violations(columns, x, gradient)
+            scores = iterate.scores(columns, violations)
+            near = within_margin(scores, distance_of(scores), 1.0)
+            working_sets.append(columns[near])
+            design = reweighted(iterate.design, weights, working_sets[-1], self.centre)
+            models.append(QuadraticModel(design, penalty, x[:, None], iterate.slopes[k]))
+            distances.append(
+                distance_of(models[-1].iterate.scores(working_sets[-1], violations[near]))
+            )
+        return models, working_sets, distances
+
+
+def _common_shift(values: Floats, l1: float, l2: float) -> Floats:
+    """The loss ignores a shift of a feature's coefficients for all classes; the penalty does
+    not, and steps would find its best shift only slowly. It is a median."""
+    mean, count = values.mean(axis=1, keepdims=True), values.shape[1]
+    if not l1:
+        return mean
+    ranks = count - 2.0 * np.arange(count + 1)
+    if l2:
+        candidates = mean + ranks * l1 / (l2 * count)
+    else:
+        candidates = np.tile(np.where(ranks == 0, 0.0, np.copysign(np.inf, ranks)), (len(mean), 1))
+    return np.partition(np.hstack([values, candidates]), count, axis=1)[:, [count]]

@@ -1,0 +1,167 @@
+"""Proximal Newton: PCDM on the local quadratic model of a loss that is not quadratic.
+
+The paper's steps assume the loss's largest curvature everywhere, which near a good fit is
+far too cautious. Here the steps see the true curvature, and a line search guards them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _prices as prices
+from .._data.design import Design
+from .._data.sides import reweighted
+from .._models.iterate import MarginIterate, QuadraticIterate
+from .._models.penalties.base import BlockPenalty
+from .._models.problem import NewtonStep, Problem
+from .._paper.steps import Steps
+from .._typing import EPSILON, Floats, Indices
+from .working_sets import TunedWorkingSets, distance_of
+
+STRETCH, MOST_STRETCHES = 1.5, 4
+
+
+def local_curvatures(iterate: MarginIterate) -> Floats:
+    loss = iterate.loss
+    curvatures = loss.curvatures(iterate.vectors)
+    # The floor keeps the residual of the model, slope over curvature, finite.
+    return np.maximum(curvatures, 1e-6 * np.abs(iterate.slopes) + 1e-100 * loss.weights)
+
+
+class QuadraticModel:
+    """The weighted least-squares model of one task. A free intercept is centred out of it."""
+
+    def __init__(self, design: Design, penalty: BlockPenalty, x: Floats, slopes: Floats) -> None:
+        """`design` is weighted by the curvatures, and `slopes` are the loss's at x."""
+        assert design.weights is not None
+        self.weights, self.centre = design.weights, design.means is not None
+        self.own_step = -slopes.sum() / self.weights.sum() if self.centre else 0.0
+        balanced = slopes + self.own_step * self.weights
+        self.iterate = QuadraticIterate(design, penalty, x, balanced[None])
+
+    def intercept_step(self) -> float:
+        return self.own_step - self.iterate.sums[0, 0] if self.centre else 0.0
+
+    def margin_moves(self) -> Floats:
+        weighted = (self.iterate.vectors - self.iterate.base)[0]
+        return weighted / np.maximum(self.weights, 1e-300) + self.intercept_step()
+
+
+class Newton(TunedWorkingSets):
+    def __init__(self, problem: Problem, steps: Steps) -> None:
+        super().__init__(problem, steps)
+        assert isinstance(problem.iterate, MarginIterate)
+        self.iterate, self.centre = problem.iterate, problem.free_intercept
+        cold = problem.model.start is None and not self.iterate.x.any()
+        self.iterate.known_loss = problem.null_objective if cold else self.iterate.loss_value()
+        self.cheap_model = False
+        self.passes = 0.0  # that the last model took
+        self.copy: tuple[Design, BlockPenalty] | None = None
+
+    def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
+        iterate, steps, columns = self.iterate, self.steps, self.iterate.blocks.columns(blocks)
+        self.gradient, end = self.problem.gradient, steps.updates + budget
+        # On a small set, a further step costs far less than a check of the whole problem.
+        cost = iterate.design.pass_cost(columns)
+        small = cost < prices.SMALL_SET * iterate.design.columns.starts[-1]
+        self.cheap_model = cost < 2 * prices.SMALL_PASS
+        # A model holds vectors of all its columns, which can cost more than a copy of a few.
+        self.copy = None
+        if self.cheap_model and small and iterate.penalty.prox.scalar:
+            self.copy = iterate.design.take(columns), iterate.penalty.on(columns)
+        model_reduction = max(reduction, prices.MODEL_REDUCTION) * (
+            prices.CHEAP_MODEL_SHARE if self.cheap_model else 1
+        )
+        for step in range(prices.STEPS_A_CHECK if small else 1):
+            if step:
+                self.gradient = iterate.seen
+                self.gradient[columns] = iterate.gradient(columns)
+                violations = iterate.penalty.violations(blocks, iterate.x, self.gradient)
+                left = distance_of(iterate.scores(blocks, violations))
+                if left <= 0.3 * reduction * distance or steps.updates >= end:
+                    return
+            found = self.minimise_model(blocks, model_reduction, end - steps.updates)
+            self.step_to(blocks, *found)
+
+    def take(self, step: NewtonStep) -> None:
+        values, penalty = self.iterate.x.copy(), self.iterate.penalty
+        values[step.columns], share = penalty.step_within(step.columns, values, step.steps)
+        self.step_to(self.problem.blocks.all, values, share * step.intercept_steps)
+
+    def step_to(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
+        iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
+        changes = values - iterate.x[columns]
+        moves = np.zeros(iterate.vectors.shape) + intercept_steps[:, None]
+        iterate.design.accumulate(columns, changes, moves, weighted=False)
+        self.search(blocks, values, moves, intercept_steps)
+
+    def minimise_model(
+        self, blocks: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
+        """Return the new values of the blocks' columns, and the intercept's step."""
+        iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
+        violations = iterate.penalty.violations(blocks, iterate.x, self.gradient)
+        if self.copy is None:
+            design, penalty, x = iterate.design, iterate.penalty, iterate.x.copy()
+        else:
+            (design, penalty), x = self.copy, iterate.x[columns]
+            blocks = columns = design.all
+        design = reweighted(design, local_curvatures(iterate)[0], columns, self.centre)
+        model = QuadraticModel(design, penalty, x, iterate.slopes[0])
+        distance = distance_of(model.iterate.scores(blocks, violations))
+        descent, updates = self.descent, self.steps.updates
+        descent.start_afresh()
+        descent.expected_passes = None
+        if not self.cheap_model:
+            # A Gram matrix serves this model only, and the last one tells how much.
+            descent.allowance, descent.expected_passes = 0.0, 2 * self.passes
+        descent.run(model.iterate, blocks, reduction * distance, budget)
+        self.passes = (
+            prices.GRAM_PASSES if descent.slow else (self.steps.updates - updates) / len(blocks)
+        )
+        return model.iterate.x[columns], np.array([model.intercept_step()])
+
+    def search(
+        self, blocks: Indices, values: Floats, moves: Floats, intercept_steps: Floats
+    ) -> None:
+        """Halve the step until F falls by a fair share of what its slope promises."""
+        iterate, penalty = self.iterate, self.iterate.penalty
+        columns = iterate.blocks.columns(blocks)
+        start, start_penalty = iterate.x[columns], penalty.value(blocks, iterate.x)
+        before = iterate.loss_value() + start_penalty
+        iterate.x[columns] = values
+        promised = np.vdot(iterate.slopes, moves) + penalty.value(blocks, iterate.x) - start_penalty
+        for halvings in range(60):
+            length = 0.5**halvings
+            if halvings:
+                iterate.x[columns] = start + length * (values - start)
+            margins = iterate.vectors + length * moves
+            loss = iterate.loss.value(margins)
+            after = loss + penalty.value(blocks, iterate.x)
+            if after - before <= 0.01 * length * min(promised, 0) + 16 * EPSILON * abs(before):
+                iterate.base += length * intercept_steps[:, None]
+                # On a quadratic, a Newton step gains half of what its slope promises.
+                if not (halvings or self.cheap_model) and after - before < 0.55 * promised < 0:
+                    margins, loss = self.stretch(blocks, margins, loss)
+                iterate.vectors[:], iterate.known_loss = margins, loss
+                iterate.slopes[:] = iterate.loss.slopes(margins)
+                iterate.moves += 1
+                return
+        iterate.x[columns] = start
+
+    def stretch(self, blocks: Indices, margins: Floats, loss: float) -> tuple[Floats, float]:
+        """Scale x up while F falls, and return the margins and their loss. Where the loss
+        flattens out, Newton's steps find the direction long before the length."""
+        iterate, penalty = self.iterate, self.iterate.penalty
+        columns = iterate.blocks.columns(blocks)
+        left_out = np.count_nonzero(iterate.x) > np.count_nonzero(iterate.x[columns])
+        for _ in range(0 if left_out or penalty.bounded else MOST_STRETCHES):
+            kept, value = iterate.x[columns], loss + penalty.value(blocks, iterate.x)
+            iterate.x[columns] = STRETCH * kept
+            longer = iterate.base + STRETCH * (margins - iterate.base)
+            longer_loss = iterate.loss.value(longer)
+            if not longer_loss + penalty.value(blocks, iterate.x) < value:
+                iterate.x[columns] = kept
+                break
+            margins, loss = longer, longer_loss
+        return margins, loss

@@ -1,0 +1,41 @@
+"""From the solution at one penalty to that at the next, smaller one."""
+
+from __future__ import annotations
+
+from .. import _prices as prices
+from .._models.penalties.base import BlockPenalty
+from .._models.problem import Problem
+from .._paper.steps import Steps
+from .shortcuts.momentum import Trail
+from .working_sets import TunedWorkingSets, distance_of
+
+
+class PathSteps(TunedWorkingSets):
+    """The solution moves almost linearly along a path, and the gradient and the accuracy of
+    the last step are nearly right for the next. So each step begins without a gap check."""
+
+    takes_spares = False
+
+    def __init__(self, problem: Problem, steps: Steps) -> None:
+        super().__init__(problem, steps)
+        self.descent.expected_passes = prices.GRAM_PASSES  # a Gram matrix will serve many steps
+        self.trail: Trail | None = None
+        self.distance_per_gap = 0.0
+
+    def step_to(self, penalty: BlockPenalty, beta: float, objective: float, gap: float) -> None:
+        """`beta` is this change of the penalty over the last; the others are the last results."""
+        problem, iterate, options = self.problem, self.problem.iterate, self.steps.options
+        if gap > 1e-12 * objective:
+            self.distance_per_gap = distance_of(self.scores()) / gap
+        iterate.replace_penalty(penalty)
+        problem.note_violations(problem.unscreened)
+        scores = self.scores()
+        distance = distance_of(scores)
+        blocks = self.choose(scores, distance)
+        if self.trail is None:
+            self.trail = Trail(iterate)
+        self.trail.push(iterate, self.trail.moved(iterate), beta)
+        self.descent.start_afresh()
+        self.descent.allowance *= 0.5  # an exact solve helps this step only
+        goal = prices.PATH_AIM * options.tol * objective * self.distance_per_gap or 0.01 * distance
+        self.descent.run(iterate, blocks, min(goal, distance), options.max_iter * problem.n_blocks)

@@ -1,0 +1,80 @@
+"""A Newton step on the non-zero blocks of a group penalty, where its norms are smooth."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from ... import _prices as prices
+from ..._data.gram import gram_cost, gram_of
+from ..._models.iterate import Iterate
+from ..._typing import Indices
+from .active_set import damp
+from .base import Shortcut, Task
+
+
+class GroupNewton(Shortcut):
+    def applies(self, task: Task) -> bool:
+        return task.iterate.quadratic and task.iterate.penalty.smooth_off_zero
+
+    def _step_cost(self, iterate: Iterate, blocks: Indices) -> float:
+        self.blocks = blocks[iterate.penalty.nonzero(blocks, iterate.x)]
+        self.columns = iterate.blocks.columns(self.blocks)
+        size = len(self.columns) * iterate.x.shape[1]
+        if not size:
+            return math.inf
+        return prices.group_step_cost(size) + gram_cost(iterate.design, self.columns)
+
+    def cost(self, task: Task) -> float:
+        if task.descent.allowance < prices.FACTOR_OVERHEAD:
+            return math.inf
+        steps = task.descent.steps
+        early = steps.updates < prices.PATIENT_EPOCHS * steps.n_blocks
+        self.price = self._step_cost(task.iterate, task.blocks) * (
+            prices.GROUP_STEPS if early else 1
+        )
+        return self.price / prices.ACTIVE_SET_ADVANCE
+
+    def advance(self, task: Task) -> None:
+        """Step again while blocks drop out and the allowance lasts."""
+        iterate, extra = task.iterate, 0.0
+        while True:
+            count = np.count_nonzero(iterate.x)
+            self._step(iterate)
+            cost = self._step_cost(iterate, self.blocks)
+            if np.count_nonzero(iterate.x) == count or extra + cost > 10 * task.descent.allowance:
+                break
+            extra += cost
+        task.descent.pay(self.price + extra / 4)
+
+    def _step(self, iterate: Iterate) -> None:
+        penalty, columns, n_tasks = iterate.penalty, self.columns, iterate.x.shape[1]
+        start, coordinates = iterate.x[columns], iterate.blocks.coordinates(self.blocks, n_tasks)
+        x, slopes = start.ravel(), iterate.gradient(columns).ravel()
+        lower, upper = penalty.smooth_piece(coordinates, iterate.x)
+        gram = gram_of(iterate.design, columns)
+        if n_tasks > 1:
+            gram = np.kron(gram, np.eye(n_tasks)).astype(float, copy=False)
+        gradient, hessian = penalty.derivatives(self.blocks, x)
+        gradient, hessian = gradient + slopes, np.add(hessian, gram, out=hessian)
+        damp(hessian, 0.0)
+        held = (x <= lower) | (x >= upper)
+        hessian[held], hessian[:, held], hessian[held, held], gradient[held] = 0, 0, 1, 0
+        _, direction, failed = dposv(hessian.T, -gradient, overwrite_a=True)
+        if failed:
+            return
+        # A block stops at zero once it has lost its whole length along its own direction.
+        owners = np.repeat(np.arange(len(self.blocks)), iterate.blocks.sizes[self.blocks] * n_tasks)
+        losses = (-np.bincount(owners, direction * x) / np.bincount(owners, x * x))[owners]
+        room = np.where(direction < 0, lower, upper) - x
+        first_stop = max(losses.max(), (direction[~held] / room[~held]).max(initial=1.5))
+        before, trial = penalty.value(self.blocks, iterate.x), iterate.x.copy()
+        for length in (1.0, *(0.5 ** np.arange(8) / first_stop * (1 + 1e-12))):
+            new = (x + length * direction).clip(lower, upper) * (length * losses < 1)
+            trial[columns], step = new.reshape(start.shape), new - x
+            change = step @ (slopes + gram @ step / 2) + penalty.value(self.blocks, trial) - before
+            if change <= 1e-15 * before:
+                iterate.move_to(columns, trial[columns])
+                return

@@ -1,0 +1,110 @@
+"""Chooses the blocks that matter, between gap checks of the whole problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _prices as prices
+from .._models.problem import Certificate, NewtonStep, Problem
+from .._paper.algorithm import Method
+from .._paper.steps import Steps
+from .._typing import Floats, Indices
+from .descent import Descent, within_margin
+from .shortcuts import SHORTCUTS
+from .shortcuts.base import Shortcut
+
+
+def distance_of(scores: Floats) -> float:
+    excess = np.maximum(scores, 0.0)
+    return math.sqrt(excess @ excess)
+
+
+def best_of(blocks: Indices, ranks: Floats, count: int) -> Indices:
+    return blocks if count >= len(blocks) else blocks[ranks >= np.partition(ranks, -count)[-count]]
+
+
+class WorkingSets(Method[Problem]):
+    """Each round takes the blocks that want to move, and cuts their distance from optimal."""
+
+    shortcuts: Sequence[type[Shortcut]] = ()
+    takes_spares = True  # whether a set takes in some resting blocks, in case they wake
+
+    def __init__(self, problem: Problem, steps: Steps) -> None:
+        super().__init__(problem, steps)
+        self.descent, design = Descent(steps, self.shortcuts), problem.design
+        self.cheap = int(prices.CHEAP_SET * problem.n_blocks / design.pass_cost(design.all))
+
+    def scores(self) -> Floats:
+        return self.problem.iterate.scores(self.problem.unscreened, self.problem.violations)
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        scores = self.scores()
+        self.round(scores, distance_of(scores), certificate, target, budget)
+
+    def round(
+        self, scores: Floats, distance: float, certificate: Certificate, target: float, budget: int
+    ) -> None:
+        problem, gap = self.problem, certificate.estimate
+        ratio = min(prices.AIM * target / gap, 0.5) if gap else 0.0
+        reduction = max(ratio ** (1 / certificate.order), 1e-6)
+        guess = problem.iterate.penalty.has_kinks and problem.n_blocks > self.cheap
+        # A set that is a guess is solved only part of the way, unless little would be left.
+        if guess and reduction < 0.3 * prices.ROUND_REDUCTION:
+            reduction = prices.ROUND_REDUCTION
+        self.improve(self.choose(scores, distance), distance, reduction, budget)
+
+    def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
+        self.descent.run(self.problem.iterate, blocks, reduction * distance, budget)
+
+    def choose(self, scores: Floats, distance: float) -> Indices:
+        problem, unscreened = self.problem, self.problem.unscreened
+        penalty, least = problem.iterate.penalty, self.steps.fewest_blocks
+        if not penalty.has_kinks or problem.n_blocks <= self.cheap or not distance:
+            return problem.blocks.all
+        if least > len(unscreened):
+            others = np.setdiff1d(problem.blocks.all, unscreened)
+            return np.union1d(unscreened, others[: least - len(unscreened)])
+        found = (
+            problem.violators
+            if penalty.sparse
+            else unscreened[within_margin(scores, distance, 1.0)]
+        )
+        size = max(len(found), least)
+        if penalty.sparse:
+            # Far from the optimum most blocks want to move, yet few will stay non-zero.
+            support = penalty.nonzero(unscreened, problem.iterate.x).nonzero()[0]
+            growth = max(10, len(support), int(problem.design.n_rows / prices.ROWS_A_NEW_BLOCK))
+            # The next in line are about as long as these, and often far above the average.
+            cost = problem.design.pass_cost(problem.blocks.columns(found))
+            spare = int(self.takes_spares * prices.CHEAP_SET * len(found) / cost)
+            size = max(min(len(found), len(support) + growth), len(support) + spare, least)
+            scores = scores.copy()
+            scores[support] = np.inf
+        return found if size == len(found) else best_of(unscreened, scores, size)
+
+
+class TunedWorkingSets(WorkingSets):
+    """With every shortcut, and the Newton steps that gap checks find on unpenalised columns."""
+
+    shortcuts = SHORTCUTS
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        problem, scores = self.problem, self.scores()
+        distance = distance_of(scores)
+        if problem.newton_step is not None:
+            self.take(problem.newton_step)
+            problem.newton_step = None
+            problem.measure()
+            scores = self.scores()
+        if len(problem.iterate.penalty.flat):
+            budget = min(budget, prices.UNPENALISED_EPOCHS * problem.n_blocks)
+        self.round(scores, distance, certificate, target, budget)
+
+    def take(self, step: NewtonStep) -> None:
+        iterate = self.problem.iterate
+        iterate.move_to(
+            step.columns, iterate.penalty.step_within(step.columns, iterate.x, step.steps)[0]
+        )

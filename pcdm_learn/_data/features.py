@@ -1,0 +1,82 @@
+"""X as a model sees it, with the designs that its problems share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _prices as prices
+from .._core.gram import transpose
+from .._typing import Floats, Indices
+from .data import Data, Side, reordered, with_ones
+from .design import Design, Memory
+from .sides import centred_on, dual_design, primal_design, side_design, uncentred
+
+
+def too_far_off_centre(mean: Floats, spread: float) -> bool:
+    """For the samples' mean, and their mean squared distance from it."""
+    return bool(mean @ mean > prices.OFF_CENTRE * spread)
+
+
+class Features:
+    """`intercept` is free of any penalty; `constant` is the value of one more feature, which
+    is not. A design's columns are the features in `order`. Each is made when first needed."""
+
+    def __init__(
+        self,
+        X: Data,
+        weights: Floats | None = None,
+        intercept: bool = False,
+        constant: float = 0.0,
+        order: Indices | None = None,
+    ) -> None:
+        self.X, self.weights, self.order = X, weights, order
+        self.intercept, self.constant = intercept, constant
+        self.total_weight = float(X.shape[0] if weights is None else weights.sum())
+        self.remember = Memory()
+
+    def primal(self) -> Design:
+        """Centred, if there is an intercept."""
+
+        def make() -> Design:
+            if self.order is None:
+                return primal_design(self.X, self.weights, self.intercept)
+            return side_design(reordered(self.X.features, self.order), self.weights, self.intercept)
+
+        return self.remember("primal", make)
+
+    def for_margins(self, ones_last: bool) -> Design:
+        """For a loss that must move its own intercept, perhaps as a last column."""
+
+        def make() -> Design:
+            if not ones_last:
+                return uncentred(self.primal()) if self.intercept else self.primal()
+            side = with_ones(reordered(self.X.features, self.order))
+            return uncentred(side_design(side, self.weights, centre=True), ones_last=True)
+
+        return self.remember(("margins", ones_last), make)
+
+    def dual(self) -> Design | None:
+        """The samples, centred if there is an intercept; None if that would lose digits."""
+
+        def make() -> Design | None:
+            plain, count = dual_design(self.X, self.constant), self.X.shape[0]
+            if not self.intercept:
+                return plain
+            shares = (np.ones(count) if self.weights is None else self.weights) / self.total_weight
+            mean = np.zeros((1, self.X.shape[1]))
+            plain.accumulate(plain.all, shares[:, None], mean, weighted=False)
+            design = centred_on(plain, mean[0])
+            return None if too_far_off_centre(mean[0], float(design.norms @ shares)) else design
+
+        return self.remember("dual", make)
+
+    def rows(self) -> Design:
+        """The rows of `primal`: if need be a copy with its shifts off, so that no digits cancel."""
+
+        def make() -> Design:
+            primal = self.primal()
+            rows = transpose(primal.columns, primal.all, np.float64, primal.team(primal.n_columns))
+            design = side_design(Side(rows, primal.columns.n_bands))
+            return centred_on(design, primal.factors[:, 0]) if self.intercept else design
+
+        return (self.order is None and self.dual()) or self.remember("rows", make)

@@ -1,0 +1,73 @@
+"""pandas frames with sparse columns."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.utils import check_array
+
+from .._typing import MatrixLike
+
+FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+
+
+def is_sparse_frame(X: MatrixLike) -> bool:
+    return hasattr(X, "iloc") and X.ndim == 2 and any(map(_is_sparse_type, X.dtypes))
+
+
+def _is_sparse_type(dtype: Any) -> bool:
+    return hasattr(dtype, "fill_value")
+
+
+def from_sparse_frame(frame: Any) -> MatrixLike:
+    """A pandas frame with sparse columns, as CSC."""
+    from pandas import isna
+
+    blanks_are_zeros = cache(lambda: _converts_to_coo(frame))
+    rows, values = [], []
+    for name, column in frame.items():
+        array = column.array
+        if _is_sparse_type(array.dtype):
+            blank = isna(array.fill_value)
+            if blank and array.npoints < len(array) and not blanks_are_zeros():
+                raise ValueError(
+                    f"Input X contains NaN: it is the fill value of the sparse column {name!r}. "
+                    "If it stands for zero, call X.fillna(0)."
+                )
+            if blank or array.fill_value == 0:
+                rows.append(array.sp_index.to_int_index().indices)
+                values.append(_as_floats(array.sp_values))
+                continue
+            column = np.asarray(array)  # what it leaves out is not zero
+        dense = _as_floats(column)
+        rows.append(np.flatnonzero(dense))
+        values.append(dense[rows[-1]])
+    starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+    index_type = np.int32 if starts[-1] < 2**31 and len(frame) < 2**31 else np.int64
+    indices = np.concatenate(rows, dtype=index_type), starts.astype(index_type)
+    return sp.csc_array((np.concatenate(values), *indices), frame.shape)
+
+
+def _converts_to_coo(frame: Any) -> bool:
+    """Whether scikit-learn would read a fill value of NaN as zero, which it leaves to pandas.
+
+    pandas 3.0 gives that fill value to a sparse matrix's zeros. Other versions mean "missing".
+    """
+    if not all(map(_is_sparse_type, frame.dtypes)):
+        return False
+    try:
+        frame.iloc[:1].sparse.to_coo()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _as_floats(values: Any) -> Any:
+    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+        return values if values.dtype in FLOATS else values.astype(np.float64)
+    return check_array(
+        values, dtype=list(FLOATS), ensure_2d=False, ensure_all_finite=False, ensure_min_samples=0
+    )

@@ -1,0 +1,1 @@
+"""The outer loop: check the gap, report, decide, advance."""

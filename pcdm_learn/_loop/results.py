@@ -1,0 +1,73 @@
+"""What a fit says of its runs: their history, their route, and warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._exceptions import DivergenceWarning, warn_caller
+from .._models.iterate import SMALLEST_V
+from .._paper.options import Options
+from .._typing import Floats
+from .run import Check, Run
+from .stopping import Outcome
+
+
+def route_of(runs: Sequence[Run]) -> str:
+    return " + ".join(dict.fromkeys(run.route for run in runs))
+
+
+def reported_v(run: Run) -> Floats:
+    return np.where(run.v > SMALLEST_V, run.v, 0.0)
+
+
+def history_of(runs: Sequence[Run]) -> dict[str, Any]:
+    table = np.array([row for run in runs for row in run.history]).T.copy()
+    history: dict[str, Any] = dict(zip(Check._fields, table, strict=True))
+    history["iteration"] = history["iteration"].astype(np.int64)
+    history["problem"] = np.repeat(np.arange(len(runs)), [len(run.history) for run in runs])
+    return history
+
+
+def warn_about(runs: Sequence[Run], options: Options, name: str) -> None:
+    """One warning for each way in which runs fell short."""
+    for outcome in (Outcome.DIVERGED, Outcome.SEPARATED, Outcome.EXHAUSTED, Outcome.ROUNDING):
+        failed = [run for run in runs if run.outcome is outcome]
+        if not failed:
+            continue
+        worst = max(failed, key=lambda run: run.gap - options.tol * run.objective)
+        who = name if len(runs) == 1 else f"{name} ({len(failed)} of {len(runs)} problems)"
+        gap = (
+            f"The duality gap is {worst.gap:.3e}; the target, tol * objective, "
+            f"is {options.tol * worst.objective:.3e}."
+        )
+        category = ConvergenceWarning
+        if outcome is Outcome.DIVERGED:
+            category = DivergenceWarning
+            message = (
+                f"{who} diverged with eso={worst.eso!r} at tau={worst.tau}, and keeps its best "
+                f"iterate. {gap} Lower tau, or use eso='adaptive' or a proven ESO such as 'fr'."
+            )
+        elif outcome is Outcome.SEPARATED:
+            message = (
+                f"{who} has no solution: the classes are separable, so without a penalty the "
+                "coefficients grow for ever. It stopped at ones that separate them. Add a "
+                "penalty, such as a finite C."
+            )
+        elif outcome is Outcome.EXHAUSTED:
+            cure = ", leave the steps to the solver's defaults" if options.steps_given else ""
+            message = (
+                f"{who} did not converge in {options.max_iter} epochs. {gap} "
+                f"Raise max_iter or tol{cure}, or scale the features. {worst.obstacle}"
+            ).strip()
+        elif worst.obstacle:
+            message = f"{who} did not converge. {gap} {worst.obstacle}"
+        else:
+            message = (
+                f"{who} did not converge: rounding errors allow no smaller gap. {gap} "
+                "Raise tol, or improve the conditioning with more regularisation."
+            )
+        warn_caller(message, category)

@@ -1,0 +1,89 @@
+"""The dual of a smooth loss whose samples never rest, and whose intercept is free."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _prices as prices
+from .._data.sides import dual_design
+from .._solution import Solution
+from .._typing import EPSILON, Floats
+from .dual import DualProblem
+from .losses.base import SmoothLoss
+from .margin import tasks_solution
+from .model import Model
+from .problem import Certificate
+
+
+class SmoothDual(DualProblem):
+    """A free intercept is the multiplier of the constraint Σa = 0. A constant feature adds the
+    square of Σa, and `move_intercept` is the update of the method of multipliers."""
+
+    loss: SmoothLoss
+
+    def __init__(self, model: Model) -> None:
+        X, intercept = model.features.X, model.features.intercept
+        self.constant = math.sqrt(prices.INTERCEPT_SHARE * X.samples.squares.mean()) * intercept
+        super().__init__(model, dual_design(X, self.constant))
+        self._set_intercept(self.loss.constant())
+
+    def null_model(self) -> tuple[Floats | float, float]:
+        return self.loss.null_model(self.model.features.intercept)
+
+    def _set_intercept(self, intercept: Floats | float) -> None:
+        if self.constant:
+            self._shift(np.reshape(intercept, (-1, 1)) / self.constant - self.iterate.sums)
+
+    def move_intercept(self) -> None:
+        if self.constant:
+            self._shift(self.constant * self.iterate.x.sum(axis=0)[:, None])
+
+    def _shift(self, step: Floats) -> None:
+        self.iterate.base_sums += step
+        self.iterate.sums += step
+
+    def start_from(
+        self,
+        start: Solution,
+        predict: Callable[[Floats], Floats],
+        move_to: Callable[[Floats], None],
+    ) -> None:
+        """The dual point that W implies magnifies its errors, so shrink it while that helps."""
+        iterate, everything = self.iterate, self.blocks.all
+        margins = predict(start.coef) + start.intercept * bool(self.constant)
+        iterate.base_sums[:] = 0.0
+        move_to(x := self.loss.slopes(margins.T).T / -self.alpha)
+        size, scales = iterate.loss_value(), [0.0, *0.5 ** np.arange(8)]
+        move_to(
+            x * min(scales, key=lambda s: s**2 * size + iterate.penalty.value(everything, s * x))
+        )
+        self._set_intercept(start.intercept)
+
+    def certify(self, tol: float) -> Certificate:
+        self.refresh()
+        iterate, design, loss = self.iterate, self.design, self.loss
+        if iterate.slopes.any():
+            self.gradient = iterate.gradient(design.all)
+        else:
+            self.gradient[:] = self.constant * iterate.sums.sum(axis=1)
+        size = 0.5 * float(np.vdot(iterate.slopes, iterate.slopes))
+        objective = size + loss.value(np.ascontiguousarray(self.gradient.T)) / self.alpha
+        x = iterate.x
+        if self.constant and x.any():
+            x, coef = -loss.balance(-x.T).T, iterate.slopes.copy()
+            design.accumulate(design.all, x - iterate.x, coef, weighted=False)
+            size = 0.5 * float(np.vdot(coef, coef))
+        descent = size + iterate.penalty.value(self.blocks.all, x)
+        gap = objective + descent
+        self.last = Certificate(objective, gap, gap, descent, 2)
+        return self.last
+
+    def rounding_ratio(self) -> float:
+        return self.last.gap / (4 * EPSILON * self.last.objective)
+
+    def solution(self) -> Solution:
+        intercept = self.constant * self.iterate.sums.sum(axis=1)
+        return tasks_solution(self.iterate.slopes.copy(), intercept)

@@ -1,0 +1,152 @@
+"""What the solver asks of a loss, a weighted sum over the rows of the margins z = Ax."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._core import losses as core
+from ..._data.design import Design
+from ..._typing import Floats, Indices
+from ..._validation import ParameterError
+from ..margin_hessian import MarginHessian
+from ..penalties.base import BlockPenalty
+
+
+class Loss:
+    """The base of the losses below; not for subclassing.
+
+    Attributes
+    ----------
+    curvature : float
+        A bound on the second derivative. It multiplies every ESO of ``½‖Ax - b‖²``.
+    """
+
+    curvature: ClassVar[float] = 1.0
+
+    def _bind(self, n_rows: int) -> RowLoss:
+        """Check the arrays, and return the loss as the solver sees it."""
+        raise ParameterError("loss", self, "one of the losses of pcdm_learn.losses")
+
+
+class RowLoss(ABC):
+    """Margins and slopes have a row a task. `offset` is the margins at x = 0."""
+
+    curvature = 1.0  # bounds the second derivative
+    quadratic = False
+    has_dual = False  # whether it has a `dual_penalty`
+    n_tasks = 1
+
+    def __init__(
+        self, targets: Floats, weights: Floats | None = None, offset: Floats | float = 0.0
+    ) -> None:
+        self.targets, self.given_weights, self.offset = targets, weights, offset
+        self.n_rows = targets.shape[-1]
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.ones(self.n_rows) if self.given_weights is None else self.given_weights
+
+    @abstractmethod
+    def value(self, margins: Floats) -> float: ...
+
+    def dual_penalty(self, alpha: float) -> BlockPenalty:
+        """The conjugate of the loss over α, at minus the dual variables."""
+        raise NotImplementedError
+
+
+class SmoothLoss(RowLoss):
+    """A convex loss that is never negative. A subclass gives four functions of one row, which
+    must work entry by entry on arrays, and the range of the slope."""
+
+    core_loss: Any = None  # the row's value and slope in Cython; without it, named steps are slow
+
+    @abstractmethod
+    def row_value(self, z: Floats, y: Floats) -> Floats: ...
+
+    @abstractmethod
+    def row_slope(self, z: Floats, y: Floats) -> Floats: ...
+
+    @abstractmethod
+    def row_curvature(self, z: Floats, y: Floats) -> Floats:
+        """Positive: where it would be zero, a trace such as 1e-6 keeps Newton's steps finite."""
+
+    @abstractmethod
+    def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
+        """``sup (slope · z - value(z))``, for a slope within its range."""
+
+    @abstractmethod
+    def slope_limits(self, y: Floats) -> tuple[Floats | float, Floats | float]:
+        """The least and the greatest slope of each row; either may be infinite."""
+
+    def value(self, margins: Floats) -> float:
+        return float(np.vdot(self.row_value(margins, self.targets), self.weights))
+
+    def slopes(self, margins: Floats) -> Floats:
+        slopes = self.row_slope(margins, self.targets)
+        return slopes if self.given_weights is None else slopes * self.weights
+
+    def curvatures(self, margins: Floats) -> Floats:
+        return self.row_curvature(margins, self.targets) * self.weights
+
+    def conjugate(self, slopes: Floats) -> float:
+        return float(
+            np.vdot(self.row_conjugate(self.unweighted(slopes), self.targets), self.weights)
+        )
+
+    def unweighted(self, slopes: Floats) -> Floats:
+        return slopes / np.maximum(self.weights, 1e-300)
+
+    def in_core(self, slopes: Floats, margins: Floats) -> core.Loss:
+        """What keeps `slopes` in step with `margins` inside the step loop."""
+        y, weights = self.targets, self.weights
+        if self.core_loss is not None:
+            return self.core_loss(slopes, margins, y, weights)
+        return core.PythonLoss(
+            *(slopes, margins, y, weights),
+            lambda rows: self.row_value(margins[0, rows], y[rows]) @ weights[rows],
+            lambda rows: self.row_slope(margins[0, rows], y[rows]) * weights[rows],
+        )
+
+    def constant(self) -> Floats:
+        """A good intercept for a model without coefficients."""
+        return np.zeros(self.n_tasks)
+
+    def null_model(self, intercept: bool) -> tuple[Floats | float, float]:
+        """The intercept and the loss of a model without coefficients."""
+        constant = self.constant() * intercept
+        value = self.value(np.zeros((self.n_tasks, self.n_rows)) + self.offset + constant[:, None])
+        return constant if self.n_tasks > 1 else float(constant[0]), value
+
+    def balance(self, slopes: Floats) -> Floats:
+        """Scale some slopes down until all sum to zero, as a free intercept demands."""
+        up, down = np.maximum(slopes, 0.0), np.minimum(slopes, 0.0)
+        rise, fall = up.sum(), -down.sum()
+        if rise == fall:
+            return slopes
+        return up * (fall / rise) + down if rise > fall else up + down * (rise / fall)
+
+    @cached_property
+    def slope_range(self) -> tuple[Floats, Floats]:
+        lower, upper = (np.where(self.weights, end, 0.0) for end in self.slope_limits(self.targets))
+        return lower * self.weights, upper * self.weights
+
+    def pinned(self, slopes: Floats, reached: Floats) -> Floats | None:
+        """`slopes`, with those that `reached` takes out of their range put at its end."""
+        inside = reached.clip(*self.slope_range)
+        return None if (inside == reached).all() else np.where(inside == reached, slopes, inside)
+
+    def hessian(
+        self, design: Design, columns: Indices, intercept: bool, margins: Floats, slopes: Floats
+    ) -> MarginHessian:
+        """Slopes at an end of their range stay there."""
+        lower, upper = self.slope_range
+        curvatures = self.curvatures(margins) * (lower < slopes) * (slopes < upper)
+        return MarginHessian(design, columns, intercept, curvatures)
+
+    def separates(self, margins: Floats, partly: bool) -> bool:
+        """Whether the loss falls for ever along `margins`: in every row, or in a whole class."""
+        return False

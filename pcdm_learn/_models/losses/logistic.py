@@ -1,0 +1,90 @@
+"""The logistic loss of two classes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._core import losses as core
+from ..._core.entropy_prox import EntropyProx
+from ..._data.blocks import Blocks
+from ..._data.checks import check_signs, check_vector
+from ..._typing import Floats, Indices
+from ..penalties.base import BlockPenalty
+from .base import Loss, RowLoss, SmoothLoss
+
+
+@dataclass(frozen=True, eq=False)
+class Logistic(Loss):
+    """``Σ log(1 + exp(-y (Ax + offset)))``.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_rows,)
+        Labels, -1 or 1.
+    offset : float or array-like of shape (n_rows,), default=0.0
+        Added to Ax.
+    """
+
+    curvature: ClassVar[float] = 0.25
+    y: Any
+    offset: Any = 0.0
+
+    def _bind(self, n_rows: int) -> RowLoss:
+        signs = check_signs(self.y, n_rows)
+        return LogisticLoss(signs, offset=check_vector(self.offset, n_rows, "offset"))
+
+
+def x_log_x(values: Floats) -> Floats:
+    return values * np.log(np.maximum(values, 1e-300))
+
+
+class Entropy(BlockPenalty):
+    """The dual penalty of a log-loss. Its value is always that of all samples."""
+
+    piecewise_quadratic = False
+
+    def __init__(self, loss: SmoothLoss, alpha: float, **terms: Any) -> None:
+        super().__init__(Blocks(loss.n_rows), loss.n_tasks, **terms)
+        self.loss, self.alpha = loss, alpha
+
+    def value(self, blocks: Indices, x: Floats) -> float:
+        return self.loss.conjugate(x.T * -self.alpha) / self.alpha
+
+
+class LogisticLoss(SmoothLoss):
+    """``log(1 + exp(-yz))`` for y = ±1."""
+
+    curvature, core_loss, has_dual = 0.25, core.LogisticLoss, True
+
+    def row_value(self, z: Floats, y: Floats) -> Floats:
+        wrong = -y * z
+        return np.maximum(wrong, 0.0) + np.log1p(np.exp(-np.abs(wrong)))
+
+    def row_slope(self, z: Floats, y: Floats) -> Floats:
+        return -y / (1 + np.exp(np.minimum(y * z, 700)))
+
+    def row_curvature(self, z: Floats, y: Floats) -> Floats:
+        odds = np.exp(-np.abs(z))
+        return odds / (1 + odds) ** 2
+
+    def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
+        wrong = np.abs(slope)
+        return x_log_x(wrong) + x_log_x(np.maximum(1 - wrong, 0.0))
+
+    def slope_limits(self, y: Floats) -> tuple[Floats, Floats]:
+        return np.minimum(-y, 0.0), np.maximum(-y, 0.0)
+
+    def constant(self) -> Floats:
+        return np.log([self.weights @ (self.targets > 0) / (self.weights @ (self.targets < 0))])
+
+    def separates(self, margins: Floats, partly: bool) -> bool:
+        return bool((self.targets * margins[0] > 0)[self.weights > 0].all())
+
+    def dual_penalty(self, alpha: float) -> BlockPenalty:
+        ends = self.weights * self.targets / alpha
+        penalty = Entropy(self, alpha, lower=np.minimum(ends, 0), upper=np.maximum(ends, 0))
+        penalty.prox = EntropyProx(penalty.table)
+        return penalty

@@ -1,0 +1,105 @@
+"""The logistic loss of several classes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core import losses as core
+from ..._core.entropy_prox import SimplexProx
+from ..._data.design import Design
+from ..._typing import Floats, Indices
+from ..margin_hessian import MarginHessian, SoftmaxHessian
+from ..penalties.base import BlockPenalty
+from .base import SmoothLoss
+from .logistic import Entropy, x_log_x
+
+
+class SoftmaxLoss(SmoothLoss):
+    """``log Σ exp(z) - z[y]`` for class numbers y, with a task a class."""
+
+    curvature, core_loss, has_dual = 0.5, core.SoftmaxLoss, True
+
+    def __init__(self, codes: Indices, n_classes: int, weights: Floats | None) -> None:
+        super().__init__(codes.astype(float), weights)
+        self.n_tasks, self.codes = n_classes, codes
+        self.own = codes, np.arange(len(codes))
+
+    def probabilities(self, margins: Floats) -> Floats:
+        odds = np.exp(margins - margins.max(axis=0))
+        return odds / odds.sum(axis=0)
+
+    def row_value(self, margins: Floats, y: Floats) -> Floats:
+        relative = margins - margins.max(axis=0)
+        odds = np.exp(relative)
+        own, odds[self.own] = np.expm1(relative[self.own]), 0.0
+        return np.log1p(odds.sum(axis=0) + own) - relative[self.own]
+
+    def row_slope(self, margins: Floats, y: Floats) -> Floats:
+        slopes = self.probabilities(margins)
+        slopes[self.own] = 0.0
+        slopes[self.own] = -slopes.sum(axis=0)  # p - 1, without its cancellation
+        return slopes
+
+    def row_curvature(self, margins: Floats, y: Floats) -> Floats:
+        probabilities = self.probabilities(margins)
+        return probabilities * (1 - probabilities)
+
+    def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
+        shares = np.maximum(slope, 0.0)
+        lost, shares[self.own] = np.maximum(slope[self.own], -1 + 1e-16), 0.0
+        return x_log_x(shares).sum(axis=0) + (1 + lost) * np.log1p(lost)
+
+    def slope_limits(self, y: Floats) -> tuple[Floats, Floats]:
+        lower = -1.0 * (np.arange(self.n_tasks)[:, None] == y)
+        return lower, lower + 1
+
+    def pinned(self, slopes: Floats, reached: Floats) -> Floats | None:
+        pinned = super().pinned(slopes, reached)
+        if pinned is not None:
+            pinned = np.where(pinned == 0, 0.0, slopes)
+            pinned[self.own] = 0.0
+            pinned[self.own] = -pinned.sum(axis=0)
+        return pinned
+
+    def hessian(
+        self, design: Design, columns: Indices, intercept: bool, margins: Floats, slopes: Floats
+    ) -> MarginHessian:
+        probabilities = self.unweighted(slopes)
+        probabilities[self.own] = np.maximum(1 + probabilities[self.own], 0.0)
+        return SoftmaxHessian(design, columns, intercept, probabilities, self.weights)
+
+    def separates(self, margins: Floats, partly: bool) -> bool:
+        margins, codes = margins[:, self.weights > 0], self.codes[self.weights > 0]
+        leads = margins[codes, np.arange(len(codes))] - margins
+        if (np.count_nonzero(leads > 0, axis=0) == self.n_tasks - 1).all():
+            return True
+        for k in range(self.n_tasks if partly else 0):
+            leads = margins[k] - margins
+            least = leads[:, codes == k].min(axis=1, initial=np.inf)
+            if (least > leads[:, codes != k].max(axis=1, initial=-np.inf)).any():
+                return True
+        return False
+
+    def balance(self, slopes: Floats) -> Floats:
+        # Probability flows from each class to the others. The scales that balance the flows
+        # are their stationary distribution, found by elimination without a subtraction.
+        count = self.n_tasks
+        flows = np.array([np.bincount(self.codes, row, count) for row in slopes]).T
+        flows = np.maximum(flows, 1e-30 * np.abs(flows).max() + 1e-300)
+        for k in range(count - 1, 0, -1):
+            flows[:k, k] /= flows[k, :k].sum()
+            flows[:k, :k] += np.outer(flows[:k, k], flows[k, :k])
+        scales = np.ones(count)
+        for k in range(1, count):
+            scales[k] = scales[:k] @ flows[:k, k]
+        return slopes * (scales / scales.max())[self.codes]
+
+    def constant(self) -> Floats:
+        logs = np.log(np.bincount(self.codes, self.weights, self.n_tasks))
+        return logs - logs.mean()
+
+    def dual_penalty(self, alpha: float) -> BlockPenalty:
+        penalty = Entropy(self, alpha)
+        penalty.prox = SimplexProx(penalty.table, self.n_tasks, self.weights / alpha, self.codes)
+        penalty.prox_cost = 3.0
+        return penalty

@@ -1,0 +1,107 @@
+"""The Hessian of a loss of the margins, on some columns and a free intercept."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from .._core import scan
+from .._data.design import Design
+from .._data.gram import gram_of
+from .._data.hessian import Hessian
+from .._data.sides import reweighted
+from .._typing import Floats, Indices
+
+
+class MarginHessian(Hessian):
+    """`curvatures` has a row a task. A vector runs task by task, each with its intercept last."""
+
+    def __init__(
+        self, design: Design, columns: Indices, intercept: bool, curvatures: Floats
+    ) -> None:
+        self.design, self.columns, self.intercept = design, columns, intercept
+        curvatures = np.where(curvatures > 1e-100, curvatures, 0.0)  # or products would underflow
+        self.curvatures, self.width = curvatures, len(columns) + intercept
+        team, totals = design.team(len(columns)), curvatures.sum(axis=1, keepdims=True)
+        squares = [scan.moments(design.columns, columns, row, -1, team)[:, 2] for row in curvatures]
+        shifts = design.columns.shifts
+        offsets = np.sqrt(totals) * (0.0 * columns if shifts is None else np.abs(shifts[columns]))
+        diagonal = self.packed(np.transpose(squares), totals[:, 0])
+        super().__init__(diagonal, self.packed(offsets.T, 0 * totals[:, 0]), design.n_rows)
+
+    def packed(self, values: Floats, intercepts: Floats) -> Floats:
+        return (np.vstack([values, intercepts]) if self.intercept else values).T.ravel()
+
+    def unpacked(self, vector: Floats) -> tuple[Floats, Floats]:
+        table = vector.reshape(-1, self.width).T
+        return table[: len(self.columns)], table[-1] * self.intercept
+
+    def gradient(self, slopes: Floats) -> Floats:
+        return self.packed(self.design.correlate(slopes, self.columns), slopes.sum(axis=1))
+
+    def slope_changes(self, vector: Floats) -> Floats:
+        steps, intercept_steps = self.unpacked(vector)
+        moves = np.zeros(self.curvatures.shape) + intercept_steps[:, None]
+        self.design.accumulate(self.columns, steps, moves, weighted=False)
+        return self.bend(moves)
+
+    def bend(self, moves: Floats) -> Floats:
+        return self.curvatures * moves
+
+    def times(self, vector: Floats) -> Floats:
+        return self.gradient(self.slope_changes(vector))
+
+    def gram(self, weights: Floats) -> Floats:
+        count, gram = len(self.columns), np.empty((self.width, self.width))
+        if count:
+            design = reweighted(self.design, weights, self.columns, False)
+            gram[:count, :count] = gram_of(design, self.columns)
+        if self.intercept:
+            gram[-1] = gram[:, -1] = self.gradient(weights[None])
+        return gram
+
+    def matrix(self) -> Floats:
+        return self.gram(self.curvatures[0])
+
+
+class SoftmaxHessian(MarginHessian):
+    """A row's Hessian is ``Σ pₖ pₗ (eₖ - eₗ)²`` over pairs of classes, which cancels nothing."""
+
+    def __init__(
+        self,
+        design: Design,
+        columns: Indices,
+        intercept: bool,
+        probabilities: Floats,
+        weights: Floats,
+    ) -> None:
+        self.probabilities, self.weights = probabilities, weights
+        self.top = probabilities.argmax(axis=0), np.arange(len(weights))
+        self.lesser = probabilities.copy()
+        self.lesser[self.top] = 0.0
+        others = 1 - probabilities
+        others[self.top] = self.lesser.sum(axis=0)
+        super().__init__(design, columns, intercept, weights * probabilities * others)
+
+    def bend(self, moves: Floats) -> Floats:
+        moves = moves - moves[self.top]
+        return self.weights * self.probabilities * (moves - (self.lesser * moves).sum(axis=0))
+
+    def unpacked(self, vector: Floats) -> tuple[Floats, Floats]:
+        table = vector.reshape(-1, self.width)
+        return super().unpacked(table - table.mean(axis=0))  # a common shift changes nothing
+
+    def pairs(self) -> Iterator[tuple[int, int, Floats]]:
+        for one, other in combinations(range(len(self.probabilities)), 2):
+            yield one, other, self.weights * self.probabilities[one] * self.probabilities[other]
+
+    def matrix(self) -> Floats:
+        pieces = np.zeros((len(self.probabilities), self.width) * 2)
+        for one, other, weights in self.pairs():
+            gram = self.gram(weights)
+            pieces[one, :, other] = pieces[other, :, one] = -gram
+            pieces[one, :, one] += gram
+            pieces[other, :, other] += gram
+        return pieces.reshape(self.size, self.size)

@@ -1,0 +1,40 @@
+"""What in the data keeps a fit from converging, in words for its warning."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _prices as prices
+from .._data.design import Design
+from .._data.hessian import GramHessian
+from .._typing import Floats, Indices
+
+
+def large_feature(mean_squares: Floats) -> str:
+    """A step on a sample is as short as its largest feature demands."""
+    feature = int(mean_squares.argmax())
+    if (size := mean_squares[feature] ** 0.5) < 100:
+        return ""
+    return (
+        f"Feature {feature} has values of about {size:.1e}, which makes the problem "
+        "ill-conditioned. Centre and scale the features, as StandardScaler does."
+    )
+
+
+def parallel_features(design: Design, order: Indices | None) -> str:
+    """Coordinate steps creep along the valley between two nearly equal columns."""
+    if design.n_columns > prices.SMALL_FACTOR or not design.columns.starts[-1]:
+        return ""
+    hessian, lengths = GramHessian(design, design.all), np.sqrt(design.norms) + 1e-140
+    cosines = np.triu(hessian.matrix() / lengths / lengths[:, None], 1)
+    pair = list(np.unravel_index(np.abs(cosines).argmax(), cosines.shape))
+    apart = np.zeros(design.n_columns)
+    apart[pair] = np.array([1, -np.sign(cosines[tuple(pair)])]) / lengths[pair]
+    distance = abs(apart @ hessian.times(apart)) ** 0.5
+    if not np.abs(apart) @ hessian.noise < distance < 1e-3:
+        return ""
+    one, other = sorted(pair if order is None else order[pair])
+    return (
+        f"Features {one} and {other} point the same way to within {distance:.0e}, which makes "
+        "the problem ill-conditioned. Centre them, or replace one by their difference."
+    )

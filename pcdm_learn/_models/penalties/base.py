@@ -1,0 +1,180 @@
+"""What the solver asks of a penalty, and the answers for the plainest ones."""
+
+from __future__ import annotations
+
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._core.group_prox import MetricProx
+from ..._core.proxes import Prox
+from ..._data.blocks import Blocks, Spectra
+from ..._data.design import Design
+from ..._typing import EPSILON, Floats, Indices, Mask
+from ..._validation import ParameterError
+
+L1, L2, LINEAR, LOWER, UPPER = range(5)
+HELD = 1e150  # a strength that no gradient overcomes, and that is still 0 at 0
+
+
+class Penalty:
+    """The base of the penalties below; not for subclassing. For your own, use `Custom`."""
+
+    def _bind(self, design: Design, blocks: Blocks, order: Indices) -> BlockPenalty:
+        """On a design whose columns are the caller's in `order`."""
+        raise ParameterError("penalty", self, "one of the penalties of pcdm_learn.penalties")
+
+
+class BlockPenalty:
+    """``l1 |x| + l2 x² / 2 + linear x`` on [lower, upper], and the base of all other penalties.
+
+    Each term is one number or an array over the coordinates. An `l1` that is not finite holds
+    its coordinate at zero. The attributes say what the penalty can do, and so which
+    accelerations apply.
+    """
+
+    compiled = True  # its prox runs without Python, so on threads and on working sets
+    piecewise_quadratic = True  # `terms` describe it whole
+    smooth_off_zero = False  # it has `derivatives` on the blocks that are not zero
+    least_value = 0.0
+    prox_cost = 1.0  # for a coordinate, relative to a soft threshold
+    strengths: Floats | None = None  # of the blocks' Euclidean norms
+
+    def __init__(
+        self,
+        blocks: Blocks,
+        n_tasks: int = 1,
+        *,
+        l1: Any = 0.0,
+        l2: Any = 0.0,
+        linear: Any = 0.0,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+    ) -> None:
+        if isinstance(l1, np.ndarray):
+            l1, l2 = np.fmin(l1, HELD), np.where(np.isfinite(l2), l2, 0.0)
+        self.blocks, self.n_tasks, terms = blocks, n_tasks, (l1, l2, linear, lower, upper)
+        self.table = np.empty((max(getattr(term, "size", 1) for term in terms), 5))
+        for place, term in enumerate(terms):
+            self.table[:, place] = term
+        self.has_l2, self.sparse = _any(l2), _any(l1)
+        self.bounded = _any(lower > -np.inf) or _any(upper < np.inf)
+        self.prox = Prox(self.table, blocks.starts, n_tasks)
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether a block can come to rest, at zero or at a bound."""
+        return self.sparse or self.bounded
+
+    @property
+    def ridge(self) -> float | None:
+        """α, if the penalty is ``α‖x‖² / 2``."""
+        plain = self.piecewise_quadratic and not self.has_kinks and len(self.table) == 1
+        return float(self.table[0, L2]) if plain else None
+
+    @property
+    def has_metric_prox(self) -> bool:
+        """Whether it has a prox in the norm of each block's Gram matrix."""
+        simple = self.piecewise_quadratic or self.smooth_off_zero
+        return simple and not (self.bounded or self.table[:, L1].any()) and self.n_tasks == 1
+
+    def in_metric(self, spectra: Spectra) -> BlockPenalty:
+        same = copy(self)
+        strengths = np.zeros(self.blocks.count) if self.strengths is None else self.strengths
+        metric = spectra.eigenvalues, spectra.vectors, spectra.offsets
+        same.prox = MetricProx(self.table, self.blocks.starts, strengths, *metric)
+        return same
+
+    def on(self, columns: Indices, n_tasks: int = 1) -> BlockPenalty:
+        """The terms of some single coordinates."""
+        l1, l2, linear, lower, upper = self.terms(columns)
+        blocks = Blocks(len(columns))
+        return BlockPenalty(blocks, n_tasks, l1=l1, l2=l2, linear=linear, lower=lower, upper=upper)
+
+    def with_free_column(self) -> BlockPenalty:
+        """With one more column, last, that has no penalty. For terms that are the same for all."""
+        count = self.blocks.count
+        l1, l2 = self.table[0, :LINEAR, None] * np.repeat(
+            np.arange(count + 1) < count, self.n_tasks
+        )
+        return BlockPenalty(Blocks(count + 1), self.n_tasks, l1=l1, l2=l2)
+
+    def terms(self, coordinates: Indices) -> Floats:
+        """l1, l2, linear, lower and upper, one row each, to broadcast against `coordinates`."""
+        return self.table.T if len(self.table) == 1 else self.table.take(coordinates, axis=0).T
+
+    def smooth_piece(self, coordinates: Indices, x: Floats) -> tuple[Floats, Floats]:
+        """The interval around each coordinate on which the terms have no kink."""
+        l1, _, _, lower, upper = self.terms(coordinates)
+        if not self.sparse:
+            return lower, upper
+        x, kinked = x.ravel()[coordinates], l1 > 0
+        lower = np.where(kinked & (x >= 0), np.maximum(lower, 0), lower)
+        return lower, np.where(kinked & (x <= 0), np.minimum(upper, 0), upper)
+
+    def derivatives(self, blocks: Indices, x: Floats) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian on `blocks`, whose coordinates are packed in `x`."""
+        raise NotImplementedError
+
+    def nonzero(self, blocks: Indices, x: Floats) -> Mask:
+        nonzero = x[self.blocks.columns(blocks)] != 0
+        return self.blocks.total(nonzero[:, 0] if self.n_tasks == 1 else nonzero.any(1), blocks) > 0
+
+    def value(self, blocks: Indices, x: Floats) -> float:
+        return self.prox.value(blocks, x.ravel())
+
+    def violations(self, blocks: Indices, x: Floats, gradient: Floats) -> Floats:
+        """How far each block is from optimal; negative, the margin that holds it at rest."""
+        return self.prox.violations(blocks, x.ravel(), gradient.ravel())
+
+    def feasible_scale(self, blocks: Indices, gradient: Floats) -> float:
+        """The largest factor up to 1 at which the conjugate is finite, apart from `flat`."""
+        return self.prox.feasible_scale(blocks, gradient.ravel())
+
+    def fenchel_gap(self, blocks: Indices, x: Floats, gradient: Floats, scale: float) -> float:
+        """``Ψ(x) + Ψ*(-g) + ⟨g, x⟩`` for g = `scale` times the gradient."""
+        return self.prox.fenchel(blocks, x.ravel(), gradient.ravel(), scale)
+
+    def clip(self, x: Floats) -> Floats:
+        """The nearest point of the penalty's domain."""
+        inside = x.ravel().clip(self.table[:, LOWER], self.table[:, UPPER])
+        return np.where(self.table[:, L1] < HELD, inside, 0.0).reshape(x.shape)
+
+    @cached_property
+    def flat(self) -> Indices:
+        """The columns that can run off along a ray at no cost, which the dual must respect."""
+        if len(self.table) == 1 and self.table[0, :LINEAR].any():
+            return self.blocks.all[:0]
+        l1, l2, _, lower, upper = self.table[:: self.n_tasks].T
+        flat = (l1 == 0) & (l2 == 0) & (np.isinf(lower) | np.isinf(upper))
+        if self.strengths is not None:
+            flat = flat & np.repeat(self.strengths == 0, self.blocks.sizes)
+        return np.flatnonzero(np.broadcast_to(flat, self.blocks.n_columns))
+
+    def pulls(self, gradient: Floats, columns: Indices) -> Floats:
+        """What a dual point must cancel on some flat columns, from their gradient."""
+        return gradient
+
+    def along_rays(self, gradient: Floats, columns: Indices) -> Floats:
+        """The part of the flat `columns`' gradient that points down an endless ray."""
+        if not self.bounded:
+            return gradient
+        lower, upper = self.terms(columns)[LOWER:, :, None]
+        return gradient * np.isinf(np.where(gradient > 0, lower, upper))
+
+    def off_bounds(self, columns: Indices, x: Floats) -> Indices:
+        lower, upper = self.terms(columns)[LOWER:]
+        return columns[(lower < x[columns, 0]) & (x[columns, 0] < upper)]
+
+    def step_within(self, columns: Indices, x: Floats, steps: Floats) -> tuple[Floats, float]:
+        """The columns' values after as much of `steps` as their bounds allow, and that share."""
+        (lower, upper), x = self.terms(columns)[LOWER:, :, None], x[columns]
+        share = 1 / np.max(steps / (np.where(steps < 0, lower, upper) - x), initial=1.0)
+        past = 1 + 4 * EPSILON * self.bounded  # so that the first to arrive is clipped to its bound
+        return (x + share * past * steps).clip(lower, upper), share
+
+
+def _any(term: Any) -> bool:
+    return bool(term.any() if isinstance(term, np.ndarray) else term)

@@ -1,0 +1,69 @@
+"""The L1 norm, the squared L2 norm, and their mix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._data.blocks import Blocks
+from ..._data.checks import check_strengths
+from ..._data.design import Design
+from ..._typing import Floats, Indices
+from ..._validation import check_number
+from .base import BlockPenalty, Penalty
+from .group import GroupPenalty
+
+
+@dataclass(frozen=True, eq=False)
+class L1(Penalty):
+    """``Σ alpha |x|``.
+
+    Parameters
+    ----------
+    alpha : float or array-like of shape (n_columns,)
+        Non-negative strengths. An infinite one holds its part of x at zero.
+    """
+
+    alpha: Any
+
+    def _bind(self, design: Design, blocks: Blocks, order: Indices) -> BlockPenalty:
+        return BlockPenalty(blocks, l1=check_strengths(self.alpha, len(order), "alpha")[order])
+
+
+@dataclass(frozen=True, eq=False)
+class ElasticNet(Penalty):
+    """``alpha (l1_ratio ‖x‖₁ + (1 - l1_ratio) ‖x‖² / 2)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The strength.
+    l1_ratio : float, default=0.5
+        The share of the L1 part, from 0 (ridge) to 1.
+    """
+
+    alpha: float
+    l1_ratio: float = 0.5
+
+    def _bind(self, design: Design, blocks: Blocks, order: Indices) -> BlockPenalty:
+        alpha = check_number("alpha", self.alpha)
+        return elastic_net(blocks, alpha, check_number("l1_ratio", self.l1_ratio, 0, 1))
+
+
+@np.errstate(invalid="ignore")  # 0 times an infinite weight still holds its coefficient
+def elastic_net(
+    blocks: Blocks,
+    strength: float,
+    l1_ratio: float,
+    weights: Floats | float = 1.0,
+    positive: bool = False,
+    n_tasks: int = 1,
+) -> BlockPenalty:
+    """``strength Σ weights (ρ|x| + (1 - ρ) x² / 2)``. With several tasks, |x| is their norm."""
+    l1, l2 = strength * weights * l1_ratio, strength * weights * (1 - l1_ratio)
+    if n_tasks == 1:
+        return BlockPenalty(blocks, l1=l1, l2=l2, lower=0.0 if positive else -np.inf)
+    l2 = np.repeat(np.nan_to_num(l2, posinf=0.0), n_tasks) if np.ndim(l2) else l2
+    return GroupPenalty(blocks, np.broadcast_to(l1, blocks.count), n_tasks, l2=l2)

@@ -1,0 +1,97 @@
+"""The one duality gap of ``loss(Ax) + penalty(x)``, for steps on x."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from .._solution import Solution
+from .._typing import Floats, Indices
+from .obstacles import parallel_features
+from .problem import Certificate, Problem
+from .unpenalised import Projection, Search, Unpenalised
+
+
+class PrimalProblem(Problem):
+    """For any dual point u, with g = Aᵀu, the gap is a sum of two Fenchel-Young gaps::
+
+        [loss(Ax) + loss*(u) - ⟨u, Ax⟩] + [penalty(x) + penalty*(-g) + ⟨g, x⟩]
+
+    u starts as the loss's slopes, is projected off any unpenalised columns, and is scaled
+    down until the penalty's conjugate is finite.
+    """
+
+    _flat: Unpenalised | None = None
+
+    @abstractmethod
+    def loss_gap(self, scale: float) -> float:
+        """The loss's Fenchel-Young gap at `scale` times the dual point last measured."""
+
+    @abstractmethod
+    def slopes_norm(self) -> float: ...
+
+    @abstractmethod
+    def projection_cost(self, columns: Indices) -> float:
+        """Infinite where `project` would take conjugate gradients."""
+
+    @abstractmethod
+    def project(self, columns: Indices, search: Search) -> Projection: ...
+
+    @property
+    def unpenalised(self) -> bool:  # type: ignore[override]
+        penalty = self.iterate.penalty
+        return len(penalty.flat) == self.design.n_columns and not penalty.least_value
+
+    def gap_at(
+        self, gradient: Floats, loss_gap: Callable[[float], float], blocks: Indices
+    ) -> tuple[float, int]:
+        """The gap at the best scale, and its order. Only `blocks` add to it."""
+        penalty, x = self.iterate.penalty, self.iterate.x
+
+        def scaled_by(scale: float) -> float:
+            return loss_gap(scale) + penalty.fenchel_gap(blocks, x, gradient, scale)
+
+        # An L2 part makes every dual point feasible, and the unscaled one is best in the end.
+        smooth = penalty.has_l2 or len(penalty.flat) == self.design.n_columns
+        gaps = [(scaled_by(1.0), 2)] if smooth else []
+        if penalty.sparse or not gaps:
+            gaps.append((scaled_by(penalty.feasible_scale(blocks, gradient)), 1))
+        return min(gaps)
+
+    def certify(self, tol: float) -> Certificate:
+        self.refresh()
+        self.measure()
+        penalty, gradient = self.iterate.penalty, self.gradient
+        if len(penalty.flat):
+            gradient = gradient.copy()
+            gradient[penalty.flat] -= penalty.along_rays(gradient[penalty.flat], penalty.flat)
+        gap, order = self.gap_at(gradient, self.loss_gap, self.violators)
+        objective = self.iterate.value(self.violators)
+        rough = Certificate(objective, gap, gap, objective, order)
+        if not (len(penalty.flat) and math.isfinite(objective + gap)):
+            return rough
+        if self._flat is None or self._flat.penalty is not penalty:
+            self._flat = Unpenalised(penalty)
+        return self._flat.certify(self, rough, tol)
+
+    def x_of(self, start: Solution) -> Floats:
+        x, order = np.atleast_2d(start.coef).T, self.model.features.order
+        return x if order is None else x[order]
+
+    def coefficients(self, x: Floats) -> Floats:
+        """A copy of x, one row a task, in the caller's order."""
+        coef, order = x.T.copy(), self.model.features.order
+        if order is not None:
+            coef[:, order] = x.T
+        return coef
+
+    def start_at(self, x: Floats | None) -> None:
+        iterate, penalty = self.iterate, self.iterate.penalty
+        if x is not None or penalty.bounded or not penalty.compiled:
+            iterate.restart_at(penalty.clip(iterate.x if x is None else x))
+
+    def obstacle(self) -> str:
+        return parallel_features(self.design, self.model.features.order)

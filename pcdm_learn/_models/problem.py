@@ -1,0 +1,150 @@
+"""What the solver asks of a problem."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _prices as prices
+from .._solution import Solution
+from .._typing import EPSILON, Floats, Indices
+from .iterate import Iterate
+from .model import Model
+
+
+class Certificate(NamedTuple):
+    """The gap bounds the objective's distance from the optimum.
+
+    `estimate` is the gap, or a guess at that distance where no tight bound is at hand.
+    `descent` is the function that the steps lower: the objective, or the negated dual. Near
+    the optimum the gap goes as the blocks' distance from optimality to the power `order`.
+    """
+
+    objective: float
+    gap: float
+    estimate: float
+    descent: float
+    order: int = 1
+
+
+class NewtonStep(NamedTuple):
+    """On some unpenalised columns and a free intercept; `gain` is what it promises."""
+
+    columns: Indices
+    steps: Floats
+    intercept_steps: Floats
+    gain: float
+
+
+class Certified(ABC):
+    """What the outer loop needs. Values times `unit` are in the documented objective's units."""
+
+    unit = 1.0
+    n_blocks: int
+    null_objective: float  # of the model with no coefficients
+    null_intercept: Floats | float  # of that model
+    anchored = False  # as in `Model`
+    unpenalised = False  # whether the objective is a loss alone
+
+    @abstractmethod
+    def certify(self, tol: float) -> Certificate:
+        """A gap that is dear is computed only when it could meet `tol`."""
+
+    @abstractmethod
+    def solution(self) -> Solution: ...
+
+    @abstractmethod
+    def rounding_ratio(self) -> float:
+        """After `certify`: the distance from optimality, in units of its rounding error."""
+
+    def is_separated(self, finished: bool) -> bool:
+        """Whether the point proves that no minimum exists. Until the run has `finished`,
+        only a proof that leaves nothing else to fit counts."""
+        return False
+
+    def obstacle(self) -> str:
+        """What in the data keeps the steps from converging, and its cure, if that is known."""
+        return ""
+
+
+class Problem(Certified):
+    """A problem whose iterate is in memory.
+
+    After `certify`, the blocks outside `unscreened` are proven to rest, at zero or at a bound.
+    For the others, `gradient` and the optimality `violations` are those of the current point,
+    and only the `violators` add to the gap. A `newton_step` that the check found may be taken.
+    """
+
+    free_intercept = False  # whether the iterate's `base` is an intercept that the method moves
+
+    def __init__(self, model: Model, iterate: Iterate) -> None:
+        self.model, self.unit, self.anchored = model, model.unit, model.anchored
+        self.iterate, self.design, self.blocks = iterate, iterate.design, iterate.blocks
+        self.n_blocks = self.blocks.count
+        self.gradient = np.zeros(iterate.x.shape)
+        self.unscreened = self.violators = self.blocks.all
+        self.violations: Floats = np.zeros(0)
+        self.newton_step: NewtonStep | None = None
+        self._point: tuple[Floats, Floats] | None = None
+        self._drift = 0.0
+        self._drift_at = np.zeros(self.n_blocks)
+
+    def measure(self) -> None:
+        """Bring the gradient and the violations up to date."""
+        self.update_gradient(self.iterate.slopes, self.iterate.sums)
+
+    def refresh(self) -> None:
+        if self.iterate.moves >= prices.REFRESH_EPOCHS:
+            self.iterate.restart_at(self.iterate.x)
+
+    def update_gradient(self, slopes: Floats, sums: Floats) -> None:
+        """Bring `gradient` up to date for a dual point, wherever that could matter.
+
+        A block rests while its gradient is within a margin. If the dual point has not
+        drifted far enough to use up that margin, the block's column need not be read.
+        """
+        iterate, design, blocks = self.iterate, self.design, self.blocks
+        penalty = iterate.penalty
+        unscreened = stale = blocks.all
+        if self._point is None:
+            if not (slopes.any() or sums.any()):
+                self.gradient[:], stale = 0.0, stale[:0]
+            self._drift = self._drift_at[:] = 0.0
+        elif penalty.has_kinks:
+            moves = slopes - self._point[0], sums - self._point[1]
+            self._drift += design.square(*moves, rounding=1e-12) ** 0.5
+            unscreened = stale = penalty.prox.unscreened(
+                iterate.x.ravel(),
+                self.gradient.ravel(),
+                iterate.lengths,
+                self._drift_at,
+                self._drift,
+            )
+            self._drift_at[stale] = self._drift
+        if len(stale) == self.n_blocks:
+            self.gradient = design.gradient(slopes, sums, design.all)
+        else:
+            columns = blocks.columns(stale)
+            self.gradient[columns] = design.gradient(slopes, sums, columns)
+        self._point = slopes.copy(), sums.copy()
+        self.note_violations(unscreened)
+
+    def note_violations(self, unscreened: Indices) -> None:
+        self.unscreened = unscreened
+        self.violations = self.iterate.penalty.violations(unscreened, self.iterate.x, self.gradient)
+        self.violators = unscreened[~(self.violations < 0)]
+
+    def size_of_terms(self) -> float:
+        """The size of the terms that make up the slopes, which sets their rounding error."""
+        x = self.iterate.x
+        return float(np.sqrt(np.vdot(x, x * self.design.norms[:, None])))
+
+    def rounding_ratio(self) -> float:
+        unscreened = self.unscreened
+        gradient = np.abs(self.gradient[self.blocks.columns(unscreened)]).sum(axis=1)
+        noise = self.iterate.lengths[unscreened] * self.size_of_terms() + self.blocks.total(
+            gradient, unscreened
+        )
+        return float(np.max(np.maximum(self.violations, 0) / (EPSILON * noise + 1e-300), initial=0))

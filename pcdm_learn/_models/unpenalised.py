@@ -1,0 +1,133 @@
+"""A true gap where some columns have no penalty.
+
+A dual point must be orthogonal to those columns, which no scaling achieves. The Newton step
+on them does: it changes the slopes by just what cancels their gradient. The step comes from a
+factorisation or, with too many columns, from conjugate gradients. If it leaves a gradient
+above rounding error, there is no dual point, and the same formula is only an estimate.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .. import _prices as prices
+from .._data.conjugate_gradients import ConjugateGradients
+from .._data.hessian import Hessian, sum_error
+from .._data.inverse import Inverse
+from .._typing import Floats, Indices
+from .penalties.base import BlockPenalty
+from .problem import Certificate, NewtonStep
+
+if TYPE_CHECKING:
+    from .primal import PrimalProblem
+
+
+MARGIN = 1.1  # covers the error of the step where the columns are all but dependent
+# The cosine between the slopes and any column that counts as stationary. Two columns that
+# differ by a share s of their length hide a share (STATIONARY / s)² of the objective at most.
+STATIONARY = 1e-9
+MOST_ROUNDS = 6  # of freeing coordinates from their bounds, or of pinning slopes to theirs
+
+
+class Projection(NamedTuple):
+    """The dual point that `step` leads to. `cosine` is what is left of the gradient; 0 is none."""
+
+    step: NewtonStep
+    gradient: Floats
+    loss_gap: Callable[[float], float]
+    cosine: float
+
+
+class Search:
+    """Finds Newton steps. Conjugate gradients give up once a step gains `too_much` for the
+    run to be over, and may use half of the iterations that are left."""
+
+    def __init__(self, iterations: int) -> None:
+        self.iterations, self.too_much = iterations, math.inf
+
+    def step(
+        self, hessian: Hessian, inverse: Inverse | None, gradient: Floats, lengths: Floats
+    ) -> tuple[Floats, float]:
+        """Return the step, and the largest gradient that it leaves, as a share of `lengths`."""
+        error = sum_error(hessian.n_rows)
+        if inverse is None:
+            solver = ConjugateGradients(hessian, hessian.diagonal)
+            step = solver.run(gradient, error * lengths / 2, self.iterations // 2, self.too_much)
+            self.iterations -= solver.iterations
+        else:
+            step = -inverse.solve(gradient)
+            if inverse.null is None:
+                return step, 0.0
+        left = gradient + hessian.times(step)
+        if inverse is not None:
+            left -= hessian.times(inverse.solve(left))  # only its part in the null space is final
+        cosine = float(np.max(np.abs(left) / (lengths + 1e-300)))
+        return step, 0.0 if cosine <= error else cosine
+
+
+class Unpenalised:
+    """Decides when a projection is worth its cost, and keeps the best lower bound so far."""
+
+    def __init__(self, penalty: BlockPenalty) -> None:
+        self.penalty, self.lower_bound = penalty, penalty.least_value
+        self.retry_below = self.guess = math.inf
+        self.saved = self.promised = self.largest_gain = 0.0
+        # No step need cancel a subgradient, and conjugate gradients would then run off for ever.
+        self.search = Search(0 if penalty.least_value else prices.CERTIFICATE_ITERATIONS)
+
+    def certify(self, problem: PrimalProblem, rough: Certificate, tol: float) -> Certificate:
+        """`rough` leaves out the unpenalised columns."""
+        flat, design, objective = self.penalty.flat, problem.design, rough.objective
+        pulls = self.penalty.along_rays(self.penalty.pulls(problem.gradient[flat], flat), flat)
+        pulls = np.abs(pulls) / np.sqrt(design.norms[flat, None] + 1e-300)
+        estimate, target = rough.gap + float(np.vdot(pulls, pulls)) / 2, tol * abs(objective)
+        if problem.newton_step is None and self.promised > target:  # the step was taken
+            self.retry_below, self.largest_gain = math.inf, max(self.largest_gain, self.promised)
+        problem.newton_step, self.promised = None, 0.0
+        if pulls.max() <= sum_error(design.n_rows) * problem.slopes_norm():
+            return self._certificate(rough, estimate, exact=True)
+
+        columns = self.penalty.off_bounds(flat, problem.iterate.x)
+        cost, threshold = problem.projection_cost(columns), min(target, self.retry_below)
+        self.saved += prices.CHECK_OVERHEAD + 4 * design.columns.starts[-1]
+        due = estimate <= threshold
+        if not (due or cost <= self.saved):
+            aim = estimate * target / threshold if threshold else estimate
+            return self._certificate(rough, max(aim, objective - self.guess), exact=False)
+
+        self.search.too_much = 10 * max(target, 100 * self.largest_gain)
+        first, projection = self.project(problem, columns)
+        gap, order = problem.gap_at(projection.gradient, projection.loss_gap, problem.blocks.all)
+        found = max(MARGIN * gap, target * projection.cosine / STATIONARY)
+        self.saved, self.guess = 0.0, objective - gap
+        problem.newton_step, self.promised = first if first.gain else None, first.gain
+        if due and found > target:
+            self.retry_below = estimate * min(max(target / found, 0.01), 0.25)
+        return self._certificate(rough._replace(order=order), found, not projection.cosine)
+
+    def project(self, problem: PrimalProblem, columns: Indices) -> tuple[NewtonStep, Projection]:
+        """A coordinate at a bound may keep its gradient, unless that points away from it.
+        Return the step that moves none of those, and the projection."""
+        flat, projection = self.penalty.flat, problem.project(columns, self.search)
+        first, design = projection.step, problem.design
+        noise = sum_error(design.n_rows) * problem.slopes_norm() * np.sqrt(design.norms[flat, None])
+        for _ in range(MOST_ROUNDS):
+            if len(columns) == len(flat):
+                return first, projection
+            rays = self.penalty.along_rays(projection.gradient[flat], flat)
+            freed = np.setdiff1d(flat[(np.abs(rays) > noise).any(axis=1)], columns)
+            if not len(freed):
+                return first, projection
+            columns = np.union1d(columns, freed)
+            projection = problem.project(columns, self.search)
+        return first, projection._replace(cosine=100 * STATIONARY)
+
+    def _certificate(self, rough: Certificate, estimate: float, exact: bool) -> Certificate:
+        gap = max(rough.objective - self.lower_bound, 0.0)
+        if exact and estimate < gap:
+            gap, self.lower_bound = estimate, rough.objective - estimate
+        return rough._replace(gap=gap, estimate=min(estimate, gap))

@@ -1,0 +1,1 @@
+"""The method of the paper: Algorithm 1, its ESOs, PCDM-M and multiple runs."""

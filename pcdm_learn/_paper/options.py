@@ -1,0 +1,118 @@
+"""The parameters that every fit takes, checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats
+from .._validation import (
+    ParameterError,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_seed,
+    is_integer,
+    is_number,
+)
+from ..sampling import _BY_NAME, Nonoverlapping, Sampling
+from .eso import FORMULAS
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def check_sampling(sampling: Any) -> Sampling:
+    """A sampling object, or an int for the τ-nice sampling."""
+    if isinstance(sampling, Sampling):
+        return sampling
+    return _BY_NAME["nice"](check_integer("sampling", sampling, 1, ", or a sampling object"), 0)
+
+
+class Options:
+    """`tau` is None where the solver chooses; `eso` is ``"custom"`` where the user gave `v`.
+    Unless `steps_given`, the planner is free to change side, metric or method."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.accelerate = check_flag("accelerate", given["accelerate"])
+        self.tol = check_number("tol", given["tol"])
+        max_iter = 1000 if given["max_iter"] is None else given["max_iter"]
+        self.max_iter = check_integer("max_iter", max_iter, 1, ", or None")
+        self.n_init = check_integer("n_init", given["n_init"])
+        self.check_every = None
+        if not _is_auto(given["check_every"]):
+            self.check_every = check_integer("check_every", given["check_every"], 1, ", or 'auto'")
+        self.n_jobs = given["n_jobs"]
+        if self.n_jobs is not None and not (is_integer(self.n_jobs) and self.n_jobs):
+            raise ParameterError("n_jobs", self.n_jobs, "None or an int other than 0")
+        verbose = given["verbose"]
+        self.verbose = isinstance(verbose, bool | np.bool_) and bool(verbose)
+        if not isinstance(verbose, bool | np.bool_):
+            self.verbose = check_integer("verbose", verbose, 0) > 0
+        self.monotone = given["monotone"]
+        if self.monotone is not None:
+            choices = ("levelset", "strict")
+            self.monotone = check_choice("monotone", self.monotone, choices, ", or None")
+
+        self.tau = _check_tau(given["tau"])
+        self.v: Floats | None = None
+        eso, sampling = given["eso"], given["sampling"]
+        if isinstance(eso, str) or np.ndim(eso) == 0:
+            eso = check_choice("eso", eso, ("auto", *FORMULAS, "adaptive"), ", or an array v")
+        else:
+            eso, self.v = "custom", _check_v(eso)
+        if not isinstance(sampling, Sampling):
+            choices_ = ("auto", *_BY_NAME)
+            sampling = check_choice("sampling", sampling, choices_, ", or a sampling object")
+        named = (self.tau, self.monotone, eso, sampling) != (None, None, "auto", "auto")
+        self.steps_given = named or not self.accelerate
+        self.partitioned = sampling == "nonoverlapping" or isinstance(sampling, Nonoverlapping)
+        self.eso: str = eso if eso != "auto" else "adaptive" if self.accelerate else "fr"
+        self.sampling: Sampling | str = sampling
+        if sampling == "auto":
+            self.sampling = "shuffled" if self.accelerate else "nice"
+        self.seed = check_seed(given["random_state"])
+
+    def named_tau(self, n_blocks: int) -> int | None:
+        if isinstance(self.tau, float):
+            return max(1, math.floor(self.tau * n_blocks + 0.5))
+        return None if self.tau is None else min(self.tau, n_blocks)
+
+    def named_sampling(self, n_blocks: int) -> Sampling | None:
+        """The sampling, unless it depends on a τ that the solver chooses."""
+        tau, sampling = self.named_tau(n_blocks), self.sampling
+        if isinstance(sampling, str):
+            if tau is None and sampling not in ("serial", "fully_parallel"):
+                return None
+            sampling = _BY_NAME[sampling](tau or 1, n_blocks)
+        if sampling.largest_size(n_blocks) != tau and tau is not None:
+            raise ValueError(
+                f"tau={self.tau} contradicts sampling={self.sampling!r}, which sets the size "
+                "of its own sets. Leave tau at 'auto', or name a sampling that takes it."
+            )
+        return sampling
+
+
+def _check_tau(tau: Any) -> int | float | None:
+    if _is_auto(tau):
+        return None
+    if is_integer(tau) and tau >= 1:
+        return int(tau)
+    if is_number(tau) and 0 < tau <= 1:
+        return float(tau)
+    raise ParameterError("tau", tau, "'auto', an int of at least 1, or a float in (0, 1]")
+
+
+def _check_v(v: Any) -> Floats:
+    try:
+        array = np.array(v, dtype=float)
+    except (TypeError, ValueError):
+        array = np.full(1, np.nan)
+    if array.ndim != 1 or not np.isfinite(array).all() or (array < 0).any():
+        raise ParameterError("eso", v, "a name, or a vector v of finite, positive numbers")
+    return array

@@ -1,0 +1,85 @@
+"""From a model and its route to the problem, the steps and the method that run it."""
+
+from __future__ import annotations
+
+from .._accelerations.cholesky import Cholesky, CholeskyOfRows
+from .._accelerations.conjugate_gradients import LeastNormGradients
+from .._accelerations.dual_passes import DualPasses
+from .._accelerations.guarded_steps import GuardedSteps
+from .._accelerations.multinomial import MultinomialNewton
+from .._accelerations.newton import Newton
+from .._accelerations.path import PathSteps
+from .._accelerations.tuned_steps import TunedSteps
+from .._accelerations.working_sets import TunedWorkingSets, WorkingSets
+from .._data.blocks import spectra_of
+from .._models.dual import DualProblem
+from .._models.dual_intercept import SmoothDual
+from .._models.iterate import Iterate
+from .._models.margin import MarginProblem
+from .._models.model import Model
+from .._models.problem import Problem
+from .._models.regression import GramRegression, Regression
+from .._paper.algorithm import PCDM, Method
+from .._paper.steps import Resources, Steps
+from .routes import Route, Shape, plan
+
+METHODS: dict[str, type[Method]] = {
+    "pcdm": PCDM,
+    "pcdm on working sets": WorkingSets,
+    "working sets": TunedWorkingSets,
+    "cholesky": Cholesky,
+    "cholesky of rows": CholeskyOfRows,
+    "conjugate gradients": LeastNormGradients,
+    "newton": Newton,
+    "multinomial newton": MultinomialNewton,
+    "passes": DualPasses,
+    "path": PathSteps,
+    "gram path": PathSteps,
+}
+
+
+def shape_of(model: Model) -> Shape:
+    features, weights = model.features, model.loss.given_weights
+    X, weight = features.X, 1.0 if weights is None else weights.mean()
+    entries, norm = (
+        X.n_entries if X.sparse else None,
+        float(weight * X.stored.squares.sum()) / X.shape[0],
+    )
+    return Shape(*X.shape, entries, norm, model.blocks, far_off_centre=lambda: not features.dual())
+
+
+def start(model: Model, resources: Resources) -> Method:
+    shape = shape_of(model)._replace(named_norms=resources.sizes is not None)
+    return build(plan(shape, model.loss, model.penalty, resources.options), model, resources)
+
+
+def build(route: Route, model: Model, resources: Resources) -> Method:
+    problem = problem_for(route, model)
+    method = METHODS[route.method](problem, steps_for(route, resources, problem.iterate))
+    method.route = route.name
+    return method
+
+
+def start_on(route: Route, model: Model) -> Model:
+    return model._replace(start=None) if route.least_norm and not model.anchored else model
+
+
+def steps_for(route: Route, resources: Resources, iterate: Iterate) -> Steps:
+    named = GuardedSteps if resources.options.eso == "adaptive" else Steps
+    return (TunedSteps if route.tuned else named)(resources, iterate)
+
+
+def problem_for(route: Route, model: Model) -> Problem:
+    model, features = start_on(route, model), model.features
+    if route.dual:
+        design = None if route.method == "passes" else features.dual()
+        dual = SmoothDual(model) if design is None else DualProblem(model, design)
+        if model.start is not None:
+            dual.start_from(model.start, dual.predictions, dual.iterate.restart_at)
+        return dual
+    if not model.loss.quadratic:
+        return MarginProblem(model, intercept_column="newton" not in route.method)
+    design, penalty = features.primal(), model.penalty
+    if route.group_metric:
+        model = model._replace(penalty=penalty.in_metric(spectra_of(design, penalty.blocks)))
+    return (GramRegression if route.method == "gram path" else Regression)(model, design)

@@ -1,0 +1,149 @@
+"""Every price and threshold that steers a choice. None of them can change what a gap means.
+
+*Work* is counted in sparse entries visited, about a nanosecond each. A *pass* is one inner
+product with every column of a set. Nothing here is read from a clock.
+
+Values marked [limit] bound memory or waiting, and those marked [digits] follow from double
+precision. All others are tuned for the time of the race, on two x86-64 cores.
+``python -m benchmarks.prices`` measures them again: it times the race with each halved and doubled.
+"""
+
+from __future__ import annotations
+
+import math
+
+# What things cost, in work.
+DENSE_ENTRY = 0.4
+FLOP = 0.05  # of BLAS and LAPACK
+UPDATE = 50  # of one block, beside its column
+BATCH_OVERHEAD = 100_000  # the Python between two batches of passes
+FACTOR_OVERHEAD = 200_000  # the Python around one factorisation
+CHECK_OVERHEAD = 300_000  # the Python of a gap check, or of one class's pass
+DROP = 1.2  # of a variable from a Cholesky factor, for each entry of the factor
+
+# The planner's choice of a route.
+SMALL_FACTOR = 300  # columns that are always factored, since users expect all digits
+LARGEST_FACTOR = 4000  # [limit] columns; their Gram matrix takes 128 MB
+RIDGE_PASSES = 60  # passes that coordinate descent typically needs
+RIDGE_DUAL_CONDITION = 20  # a sample's squared norm over α, up to which the dual is fast
+NOISY_DUAL_CONDITION = 1e8  # [digits] the same, from which the dual variables are noise
+SMOOTH_DUAL_CONDITION = 25  # the same times the loss's curvature, for other losses
+SMOOTH_DUAL_FEATURES = 1000  # features, below which Newton's method beats the dual
+SMOOTH_DUAL_ASPECT = 20  # samples a feature, above which it does too
+OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
+LARGEST_METRIC = 500  # columns of a group, past which its eigenvectors cost more than they save
+PATH_PASSES = 3  # passes for each penalty of a path, which its Gram matrix saves
+GRAM_TOL = 1e-10  # [digits] the smallest relative gap that a Gram matrix can certify
+LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels from every chunk
+
+# Threads.
+ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
+SIDE_BY_SIDE_PROBLEMS = 2_000_000  # entries in all; smaller problems queue for the GIL
+SIDE_BY_SIDE_FOLDS = 1_000_000  # entries of X; the same for folds
+SHARED_COLUMNS = 256  # columns from which a product is always shared among threads
+SHARED_ROWS = 1000  # threads that shared a shorter vector would fight over its cache lines
+LANE_WORK = 1500  # work that one thread should have between two meetings
+LEAST_LANE_WORK = 250  # work below which a meeting costs more than a thread saves
+LEAST_LANE_LENGTH = 22  # entries of a column, below which its repeated prox outweighs the split
+LEAST_SETS = 16  # sets in a pass, at least, when the solver chooses τ
+SHARED_PROXES = 8  # proxes a thread, from which sharing them out is worth a second meeting
+CALL_WORK = 20e6  # [limit] work in one call of the core, since Python sees signals between calls
+GUARDED_CALL_WORK = 5e5  # work that steps without a proof may waste before they are checked
+CALL_UPDATES = 1 << 18  # [limit] blocks drawn at once
+WINDOW_BLOCKS = 2048  # blocks from which a shuffle keeps runs of neighbours together
+
+# Working sets.
+AIM = 0.7  # share of the target gap aimed at, since the gap follows the distance only roughly
+PATH_AIM = 0.5  # the same along a path
+ROUND_REDUCTION = 0.1  # share of the distance left by a round on a set that is only a guess
+CHEAP_SET = 4000  # work of a pass on blocks that cost less to include than to guess wrongly
+ROWS_A_NEW_BLOCK = 4  # rows for each block by which a set may grow in one round
+BATCH_WORK = 250_000  # work between two decisions
+SMALL_PASS = 10_000  # work of a pass that is not worth making cheaper
+PASSES_A_CHECK = 50  # passes' work over the whole problem, at most, between two gap checks
+UNPENALISED_EPOCHS = 20  # epochs between checks, whose Newton steps cross flat valleys
+SHRINK_TO = 0.95  # share of a set that may remain, for a shrink to be worth it
+COSTLY_SHRINK_TO = 0.5  # the same where the ESO must be found again, or the set is small
+SLOW_RATE = 0.6  # share of the distance left by a pass, above which a descent is slow
+REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
+
+# Shortcuts.
+GRAM_PASSES = 25  # passes that a Gram matrix is expected to save in a slow descent
+SMALL_SET_SHARE = 0.25  # share of those that it saves for a set of few columns, which will change
+COMPACT_COLUMNS = 2000  # columns from which a quarter of them is worth copying together
+ACTIVE_SET_ADVANCE = 1.2  # an active-set step may cost so many times the passes before it
+GROUP_STEPS = 5  # Newton steps that a group penalty takes, since each ends where a block drops out
+PATIENT_EPOCHS = 30  # epochs after which one step's price will do, since epochs are limited
+ROW_SPACE_ROWS = 2000  # [limit] features of a dual problem that may be solved for directly
+ROW_SPACE_FACTORS = 40  # factorisations that a whole fit in the row space takes
+
+# Newton's method.
+MODEL_REDUCTION = 0.2  # share of the distance left in a quadratic model, which is only a model
+CHEAP_MODEL_SHARE = 0.25  # share of that, if its passes cost less than setting up the next
+STEPS_A_CHECK = 4  # Newton steps between two gap checks, on a small set
+SMALL_SET = 0.1  # share of the entries that makes a set small
+LARGEST_CLASS_HESSIAN = 2500  # [limit] coefficients of all classes in one matrix
+HESSIAN_CYCLES = 40  # cycles over the classes that such a matrix saves
+INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
+REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
+SPARSE_ROW = 20  # entries in a row of the Hessian; with more, its sparse factor fills in
+
+# Conjugate gradients, in iterations.
+ITERATIONS_AN_EPOCH = 20
+PROBE_ITERATIONS = 1000  # [limit] to find the columns that depend on others
+CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
+
+# Dask.
+REMOTE_GROWTH = 400  # columns that a working set may gain in a round, at least
+REMOTE_PASSES = 3  # passes over the samples that move, after one over all
+
+
+def pass_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
+    """`entries` is None for dense columns."""
+    return (
+        n_columns * (DENSE_ENTRY * n_rows + 15) if entries is None else entries + 15.0 * n_columns
+    )
+
+
+def gram_cost(n_rows: int, size: int, entries: int | None) -> float:
+    if entries is None:
+        return n_rows * size * (1.5 + FLOP * size) + 3.0 * size**2
+    row_length = min(size / 2, 2 * entries / n_rows)
+    return entries * (10 + row_length / 3 * (1 + size / 600)) + 3.0 * size**2
+
+
+def sparse_gram_growth_cost(n_rows: int, entries: int, new_entries: int) -> float:
+    return new_entries * (30 + entries / n_rows) + 5 * n_rows
+
+
+def gram_steps_pay(size: int, entries: int, pass_cost: float) -> bool:
+    """Whether a Gram matrix is smaller than all `entries`, and makes a pass much cheaper."""
+    return size**2 <= entries / 2 and DENSE_ENTRY * size**2 < pass_cost / 3
+
+
+def cholesky_cost(size: int) -> float:
+    return FLOP * size**3 / 3 if size <= LARGEST_FACTOR else math.inf
+
+
+def primal_factor_passes(n_features: int, entries: int | None) -> float:
+    """About how many passes a tall ridge problem's Gram matrix and its factor cost."""
+    return n_features / 20 if entries is None else n_features**3 / 75 / (1 + entries)
+
+
+def active_set_cost(size: int, drops: int = 0) -> float:
+    """Without its Gram matrix."""
+    return FACTOR_OVERHEAD + cholesky_cost(size) + size**2 * DROP * (2 + drops / 2)
+
+
+def group_step_cost(size: int) -> float:
+    """Without its Gram matrix."""
+    return 2 * (FACTOR_OVERHEAD + cholesky_cost(size)) + 10 * size**2
+
+
+def row_space_cost(n_rows: int, n_blocks: int, dense: bool) -> float:
+    outer_products = 2 * FLOP * n_rows**2 * n_blocks if dense else 0.0
+    return outer_products + ROW_SPACE_FACTORS * n_rows**2 * (8 + FLOP * n_rows / 3)
+
+
+def class_hessian_cost(n_classes: int, size: int, gram_cost: float) -> float:
+    return n_classes**2 / 2 * (gram_cost + BATCH_OVERHEAD) + FLOP * size**3

@@ -1,1 +1,0 @@
-"""The models: objective, dual point, gap, and the way back to coefficients."""

@@ -1,1 +1,0 @@
-"""The outer loop, the engine that takes PCDM steps, and the accelerations."""
