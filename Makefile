@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # One peer holds NumPy below 2, so the race has an environment of its own.
 BENCH_VENV ?= .venv-bench
 CORE := $(wildcard pcdm_learn/_core/*.pyx pcdm_learn/_core/*.pxd pcdm_learn/_core/*.h) setup.py
-KERNEL_TESTS := $(addprefix tests/test_,algorithm.py gram.py eso.py certificates.py inputs.py solve.py)
+KERNEL_TESTS := $(addprefix tests/,paper/test_algorithm.py paper/test_eso.py accelerations models data estimators/test_inputs.py)
 
 .PHONY: demo test lint doc sanitize wheel-check bench bench-kernel bench-everyday bench-scale bench-dask clean
 .PRECIOUS: $(VENV)/.has-%

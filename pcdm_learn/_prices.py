@@ -130,6 +130,11 @@ def primal_factor_passes(n_features: int, entries: int | None) -> float:
     return n_features / 20 if entries is None else n_features**3 / 75 / (1 + entries)
 
 
+def least_solve_cost(n_blocks: int) -> float:
+    """With less to spend, even finding the active set among so many blocks is a waste."""
+    return FACTOR_OVERHEAD + FLOP * (n_blocks // 3) ** 3 / 3
+
+
 def active_set_cost(size: int, drops: int = 0) -> float:
     """Without its Gram matrix."""
     return FACTOR_OVERHEAD + cholesky_cost(size) + size**2 * DROP * (2 + drops / 2)

@@ -2,8 +2,8 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
-from pcdm_learn._solver import engine
 
+from pcdm_learn import _prices as prices
 from pcdm_learn._data import data
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 @pytest.fixture
 def eager_threads(monkeypatch):
     """Use as many lanes as `n_jobs` names, however small the problem and the machine."""
-    monkeypatch.setattr(data, "ENTRIES_PER_THREAD", 1)
+    monkeypatch.setattr(prices, "ENTRIES_PER_THREAD", 1)
     monkeypatch.setattr(data, "count_threads", lambda n_jobs: n_jobs or 1)
-    monkeypatch.setattr(engine, "LEAST_LANE_WORK", 1e-9)
-    monkeypatch.setattr(engine, "LEAST_LANE_LENGTH", 1e-9)
+    monkeypatch.setattr(prices, "LEAST_LANE_WORK", 1e-9)
+    monkeypatch.setattr(prices, "LEAST_LANE_LENGTH", 1e-9)

@@ -21,18 +21,20 @@ import pcdm_learn.dask as remote
 from pcdm_learn._estimators.base import PICKLE_FORMAT
 from pcdm_learn.sampling import Binomial, DoublyUniform, Independent, Nice, Nonoverlapping, Shuffled
 
-from .models import EVERY, make
+from .reference import EVERY, make
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SIGNATURES = FIXTURES / "signatures.json"
 MODULES = "callbacks dask datasets eso losses metrics penalties plot sampling theory"
 LAYERS = [
-    "_version _typing _validation _docstrings _exceptions _fitted _progress _solution _core",
-    "_threads callbacks losses penalties",
+    "_version _typing _validation _docstrings _exceptions _fitted _pickling _progress _solution",
+    "_core _prices _threads callbacks",
     "_data",
-    "sampling",
-    "_solver",
-    "_problems",
+    "_models sampling",
+    "_paper losses penalties",
+    "_accelerations",
+    "_loop",
+    "_planner",
     "_estimators _solve _show_versions datasets eso metrics theory",
     "dask plot __init__",
 ]
@@ -78,6 +80,7 @@ def test_released_pickles_load_whole(path):
     model, state, X, y, predictions = pickle.loads(path.read_bytes())
     np.testing.assert_equal({name: getattr(model, name) for name in state}, state)
     np.testing.assert_allclose(model.predict(X), predictions, atol=1e-12)
+    assert (model.route_ == "unrecorded") == path.stem.startswith("format1")
     assert model.certified_ == (path.stem != "format1-least-squares")
     assert clone(model).fit(X, y).objective_ == pytest.approx(model.objective_, rel=1e-3)
 
@@ -96,6 +99,17 @@ def test_pickles_name_nothing_private(name):
     }
     with pytest.raises(ValueError, match="newer pcdm_learn"):
         model.__setstate__(model.__getstate__() | {"_pcdm_format": PICKLE_FORMAT + 1})
+
+
+def test_public_classes_show_their_source_and_pickle_by_their_public_names():
+    for module in (pcdm, remote, pcdm.losses, pcdm.penalties):
+        for name in module.__all__:
+            if inspect.isclass(kind := getattr(module, name)):
+                assert f"class {name}" in inspect.getsource(kind)
+    run = pcdm.solve(np.eye(2), loss := pcdm.losses.Squared([1, 2]), l1 := pcdm.penalties.L1(1))
+    stored = pickle.dumps((run, loss, l1, remote.PCDMLasso(3)))
+    assert b"pcdm_learn._" not in stored and b"dask._" not in stored
+    assert repr(pickle.loads(stored)) == repr((run, loss, l1, remote.PCDMLasso(3)))
 
 
 def test_imports_point_one_way():

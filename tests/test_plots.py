@@ -19,7 +19,7 @@ import pcdm_learn as pcdm
 from pcdm_learn import plot
 from pcdm_learn.metrics import neg_epochs
 
-from .models import SEARCHES, make, make_data
+from .reference import SEARCHES, make, make_data
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

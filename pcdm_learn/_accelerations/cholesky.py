@@ -27,7 +27,7 @@ class Cholesky(Method[Problem]):
             iterate.restart_at(iterate.x - step[:, None])
             steps.updates += problem.n_blocks
             steps.iterations += 1
-            if condition < prices.REFINE_ABOVE:
+            if condition < prices.REFINE_ABOVE or (abs(step) <= 1e-8 * abs(iterate.x[:, 0])).all():
                 return
 
     def step(self, gradient: Floats) -> tuple[Floats, float]:

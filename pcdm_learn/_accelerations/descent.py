@@ -27,7 +27,9 @@ class Descent:
     """
 
     def __init__(self, steps: Steps, shortcuts: Sequence[type[Shortcut]]) -> None:
-        self.steps, self.shortcuts = steps, [kind() for kind in shortcuts]
+        self.steps = steps
+        self.finishers = [kind() for kind in shortcuts if kind.finishes]
+        self.long_steps = [kind() for kind in shortcuts if not kind.finishes]
         self.expected_passes: float | None = None  # if the caller knows
         self.spent = self.allowance = 0.0
         self.slow = False
@@ -50,7 +52,9 @@ class Descent:
         whole_pass = max(iterate.design.columns.starts[-1], prices.BATCH_WORK)
         most_spent = self.spent + prices.PASSES_A_CHECK * whole_pass
         while steps.updates < end and self.spent < most_spent:
-            if self._try(Task(self, iterate, steps.blocks, goal, end - steps.updates), True):
+            if self._try(
+                self.finishers, Task(self, iterate, steps.blocks, goal, end - steps.updates)
+            ):
                 return
             distance, passes = self._batch(goal, end)
             if not math.isfinite(distance):
@@ -67,22 +71,21 @@ class Descent:
             if distance < 0.8 * shrunk_at or self.spent > 1.3 * shrunk_after:
                 kept = self._shrink(iterate, distance)
                 shrunk_at, shrunk_after = distance, self.spent
-            self._try(Task(self, iterate, kept, goal, end - steps.updates), False)
+            task = Task(self, iterate, kept, goal, end - steps.updates)
+            if taken := self._try(self.long_steps, task):
+                self._interrupt(afresh=True, but=taken)
             if kept is not steps.blocks:
                 steps.focus(iterate, kept)
 
-    def _try(self, task: Task, finishing: bool) -> bool:
-        for shortcut in self.shortcuts:
-            fits = shortcut.finishes == finishing and shortcut.applies(task)
-            if fits and shortcut.cost(task) <= self.allowance:
+    def _try(self, shortcuts: list[Shortcut], task: Task) -> Shortcut | None:
+        for shortcut in shortcuts:
+            if shortcut.applies(task) and shortcut.cost(task) <= self.allowance:
                 shortcut.advance(task)
-                if not finishing:
-                    self._interrupt(afresh=True, but=shortcut)
-                return True
-        return False
+                return shortcut
+        return None
 
     def _interrupt(self, afresh: bool, but: Shortcut | None = None) -> None:
-        for shortcut in self.shortcuts:
+        for shortcut in self.long_steps:
             if shortcut is not but:
                 shortcut.interrupt(afresh)
 

@@ -18,6 +18,16 @@ from .proxes cimport Prox, scalar_prox
 from .team cimport SPACING, meet, prefetch, team_size, thread
 
 
+# The phases of an iteration must be inlined, or its state cannot stay in registers.
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline))
+    #endif
+    """
+
+
 cpdef enum Monotone:
     FREE
     STRICT

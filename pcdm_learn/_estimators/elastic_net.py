@@ -37,7 +37,7 @@ class ElasticNet:
         self.features, self.loss = features, SquaredLoss(targets, features.weights)
         self.l1_ratio, self.positive, self.blocks = l1_ratio, positive, Blocks(features.X.shape[1])
         self.start = None if start is None else Solution(start, 0.0)
-        self.weights: Floats | float = 1.0
+        self.weights: Floats | None = None
         if penalty_weights is not None:
             self.weights = check_strengths(penalty_weights, self.blocks.count, "penalty_weights")
 
@@ -66,7 +66,7 @@ class ElasticNet:
             free = penalty.off_bounds(penalty.flat, problem.iterate.x)
             gradient = Unpenalised(penalty).project(problem, free)[1].gradient
         pulls = np.linalg.norm(np.minimum(gradient, 0) if self.positive else gradient, axis=1)
-        weights = np.broadcast_to(self.weights, pulls.shape)
+        weights = np.ones(len(pulls)) if self.weights is None else self.weights
         largest = np.max(pulls[weights > 0] / weights[weights > 0], initial=0.0)
         top = largest / (self.l1_ratio * self.features.total_weight)
         return np.geomspace(top, top * eps, alphas) if top > 0 else np.full(alphas, 1e-15)

@@ -96,9 +96,9 @@ def run(method: Method, report: Report) -> Run:
 
     with np.errstate(over="ignore", invalid="ignore"):
         end = _Point(problem.solution(), now.objective, now.gap)
-    obstacle = ""
+    obstacle = problem.obstacle() if outcome in (Outcome.EXHAUSTED, Outcome.ROUNDING) else ""
     if outcome not in (Outcome.CERTIFIED, Outcome.STATIONARY):
-        end, obstacle = _best_point(problem, end, best, outcome, tol), problem.obstacle()
+        end = _best_point(problem, end, best, outcome, tol)
     epochs = min(options.max_iter, math.ceil((steps.updates - steps.overshoot) / n_blocks))
     result = end.solution, end.objective * unit, end.gap * unit
     return Run(

@@ -28,7 +28,7 @@ class SmoothDual(DualProblem):
         X, intercept = model.features.X, model.features.intercept
         self.constant = math.sqrt(prices.INTERCEPT_SHARE * X.samples.squares.mean()) * intercept
         super().__init__(model, dual_design(X, self.constant))
-        self._set_intercept(self.loss.constant())
+        self._set_intercept(self.null_intercept)
 
     def null_model(self) -> tuple[Floats | float, float]:
         return self.loss.null_model(self.model.features.intercept)

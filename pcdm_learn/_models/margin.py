@@ -42,8 +42,8 @@ class MarginProblem(PrimalProblem):
         shifts = design.columns.shifts
         self.shifts = np.zeros(count) if shifts is None else shifts[:count]
         self.model, x = model, np.zeros((count, loss.n_tasks))
-        constant = loss.constant() if features.intercept else np.zeros(loss.n_tasks)
         self.null_intercept, self.null_objective = loss.null_model(features.intercept)
+        constant = np.atleast_1d(self.null_intercept)
         if start is not None:
             x = self.x_of(start)
             constant = (start.intercept + self.shifts @ x) * features.intercept

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -36,7 +37,7 @@ class Shard:
             raise ValueError(f"A chunk of X has shape {self.data.shape}, but Dask says {shape}.")
         # Dask measures a result once, when its task ends, so make the large parts now.
         n_columns = sum(getattr(self.data, side).columns.n_columns for side in sides)
-        self.size = _bytes_held(self) + 8 * DESIGN_VECTORS * n_columns
+        self.size = _bytes_held(self) + 8 * (DESIGN_VECTORS * n_columns + np.size(weights))
 
     @cached_property
     def data(self) -> Data:
@@ -81,7 +82,7 @@ def _bytes_held(shard: Shard) -> int:
             waiting += item.values, item.rows, item.starts, item.shifts, item.cuts
         elif isinstance(item, dict | list | tuple):
             waiting += list(item.values() if isinstance(item, dict) else item)
-        elif hasattr(item, "__dict__") and not callable(item):
+        elif hasattr(item, "__dict__") and not inspect.isroutine(item):
             waiting.append(vars(item))
     return sum(spans.values())
 

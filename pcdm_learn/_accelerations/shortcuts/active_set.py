@@ -32,9 +32,8 @@ class ActiveSetSolve(Shortcut):
 
     def cost(self, task: Task) -> float:
         iterate, design = task.iterate, task.iterate.design
-        least = prices.FACTOR_OVERHEAD + prices.FLOP * (len(task.blocks) // 3) ** 3 / 3
-        if least > task.descent.allowance:  # finding the active set would itself be a waste
-            return least
+        if prices.least_solve_cost(len(task.blocks)) > task.descent.allowance:
+            return math.inf
         columns = iterate.blocks.columns(task.blocks)
         (lower, upper), x = iterate.penalty.smooth_piece(columns, iterate.x), iterate.x[columns, 0]
         self.free = columns[(lower < x) & (x < upper)]

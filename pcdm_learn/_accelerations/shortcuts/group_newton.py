@@ -28,7 +28,7 @@ class GroupNewton(Shortcut):
         return prices.group_step_cost(size) + gram_cost(iterate.design, self.columns)
 
     def cost(self, task: Task) -> float:
-        if task.descent.allowance < prices.FACTOR_OVERHEAD:
+        if prices.least_solve_cost(len(task.blocks)) > task.descent.allowance:
             return math.inf
         steps = task.descent.steps
         early = steps.updates < prices.PATIENT_EPOCHS * steps.n_blocks

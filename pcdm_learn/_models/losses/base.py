@@ -102,7 +102,7 @@ class SmoothLoss(RowLoss):
 
     def in_core(self, slopes: Floats, margins: Floats) -> core.Loss:
         """What keeps `slopes` in step with `margins` inside the step loop."""
-        y, weights = self.targets, self.weights
+        y, weights = np.ascontiguousarray(self.targets), self.weights
         if self.core_loss is not None:
             return self.core_loss(slopes, margins, y, weights)
         return core.PythonLoss(
@@ -117,7 +117,7 @@ class SmoothLoss(RowLoss):
 
     def null_model(self, intercept: bool) -> tuple[Floats | float, float]:
         """The intercept and the loss of a model without coefficients."""
-        constant = self.constant() * intercept
+        constant = self.constant() if intercept else np.zeros(self.n_tasks)
         value = self.value(np.zeros((self.n_tasks, self.n_rows)) + self.offset + constant[:, None])
         return constant if self.n_tasks > 1 else float(constant[0]), value
 

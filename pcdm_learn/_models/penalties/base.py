@@ -16,7 +16,7 @@ from ..._typing import EPSILON, Floats, Indices, Mask
 from ..._validation import ParameterError
 
 L1, L2, LINEAR, LOWER, UPPER = range(5)
-HELD = 1e150  # a strength that no gradient overcomes, and that is still 0 at 0
+HELD = 1e150  # stands for an infinite strength: no gradient overcomes it, and it is 0 at 0
 
 
 class Penalty:
@@ -30,9 +30,8 @@ class Penalty:
 class BlockPenalty:
     """``l1 |x| + l2 x² / 2 + linear x`` on [lower, upper], and the base of all other penalties.
 
-    Each term is one number or an array over the coordinates. An `l1` that is not finite holds
-    its coordinate at zero. The attributes say what the penalty can do, and so which
-    accelerations apply.
+    Each term is one number or an array over the coordinates. The attributes say what the
+    penalty can do, and so which accelerations apply.
     """
 
     compiled = True  # its prox runs without Python, so on threads and on working sets
@@ -53,8 +52,6 @@ class BlockPenalty:
         lower: Any = -np.inf,
         upper: Any = np.inf,
     ) -> None:
-        if isinstance(l1, np.ndarray):
-            l1, l2 = np.fmin(l1, HELD), np.where(np.isfinite(l2), l2, 0.0)
         self.blocks, self.n_tasks, terms = blocks, n_tasks, (l1, l2, linear, lower, upper)
         self.table = np.empty((max(getattr(term, "size", 1) for term in terms), 5))
         for place, term in enumerate(terms):

@@ -12,7 +12,7 @@ from ..._data.checks import check_strengths
 from ..._data.design import Design
 from ..._typing import Floats, Indices
 from ..._validation import check_number
-from .base import BlockPenalty, Penalty
+from .base import HELD, BlockPenalty, Penalty
 from .group import GroupPenalty
 
 
@@ -29,7 +29,9 @@ class L1(Penalty):
     alpha: Any
 
     def _bind(self, design: Design, blocks: Blocks, order: Indices) -> BlockPenalty:
-        return BlockPenalty(blocks, l1=check_strengths(self.alpha, len(order), "alpha")[order])
+        return elastic_net(
+            blocks, 1.0, 1.0, check_strengths(self.alpha, len(order), "alpha")[order]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +54,22 @@ class ElasticNet(Penalty):
         return elastic_net(blocks, alpha, check_number("l1_ratio", self.l1_ratio, 0, 1))
 
 
-@np.errstate(invalid="ignore")  # 0 times an infinite weight still holds its coefficient
 def elastic_net(
     blocks: Blocks,
     strength: float,
     l1_ratio: float,
-    weights: Floats | float = 1.0,
+    weights: Floats | None = None,
     positive: bool = False,
     n_tasks: int = 1,
 ) -> BlockPenalty:
     """``strength Σ weights (ρ|x| + (1 - ρ) x² / 2)``. With several tasks, |x| is their norm."""
-    l1, l2 = strength * weights * l1_ratio, strength * weights * (1 - l1_ratio)
+    l1: Any
+    l2: Any
+    if weights is not None:  # an infinite one holds its coefficient at any strength
+        strengths = strength * np.where(held := np.isinf(weights), 0.0, weights)
+        l1, l2 = strengths * l1_ratio + HELD * held, np.repeat(strengths * (1 - l1_ratio), n_tasks)
+    else:
+        l1, l2 = strength * l1_ratio, strength * (1 - l1_ratio)
     if n_tasks == 1:
         return BlockPenalty(blocks, l1=l1, l2=l2, lower=0.0 if positive else -np.inf)
-    l2 = np.repeat(np.nan_to_num(l2, posinf=0.0), n_tasks) if np.ndim(l2) else l2
     return GroupPenalty(blocks, np.broadcast_to(l1, blocks.count), n_tasks, l2=l2)

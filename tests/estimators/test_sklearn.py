@@ -19,7 +19,7 @@ from sklearn.utils.estimator_checks import (
 import pcdm_learn as pcdm
 from pcdm_learn.metrics import neg_duality_gap, neg_epochs, neg_fit_time
 
-from .models import assert_same_model, make, make_data
+from ..reference import assert_same_model, make, make_data
 
 # The checks fit hundreds of times, so the searches get short grids, with the same ends.
 GRIDS = {
@@ -76,7 +76,8 @@ def test_same_model_as_the_twin(ours, theirs, kind, options, extras):
     twin = theirs(random_state=0, **options, **TIGHT).fit(X, y, sample_weight=weights)
     assert model.coef_.shape == twin.coef_.shape
     assert_same_model(model, twin)
-    np.testing.assert_allclose(model.predict(X), twin.predict(X), atol=1e-4)
+    scores = "decision_function" if hasattr(twin, "classes_") else "predict"  # classes can tie
+    np.testing.assert_allclose(getattr(model, scores)(X), getattr(twin, scores)(X), atol=1e-4)
     if hasattr(twin, "predict_proba"):
         np.testing.assert_allclose(model.predict_proba(X), twin.predict_proba(X), atol=1e-5)
 

@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 
 import pcdm_learn as pcdm
 
-from .models import assert_same_model, make_data, objective
+from ..reference import assert_same_model, make_data, objective
 
 TIGHT = {"tol": 1e-13, "max_iter": 1_000_000}
 STEPS = [{}, {"tau": 3, "max_iter": 100_000}, {"accelerate": False, "max_iter": 100_000}]

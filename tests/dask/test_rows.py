@@ -17,11 +17,12 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import pcdm_learn.dask as remote
+from pcdm_learn._data.gram import whole_gram
 from pcdm_learn.dask import _rows
 from pcdm_learn.dask._chunks import Chunks
 from pcdm_learn.dask._shard import Shard, _bytes_held
 
-from .test_inputs import fitted_state
+from ..estimators.test_inputs import fitted_state
 
 pytestmark = pytest.mark.filterwarnings("error:Pairing the rows")
 
@@ -251,5 +252,5 @@ def test_a_shards_size_counts_each_array_once():
     assert sizeof(Shard(X, None, X.shape, 1, ["samples"])) == pytest.approx(X.nbytes, rel=0.03)
     shard = Shard(X, None, X.shape, 1)
     assert sizeof(shard) == pytest.approx(2 * X.nbytes, rel=0.03)
-    shard.features(True).whole_gram()
+    whole_gram(shard.features(True))
     assert sizeof(shard) == pytest.approx(2.5 * X.nbytes, rel=0.03)

@@ -24,8 +24,8 @@ import pcdm_learn as pcdm
 from pcdm_learn import dask as remote
 from pcdm_learn._estimators import scores
 
-from .models import MODELS, assert_same_model, make, make_data
-from .test_compatibility import FIXTURES
+from ..reference import MODELS, assert_same_model, make, make_data
+from ..test_compatibility import FIXTURES
 
 TIGHT = {"tol": 1e-10, "max_iter": 100_000, "random_state": 0}
 CLASSIFIERS = ["hinge", "squared hinge", "logistic", "multinomial", "logistic cv"]

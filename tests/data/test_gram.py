@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pcdm_learn._data import gram
 from pcdm_learn._data.data import Data
-from pcdm_learn._data.design import Design, primal_design
+from pcdm_learn._data.sides import primal_design
 
-from .models import make_data
-from .test_algorithm import LAYOUTS
+from ..paper.test_algorithm import LAYOUTS
+from ..reference import make_data
 
 
 @pytest.mark.usefixtures("eager_threads")
@@ -23,7 +24,7 @@ def test_a_kept_gram_matrix_grows_to_the_right_values(layout, weighted, centre, 
     design = primal_design(Data(LAYOUTS[layout](X), n_jobs), weights if weighted else None, centre)
     subsets = st.lists(st.integers(0, 23), min_size=1, unique=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Design, "_growth_cost", lambda self, subset: 0.0)
+        patch.setattr(gram, "_growth_cost", lambda self, subset: 0.0)
         for subset in data.draw(st.lists(subsets, min_size=2, max_size=8)):
-            found = design.gram(np.array(subset), keep=True)
+            found = gram.gram_of(design, np.array(subset), keep=True)
             np.testing.assert_allclose(found, expected[np.ix_(subset, subset)], atol=1e-10)

@@ -10,7 +10,7 @@ from pcdm_learn import losses, penalties, solve
 from pcdm_learn.eso import eso_vector
 from pcdm_learn.sampling import Binomial, DoublyUniform, Independent, Nice, Nonoverlapping, Shuffled
 
-from .models import MODELS, make, make_data
+from ..reference import MODELS, make, make_data
 
 pytestmark = [
     pytest.mark.usefixtures("eager_threads"),

@@ -7,14 +7,12 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from pcdm_learn._problems import logistic
-from pcdm_learn._solver import multinomial
 from sklearn.exceptions import ConvergenceWarning
 
 import pcdm_learn as pcdm
 
-from .models import MODELS, make, make_data, objective, optimum
-from .test_algorithm import LAYOUTS
+from ..paper.test_algorithm import LAYOUTS
+from ..reference import MODELS, make, make_data, objective, optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 STEPS = {
@@ -90,28 +88,6 @@ def test_wide_data(name):
 
 
 @pytest.mark.usefixtures("eager_threads")
-@pytest.mark.parametrize("intercept", [False, True])
-@pytest.mark.parametrize("name", ["logistic", "multinomial"])
-def test_the_dual_of_logistic_regression(name, intercept, monkeypatch):
-    monkeypatch.setattr(logistic.LogisticRegression, "_prefers_dual", lambda self, C: True)
-    model, X, y = make(
-        name, l1_ratio=0, fit_intercept=intercept, tol=1e-9, n_jobs=2, warm_start=True
-    )
-    for C in (0.8, 2.0):
-        best = fit_and_check(model.set_params(C=C), X, y, np.arange(len(y)) % 3, sp.csr_array(X))
-        assert len(model.v_) == len(y) and model.objective_ == pytest.approx(best, rel=1e-8)
-
-
-@pytest.mark.parametrize("intercept", [False, True])
-@pytest.mark.parametrize("l1_ratio", [0, 0.5, 1])
-def test_multinomial_class_by_class(l1_ratio, intercept, monkeypatch):
-    monkeypatch.setattr(multinomial, "LARGEST_HESSIAN", 0)
-    model, X, y = make("multinomial", l1_ratio=l1_ratio, fit_intercept=intercept, tol=1e-9)
-    best = fit_and_check(model, X, y, np.arange(len(y)) % 3, sp.csr_array(X))
-    assert model.objective_ == pytest.approx(best, rel=1e-8)
-
-
-@pytest.mark.usefixtures("eager_threads")
 @given(st.data())
 def test_any_problem_gets_a_true_certificate(data):
     def pick(*choices):
@@ -171,10 +147,3 @@ def test_least_squares_finds_the_least_norm(case):
     X[:, 1] = 8 * X[:, 0]
     expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(), rcond=1e-9)[0]
     np.testing.assert_allclose(pcdm.PCDMLeastSquares().fit(X, y).coef_, expected, atol=1e-9)
-
-
-def test_a_tiny_ill_conditioned_group_lasso_converges_within_max_iter():
-    X, y = make_data("real", 9, 9, 0.1, 42)
-    model = make("sparse group", alpha=0.0024, fit_intercept=False, tol=1e-7)[0]
-    best = fit_and_check(model, X + 4, y)
-    assert model.converged_ and model.objective_ == pytest.approx(best, rel=1e-6)

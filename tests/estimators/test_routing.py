@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 
 import pcdm_learn as pcdm
 
-from .models import SEARCHES, make, make_data
+from ..reference import SEARCHES, make, make_data
 
 GROUPS, WEIGHTS = np.arange(48) % 6, np.arange(48) % 5 + 0.5
 

@@ -7,7 +7,6 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from pcdm_learn._problems import ridge
 from scipy.special import expit
 from sklearn import datasets
 from sklearn.base import clone
@@ -17,10 +16,10 @@ from sklearn.preprocessing import OneHotEncoder
 
 import pcdm_learn as pcdm
 import pcdm_learn.dask as remote
+from pcdm_learn import _prices as prices
 from pcdm_learn import losses, penalties, solve
-from pcdm_learn._data import hessian
 
-from .models import make, make_data, objective
+from ..reference import make, make_data, objective
 
 # The first two features have no penalty, so mixing them changes no objective.
 FREE_PAIR = {
@@ -36,8 +35,7 @@ FREE_PAIR = {
 @pytest.fixture
 def no_factors(monkeypatch):
     """Small problems take the way of those that are too large to factor."""
-    monkeypatch.setattr(hessian, "LARGEST_FACTOR", 0)
-    monkeypatch.setattr(ridge, "LARGEST_FACTOR", 0)
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 0)
 
 
 def visits(n=600):

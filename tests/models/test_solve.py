@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from pcdm_learn import losses, penalties, solve
 from pcdm_learn.eso import eso_vector
 
-from .models import make_data
+from ..reference import make_data
 
 A, B = make_data("real", 80)
 SIGNS = np.where(B + 3 * np.random.default_rng(0).normal(size=80) > 0, 1.0, -1.0)

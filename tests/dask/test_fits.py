@@ -18,12 +18,12 @@ from sklearn.model_selection import GridSearchCV
 
 import pcdm_learn as pcdm
 import pcdm_learn.dask as remote
-from pcdm_learn.dask import _gram_rounds
+from pcdm_learn import _prices as prices
 from pcdm_learn.metrics import neg_epochs
 
-from .models import MODELS, make, make_data, objective
-from .test_certificates import fit_and_check
-from .test_inputs import broken, fitted_state, poked
+from ..estimators.test_inputs import broken, fitted_state, poked
+from ..models.test_certificates import fit_and_check
+from ..reference import MODELS, make, make_data, objective
 
 ROWS = (5, 0, 30, 1, 12)
 NAMES = ["lasso", "elastic net", "ridge", "least squares", "hinge", "squared hinge"]
@@ -101,7 +101,7 @@ def test_without_a_client_every_gap_is_true(name, options):
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("name", ["lasso", "ridge"])
 def test_more_features_than_a_working_set_holds(name, intercept, monkeypatch):
-    monkeypatch.setattr(_gram_rounds, "LARGEST_SET", 3)
+    monkeypatch.setattr(prices, "LARGEST_REMOTE_SET", 3)
     model, _, X, y = twins(name, tol=1e-6, fit_intercept=intercept, warm_start=True, max_iter=5000)
     for _ in range(2):
         fit_and_check(model, X, y, np.arange(48) % 3, chunked(X, sp.csr_array))

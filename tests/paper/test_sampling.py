@@ -18,7 +18,7 @@ from pcdm_learn.sampling import (
     Shuffled,
 )
 
-from .models import MODELS, assert_same_model, make, make_data
+from ..reference import MODELS, assert_same_model, make, make_data
 from .test_eso import pair_probabilities
 
 SAMPLINGS = [

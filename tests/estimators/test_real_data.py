@@ -16,7 +16,7 @@ from benchmarks.cases import CASES, Task
 from benchmarks.solvers import ours
 from pcdm_learn.datasets import make_sparse_lasso
 
-from .models import objective
+from ..reference import objective
 
 DEFAULT_TOL = {"least-squares": 1e-8, "logistic": 1e-6}
 

@@ -13,19 +13,20 @@ import joblib
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from pcdm_learn._solver import engine, fit
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pcdm_learn as pcdm
+from pcdm_learn import _prices as prices
 from pcdm_learn import _threads
 from pcdm_learn._core.columns import openmp_version
-from pcdm_learn._estimators import folds
+from pcdm_learn._loop import fit
+from pcdm_learn._paper import steps
 from pcdm_learn.datasets import make_text_classification
 
-from .models import EVERY, make, make_data
-from .test_inputs import fitted_state
+from ..estimators.test_inputs import fitted_state
+from ..reference import EVERY, make, make_data
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and resource limits")
 PRELUDE = """
@@ -48,8 +49,8 @@ def run_script(script, **environment):
 
 @pytest.fixture
 def side_by_side(eager_threads, monkeypatch):
-    monkeypatch.setattr(fit, "PARALLEL_ENTRIES", 0)
-    monkeypatch.setattr(folds, "PARALLEL_ENTRIES", 0)
+    monkeypatch.setattr(prices, "SIDE_BY_SIDE_PROBLEMS", 0)
+    monkeypatch.setattr(prices, "SIDE_BY_SIDE_FOLDS", 0)
 
 
 @pytest.mark.usefixtures("side_by_side")
@@ -74,7 +75,7 @@ def test_fits_in_python_threads_give_the_same_bits():
 def test_fewer_threads_than_lanes_give_the_same_bits(name, team, monkeypatch):
     model, X, y = make(name, n_jobs=3, tau=3, monotone="strict", max_iter=50_000)
     expected = model.fit(X, y).coef_
-    monkeypatch.setattr(engine, "team_for", lambda lanes: team)
+    monkeypatch.setattr(steps, "team_for", lambda lanes: team)
     np.testing.assert_array_equal(model.fit(X, y).coef_, expected)
 
 
@@ -98,7 +99,7 @@ def test_the_gil_is_released():
         ready.set()
         sys.setswitchinterval(interval)
         watcher.join()
-    assert "_steps" in seen
+    assert "take" in seen
 
 
 @pytest.mark.skipif(not openmp_version(), reason="built without OpenMP")

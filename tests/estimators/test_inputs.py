@@ -16,8 +16,8 @@ from sklearn.model_selection import PredefinedSplit
 
 import pcdm_learn as pcdm
 
-from .models import EVERY, MODELS, SEARCHES, assert_same_model, make, make_data, objective
-from .test_algorithm import with_wide_indices
+from ..paper.test_algorithm import with_wide_indices
+from ..reference import EVERY, MODELS, SEARCHES, assert_same_model, make, make_data, objective
 
 pytestmark = pytest.mark.usefixtures("eager_threads")
 TIGHT = {"tol": 1e-12, "n_jobs": 2}

@@ -14,7 +14,7 @@ from pcdm_learn import PCDMDualSVM, PCDMLasso, PCDMLogisticRegression, eso, loss
 from pcdm_learn.datasets import make_paper_least_squares
 from pcdm_learn.sampling import Binomial, DoublyUniform, Independent, Nice, Nonoverlapping, Shuffled
 
-from .models import make_data
+from ..reference import make_data
 
 PROVEN = ["rt-p", "rt-d", "fr", "nc"]
 ONE_EPOCH = {"accelerate": False, "max_iter": 1, "tol": 0, "random_state": 0}

@@ -5,15 +5,15 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
-from pcdm_learn._solver.engine import Engine
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import pcdm_learn as pcdm
+from pcdm_learn._paper.steps import Steps
 from pcdm_learn.datasets import make_sparse_lasso
 from pcdm_learn.eso import eso_vector, is_eso
 
-from .models import EVERY, MODELS, make, make_data, objective
+from ..reference import EVERY, MODELS, make, make_data, objective
 
 unconverged = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -38,7 +38,7 @@ def test_history_is_what_the_callbacks_saw(name):
 
 
 def test_coef_is_a_copy_made_on_demand(monkeypatch):
-    from pcdm_learn._problems.regression import Regression
+    from pcdm_learn._models.regression import Regression
 
     (model, X, y), calls, original = make("lasso", accelerate=False), [], Regression.solution
     reference = clone(model).fit(X, y, callback=lambda state: state.coef.fill(99))
@@ -110,17 +110,17 @@ def test_tau_is_clipped_or_a_fraction(tau, expected, accelerate):
 
 
 def test_named_steps_govern_a_working_set(monkeypatch):
-    problem, pools, steps = make_sparse_lasso(400, 2000, random_state=0), [], Engine._steps
+    problem, sets, take = make_sparse_lasso(400, 2000, random_state=0), [], Steps.take
 
-    def spy(engine, *arguments):
-        pools.append((engine.blocks, engine.v[engine.blocks], engine.sampling))
-        return steps(engine, *arguments)
+    def spy(steps, *arguments):
+        sets.append((steps.blocks, steps.v[steps.blocks], steps.sampling))
+        return take(steps, *arguments)
 
-    monkeypatch.setattr(Engine, "_steps", spy)
+    monkeypatch.setattr(Steps, "take", spy)
     model = pcdm.PCDMLasso(problem.alpha, fit_intercept=False, tau=16, eso="RT_P", sampling="nice")
     model.fit(problem.X, problem.y)
     assert (model.tau_, model.eso_) == (16, "rt-p")
-    for blocks, v, sampling in pools:
+    for blocks, v, sampling in sets:
         assert sampling == pcdm.sampling.Nice(16) and 16 <= len(blocks) < 1000
         np.testing.assert_allclose(v, eso_vector(problem.X[:, blocks], "rt-p", 16))
 
@@ -181,7 +181,7 @@ def test_the_progress_bar_shows_the_gap(name, capsys):
     model, X, y = make(name, verbose=1)
     model.fit(X, y)
     shown = capsys.readouterr().err
-    assert f"gap {model.dual_gap_:.2e}" in shown and "100%" in shown
+    assert f"gap {model.dual_gap_:.2e}" in shown and f"{model.route_}: 100%" in shown
     assert ("15/15" in shown) == ("cv" in name)
     model.set_params(verbose=0).fit(X, y)
     assert capsys.readouterr() == ("", "")
