@@ -171,6 +171,11 @@ Parameters
 ----------
 X : {array-like, sparse matrix} of shape (n_samples, n_features)
     The samples.""",
+    "lazy_X": """\
+Parameters
+----------
+X : Dask array or DataFrame, array-like or sparse matrix
+    The samples.""",
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
     A factor on the loss of each class, as in scikit-learn.""",

@@ -14,6 +14,7 @@ import math
 
 # What things cost, in work.
 DENSE_ENTRY = 0.4
+COLUMN = 15.0  # of starting on one
 FLOP = 0.05  # of BLAS and LAPACK
 UPDATE = 50  # of one block, beside its column
 BATCH_OVERHEAD = 100_000  # the Python between two batches of passes
@@ -70,7 +71,6 @@ REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afre
 # Shortcuts.
 GRAM_PASSES = 25  # passes that a Gram matrix is expected to save in a slow descent
 SMALL_SET_SHARE = 0.25  # share of those that it saves for a set of few columns, which will change
-COMPACT_COLUMNS = 2000  # columns from which a quarter of them is worth copying together
 ACTIVE_SET_ADVANCE = 1.2  # an active-set step may cost so many times the passes before it
 GROUP_STEPS = 5  # Newton steps that a group penalty takes, since each ends where a block drops out
 PATIENT_EPOCHS = 30  # epochs after which one step's price will do, since epochs are limited
@@ -100,9 +100,7 @@ REMOTE_PASSES = 3  # passes over the samples that move, after one over all
 
 def pass_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
     """`entries` is None for dense columns."""
-    return (
-        n_columns * (DENSE_ENTRY * n_rows + 15) if entries is None else entries + 15.0 * n_columns
-    )
+    return COLUMN * n_columns + (DENSE_ENTRY * n_rows * n_columns if entries is None else entries)
 
 
 def gram_cost(n_rows: int, size: int, entries: int | None) -> float:
@@ -152,3 +150,8 @@ def row_space_cost(n_rows: int, n_blocks: int, dense: bool) -> float:
 
 def class_hessian_cost(n_classes: int, size: int, gram_cost: float) -> float:
     return n_classes**2 / 2 * (gram_cost + BATCH_OVERHEAD) + FLOP * size**3
+
+
+def class_solve_allowance(size: int) -> float:
+    """The Hessian of all classes was dearer than an exact solve with it."""
+    return 1e7 + FLOP * size**3

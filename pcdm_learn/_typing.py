@@ -11,3 +11,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 MatrixLike: TypeAlias = Any  # an array, a sparse matrix, a data frame or nested lists
 
 EPSILON = float(np.finfo(float).eps)
+
+
+def indices(count: int) -> Indices:
+    """0, 1, 2, ... as the core takes them. NumPy 1 on Windows would give 32 bits."""
+    return np.arange(count, dtype=np.int64)

@@ -23,7 +23,7 @@ import numpy as np
 
 from ._core.sets import Random
 from ._data.blocks import ranges, starts_of
-from ._typing import Floats, Indices
+from ._typing import Floats, Indices, indices
 from ._validation import ParameterError, check_integer, check_number, check_seed
 
 __all__ = [
@@ -65,7 +65,7 @@ class Sampling(ABC):
     def draw(self, n_blocks: int, n_sets: int, random_state: Any = None) -> list[Indices]:
         """Return `n_sets` sets of blocks, drawn by the code that the solver uses."""
         random, sets = Random(check_seed(random_state)), []  # type: ignore[var-annotated]
-        blocks = np.arange(check_integer("n_blocks", n_blocks), dtype=np.int64)
+        blocks = indices(check_integer("n_blocks", n_blocks))
         while len(sets) < check_integer("n_sets", n_sets, 0):
             updates = math.ceil((n_sets - len(sets)) * self.expected_size(n_blocks))
             members, bounds = self._draw(random, blocks, updates)
@@ -116,9 +116,7 @@ class Nice(_UpToTau):
         return self.expected_size(n_blocks) ** 2
 
     def _draw(self, random: Random, blocks: Indices, updates: int) -> tuple[Indices, Indices]:
-        bounds = np.arange(
-            self._count(len(blocks), updates) + 1, dtype=np.int64
-        ) * self.largest_size(len(blocks))
+        bounds = indices(self._count(len(blocks), updates) + 1) * self.largest_size(len(blocks))
         return random.subsets(blocks, bounds), bounds
 
 

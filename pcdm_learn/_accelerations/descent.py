@@ -52,9 +52,8 @@ class Descent:
         whole_pass = max(iterate.design.columns.starts[-1], prices.BATCH_WORK)
         most_spent = self.spent + prices.PASSES_A_CHECK * whole_pass
         while steps.updates < end and self.spent < most_spent:
-            if self._try(
-                self.finishers, Task(self, iterate, steps.blocks, goal, end - steps.updates)
-            ):
+            task = Task(self, iterate, steps.blocks, goal, end - steps.updates)
+            if self._try(self.finishers, task):
                 return
             distance, passes = self._batch(goal, end)
             if not math.isfinite(distance):

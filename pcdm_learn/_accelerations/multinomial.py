@@ -50,9 +50,8 @@ class MultinomialNewton(Newton):
         assert isinstance(loss, SoftmaxLoss)
         width, n_classes = len(columns) + self.centre, loss.n_tasks
         probabilities = np.maximum(loss.probabilities(iterate.vectors), 1e-100)
-        hessian = SoftmaxHessian(
-            iterate.design, columns, self.centre, probabilities, loss.weights
-        ).matrix()
+        rows = probabilities, loss.weights
+        hessian = SoftmaxHessian(iterate.design, columns, self.centre, *rows).matrix()
         # The classes' common shift is flat; damping keeps rounding errors from running along it.
         hessian.ravel()[:: len(hessian) + 1] *= 1 + 1e-11
         x, gradient, penalised = np.zeros((3, n_classes, width))
@@ -62,15 +61,11 @@ class MultinomialNewton(Newton):
         l1, l2 = iterate.penalty.table[0, :2, None] * penalised.ravel()
         penalty = BlockPenalty(Blocks(len(hessian)), l1=l1, l2=l2)
         model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1), 0.0)
-        everything = penalty.blocks.all
-        distance = distance_of(
-            model.scores(everything, penalty.violations(everything, x, gradient))
-        )
+        blocks = penalty.blocks.all
+        distance = distance_of(model.scores(blocks, penalty.violations(blocks, x, gradient)))
         descent = Descent(self.steps, self.shortcuts)
-        descent.allowance = (
-            1e7 + prices.FLOP * len(hessian) ** 3
-        )  # the Hessian was dearer than a solve
-        descent.run(model, everything, 0.1 * reduction * distance, budget)
+        descent.allowance = prices.class_solve_allowance(len(hessian))
+        descent.run(model, blocks, 0.1 * reduction * distance, budget)
         return x[:, : len(columns)].T, x[:, -1] * self.centre
 
     def _class_by_class(
@@ -80,14 +75,14 @@ class MultinomialNewton(Newton):
         iterate, loss = self.iterate, self.iterate.loss
         assert isinstance(loss, SoftmaxLoss)
         probabilities, curvatures = loss.probabilities(iterate.vectors), local_curvatures(iterate)
-        models, working_sets, distances = self._class_models(columns, curvatures)
+        models, sets, distances = self._class_models(columns, curvatures)
         steps, goal = self.steps, reduction * np.linalg.norm(distances)
         end = steps.updates + budget
         moves, shifts = np.zeros(probabilities.shape), np.zeros(loss.n_tasks)  # margins; intercepts
         before, count, previous = [Trail(model.iterate) for model in models], 0, math.inf
         for _ in range(MOST_CYCLES):
             movement, mean_move = 0.0, np.einsum("kj,kj->j", probabilities, moves)
-            for k, (model, blocks) in enumerate(zip(models, working_sets, strict=True)):
+            for k, (model, blocks) in enumerate(zip(models, sets, strict=True)):
                 # The class's own image under its weights, and on top of it the others' pull.
                 own, weights = model.iterate, model.weights
                 others = mean_move - probabilities[k] * moves[k]
@@ -105,9 +100,7 @@ class MultinomialNewton(Newton):
             if movement <= goal**2 or steps.updates >= end:
                 break
             count, previous = count + 1 if movement < previous else 1, movement
-            for k, (model, blocks, trail) in enumerate(
-                zip(models, working_sets, before, strict=True)
-            ):
+            for k, (model, blocks, trail) in enumerate(zip(models, sets, before, strict=True)):
                 trail.push(model.iterate, blocks, nesterov(count))
                 moves[k] = model.margin_moves()
         return np.hstack([model.iterate.x[columns] for model in models]), shifts
@@ -116,19 +109,17 @@ class MultinomialNewton(Newton):
         self, columns: Indices, curvatures: Floats
     ) -> tuple[list[QuadraticModel], list[Indices], list[float]]:
         iterate, penalty = self.iterate, self.iterate.penalty.on(self.iterate.design.all)
-        models, working_sets, distances = [], [], []
+        models, sets, distances = [], [], []
         for k, weights in enumerate(curvatures):
             x, gradient = iterate.x[:, k].copy(), self.gradient[:, k].copy()
             violations = penalty.violations(columns, x, gradient)
             scores = iterate.scores(columns, violations)
             near = within_margin(scores, distance_of(scores), 1.0)
-            working_sets.append(columns[near])
-            design = reweighted(iterate.design, weights, working_sets[-1], self.centre)
+            sets.append(columns[near])
+            design = reweighted(iterate.design, weights, sets[-1], self.centre)
             models.append(QuadraticModel(design, penalty, x[:, None], iterate.slopes[k]))
-            distances.append(
-                distance_of(models[-1].iterate.scores(working_sets[-1], violations[near]))
-            )
-        return models, working_sets, distances
+            distances.append(distance_of(models[-1].iterate.scores(sets[-1], violations[near])))
+        return models, sets, distances
 
 
 def _common_shift(values: Floats, l1: float, l2: float) -> Floats:

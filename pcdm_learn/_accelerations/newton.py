@@ -69,9 +69,8 @@ class Newton(TunedWorkingSets):
         self.copy = None
         if self.cheap_model and small and iterate.penalty.prox.scalar:
             self.copy = iterate.design.take(columns), iterate.penalty.on(columns)
-        model_reduction = max(reduction, prices.MODEL_REDUCTION) * (
-            prices.CHEAP_MODEL_SHARE if self.cheap_model else 1
-        )
+        share = prices.CHEAP_MODEL_SHARE if self.cheap_model else 1
+        model_reduction = share * max(reduction, prices.MODEL_REDUCTION)
         for step in range(prices.STEPS_A_CHECK if small else 1):
             if step:
                 self.gradient = iterate.seen
@@ -84,8 +83,8 @@ class Newton(TunedWorkingSets):
             self.step_to(blocks, *found)
 
     def take(self, step: NewtonStep) -> None:
-        values, penalty = self.iterate.x.copy(), self.iterate.penalty
-        values[step.columns], share = penalty.step_within(step.columns, values, step.steps)
+        values = self.iterate.x.copy()
+        values[step.columns], share = step.within(self.iterate)
         self.step_to(self.problem.blocks.all, values, share * step.intercept_steps)
 
     def step_to(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
@@ -116,9 +115,8 @@ class Newton(TunedWorkingSets):
             # A Gram matrix serves this model only, and the last one tells how much.
             descent.allowance, descent.expected_passes = 0.0, 2 * self.passes
         descent.run(model.iterate, blocks, reduction * distance, budget)
-        self.passes = (
-            prices.GRAM_PASSES if descent.slow else (self.steps.updates - updates) / len(blocks)
-        )
+        passes = (self.steps.updates - updates) / len(blocks)
+        self.passes = prices.GRAM_PASSES if descent.slow else passes
         return model.iterate.x[columns], np.array([model.intercept_step()])
 
     def search(

@@ -104,7 +104,4 @@ class TunedWorkingSets(WorkingSets):
         self.round(scores, distance, certificate, target, budget)
 
     def take(self, step: NewtonStep) -> None:
-        iterate = self.problem.iterate
-        iterate.move_to(
-            step.columns, iterate.penalty.step_within(step.columns, iterate.x, step.steps)[0]
-        )
+        self.problem.iterate.move_to(step.columns, step.within(self.problem.iterate)[0])

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, indices
 from .design import Design
 from .gram import block_grams
 
@@ -18,7 +18,7 @@ class Blocks:
         self.starts = None if starts is None or len(starts) == n_columns + 1 else starts
         self.n_columns = n_columns
         self.count = n_columns if self.starts is None else len(self.starts) - 1
-        self.all = np.arange(self.count, dtype=np.int64)
+        self.all = indices(self.count)
 
     @cached_property
     def sizes(self) -> Indices:
@@ -46,9 +46,7 @@ def starts_of(sizes: Indices) -> Indices:
 def ranges(starts: Indices, chosen: Indices) -> Indices:
     """Join the ranges ``starts[i]:starts[i + 1]`` for i in `chosen`."""
     sizes = starts[chosen + 1] - starts[chosen]
-    return np.repeat(starts[chosen + 1] - np.cumsum(sizes), sizes) + np.arange(
-        sizes.sum(), dtype=np.int64
-    )
+    return np.repeat(starts[chosen + 1] - np.cumsum(sizes), sizes) + indices(sizes.sum())
 
 
 class Spectra:

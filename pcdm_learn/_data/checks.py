@@ -154,10 +154,8 @@ def check_strengths(values: Any, count: int, name: str) -> Floats:
     """As `check_weights`, for a penalty, where an infinite weight holds its coefficients at 0."""
     given = np.asarray(values)
     infinite = given == np.inf if given.dtype.kind in "fO" else False
-    finite = check_weights(
-        np.where(infinite, 0, given) if np.any(infinite) else values, count, name
-    )
-    return np.where(infinite, np.inf, finite)
+    finite = np.where(infinite, 0, given) if np.any(infinite) else values
+    return np.where(infinite, np.inf, check_weights(finite, count, name))
 
 
 def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats | None:

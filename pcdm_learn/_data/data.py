@@ -12,7 +12,7 @@ from .._core.columns import Columns
 from .._core.gram import transpose
 from .._core.scan import Fault, partition, scan
 from .._threads import count_threads, team_for
-from .._typing import Floats, Indices, MatrixLike
+from .._typing import Floats, Indices, MatrixLike, indices
 from .checks import not_finite, out_of_range
 
 LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
@@ -58,7 +58,7 @@ class Data:
     @cached_property
     def _transposed(self) -> Side:
         columns = self.stored.columns
-        everything = np.arange(columns.n_columns, dtype=np.int64)
+        everything = indices(columns.n_columns)
         flipped = transpose(columns, everything, columns.values.dtype, team_for(self.threads))
         return Side(flipped, self.threads)
 
@@ -75,7 +75,7 @@ def _view(A: MatrixLike, by_features: bool) -> Columns:
     """The columns of A or of its transpose, copied only if their type or strides demand it."""
     n_rows, n_columns = A.shape if by_features else A.shape[::-1]
     if not sp.issparse(A):
-        starts = np.arange(n_columns + 1, dtype=np.int64) * n_rows
+        starts = indices(n_columns + 1) * n_rows
         values = A.ravel(order="F" if by_features else "C")
         return Columns(values if values.flags.aligned else values.copy(), None, starts, n_rows)
     starts = A.indptr.astype(np.int64)
@@ -91,7 +91,7 @@ def _share_out(columns: Columns, bands: int) -> tuple[Indices, Indices]:
         return np.zeros(1, np.int64), np.array([0, columns.n_columns], dtype=np.int64)
     shares = np.arange(1, 16 * bands) * (columns.starts[-1] / (16 * bands))
     chunks = np.concatenate(([0], columns.starts.searchsorted(shares), [columns.n_columns]))
-    edges = np.arange(bands, dtype=np.int64) * columns.n_rows // bands
+    edges = indices(bands) * columns.n_rows // bands
     if columns.rows is not None and len(columns.rows):
         # The golden ratio spreads the sample evenly, whatever period the columns have.
         places = (np.arange(2048) * 0.6180339887498949 % 1 * len(columns.rows)).astype(np.int64)

@@ -14,7 +14,7 @@ from .. import _prices as prices
 from .._core import products
 from .._core.columns import Columns
 from .._threads import team_for
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, indices
 
 T = TypeVar("T")
 CANCELLATION = 0.99  # the share of a square past which taking off its mean would lose digits
@@ -58,7 +58,7 @@ class Design:
         self.mix = np.empty((0, 0)) if mix is None else mix
         self.has_constant_row = self.mix.shape == (1, 1) and self.mix[0, 0] > 0
         self.dense = columns.rows is None
-        self.all = np.arange(self.n_columns, dtype=np.int64)
+        self.all = indices(self.n_columns)
         self.rows: Columns | None = None  # the transpose, where the caller's X already is one
         self.all_measured = True  # whether `norms` and `factors` are measured for all columns
         self.remember = Memory()
@@ -98,9 +98,7 @@ class Design:
         if len(self.mix) == 1:
             slopes = slopes + self.low_rank_slopes(sums)
             return slopes, slopes.sum(axis=1, keepdims=True) / -self.mix
-        slopes = slopes - sums[:, :1] * (
-            self.means * (1.0 if self.weights is None else self.weights)
-        )
+        slopes = slopes + self.low_rank_slopes(sums[:, :1]) * self.means
         return slopes, np.outer(slopes @ self.means, [0.0, 1.0])
 
     def square(self, slopes: Floats, sums: Floats, rounding: float = 0.0) -> float:

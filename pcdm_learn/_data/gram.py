@@ -9,7 +9,7 @@ from .. import _prices as prices
 from .._core import gram
 from .._core.columns import Columns
 from .._threads import team_for
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, indices
 from .design import Design
 
 
@@ -126,9 +126,7 @@ def _fresh_gram(design: Design, subset: Indices) -> Floats:
         rows = design.rows
         if rows is None or size < design.n_columns:
             rows = gram.transpose(design.columns, subset, np.float64, team)
-        G = gram.gram_of_rows(
-            rows, np.arange(design.n_rows, dtype=np.int64), design.weights, lanes, team_for(lanes)
-        )
+        G = gram.gram_of_rows(rows, indices(design.n_rows), design.weights, lanes, team_for(lanes))
     if len(design.mix):
         factors = design.factors[subset]
         dgemm(1.0, factors @ design.mix, factors, 1.0, G.T, trans_b=True, overwrite_c=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Indices
+from .._typing import Indices, indices
 from .._validation import ParameterError, is_integer
 from .blocks import Blocks, starts_of
 
@@ -21,9 +21,7 @@ def parse_groups(
     Labels' groups are numbered in sorted order. With a size, the last group may be smaller.
     """
     if is_integer(groups) and groups >= 1:
-        return Blocks(
-            n_features, np.append(np.arange(0, n_features, groups, dtype=np.int64), n_features)
-        ), None
+        return Blocks(n_features, np.append(indices(n_features)[::groups], n_features)), None
     if isinstance(groups, str | dict) or not hasattr(groups, "__len__") or not len(groups):
         raise ParameterError(name, groups, FORMS)
     typed = isinstance(groups, np.ndarray) and groups.dtype.kind != "O"

@@ -7,7 +7,7 @@ import numpy as np
 from .._core import scan
 from .._core.columns import Columns
 from .._threads import team_for
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, indices
 from .data import Data, Side
 from .design import Design
 
@@ -17,11 +17,9 @@ def side_design(side: Side, weights: Floats | None = None, centre: bool = False)
     if weights is None and not centre:
         return Design(columns, squares)
     n_columns, team = columns.n_columns, team_for(columns.n_bands)
-    full = _full_columns(columns, weights) if centre else np.arange(0, dtype=np.int64)
+    full = _full_columns(columns, weights) if centre else indices(0)
     if weights is not None and len(full) < n_columns:
-        _, sums, squares = scan.moments(
-            columns, np.arange(n_columns, dtype=np.int64), weights, -1, team
-        ).T.copy()
+        _, sums, squares = scan.moments(columns, indices(n_columns), weights, -1, team).T.copy()
     elif len(full):
         sums, squares = sums.copy(), squares.copy()
     if not centre:
@@ -72,7 +70,7 @@ def reweighted(design: Design, weights: Floats, subset: Indices, centre: bool) -
 def _full_columns(columns: Columns, weights: Floats | None) -> Indices:
     """The columns that store an entry in every row that has weight."""
     if columns.rows is None:
-        return np.arange(columns.n_columns, dtype=np.int64)
+        return indices(columns.n_columns)
     starts = columns.starts
     needed = columns.n_rows if weights is None else np.count_nonzero(weights)
     full = np.flatnonzero(starts[1:] - starts[:-1] >= needed)

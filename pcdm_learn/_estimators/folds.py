@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,7 +29,15 @@ from .sklearn_callbacks import with_callbacks
 # Takes a quiet fit, the indices of the split and of l1_ratio, and the threads it may use.
 # Yields for each penalty, from the strongest, its run and its validation loss.
 Fold = Callable[[Fit, int, int, int], Iterator[tuple[Run, float]]]
-Split = tuple[Indices, Indices]  # the rows to train on, and to test on
+
+
+class Folds(NamedTuple):
+    X: MatrixLike
+    data: Data
+    y: Any
+    weights: Floats | None
+    splits: list[tuple[Indices, Indices]]  # the rows to train on, and to test on
+    for_scorer: dict[str, Any]  # its arguments, for all samples
 
 
 def check_ratios(name: str, given: Any) -> list[float]:
@@ -101,7 +109,7 @@ class CrossValidated(PCDMEstimator):
             splits = [(rows[train], rows[test]) for train, test in parts]
             if not splits or not all(len(train) and len(test) for train, test in splits):
                 raise ValueError("cv must give at least one split, and no empty part.")
-            self._search(fit, matrix, data, targets, weights, splits, for_scorer)
+            self._search(fit, Folds(matrix, data, targets, weights, splits, for_scorer))
             return self._run(fit, data, targets, weights, (X, y, sample_weight))
 
         return self._fit_or_keep(solve, X, y, sample_weight, callback)
@@ -138,21 +146,11 @@ class CrossValidated(PCDMEstimator):
         return for_splitter, for_scorer
 
     @abstractmethod
-    def _search(
-        self,
-        fit: Fit,
-        X: MatrixLike,
-        data: Data,
-        y: Any,
-        weights: Floats | None,
-        splits: list[Split],
-        for_scorer: dict[str, Any],
-    ) -> None: ...
+    def _search(self, fit: Fit, folds: Folds) -> None: ...
 
-    def _losses(
-        self, fit: Fit, data: Data, fold: Fold, splits: list[Split], shape: tuple[int, int]
-    ) -> Floats:
+    def _losses(self, fit: Fit, folds: Folds, fold: Fold, shape: tuple[int, int]) -> Floats:
         """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
+        data, splits = folds.data, folds.splits
         jobs = [(ratio, index) for ratio in range(shape[0]) for index in range(len(splits))]
         side_by_side = len(jobs) > 1 and data.n_entries >= prices.SIDE_BY_SIDE_FOLDS
         workers = min(data.threads, len(jobs)) if side_by_side else 1

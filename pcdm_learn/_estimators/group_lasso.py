@@ -194,14 +194,10 @@ class PCDMMultiTaskLasso(SparseRegressor):
     def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
         if y.ndim == 1:
             raise ValueError("For mono-task outputs, use PCDMLasso: y must be 2D here.")
-        rows = self._warm_rows("coef_", (y.shape[1], X.shape[1]))
-        features, start = (
-            Features(X, weights, self.fit_intercept),
-            None if rows[0] is None else np.array(rows),
-        )
-        return lambda _: ElasticNet(features, target_rows(y), 1.0, start=start).at(
-            float(self.alpha)
-        ), 1
+        rows, alpha = self._warm_rows("coef_", (y.shape[1], X.shape[1])), float(self.alpha)
+        features = Features(X, weights, self.fit_intercept)
+        net = ElasticNet(features, y.T, 1.0, start=None if rows[0] is None else np.array(rows))
+        return lambda _: net.at(alpha), 1
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         ((coef, intercept, _),) = solutions

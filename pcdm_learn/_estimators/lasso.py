@@ -42,12 +42,10 @@ class ElasticNetModel(SparseRegressor):
         return ElasticNet(features, y[None], l1_ratio, self.positive, self.penalty_weights, start)
 
     def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
-        (alpha, l1_ratio), targets = self._penalty(), target_rows(y)
+        (alpha, l1_ratio), rows = self._penalty(), target_rows(y)
         features = Features(X, weights, self.fit_intercept)
-        starts = self._warm_rows("coef_", (len(targets), X.shape[1]))
-        return lambda k: self._net(features, targets[k], l1_ratio, starts[k]).at(alpha), len(
-            targets
-        )
+        starts = self._warm_rows("coef_", (len(rows), X.shape[1]))
+        return lambda k: self._net(features, rows[k], l1_ratio, starts[k]).at(alpha), len(rows)
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         return super()._attributes(solutions, y) | {"_l1_ratio_": self._penalty()[1]}

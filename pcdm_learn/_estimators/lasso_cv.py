@@ -16,10 +16,8 @@ from .._loop.fit import Fit
 from .._loop.run import Run
 from .._planner.paths import follow_path
 from .._typing import Floats, MatrixLike
-from .._validation import (
-    check_flag,
-)
-from .folds import CrossValidated, Split, check_ratios, take_rows, take_weights
+from .._validation import check_flag
+from .folds import CrossValidated, Folds, check_ratios, take_rows, take_weights
 from .lasso import ElasticNetModel
 
 
@@ -41,21 +39,11 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
     def _penalty(self) -> tuple[float, float]:
         return self.alpha_, self.l1_ratio_
 
-    def _search(
-        self,
-        fit: Fit,
-        X: MatrixLike,
-        data: Data,
-        y: Floats,
-        weights: Floats | None,
-        splits: list[Split],
-        for_scorer: dict[str, Any],
-    ) -> None:
+    def _search(self, fit: Fit, folds: Folds) -> None:
+        X, data, y, weights, splits, _ = folds
         ratios = check_ratios("l1_ratio", self.l1_ratio)
         whole = Features(data, weights, self.fit_intercept)
-        grids = np.array(
-            [self._net(whole, y, ratio).grid(self.alphas, self.eps) for ratio in ratios]
-        )
+        grids = np.array([self._net(whole, y, r).grid(self.alphas, self.eps) for r in ratios])
 
         def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
             train, test = splits[split]
@@ -64,7 +52,7 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
             error_of = _squared_error(take_rows(X, test), y[test], take_weights(weights, test))
             return ((run, error_of(run)) for run in follow_path(fit, net.at, grids[ratio], threads))
 
-        errors = self._losses(fit, data, fold, splits, grids.shape)
+        errors = self._losses(fit, folds, fold, grids.shape)
         ratio, step = self._choose(errors)
         self.alpha_, self.l1_ratio_ = float(grids[ratio, step]), ratios[ratio]
         self.mse_path_ = errors[0] if len(ratios) == 1 else errors

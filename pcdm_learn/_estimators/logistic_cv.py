@@ -12,7 +12,7 @@ from .._docstrings import documented
 from .._loop.fit import Fit
 from .._loop.run import Run
 from .._planner.build import start
-from .._typing import Floats, MatrixLike
+from .._typing import Floats
 from .._validation import (
     ParameterError,
     is_integer,
@@ -20,7 +20,7 @@ from .._validation import (
 from .base import Models
 from .classifier import Labels, weigh_labels
 from .fold_scorer import fold_scorer
-from .folds import CrossValidated, Split, check_ratios, take_rows, take_weights
+from .folds import CrossValidated, Folds, check_ratios, take_rows, take_weights
 from .logistic import LogisticModel, PCDMLogisticRegression, check_c, logistic_models
 
 
@@ -119,16 +119,8 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
             raise ParameterError("scoring", self.scoring, "None, a scorer, or the name of one")
 
-    def _search(
-        self,
-        fit: Fit,
-        X: MatrixLike,
-        data: Data,
-        y: Labels,
-        weights: Floats | None,
-        splits: list[Split],
-        for_scorer: dict[str, Any],
-    ) -> None:
+    def _search(self, fit: Fit, folds: Folds) -> None:
+        X, data, y, weights, splits, for_scorer = folds
         self.l1_ratios_, self.Cs_ = self._grids()
         classes, order = y.classes, np.argsort(self.Cs_, kind="stable")
         if isinstance(self.scoring, str) and 1 not in classes.tolist():
@@ -162,7 +154,7 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
                 paths[split, ratio, step] = both[:, : paths.shape[-1]]
                 yield run, -scorer(fitted, *unseen, **extra)
 
-        losses = self._losses(fit, data, fold, splits, shape)
+        losses = self._losses(fit, folds, fold, shape)
         ratio, step = self._choose(losses)
         self.C_, self.l1_ratio_ = float(self.Cs_[order[step]]), float(self.l1_ratios_[ratio])
         self.scores_ = -losses[:, np.argsort(order)].transpose(2, 0, 1)

@@ -74,9 +74,8 @@ class Fit:
         return run(method, lambda *check: self.report(index, *check))
 
     def resources(self, threads: int, repeat: int = 0) -> Resources:
-        return Resources(
-            self.options, seed_of_run(self.options.seed, repeat), threads, self.cancelled
-        )
+        seed = seed_of_run(self.options.seed, repeat)
+        return Resources(self.options, seed, threads, self.cancelled)
 
     def run_all(self, start: Start, count: int, threads: int, entries: int) -> list[Run]:
         """Solve `count` problems `n_init` times each, and keep the best run of each."""

@@ -100,10 +100,8 @@ def run(method: Method, report: Report) -> Run:
     if outcome not in (Outcome.CERTIFIED, Outcome.STATIONARY):
         end = _best_point(problem, end, best, outcome, tol)
     epochs = min(options.max_iter, math.ceil((steps.updates - steps.overshoot) / n_blocks))
-    result = end.solution, end.objective * unit, end.gap * unit
-    return Run(
-        *result, outcome, epochs, method.route, steps.tau, options.eso, steps.v, history, obstacle
-    )
+    result = end.solution, end.objective * unit, end.gap * unit, outcome, epochs
+    return Run(*result, method.route, steps.tau, options.eso, steps.v, history, obstacle)
 
 
 def _best_point(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._core import overlaps
@@ -43,21 +41,19 @@ class DualProblem(Problem):
         offset = 0.0 if design.means is None else design.means @ coef
         return design.correlate(np.atleast_2d(coef), design.all) - offset
 
-    def start_from(
-        self,
-        start: Solution,
-        predict: Callable[[Floats], Floats],
-        move_to: Callable[[Floats], None],
-    ) -> None:
+    def restart_at(self, x: Floats) -> None:
+        self.iterate.restart_at(x)
+
+    def start_from(self, start: Solution) -> None:
         """At the dual variables given, or the best multiple of those that a ridge's w implies."""
         targets = self.loss.targets.reshape(-1, 1)
         if start.dual is not None:
-            move_to(self.iterate.penalty.clip(targets * start.dual[:, None]))
+            self.restart_at(self.iterate.penalty.clip(targets * start.dual[:, None]))
             return
-        residual = targets - predict(start.coef)
-        move_to(x := self.loss.weights[:, None] * residual)
+        residual = targets - self.predictions(start.coef)
+        self.restart_at(x := self.loss.weights[:, None] * residual)
         curvature = 2 * self.iterate.loss_value() + self.alpha * np.vdot(residual, x)
-        move_to(x * (np.vdot(targets, x) / curvature if curvature else 0.0))
+        self.restart_at(x * (np.vdot(targets, x) / curvature if curvature else 0.0))
 
     def certify(self, tol: float) -> Certificate:
         self.refresh()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -45,20 +44,15 @@ class SmoothDual(DualProblem):
         self.iterate.base_sums += step
         self.iterate.sums += step
 
-    def start_from(
-        self,
-        start: Solution,
-        predict: Callable[[Floats], Floats],
-        move_to: Callable[[Floats], None],
-    ) -> None:
+    def start_from(self, start: Solution) -> None:
         """The dual point that W implies magnifies its errors, so shrink it while that helps."""
-        iterate, everything = self.iterate, self.blocks.all
-        margins = predict(start.coef) + start.intercept * bool(self.constant)
+        iterate, penalty, everything = self.iterate, self.iterate.penalty, self.blocks.all
+        margins = self.predictions(start.coef) + start.intercept * bool(self.constant)
         iterate.base_sums[:] = 0.0
-        move_to(x := self.loss.slopes(margins.T).T / -self.alpha)
+        self.restart_at(x := self.loss.slopes(margins.T).T / -self.alpha)
         size, scales = iterate.loss_value(), [0.0, *0.5 ** np.arange(8)]
-        move_to(
-            x * min(scales, key=lambda s: s**2 * size + iterate.penalty.value(everything, s * x))
+        self.restart_at(
+            x * min(scales, key=lambda s: s**2 * size + penalty.value(everything, s * x))
         )
         self._set_intercept(start.intercept)
 

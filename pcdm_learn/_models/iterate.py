@@ -12,7 +12,7 @@ from .._core.losses import GramLoss, Loss
 from .._core.step import Stepper
 from .._data.design import Design
 from .._data.gram import gram_of, whole_gram
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, indices
 from .losses.base import SmoothLoss
 from .penalties.base import BlockPenalty
 
@@ -73,9 +73,8 @@ class Iterate(ABC):
 
     def scores(self, blocks: Indices, violations: Floats) -> Floats:
         """Violations in common units: a score squared is about what a step would gain."""
-        return violations * (
-            self._units if len(blocks) == len(self._units) else self._units[blocks]
-        )
+        units = self._units
+        return violations * (units if len(blocks) == len(units) else units[blocks])
 
     def replace_penalty(self, penalty: BlockPenalty) -> None:
         self.penalty = penalty
@@ -125,7 +124,7 @@ class GramIterate(Iterate):
     ) -> None:
         """`gradient` and `value` are the quadratic's at x."""
         size = len(hessian)
-        columns = Columns(hessian.ravel(), None, np.arange(size + 1, dtype=np.int64) * size, size)
+        columns = Columns(hessian.ravel(), None, indices(size + 1) * size, size)
         design = Design(columns, np.maximum(hessian.diagonal(), 0.0))
         design.remember("gram", lambda: hessian)
         whole_gram(design)
@@ -139,9 +138,8 @@ class GramIterate(Iterate):
         whole = len(columns) == design.n_columns
         hessian = whole_gram(design) if whole else gram_of(design, columns, keep=True)
         penalty = penalty if whole else penalty.on(columns)
-        same = cls(
-            hessian, penalty, source.x[columns], source.gradient(columns), source.loss_value()
-        )
+        x, gradient = source.x[columns], source.gradient(columns)
+        same = cls(hessian, penalty, x, gradient, source.loss_value())
         same.eso_design = source.eso_design if whole else same.design
         return same
 

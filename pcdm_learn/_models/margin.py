@@ -103,11 +103,9 @@ class MarginProblem(PrimalProblem):
             step = NewtonStep(columns, self.iterate.x[columns], np.zeros(loss.n_tasks), 0.0)
             return Projection(step, self.iterate.gradient(design.all), self.loss_gap, 0.0)
         factored, first = math.isfinite(self.projection_cost(columns)), None
-        ones, size = np.ones(loss.n_tasks), self.slopes_norm()
+        ones, size, margins = np.ones(loss.n_tasks), self.slopes_norm(), self.iterate.vectors
         for _ in range(MOST_ROUNDS):
-            hessian = loss.hessian(
-                design, columns, self.free_intercept, self.iterate.vectors, slopes
-            )
+            hessian = loss.hessian(design, columns, self.free_intercept, margins, slopes)
             added = self.iterate.penalty.pulls(0 * self.gradient[columns], columns)
             pull = hessian.gradient(slopes) + hessian.packed(added, 0 * ones)
             squares = hessian.packed(design.norms[columns, None] * ones, design.total_weight * ones)

@@ -37,6 +37,14 @@ class NewtonStep(NamedTuple):
     intercept_steps: Floats
     gain: float
 
+    def within(self, iterate: Iterate) -> tuple[Floats, float]:
+        """The columns' values after as much of the step as their bounds allow, and that share."""
+        lower, upper = iterate.penalty.terms(self.columns)[-2:, :, None]
+        x, steps = iterate.x[self.columns], self.steps
+        share = 1 / np.max(steps / (np.where(steps < 0, lower, upper) - x), initial=1.0)
+        past = 1 + 4 * EPSILON * (share < 1)  # so that the first to arrive is clipped to its bound
+        return (x + share * past * steps).clip(lower, upper), share
+
 
 class Certified(ABC):
     """What the outer loop needs. Values times `unit` are in the documented objective's units."""
@@ -142,9 +150,7 @@ class Problem(Certified):
         return float(np.sqrt(np.vdot(x, x * self.design.norms[:, None])))
 
     def rounding_ratio(self) -> float:
-        unscreened = self.unscreened
-        gradient = np.abs(self.gradient[self.blocks.columns(unscreened)]).sum(axis=1)
-        noise = self.iterate.lengths[unscreened] * self.size_of_terms() + self.blocks.total(
-            gradient, unscreened
-        )
+        blocks, sizes = self.unscreened, self.iterate.lengths * self.size_of_terms()
+        gradient = np.abs(self.gradient[self.blocks.columns(blocks)]).sum(axis=1)
+        noise = sizes[blocks] + self.blocks.total(gradient, blocks)
         return float(np.max(np.maximum(self.violations, 0) / (EPSILON * noise + 1e-300), initial=0))

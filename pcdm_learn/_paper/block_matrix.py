@@ -15,7 +15,7 @@ from .._data.design import Design
 from .._data.features import Features
 from .._data.groups import parse_groups
 from .._data.sides import side_design
-from .._typing import Floats, Indices, MatrixLike
+from .._typing import Floats, Indices, MatrixLike, indices
 from .._validation import check_choice
 from ..sampling import Sampling
 from .eso import StepSizes
@@ -35,7 +35,7 @@ class BlockMatrix:
         self.data = Data(check_matrix(A), n_jobs)
         n_columns = self.data.shape[1]
         self.blocks, order = parse_groups(1 if blocks is None else blocks, n_columns, "blocks")
-        self.order = np.arange(n_columns, dtype=np.int64) if order is None else order
+        self.order = indices(n_columns) if order is None else order
         self.features = Features(self.data, order=order)
         self.design = self.features.primal()
         self.plain = StepSizes(self.design, self.blocks)

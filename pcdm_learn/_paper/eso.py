@@ -13,7 +13,7 @@ from .._core.columns import Columns
 from .._data.blocks import Blocks, spectra_of, starts_of
 from .._data.design import Design
 from .._data.gram import gram_of
-from .._typing import Floats, Indices, Mask
+from .._typing import Floats, Indices, Mask, indices
 from ..sampling import Nonoverlapping, Sampling
 
 PROVEN = ("rt-p", "rt-d", "fr", "nc")
@@ -88,9 +88,8 @@ class StepSizes:
         if not scale.any():
             return 1.0
         if len(columns) <= EXACT_SIGMA_COLUMNS:
-            return max(
-                1.0, np.linalg.eigvalsh(gram_of(design, columns) * scale * scale[:, None])[-1]
-            )
+            scaled = gram_of(design, columns) * scale * scale[:, None]
+            return max(1.0, np.linalg.eigvalsh(scaled)[-1])
         factors = design.factors[columns]
 
         def multiply(vector: Floats) -> Floats:
@@ -132,7 +131,7 @@ class StepSizes:
         return self.lipschitz(chosen) + self.curvature * self.blocks.total(added, chosen)
 
     def _owners(self, chosen: Indices) -> Indices:
-        return np.repeat(np.arange(len(chosen), dtype=np.int64), self.blocks.sizes[chosen])
+        return np.repeat(indices(len(chosen)), self.blocks.sizes[chosen])
 
     def _pieces(
         self, chosen: Indices
@@ -147,7 +146,7 @@ class StepSizes:
             places = heavy[first : first + 4]
             values, which = (
                 design.panel(columns[places]).ravel(),
-                np.arange(len(places) + 1, dtype=np.int64),
+                indices(len(places) + 1),
             )
             means = design.factors[columns[places], 0]
             yield (

@@ -67,10 +67,8 @@ class Steps:
 
     @property
     def sizes(self) -> StepSizes:
-        iterate = self.iterate
-        self._sizes = self._sizes or StepSizes(
-            iterate.eso_design, iterate.blocks, iterate.curvature
-        )
+        on = self.iterate
+        self._sizes = self._sizes or StepSizes(on.eso_design, on.blocks, on.curvature)
         return self._sizes
 
     @property
@@ -97,9 +95,8 @@ class Steps:
     def _choose_tau(self, lanes: int) -> int:
         """One thread gains nothing from a set of several blocks; more need work to share."""
         count = len(self.blocks)
-        tau = min(
-            math.ceil(lanes * prices.LANE_WORK * count / self.pass_cost), count // prices.LEAST_SETS
-        )
+        wanted = math.ceil(lanes * prices.LANE_WORK * count / self.pass_cost)
+        tau = min(wanted, count // prices.LEAST_SETS)
         return max(1, min(tau, self.largest_tau(lanes))) if min(lanes, tau) > 1 else 1
 
     def largest_tau(self, lanes: int) -> int:

@@ -75,7 +75,7 @@ def problem_for(route: Route, model: Model) -> Problem:
         design = None if route.method == "passes" else features.dual()
         dual = SmoothDual(model) if design is None else DualProblem(model, design)
         if model.start is not None:
-            dual.start_from(model.start, dual.predictions, dual.iterate.restart_at)
+            dual.start_from(model.start)
         return dual
     if not model.loss.quadratic:
         return MarginProblem(model, intercept_column="newton" not in route.method)

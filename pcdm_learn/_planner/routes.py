@@ -99,9 +99,7 @@ def _gram_serves_path(shape: Shape, penalty: BlockPenalty, tol: float) -> bool:
     rows, columns, entries = shape[:3]
     one_pass = prices.pass_cost(rows, columns, entries)
     saved = prices.PATH_PASSES * (shape.n_penalties or 0) * one_pass
-    smaller = prices.gram_steps_pay(
-        columns, rows * columns if entries is None else entries, one_pass
-    )
+    smaller = prices.gram_steps_pay(columns, entries or rows * columns, one_pass)
     exact = tol >= prices.GRAM_TOL and not len(penalty.flat)
     return exact and smaller and prices.gram_cost(rows, columns, entries) < saved
 

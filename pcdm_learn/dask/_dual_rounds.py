@@ -144,15 +144,13 @@ class RemoteDual(DualProblem):
             (squares,) = model.features.remember("squares", lambda: X.round(feature_squares, add))
             give *= model.loss.weights.mean() / (2 if isinstance(model.loss, SmoothLoss) else 1)
         self.samples = Samples(constant, means, np.append(squares, constant**2 * count), give)
-        low_rank = np.full((count, 1), constant), np.ones((1, 1)), means
-        super().__init__(
-            model, Design(hollow_columns(width, count), np.zeros(count), None, *low_rank)
-        )
+        rest = None, np.full((count, 1), constant), np.ones((1, 1)), means
+        super().__init__(model, Design(hollow_columns(width, count), np.zeros(count), *rest))
         self.terms = X.keep_rows(np.broadcast_to(self.iterate.penalty.table, (count, 5)))
         (self.kept_samples,) = X.keep([self.samples])
         self.restart_at(self.iterate.x)
         if model.start is not None:
-            self.start_from(model.start, self.predictions, self.restart_at)
+            self.start_from(model.start)
 
     def move_to(self, x: Floats, s: Floats, w: Floats) -> None:
         self.s, self.w, iterate = s, w, self.iterate

@@ -1,4 +1,4 @@
-"""The local estimators, with their problems posed on chunks."""
+"""The local estimators, with their problems solved on chunks."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import _prices as prices
 from .._data.checks import check_matrix, check_sample_weight
 from .._data.features import too_far_off_centre
+from .._docstrings import documented
 from .._estimators import lasso, least_squares, svm
 from .._estimators.base import Models, PCDMEstimator
 from .._loop.fit import Fit
@@ -42,22 +43,15 @@ METHODS: dict[str, type[Method]] = {
 
 
 def _refuse_what_cannot_apply(options: Options) -> None:
-    for refused, setting, reason in (
-        (
-            not options.accelerate,
-            "accelerate=False",
-            "Algorithm 1 needs a network round for every step",
-        ),
-        (options.monotone, "monotone", "the whole objective is known only once a round"),
-        (options.v is not None, "an array as eso", "steps are taken on parts of the problem"),
-        (
-            options.partitioned,
-            "a nonoverlapping sampling",
-            "steps are taken on parts of the problem",
-        ),
+    in_parts = "steps are taken on parts of the problem"
+    for refused, setting in (
+        (not options.accelerate, "accelerate=False: Algorithm 1 needs a round for every step"),
+        (options.monotone, "monotone: the whole objective is known only once a round"),
+        (options.v is not None, f"an array as eso: {in_parts}"),
+        (options.partitioned, f"a nonoverlapping sampling: {in_parts}"),
     ):
         if refused:
-            raise ValueError(f"A fit on Dask cannot take {setting}: {reason}.")
+            raise ValueError(f"A fit on Dask cannot take {setting}.")
 
 
 def _predict_chunk(chunk: MatrixLike, method: Callable[[Any], Any], width: int) -> Any:
@@ -108,9 +102,8 @@ class OnDask(PCDMEstimator):
 
         shape = Shape(*X.shape, blocks=model.blocks, remote=True, far_off_centre=far_off_centre)
         route = plan(shape, model.loss, model.penalty, resources.options)
-        problem: Any = (
-            RemoteDual(model, route) if route.dual else RemoteRegression(start_on(route, model))
-        )
+        model = start_on(route, model)
+        problem: Any = RemoteDual(model, route) if route.dual else RemoteRegression(model)
         method = METHODS[route.method](problem, steps_for(route, resources, problem.iterate))
         method.route = route.name
         return method
@@ -138,13 +131,11 @@ class OnDask(PCDMEstimator):
             _predict_chunk, method, width, meta=empty, dtype=empty.dtype, **shape
         )
 
+    @documented
     def predict(self, X: MatrixLike) -> Any:
         """Predict; lazily, as a Dask array, if X is a Dask collection.
 
-        Parameters
-        ----------
-        X : Dask array or DataFrame, array-like or sparse matrix
-            The samples.
+        %(lazy_X)s
 
         Returns
         -------
@@ -153,13 +144,11 @@ class OnDask(PCDMEstimator):
         """
         return self._lazily("predict", X)
 
+    @documented
     def score(self, X: MatrixLike, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy of a classifier, or the R² of a regressor.
 
-        Parameters
-        ----------
-        X : Dask array or DataFrame, array-like or sparse matrix
-            The samples.
+        %(lazy_X)s
         y : Dask collection or array-like
             The true targets.
         sample_weight : Dask collection or array-like, default=None
@@ -227,13 +216,11 @@ class PCDMDualSVM(OnDask, svm.PCDMDualSVM):
 
     local = svm.PCDMDualSVM
 
+    @documented
     def decision_function(self, X: MatrixLike) -> Any:
         """Return the linear scores; lazily, as a Dask array, if X is a Dask collection.
 
-        Parameters
-        ----------
-        X : Dask array or DataFrame, array-like or sparse matrix
-            The samples.
+        %(lazy_X)s
 
         Returns
         -------

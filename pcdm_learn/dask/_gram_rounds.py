@@ -191,9 +191,7 @@ class WorkingSetRounds(Method[RemoteRegression]):
             isinstance(self.steps, TunedSteps),
         )
         if tuned and (step := problem.newton_step) is not None:
-            iterate.x[step.columns], _ = iterate.penalty.step_within(
-                step.columns, iterate.x, step.steps
-            )
+            iterate.x[step.columns] = step.within(iterate)[0]
             problem.newton_step = None
             problem.measure()
         hessian = self.choose()

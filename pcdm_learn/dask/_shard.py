@@ -37,7 +37,9 @@ class Shard:
             raise ValueError(f"A chunk of X has shape {self.data.shape}, but Dask says {shape}.")
         # Dask measures a result once, when its task ends, so make the large parts now.
         n_columns = sum(getattr(self.data, side).columns.n_columns for side in sides)
-        self.size = _bytes_held(self) + 8 * (DESIGN_VECTORS * n_columns + np.size(weights))
+        self.size = _bytes_held(self) + 8 * (
+            DESIGN_VECTORS * n_columns + shape[0] * (weights is not None)
+        )
 
     @cached_property
     def data(self) -> Data:
@@ -114,6 +116,4 @@ def merge(one: Moments, other: Moments) -> Moments:
 
 def moments_of(features: Features) -> Moments:
     X: Any = features.X
-    return features.remember(
-        "moments", lambda: X.round(measure, merge, common=[features.intercept])
-    )
+    return features.remember("moments", lambda: X.round(measure, merge, (), [features.intercept]))

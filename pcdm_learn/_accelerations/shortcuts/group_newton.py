@@ -31,10 +31,8 @@ class GroupNewton(Shortcut):
         if prices.least_solve_cost(len(task.blocks)) > task.descent.allowance:
             return math.inf
         steps = task.descent.steps
-        early = steps.updates < prices.PATIENT_EPOCHS * steps.n_blocks
-        self.price = self._step_cost(task.iterate, task.blocks) * (
-            prices.GROUP_STEPS if early else 1
-        )
+        count = prices.GROUP_STEPS if steps.updates < prices.PATIENT_EPOCHS * steps.n_blocks else 1
+        self.price = count * self._step_cost(task.iterate, task.blocks)
         return self.price / prices.ACTIVE_SET_ADVANCE
 
     def advance(self, task: Task) -> None:

@@ -21,10 +21,8 @@ class Trail:
 
     def moved(self, iterate: Iterate) -> Indices:
         """The single-column blocks that differ from that point."""
-        coordinates = np.flatnonzero(iterate.x.ravel() != self.x)
-        return (
-            coordinates if iterate.x.shape[1] == 1 else np.unique(coordinates // iterate.x.shape[1])
-        )
+        moved, tasks = np.flatnonzero(iterate.x.ravel() != self.x), iterate.x.shape[1]
+        return moved if tasks == 1 else np.unique(moved // tasks)
 
     def push(self, iterate: Iterate, blocks: Indices, beta: float) -> None:
         """Go on by `beta` times the move since that point, all of which was on `blocks`."""

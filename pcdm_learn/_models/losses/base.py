@@ -93,9 +93,8 @@ class SmoothLoss(RowLoss):
         return self.row_curvature(margins, self.targets) * self.weights
 
     def conjugate(self, slopes: Floats) -> float:
-        return float(
-            np.vdot(self.row_conjugate(self.unweighted(slopes), self.targets), self.weights)
-        )
+        rows = self.row_conjugate(self.unweighted(slopes), self.targets)
+        return float(np.vdot(rows, self.weights))
 
     def unweighted(self, slopes: Floats) -> Floats:
         return slopes / np.maximum(self.weights, 1e-300)

@@ -12,7 +12,7 @@ from ..._core.group_prox import MetricProx
 from ..._core.proxes import Prox
 from ..._data.blocks import Blocks, Spectra
 from ..._data.design import Design
-from ..._typing import EPSILON, Floats, Indices, Mask
+from ..._typing import Floats, Indices, Mask
 from ..._validation import ParameterError
 
 L1, L2, LINEAR, LOWER, UPPER = range(5)
@@ -92,11 +92,9 @@ class BlockPenalty:
 
     def with_free_column(self) -> BlockPenalty:
         """With one more column, last, that has no penalty. For terms that are the same for all."""
-        count = self.blocks.count
-        l1, l2 = self.table[0, :LINEAR, None] * np.repeat(
-            np.arange(count + 1) < count, self.n_tasks
-        )
-        return BlockPenalty(Blocks(count + 1), self.n_tasks, l1=l1, l2=l2)
+        count, tasks = self.blocks.count + 1, self.n_tasks
+        l1, l2 = self.table[0, :LINEAR, None] * np.repeat(np.arange(count) < count - 1, tasks)
+        return BlockPenalty(Blocks(count), tasks, l1=l1, l2=l2)
 
     def terms(self, coordinates: Indices) -> Floats:
         """l1, l2, linear, lower and upper, one row each, to broadcast against `coordinates`."""
@@ -164,13 +162,6 @@ class BlockPenalty:
     def off_bounds(self, columns: Indices, x: Floats) -> Indices:
         lower, upper = self.terms(columns)[LOWER:]
         return columns[(lower < x[columns, 0]) & (x[columns, 0] < upper)]
-
-    def step_within(self, columns: Indices, x: Floats, steps: Floats) -> tuple[Floats, float]:
-        """The columns' values after as much of `steps` as their bounds allow, and that share."""
-        (lower, upper), x = self.terms(columns)[LOWER:, :, None], x[columns]
-        share = 1 / np.max(steps / (np.where(steps < 0, lower, upper) - x), initial=1.0)
-        past = 1 + 4 * EPSILON * self.bounded  # so that the first to arrive is clipped to its bound
-        return (x + share * past * steps).clip(lower, upper), share
 
 
 def _any(term: Any) -> bool:

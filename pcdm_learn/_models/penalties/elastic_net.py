@@ -29,9 +29,8 @@ class L1(Penalty):
     alpha: Any
 
     def _bind(self, design: Design, blocks: Blocks, order: Indices) -> BlockPenalty:
-        return elastic_net(
-            blocks, 1.0, 1.0, check_strengths(self.alpha, len(order), "alpha")[order]
-        )
+        strengths = check_strengths(self.alpha, len(order), "alpha")
+        return elastic_net(blocks, 1.0, 1.0, strengths[order])
 
 
 @dataclass(frozen=True, eq=False)
