@@ -1,7 +1,8 @@
 """Every price and threshold that steers a choice. None of them can change what a gap means.
 
 *Work* is counted in sparse entries visited, about a nanosecond each. A *pass* is one inner
-product with every column of a set. Nothing here is read from a clock.
+product with every column of a set. Nothing here is read from a clock. The constants of a
+method's own formulas, such as a line search's, stay with it.
 
 Values marked [limit] bound memory or waiting, and those marked [digits] follow from double
 precision. All others are tuned for the time of the race, on two x86-64 cores.
@@ -16,6 +17,7 @@ import math
 DENSE_ENTRY = 0.4
 COLUMN = 15.0  # of starting on one
 FLOP = 0.05  # of BLAS and LAPACK
+COPY = 2.0  # of an entry of a kept Gram matrix
 UPDATE = 50  # of one block, beside its column
 BATCH_OVERHEAD = 100_000  # the Python between two batches of passes
 FACTOR_OVERHEAD = 200_000  # the Python around one factorisation
@@ -50,28 +52,42 @@ LEAST_SETS = 16  # sets in a pass, at least, when the solver chooses τ
 SHARED_PROXES = 8  # proxes a thread, from which sharing them out is worth a second meeting
 CALL_WORK = 20e6  # [limit] work in one call of the core, since Python sees signals between calls
 GUARDED_CALL_WORK = 5e5  # work that steps without a proof may waste before they are checked
+LEAST_DECREASE = 0.15  # of F, over the movement, that keeps such steps; a valid v promises 0.5
 CALL_UPDATES = 1 << 18  # [limit] blocks drawn at once
 WINDOW_BLOCKS = 2048  # blocks from which a shuffle keeps runs of neighbours together
 
 # Working sets.
 AIM = 0.7  # share of the target gap aimed at, since the gap follows the distance only roughly
+PASSES_AIM = 0.8  # the same for a dual's plain passes
+FIRST_PASSES_AIM = 0.3  # the same before a check has measured their pace
 PATH_AIM = 0.5  # the same along a path
+PATH_ALLOWANCE = 0.5  # share of the allowance kept for the next α, which a solve does not help
 ROUND_REDUCTION = 0.1  # share of the distance left by a round on a set that is only a guess
 CHEAP_SET = 4000  # work of a pass on blocks that cost less to include than to guess wrongly
 ROWS_A_NEW_BLOCK = 4  # rows for each block by which a set may grow in one round
 BATCH_WORK = 250_000  # work between two decisions
+BATCH_PASSES = 30  # passes between two decisions, at most
 SMALL_PASS = 10_000  # work of a pass that is not worth making cheaper
 PASSES_A_CHECK = 50  # passes' work over the whole problem, at most, between two gap checks
-UNPENALISED_EPOCHS = 20  # epochs between checks, whose Newton steps cross flat valleys
+UNPENALISED_EPOCHS = 20  # [limit] epochs between checks, whose Newton steps cross flat valleys
+CHECK_EPOCHS = 10  # [limit] epochs between checks of Algorithm 1
 SHRINK_TO = 0.95  # share of a set that may remain, for a shrink to be worth it
 COSTLY_SHRINK_TO = 0.5  # the same where the ESO must be found again, or the set is small
+SHRINK_PROGRESS = 0.8  # share of the distance at the last shrink, below which another is tried
+SHRINK_DELAY = 1.3  # times the work until the last shrink, after which another is tried
+SMALL_MARGIN = 10  # typical moves within which a resting block stays in a small set
+BOUND_MARGIN = 2  # the same for a block at a bound, in a large set
 SLOW_RATE = 0.6  # share of the distance left by a pass, above which a descent is slow
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
 
 # Shortcuts.
 GRAM_PASSES = 25  # passes that a Gram matrix is expected to save in a slow descent
 SMALL_SET_SHARE = 0.25  # share of those that it saves for a set of few columns, which will change
+GRAM_GOAL = 0.3  # share of the distance wanted, since accuracy is cheaper there than a gap check
+WHOLE_GRAM_GOAL = 1e-3  # the same with the Gram matrix of all columns
 ACTIVE_SET_ADVANCE = 1.2  # an active-set step may cost so many times the passes before it
+DROP_OVERRUN = 3  # times the allowance that its drops of coordinates may cost
+GROUP_OVERRUN = 10  # the same for a group penalty
 GROUP_STEPS = 5  # Newton steps that a group penalty takes, since each ends where a block drops out
 PATIENT_EPOCHS = 30  # epochs after which one step's price will do, since epochs are limited
 ROW_SPACE_ROWS = 2000  # [limit] features of a dual problem that may be solved for directly
@@ -84,17 +100,19 @@ STEPS_A_CHECK = 4  # Newton steps between two gap checks, on a small set
 SMALL_SET = 0.1  # share of the entries that makes a set small
 LARGEST_CLASS_HESSIAN = 2500  # [limit] coefficients of all classes in one matrix
 HESSIAN_CYCLES = 40  # cycles over the classes that such a matrix saves
+MOST_CYCLES = 200  # [limit] cycles over the classes for one model
 INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
 SPARSE_ROW = 20  # entries in a row of the Hessian; with more, its sparse factor fills in
 
 # Conjugate gradients, in iterations.
-ITERATIONS_AN_EPOCH = 20
+ITERATIONS_AN_EPOCH = 20  # [limit] so that `max_iter` bounds them
 PROBE_ITERATIONS = 1000  # [limit] to find the columns that depend on others
 CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
 
-# Dask.
+# Dask, timed by `make bench-dask`.
 REMOTE_GROWTH = 400  # columns that a working set may gain in a round, at least
+REMOTE_AIM = 0.03  # share of the distance wanted, since a round is dear
 REMOTE_PASSES = 3  # passes over the samples that move, after one over all
 
 

@@ -45,7 +45,7 @@ class Descent:
     def run(self, iterate: Iterate, blocks: Indices, goal: float, budget: int) -> None:
         """Step on `blocks` until the distance is `goal`, or for `budget` updates."""
         steps, previous = self.steps, math.inf
-        end, shrunk_at, shrunk_after = steps.updates + budget, math.inf, 0.0
+        end, shrink_below, shrink_after = steps.updates + budget, math.inf, 0.0
         steps.focus(iterate, blocks)
         self._interrupt(afresh=False)
         # The working set may be wrong, so the whole problem gets a look now and then.
@@ -67,9 +67,10 @@ class Descent:
                 return
             self.slow = self.slow or (rate or 0) > prices.SLOW_RATE
             previous, kept = distance, steps.blocks
-            if distance < 0.8 * shrunk_at or self.spent > 1.3 * shrunk_after:
+            if distance < shrink_below or self.spent > shrink_after:
                 kept = self._shrink(iterate, distance)
-                shrunk_at, shrunk_after = distance, self.spent
+                shrink_below = prices.SHRINK_PROGRESS * distance
+                shrink_after = prices.SHRINK_DELAY * self.spent
             task = Task(self, iterate, kept, goal, end - steps.updates)
             if taken := self._try(self.long_steps, task):
                 self._interrupt(afresh=True, but=taken)
@@ -91,7 +92,7 @@ class Descent:
     def _batch(self, goal: float, end: int) -> tuple[float, int]:
         steps, size = self.steps, len(self.steps.blocks)
         cost, start = 2 * steps.pass_cost + prices.UPDATE * size, steps.updates
-        passes = max(1, min(int(prices.BATCH_WORK / cost), 30))
+        passes = max(1, min(int(prices.BATCH_WORK / cost), prices.BATCH_PASSES))
         movement = steps.sweep(min(passes * size, end - start), goal**2)
         passes = math.ceil((steps.updates - start) / size)
         self.spent += passes * cost
@@ -105,6 +106,7 @@ class Descent:
             return blocks
         small = steps.pass_cost < prices.SMALL_PASS
         scores = iterate.scores(blocks, penalty.violations(blocks, iterate.x, iterate.seen))
-        kept = blocks[within_margin(scores, distance, 10 if small else 0 if penalty.sparse else 2)]
+        margin = prices.SMALL_MARGIN if small else 0 if penalty.sparse else prices.BOUND_MARGIN
+        kept = blocks[within_margin(scores, distance, margin)]
         share = prices.SHRINK_TO if steps.has_fixed_v and not small else prices.COSTLY_SHRINK_TO
         return kept if steps.fewest_blocks <= len(kept) < share * len(blocks) else blocks

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .. import _prices as prices
 from .._models.dual_intercept import SmoothDual
 from .._models.problem import Certificate
 from .._paper.algorithm import Method
@@ -21,11 +22,11 @@ class DualPasses(Method[SmoothDual]):
         # The gap is in proportion to a pass's movement, by a factor that the checks measure.
         steps, end = self.steps, self.steps.updates + budget
         goal = (
-            0.3 * target
+            prices.FIRST_PASSES_AIM * target
             if self.movement is None
-            else 0.8 * target * self.movement / max(certificate.gap, 1e-300)
+            else prices.PASSES_AIM * target * self.movement / max(certificate.gap, 1e-300)
         )
-        for _ in range(30):
+        for _ in range(prices.BATCH_PASSES):
             self.movement = steps.sweep(min(self.problem.n_blocks, end - steps.updates))
             if math.isfinite(self.movement):
                 self.problem.move_intercept()

@@ -49,8 +49,7 @@ class GuardedSteps(Steps):
             iterate.x[columns] = start
             iterate.restart_at(iterate.x)
             total = last = math.inf
-        # A valid v promises a decrease of half the movement, on average.
-        if not decrease >= 0.15 * total or math.isinf(total):
+        if not decrease >= prices.LEAST_DECREASE * total or math.isinf(total):
             if self.named_sampling is None:  # smaller sets cost less than shorter steps
                 self.most_tau = self.tau // 2
                 self.focus(iterate, self.blocks)

@@ -20,8 +20,6 @@ from .newton import Newton, QuadraticModel, local_curvatures
 from .shortcuts.momentum import Trail, nesterov
 from .working_sets import distance_of
 
-MOST_CYCLES = 200
-
 
 class MultinomialNewton(Newton):
     def minimise_model(
@@ -80,7 +78,7 @@ class MultinomialNewton(Newton):
         end = steps.updates + budget
         moves, shifts = np.zeros(probabilities.shape), np.zeros(loss.n_tasks)  # margins; intercepts
         before, count, previous = [Trail(model.iterate) for model in models], 0, math.inf
-        for _ in range(MOST_CYCLES):
+        for _ in range(prices.MOST_CYCLES):
             movement, mean_move = 0.0, np.einsum("kj,kj->j", probabilities, moves)
             for k, (model, blocks) in enumerate(zip(models, sets, strict=True)):
                 # The class's own image under its weights, and on top of it the others' pull.

@@ -36,6 +36,6 @@ class PathSteps(TunedWorkingSets):
             self.trail = Trail(iterate)
         self.trail.push(iterate, self.trail.moved(iterate), beta)
         self.descent.start_afresh()
-        self.descent.allowance *= 0.5  # an exact solve helps this step only
+        self.descent.allowance *= prices.PATH_ALLOWANCE
         goal = prices.PATH_AIM * options.tol * objective * self.distance_per_gap or 0.01 * distance
         self.descent.run(iterate, blocks, min(goal, distance), options.max_iter * problem.n_blocks)

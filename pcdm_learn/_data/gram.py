@@ -73,13 +73,13 @@ def _growth_cost(design: Design, subset: Indices) -> float:
         return np.inf
     members, new, copying = design.kept.members, design.kept.missing(subset), len(subset) ** 2
     if not len(new):
-        return 2.0 * copying
+        return prices.COPY * copying
     if len(members) > 2 * len(subset):  # mostly columns that have left
         return np.inf
     if design.dense:
-        return 2.0 * copying + len(new) * design.pass_cost(subset)
+        return prices.COPY * copying + len(new) * design.pass_cost(subset)
     entries = map(design.columns.count_entries, (members, new))
-    return 2.0 * copying + prices.sparse_gram_growth_cost(design.n_rows, *entries)
+    return prices.COPY * copying + prices.sparse_gram_growth_cost(design.n_rows, *entries)
 
 
 def whole_gram(design: Design) -> Floats:

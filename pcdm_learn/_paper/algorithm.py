@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
+from .. import _prices as prices
 from .._models.problem import Certificate, Certified, Problem
 from .steps import Steps
 
@@ -37,5 +38,6 @@ class PCDM(Method[Problem]):
         if steps.options.check_every is None:
             # A check costs about half an epoch, so they thin out as the run grows long.
             epochs = steps.updates // n_blocks
-            budget = min(budget, (epochs + min(10, 1 + epochs // 5)) * n_blocks - steps.updates)
+            goal = epochs + min(prices.CHECK_EPOCHS, 1 + epochs // 5)
+            budget = min(budget, goal * n_blocks - steps.updates)
         steps.sweep(budget)

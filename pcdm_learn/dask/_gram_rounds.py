@@ -207,7 +207,9 @@ class WorkingSetRounds(Method[RemoteRegression]):
         distance = distance_of(model.scores(model.blocks.all, problem.violations[columns]))
         wanted = (target / max(certificate.estimate, 1e-300)) ** (1 / certificate.order)
         descent = Descent(self.steps, SHORTCUTS if tuned else ())
-        descent.run(model, model.blocks.all, max(0.03 * wanted, 1e-9) * distance, budget)
+        descent.run(
+            model, model.blocks.all, max(prices.REMOTE_AIM * wanted, 1e-9) * distance, budget
+        )
         iterate.x[columns] = model.x
 
 

@@ -54,7 +54,9 @@ class ActiveSetSolve(Shortcut):
         damp(hessian, l2)
         factor, failed = dpotrf(hessian.T, lower=True, overwrite_a=True, clean=False)
         if not failed:
-            most_drops = int(min(size, 1 + 3 * task.descent.allowance / drop_cost))
+            most_drops = int(
+                min(size, 1 + prices.DROP_OVERRUN * task.descent.allowance / drop_cost)
+            )
             below, above = lower - x, upper - x
             step, drops = descend(factor, gradient, below, above, most_drops)
             if np.isfinite(step).all():

@@ -38,7 +38,7 @@ class GramSteps(Shortcut):
 
     def advance(self, task: Task) -> None:
         same = GramIterate.like(task.iterate, self.columns)
-        # Accuracy is cheap here, and a check of the whole problem is not.
-        goal = task.goal * (1e-3 if self.columns is task.iterate.design.all else 0.3)
+        whole = self.columns is task.iterate.design.all
+        goal = task.goal * (prices.WHOLE_GRAM_GOAL if whole else prices.GRAM_GOAL)
         task.descent.run(same, same.blocks.all, goal, task.budget)
         task.iterate.move_to(self.columns, same.x)

@@ -37,12 +37,12 @@ class GroupNewton(Shortcut):
 
     def advance(self, task: Task) -> None:
         """Step again while blocks drop out and the allowance lasts."""
-        iterate, extra = task.iterate, 0.0
+        iterate, extra, most = task.iterate, 0.0, prices.GROUP_OVERRUN * task.descent.allowance
         while True:
             count = np.count_nonzero(iterate.x)
             self._step(iterate)
             cost = self._step_cost(iterate, self.blocks)
-            if np.count_nonzero(iterate.x) == count or extra + cost > 10 * task.descent.allowance:
+            if np.count_nonzero(iterate.x) == count or extra + cost > most:
                 break
             extra += cost
         task.descent.pay(self.price + extra / 4)
