@@ -18,10 +18,7 @@ from .._models.model import Model
 from .._models.penalties.group import GroupPenalty
 from .._solution import Solution
 from .._typing import Floats
-from .._validation import (
-    check_flag,
-    check_number,
-)
+from .._validation import check_flag, check_number
 from .base import Models
 from .elastic_net import ElasticNet
 from .regressor import SparseRegressor, target_rows

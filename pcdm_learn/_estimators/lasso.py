@@ -10,10 +10,7 @@ from .._data.features import Features
 from .._docstrings import documented
 from .._solution import Solution
 from .._typing import Floats, MatrixLike
-from .._validation import (
-    check_flag,
-    check_number,
-)
+from .._validation import check_flag, check_number
 from .base import Models
 from .elastic_net import ElasticNet
 from .regressor import SparseRegressor, target_rows

@@ -15,10 +15,7 @@ from .._models.losses.squared import SquaredLoss
 from .._models.model import Model
 from .._models.penalties.base import BlockPenalty
 from .._typing import Floats
-from .._validation import (
-    check_flag,
-    check_number,
-)
+from .._validation import check_flag, check_number
 from .base import Models
 from .regressor import PCDMRegressor, target_rows
 

@@ -20,10 +20,7 @@ from .._models.model import Model
 from .._models.penalties.base import BlockPenalty
 from .._solution import Solution
 from .._typing import Floats, MatrixLike
-from .._validation import (
-    check_number,
-    is_number,
-)
+from .._validation import check_number, is_number
 from .base import Models
 from .classifier import NEVER, Labels, PCDMClassifier
 from .elastic_net import ElasticNet

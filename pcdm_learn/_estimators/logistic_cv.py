@@ -13,10 +13,7 @@ from .._loop.fit import Fit
 from .._loop.run import Run
 from .._planner.build import start
 from .._typing import Floats
-from .._validation import (
-    ParameterError,
-    is_integer,
-)
+from .._validation import ParameterError, is_integer
 from .base import Models
 from .classifier import Labels, weigh_labels
 from .fold_scorer import fold_scorer

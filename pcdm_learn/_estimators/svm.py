@@ -18,10 +18,7 @@ from .._models.model import Model
 from .._models.penalties.base import BlockPenalty
 from .._solution import Solution
 from .._typing import Floats
-from .._validation import (
-    check_choice,
-    check_number,
-)
+from .._validation import check_choice, check_number
 from .base import Models
 from .classifier import Labels, PCDMClassifier
 
