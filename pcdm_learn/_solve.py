@@ -154,7 +154,7 @@ def solve(
 
         def start_run(index: int, resources: Resources) -> Method:
             model = general_model(matrix, loss, penalty, x0)
-            sizes = matrix.step_sizes(loss.curvature) if matrix.gram_norms else None
+            sizes = matrix.step_sizes(model.loss.curvature) if matrix.gram_norms else None
             return start(model, resources._replace(sizes=sizes))
 
         (run,) = fit.run_all(start_run, 1, matrix.data.threads, matrix.data.n_entries)

@@ -180,12 +180,8 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         X, y, sample_weight = given
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
-            runs = fit.run_all(
-                lambda k, means: self._start(model_of(k), means),
-                count,
-                data.threads,
-                data.n_entries,
-            )
+            size = count, data.threads, data.n_entries
+            runs = fit.run_all(lambda k, resources: self._start(model_of(k), resources), *size)
             self.__dict__.update(self._attributes([run.solution for run in runs], targets))
             self.objective_ = float(sum(run.objective for run in runs))
             self.dual_gap_ = float(sum(run.gap for run in runs))

@@ -70,10 +70,7 @@ def run(method: Method, report: Report) -> Run:
         raise ValueError("The objective overflows at the start: rescale the data or the penalty.")
     divergence = Divergence(problem, now, steps.safe)
     while True:
-        progress, last_check = (
-            (steps.updates / n_blocks, steps.iterations),
-            steps.updates >= limit,
-        )
+        progress, last_check = (steps.updates / n_blocks, steps.iterations), steps.updates >= limit
         values = now.objective * unit, now.gap * unit
         time, stop = report(*progress, *values, method)
         history.append(Check(*progress, time, *values))

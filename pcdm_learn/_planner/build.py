@@ -78,7 +78,7 @@ def problem_for(route: Route, model: Model) -> Problem:
             dual.start_from(model.start)
         return dual
     if not model.loss.quadratic:
-        return MarginProblem(model, intercept_column="newton" not in route.method)
+        return MarginProblem(model, intercept_column=route.method.startswith("pcdm"))
     design, penalty = features.primal(), model.penalty
     if route.group_metric:
         model = model._replace(penalty=penalty.in_metric(spectra_of(design, penalty.blocks)))

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from pcdm_learn import losses, penalties, solve
+from pcdm_learn import PCDMLeastSquares, losses, penalties, solve
 from pcdm_learn._models.losses.base import SmoothLoss
 from pcdm_learn._models.penalties.custom import NumpyPenalty
 
@@ -69,6 +69,19 @@ def test_any_loss_with_any_penalty(loss, penalty):
         run = solve(A, loss[0], penalty[0], blocks=BLOCKS, random_state=0, **steps)
         assert run.certified and run.objective == pytest.approx(best, rel=steps.get("tol", 2e-6))
         assert np.all(run.history["dual_gap"] >= run.history["objective"] - best * (1 + 1e-7))
+
+
+@pytest.mark.parametrize("steps", [{}, {"tau": 2}])
+def test_an_estimator_of_a_new_loss_keeps_its_bounds(steps):
+    class Robust(PCDMLeastSquares):
+        def _models(self, X, y, weights):
+            model_of, count = super()._models(X, y, weights)
+            return lambda k: model_of(k)._replace(loss=HuberLoss(y[None])), count
+
+    x, b = cp.Variable(9, nonneg=True), cp.Variable()
+    best = cp.Problem(cp.Minimize(HUBER[1](A @ x + b) + cp.sum_squares(x))).solve(cp.CLARABEL)
+    model = Robust(2.0, positive=True, tol=1e-6, random_state=0, **steps).fit(A, B)
+    assert model.coef_.min() == 0 and model.objective_ == pytest.approx(best, rel=2e-6)
 
 
 def test_an_error_in_a_numpy_loss_reaches_the_caller(monkeypatch):

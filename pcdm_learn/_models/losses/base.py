@@ -101,7 +101,7 @@ class SmoothLoss(RowLoss):
 
     def in_core(self, slopes: Floats, margins: Floats) -> core.Loss:
         """What keeps `slopes` in step with `margins` inside the step loop."""
-        y, weights = np.ascontiguousarray(self.targets), self.weights
+        y, weights = self.targets.ravel(), self.weights
         if self.core_loss is not None:
             return self.core_loss(slopes, margins, y, weights)
         return core.PythonLoss(

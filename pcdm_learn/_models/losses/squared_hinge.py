@@ -38,7 +38,7 @@ class SquaredHinge(Loss):
 class SquaredHingeLoss(SmoothLoss):
     """``max(0, 1 - yz)² / 2`` for y = ±1."""
 
-    core_loss, has_dual = core.SquaredHingeLoss, True
+    curvature, core_loss, has_dual = 1.0, core.SquaredHingeLoss, True
 
     def row_value(self, z: Floats, y: Floats) -> Floats:
         return 0.5 * np.maximum(0.0, 1 - y * z) ** 2

@@ -91,10 +91,15 @@ class BlockPenalty:
         return BlockPenalty(blocks, n_tasks, l1=l1, l2=l2, linear=linear, lower=lower, upper=upper)
 
     def with_free_column(self) -> BlockPenalty:
-        """With one more column, last, that has no penalty. For terms that are the same for all."""
-        count, tasks = self.blocks.count + 1, self.n_tasks
-        l1, l2 = self.table[0, :LINEAR, None] * np.repeat(np.arange(count) < count - 1, tasks)
-        return BlockPenalty(Blocks(count), tasks, l1=l1, l2=l2)
+        """With one more column, last, that has no penalty."""
+        if not self.piecewise_quadratic or self.blocks.starts is not None:
+            raise NotImplementedError("Named steps take an intercept only beside single columns.")
+        count, tasks = self.blocks.count, self.n_tasks
+        rows = np.broadcast_to(self.table, (count * tasks, 5))
+        free = np.tile([0.0, 0.0, 0.0, -np.inf, np.inf], (tasks, 1))
+        l1, l2, linear, low, high = np.vstack([rows, free]).T
+        blocks = Blocks(count + 1)
+        return BlockPenalty(blocks, tasks, l1=l1, l2=l2, linear=linear, lower=low, upper=high)
 
     def terms(self, coordinates: Indices) -> Floats:
         """l1, l2, linear, lower and upper, one row each, to broadcast against `coordinates`."""
