@@ -106,7 +106,7 @@ REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses d
 SPARSE_ROW = 20  # entries in a row of the Hessian; with more, its sparse factor fills in
 
 # Conjugate gradients, in iterations.
-ITERATIONS_AN_EPOCH = 20  # [limit] so that `max_iter` bounds them
+ITERATIONS_AN_EPOCH = 8  # [limit] so that `max_iter` bounds them
 PROBE_ITERATIONS = 1000  # [limit] to find the columns that depend on others
 CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
 

@@ -101,6 +101,18 @@ def test_pickles_name_nothing_private(name):
         model.__setstate__(model.__getstate__() | {"_pcdm_format": PICKLE_FORMAT + 1})
 
 
+@pytest.mark.parametrize(
+    ("changes", "certified"),
+    [({"C": None}, True), ({"C": 0}, True), ({"C": np.inf}, False), ({"alpha": [1, 0]}, False)],
+)
+def test_format_1_loads_whatever_its_parameters(changes, certified):
+    model, X, y = make("lasso")
+    state = model.fit(X, y).__getstate__() | changes | {"_pcdm_format": 1}
+    model.__setstate__(state)
+    model.sparse_coef_ = "a subclass's own"
+    assert (model.certified_, model.sparse_coef_) == (certified, "a subclass's own")
+
+
 def test_public_classes_show_their_source_and_pickle_by_their_public_names():
     for module in (pcdm, remote, pcdm.losses, pcdm.penalties):
         for name in module.__all__:

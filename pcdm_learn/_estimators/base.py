@@ -220,6 +220,6 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
 def _left_columns_unpenalised(state: dict[str, Any]) -> bool:
     """The gap of such a model in format 1 was not a bound."""
-    strength = state.get("alpha_", state.get("alpha", 1 / state.get("C_", state.get("C", 1))))
-    factors = [state.get("penalty_weights"), state.get("group_weights"), strength]
-    return not all(np.all(factor) for factor in factors if factor is not None)
+    factors = [state.get(name) for name in ("alpha_", "alpha", "penalty_weights", "group_weights")]
+    free = any(np.any(np.asarray(factor, object) == 0) for factor in factors)
+    return bool(free or np.any(state.get("C_", state.get("C")) == np.inf))

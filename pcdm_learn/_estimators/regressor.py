@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from .._data.checks import check_targets
 from .._docstrings import documented
 from .._solution import Solution
 from .._typing import Floats, MatrixLike
 from .base import PCDMEstimator
-from .sparsity import as_sparse
+from .sparsity import SparseCoef
 
 
 class PCDMRegressor(RegressorMixin, PCDMEstimator):
@@ -55,11 +54,7 @@ class PCDMRegressor(RegressorMixin, PCDMEstimator):
 
 
 class SparseRegressor(PCDMRegressor):
-    @property
-    def sparse_coef_(self) -> Any:
-        """`coef_` in CSR format, a row a target."""
-        check_is_fitted(self, "coef_")
-        return as_sparse(self.coef_)
+    sparse_coef_ = SparseCoef()
 
 
 def target_rows(y: Floats) -> Floats:

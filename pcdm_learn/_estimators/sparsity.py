@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from sklearn import get_config
+from sklearn.utils.validation import check_is_fitted
 
 from .._typing import Floats
 from .._validation import is_number
@@ -22,6 +23,17 @@ def as_dense(coef: Any) -> Floats:
     return coef.toarray() if sp.issparse(coef) else np.asarray(coef)
 
 
+class SparseCoef:
+    """`coef_` in CSR format, a row a target."""
+
+    # Unlike a property, it gives way to a subclass's own attribute of that name.
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        if model is None:
+            return self
+        check_is_fitted(model, "coef_")
+        return as_sparse(model.coef_)
+
+
 class PenaltyName:
     """``"l1"``, ``"l2"`` or ``"elasticnet"``, from `l1_ratio`, or from a fit's record of it.
 
@@ -29,7 +41,6 @@ class PenaltyName:
     have no record, so their selectors keep the features that later steps were fitted on.
     """
 
-    # Unlike a property, it gives way to a subclass's own parameter of that name.
     def __get__(self, model: Any, owner: type | None = None) -> str | None:
         if model is None:
             return None
