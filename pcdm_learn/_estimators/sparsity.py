@@ -29,7 +29,7 @@ class SparseCoef:
     # Unlike a property, it gives way to a subclass's own attribute of that name.
     def __get__(self, model: Any, owner: type | None = None) -> Any:
         if model is None:
-            return self
+            return None
         check_is_fitted(model, "coef_")
         return as_sparse(model.coef_)
 

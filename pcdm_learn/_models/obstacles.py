@@ -31,7 +31,7 @@ def parallel_features(design: Design, order: Indices | None) -> str:
     apart = np.zeros(design.n_columns)
     apart[pair] = np.array([1, -np.sign(cosines[tuple(pair)])]) / lengths[pair]
     distance = abs(apart @ hessian.times(apart)) ** 0.5
-    if not np.abs(apart) @ hessian.noise < distance < 1e-3:
+    if not np.abs(apart) @ hessian.noise < distance < 1e-2:
         return ""
     one, other = sorted(pair if order is None else order[pair])
     return (
