@@ -118,8 +118,11 @@ class _Pivoted:
 
     def _measure(self, directions: Floats) -> tuple[Floats, Floats]:
         """Make `directions` conjugate to all that is solved. Return them and their Hessian."""
+        used = self.hessian.diagonal @ (directions != 0) > 0  # empty columns need no product
         for _ in range(2):
-            products = self.hessian.times_each(directions) + self.l2 * directions
+            products = self.l2 * directions
+            if used.any():
+                products[:, used] += self.hessian.times_each(directions[:, used])
             directions = directions - self.solve(products)
         return directions, directions.T @ products
 

@@ -44,10 +44,10 @@ class Projection(NamedTuple):
 
 class Search:
     """Finds Newton steps. Conjugate gradients give up once a step gains `too_much` for the
-    run to be over, and may use half of the iterations that are left."""
+    gap to meet its `target`, and may use half of the iterations that are left."""
 
     def __init__(self, iterations: int) -> None:
-        self.iterations, self.too_much = iterations, math.inf
+        self.iterations, self.target, self.too_much = iterations, math.inf, math.inf
 
     def step(
         self, hessian: Hessian, inverse: Inverse | None, gradient: Floats, lengths: Floats
@@ -99,6 +99,7 @@ class Unpenalised:
             aim = estimate * target / threshold if threshold else estimate
             return self._certificate(rough, max(aim, objective - self.guess), exact=False)
 
+        self.search.target = target
         self.search.too_much = 10 * max(target, 100 * self.largest_gain)
         first, projection = self.project(problem, columns)
         gap, order = problem.gap_at(projection.gradient, projection.loss_gap, problem.blocks.all)
