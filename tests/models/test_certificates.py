@@ -147,3 +147,11 @@ def test_least_squares_finds_the_least_norm(case):
     X[:, 1] = 8 * X[:, 0]
     expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(), rcond=1e-9)[0]
     np.testing.assert_allclose(pcdm.PCDMLeastSquares().fit(X, y).coef_, expected, atol=1e-9)
+
+
+def test_the_gap_of_a_tiny_logistic_loss_keeps_its_digits():
+    X, y = 1e10 * np.array([[1.0], [2.0], [-1.0], [-3.0]]), np.array([1, 1, 0, 0])
+    model = pcdm.PCDMLogisticRegression().fit(X, y)
+    history = model.history_
+    assert model.converged_ and model.objective_ < 1e-16
+    assert (history["objective"] - history["dual_gap"]).max() <= model.objective_ * (1 + 1e-9)

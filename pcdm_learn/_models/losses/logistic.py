@@ -71,8 +71,8 @@ class LogisticLoss(SmoothLoss):
         return odds / (1 + odds) ** 2
 
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
-        wrong = np.abs(slope)
-        return x_log_x(wrong) + x_log_x(np.maximum(1 - wrong, 0.0))
+        wrong = np.minimum(np.abs(slope), 1 - 1e-16)
+        return x_log_x(wrong) + (1 - wrong) * np.log1p(-wrong)
 
     def slope_limits(self, y: Floats) -> tuple[Floats, Floats]:
         return np.minimum(-y, 0.0), np.maximum(-y, 0.0)
