@@ -85,6 +85,7 @@ GRAM_PASSES = 25  # passes that a Gram matrix is expected to save in a slow desc
 SMALL_SET_SHARE = 0.25  # share of those that it saves for a set of few columns, which will change
 GRAM_GOAL = 0.3  # share of the distance wanted, since accuracy is cheaper there than a gap check
 WHOLE_GRAM_GOAL = 1e-3  # the same with the Gram matrix of all columns
+COMPACT_COLUMNS = 2000  # columns from which a quarter of them is worth copying together
 ACTIVE_SET_ADVANCE = 1.2  # an active-set step may cost so many times the passes before it
 DROP_OVERRUN = 3  # times the allowance that its drops of coordinates may cost
 GROUP_OVERRUN = 10  # the same for a group penalty

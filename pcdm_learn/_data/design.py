@@ -110,7 +110,7 @@ class Design:
 
     def gradient(self, slopes: Floats, sums: Floats, subset: Indices) -> Floats:
         """``(Hx)[subset]``, from the same two images."""
-        if self.means is not None:
+        if self.means is not None and not (self.dense and len(self.mix) == 1):  # those are shifted
             plain, low_rank = self._squares(slopes, sums)
             if -low_rank > CANCELLATION * plain:
                 slopes, sums = self._recentred(slopes, sums)

@@ -12,7 +12,7 @@ from ..models.test_certificates import fit_and_check
 from ..reference import MODELS, make, make_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-SUITS = {"GroupNewton": "sparse group", "RowSpaceStep": "hinge"}
+SUITS = {"GroupNewton": "sparse group", "RowSpaceStep": "hinge", "CompactCopy": "hinge"}
 
 
 @pytest.mark.parametrize("shortcut", SHORTCUTS, ids=lambda shortcut: shortcut.__name__)
@@ -20,7 +20,7 @@ def test_each_shortcut_alone_reaches_the_optimum(shortcut, monkeypatch):
     name, taken, advance = SUITS.get(shortcut.__name__, "lasso"), [], shortcut.advance
     monkeypatch.setattr(TunedWorkingSets, "shortcuts", [shortcut])
     monkeypatch.setattr(shortcut, "advance", lambda *given: taken.append(advance(*given)))
-    for price in ("SMALL_PASS", "BATCH_WORK"):
+    for price in ("SMALL_PASS", "COMPACT_COLUMNS", "BATCH_WORK"):
         monkeypatch.setattr(prices, price, 1)
     X, y = make_data(MODELS[name][1], 300, 9)
     model = make(name, tol=1e-7, max_iter=50_000)[0]

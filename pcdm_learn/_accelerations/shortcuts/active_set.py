@@ -17,6 +17,7 @@ from ..._core.active_set import descend
 from ..._data.gram import gram_cost, gram_of
 from ..._typing import Floats
 from .base import Shortcut, Task
+from .row_space import has_few_features
 
 
 def damp(hessian: Floats, added: Floats | float) -> None:
@@ -28,7 +29,9 @@ def damp(hessian: Floats, added: Floats | float) -> None:
 
 class ActiveSetSolve(Shortcut):
     def applies(self, task: Task) -> bool:
-        return task.iterate.quadratic and task.iterate.penalty.piecewise_quadratic
+        # With few features the active set of a dual is degenerate, and keeps changing.
+        exact = task.iterate.quadratic and task.iterate.penalty.piecewise_quadratic
+        return exact and not has_few_features(task)
 
     def cost(self, task: Task) -> float:
         iterate, design = task.iterate, task.iterate.design
@@ -37,7 +40,7 @@ class ActiveSetSolve(Shortcut):
         columns = iterate.blocks.columns(task.blocks)
         (lower, upper), x = iterate.penalty.smooth_piece(columns, iterate.x), iterate.x[columns, 0]
         self.free = columns[(lower < x) & (x < upper)]
-        if not (size := len(self.free)):
+        if not 0 < (size := len(self.free)) <= prices.LARGEST_FACTOR:
             return math.inf
         # Without an L2 part, no more coordinates stay free than the matrix has rows.
         drops = 0 if iterate.penalty.has_l2 else max(0, size - design.n_rows)

@@ -29,7 +29,9 @@ class GramSteps(Shortcut):
             choices.append(blocks)
         for columns in choices:
             size, entries = len(columns), design.columns.starts[-1]
-            if prices.gram_steps_pay(size, entries, design.pass_cost(columns)):
+            if size**2 < entries and prices.gram_steps_pay(
+                size, entries, design.pass_cost(columns)
+            ):
                 cost = gram_cost(design, columns) - passes * descent.steps.pass_cost
                 if cost <= descent.allowance:
                     self.columns = columns

@@ -23,7 +23,7 @@ class GroupNewton(Shortcut):
         self.blocks = blocks[iterate.penalty.nonzero(blocks, iterate.x)]
         self.columns = iterate.blocks.columns(self.blocks)
         size = len(self.columns) * iterate.x.shape[1]
-        if not size:
+        if not 0 < size <= prices.LARGEST_FACTOR:
             return math.inf
         return prices.group_step_cost(size) + gram_cost(iterate.design, self.columns)
 

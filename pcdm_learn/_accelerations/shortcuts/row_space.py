@@ -22,6 +22,12 @@ from .base import Shortcut, Task
 MOST_NEWTON_STEPS = 30
 
 
+def has_few_features(task: Task) -> bool:
+    design = task.iterate.design
+    few = design.n_rows < min(prices.ROW_SPACE_ROWS, len(task.blocks))
+    return task.iterate.dual and design.means is None and few
+
+
 class _Responses:
     """The proxes' answers to a gradient: `point`, clipped to the bounds."""
 
@@ -61,15 +67,13 @@ class RowSpaceStep(Shortcut):
     tried = False
 
     def applies(self, task: Task) -> bool:
-        design = task.iterate.design
-        few = design.n_rows < min(prices.ROW_SPACE_ROWS, len(task.blocks))
-        return task.descent.slow and task.iterate.dual and design.means is None and few
+        return task.descent.slow and has_few_features(task)
 
     def cost(self, task: Task) -> float:
-        """Of all the steps to come, so only the first has to wait for it."""
+        """Of all the steps to come, so the first waits until the passes have cost as much."""
         design = task.iterate.design
         whole = prices.row_space_cost(design.n_rows, len(task.blocks), design.dense)
-        return -math.inf if self.tried else whole
+        return -math.inf if self.tried or whole <= task.descent.spent else math.inf
 
     def advance(self, task: Task) -> None:
         iterate, blocks, design = task.iterate, task.blocks, task.iterate.design
