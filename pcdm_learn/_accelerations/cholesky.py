@@ -13,7 +13,7 @@ from .._data.inverse import invert
 from .._models.problem import Certificate, Problem
 from .._paper.algorithm import Method
 from .._paper.steps import Steps
-from .._typing import Floats
+from .._typing import EPSILON, Floats
 
 
 class Cholesky(Method[Problem]):
@@ -27,7 +27,9 @@ class Cholesky(Method[Problem]):
             iterate.restart_at(iterate.x - step[:, None])
             steps.updates += problem.n_blocks
             steps.iterations += 1
-            if condition < prices.REFINE_ABOVE or (abs(step) <= 1e-8 * abs(iterate.x[:, 0])).all():
+            norms = problem.design.norms
+            negligible = norms @ step**2 <= EPSILON * (norms @ iterate.x[:, 0] ** 2)
+            if condition < prices.REFINE_ABOVE or negligible:
                 return
 
     def step(self, gradient: Floats) -> tuple[Floats, float]:
