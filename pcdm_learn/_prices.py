@@ -5,8 +5,8 @@ product with every column of a set. Nothing here is read from a clock. The const
 method's own formulas, such as a line search's, stay with it.
 
 Values marked [limit] bound memory or waiting, and those marked [digits] follow from double
-precision. All others are tuned for the time of the race, on two x86-64 cores.
-``python -m benchmarks.prices`` measures them again: it times the race with each halved and doubled.
+precision. The others were set by timing fits on two x86-64 cores, chiefly those of the race.
+``python -m benchmarks.prices`` times the race with each of them halved and doubled.
 """
 
 from __future__ import annotations
