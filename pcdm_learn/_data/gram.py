@@ -83,7 +83,7 @@ def _growth_cost(design: Design, subset: Indices) -> float:
 
 
 def whole_gram(design: Design) -> Floats:
-    """The Hessian itdesign. It is shared, so do not change it."""
+    """The Hessian itself. It is shared, so do not change it."""
     hessian = design.remember("gram", lambda: _fresh_gram(design, design.all))
     design.kept = KeptGram(design.columns, design.all, hessian)
     return hessian

@@ -92,7 +92,8 @@ class Fit:
             runs = self.map(solve, jobs, 1 if self.callbacks else workers)
         best = [runs[place] for place in best_runs([each.objective for each in runs], repeats)]
         for index, each in enumerate(best):  # it was known only when all had ended
-            ended = max(other.history[-1].time for other in runs[index * repeats :][:repeats])
+            rivals = runs[index * repeats : (index + 1) * repeats]
+            ended = max(rival.history[-1].time for rival in rivals)
             each.history[-1] = each.history[-1]._replace(time=ended)
         return best
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.problem import Certificate, Certified
+from .._models.problem import Certificate, Problem
 from .._paper.algorithm import Method
 from .._solution import Solution
 from .._typing import EPSILON, Floats
@@ -102,7 +102,7 @@ def run(method: Method, report: Report) -> Run:
 
 
 def _best_point(
-    problem: Certified, last: _Point, best: _Point | None, outcome: Outcome, tol: float
+    problem: Problem, last: _Point, best: _Point | None, outcome: Outcome, tol: float
 ) -> _Point:
     """What a run that fell short returns. One that was told when to stop keeps its last point,
     unless no model at all would be better."""
@@ -112,7 +112,7 @@ def _best_point(
     told = outcome is Outcome.STOPPED or not tol
     if best is not None and not (told and last.objective <= problem.null_objective):
         points.append(best)
-    if not problem.anchored:
+    if not problem.model.anchored:
         null = Solution(np.zeros(last.solution.coef.shape), problem.null_intercept)
         if problem.null_objective * (1 + 1e-12) < min(point.objective for point in points):
             points.append(_Point(null, problem.null_objective, problem.null_objective))
@@ -125,7 +125,7 @@ def _best_point(
     return _Point(solution, chosen.objective, max(0.0, min(chosen.gap, gap)))
 
 
-def _certify(problem: Certified, tol: float) -> Certificate:
+def _certify(problem: Problem, tol: float) -> Certificate:
     with np.errstate(over="ignore", invalid="ignore"):
         now = problem.certify(tol)
     if math.isnan(now.objective + now.estimate):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from enum import Enum, auto
 
-from .._models.problem import Certificate, Certified
+from .._models.problem import Certificate, Problem
 from .._paper.algorithm import Method
 from .._typing import EPSILON
 
@@ -26,7 +26,7 @@ class Outcome(Enum):
 class Divergence:
     """Watches a run. Steps that have no proof may also wander without blowing up."""
 
-    def __init__(self, problem: Certified, start: Certificate, safe: bool) -> None:
+    def __init__(self, problem: Problem, start: Certificate, safe: bool) -> None:
         self.problem, self.start, self.safe = problem, start, safe
         self.checks_above = 0
 
@@ -41,7 +41,7 @@ class Divergence:
         return rise > BLOW_UP * size or self.checks_above >= (1 if last_check else CHECKS_ABOVE)
 
 
-def _at_rounding_level(problem: Certified, now: Certificate, previous: float) -> bool:
+def _at_rounding_level(problem: Problem, now: Certificate, previous: float) -> bool:
     stalled = now.estimate >= previous
     if now.estimate <= 2 * EPSILON * abs(now.objective):
         return True

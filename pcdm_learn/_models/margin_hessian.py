@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -24,12 +24,20 @@ class MarginHessian(Hessian):
         self.design, self.columns, self.intercept = design, columns, intercept
         curvatures = np.where(curvatures > 1e-100, curvatures, 0.0)  # or products would underflow
         self.curvatures, self.width = curvatures, len(columns) + intercept
-        team, totals = design.team(len(columns)), curvatures.sum(axis=1, keepdims=True)
-        squares = [scan.moments(design.columns, columns, row, -1, team)[:, 2] for row in curvatures]
-        shifts = design.columns.shifts
-        offsets = np.sqrt(totals) * (0.0 * columns if shifts is None else np.abs(shifts[columns]))
-        diagonal = self.packed(np.transpose(squares), totals[:, 0])
-        super().__init__(diagonal, self.packed(offsets.T, 0 * totals[:, 0]), design.n_rows)
+        self.size, self.n_rows = len(curvatures) * self.width, design.n_rows
+
+    @cached_property
+    def diagonal(self) -> Floats:  # type: ignore[override]
+        """A pass a task, which a caller who wants only the matrix is spared."""
+        stored, team = self.design.columns, self.design.team(len(self.columns))
+        squares = [scan.moments(stored, self.columns, w, -1, team)[:, 2] for w in self.curvatures]
+        return self.packed(np.transpose(squares), self.curvatures.sum(axis=1))
+
+    @property
+    def offsets(self) -> Floats:  # type: ignore[override]
+        shifts, roots = self.design.columns.shifts, np.sqrt(self.curvatures.sum(axis=1))
+        sizes = np.zeros(len(self.columns)) if shifts is None else np.abs(shifts[self.columns])
+        return self.packed(np.outer(sizes, roots), 0 * roots)
 
     def packed(self, values: Floats, intercepts: Floats) -> Floats:
         return (np.vstack([values, intercepts]) if self.intercept else values).T.ravel()
@@ -93,14 +101,10 @@ class SoftmaxHessian(MarginHessian):
         table = vector.reshape(-1, self.width)
         return super().unpacked(table - table.mean(axis=0))  # a common shift changes nothing
 
-    def pairs(self) -> Iterator[tuple[int, int, Floats]]:
-        for one, other in combinations(range(len(self.probabilities)), 2):
-            yield one, other, self.weights * self.probabilities[one] * self.probabilities[other]
-
     def matrix(self) -> Floats:
         pieces = np.zeros((len(self.probabilities), self.width) * 2)
-        for one, other, weights in self.pairs():
-            gram = self.gram(weights)
+        for one, other in combinations(range(len(self.probabilities)), 2):
+            gram = self.gram(self.weights * self.probabilities[one] * self.probabilities[other])
             pieces[one, :, other] = pieces[other, :, one] = -gram
             pieces[one, :, one] += gram
             pieces[other, :, other] += gram

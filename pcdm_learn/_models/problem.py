@@ -46,49 +46,21 @@ class NewtonStep(NamedTuple):
         return (x + share * past * steps).clip(lower, upper), share
 
 
-class Certified(ABC):
-    """What the outer loop needs. Values times `unit` are in the documented objective's units."""
-
-    unit = 1.0
-    n_blocks: int
-    null_objective: float  # of the model with no coefficients
-    null_intercept: Floats | float  # of that model
-    anchored = False  # as in `Model`
-    unpenalised = False  # whether the objective is a loss alone
-
-    @abstractmethod
-    def certify(self, tol: float) -> Certificate:
-        """A gap that is dear is computed only when it could meet `tol`."""
-
-    @abstractmethod
-    def solution(self) -> Solution: ...
-
-    @abstractmethod
-    def rounding_ratio(self) -> float:
-        """After `certify`: the distance from optimality, in units of its rounding error."""
-
-    def is_separated(self, finished: bool) -> bool:
-        """Whether the point proves that no minimum exists. Until the run has `finished`,
-        only a proof that leaves nothing else to fit counts."""
-        return False
-
-    def obstacle(self) -> str:
-        """What in the data keeps the steps from converging, and its cure, if that is known."""
-        return ""
-
-
-class Problem(Certified):
-    """A problem whose iterate is in memory.
+class Problem(ABC):
+    """An iterate and its gap. Values times `unit` are in the documented objective's units.
 
     After `certify`, the blocks outside `unscreened` are proven to rest, at zero or at a bound.
     For the others, `gradient` and the optimality `violations` are those of the current point,
     and only the `violators` add to the gap. A `newton_step` that the check found may be taken.
     """
 
+    null_objective: float  # of the model with no coefficients
+    null_intercept: Floats | float  # of that model
+    unpenalised = False  # whether the objective is a loss alone
     free_intercept = False  # whether the iterate's `base` is an intercept that the method moves
 
     def __init__(self, model: Model, iterate: Iterate) -> None:
-        self.model, self.unit, self.anchored = model, model.unit, model.anchored
+        self.model, self.unit = model, model.unit
         self.iterate, self.design, self.blocks = iterate, iterate.design, iterate.blocks
         self.n_blocks = self.blocks.count
         self.gradient = np.zeros(iterate.x.shape)
@@ -98,6 +70,22 @@ class Problem(Certified):
         self._point: tuple[Floats, Floats] | None = None
         self._drift = 0.0
         self._drift_at = np.zeros(self.n_blocks)
+
+    @abstractmethod
+    def certify(self, tol: float) -> Certificate:
+        """A gap that is dear is computed only when it could meet `tol`."""
+
+    @abstractmethod
+    def solution(self) -> Solution: ...
+
+    def is_separated(self, finished: bool) -> bool:
+        """Whether the point proves that no minimum exists. Until the run has `finished`,
+        only a proof that leaves nothing else to fit counts."""
+        return False
+
+    def obstacle(self) -> str:
+        """What in the data keeps the steps from converging, and its cure, if that is known."""
+        return ""
 
     def measure(self) -> None:
         """Bring the gradient and the violations up to date."""
@@ -150,6 +138,7 @@ class Problem(Certified):
         return float(np.sqrt(np.vdot(x, x * self.design.norms[:, None])))
 
     def rounding_ratio(self) -> float:
+        """After `certify`: the distance from optimality, in units of its rounding error."""
         blocks, sizes = self.unscreened, self.iterate.lengths * self.size_of_terms()
         gradient = np.abs(self.gradient[self.blocks.columns(blocks)]).sum(axis=1)
         noise = sizes[blocks] + self.blocks.total(gradient, blocks)

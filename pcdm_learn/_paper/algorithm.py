@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from .. import _prices as prices
-from .._models.problem import Certificate, Certified, Problem
+from .._models.problem import Certificate, Problem
 from .steps import Steps
 
-P = TypeVar("P", bound=Certified)
+P = TypeVar("P", bound=Problem)
 
 
 class Method(ABC, Generic[P]):

@@ -134,10 +134,8 @@ class Steps:
         """Draw sets and step on them. Return the movement in all, and in the last pass."""
         members, bounds = self.sampling._draw(self.random, self.shuffled, updates)
         n_sets, size, stepper = len(bounds) - 1, len(self.blocks), self.iterate.stepper
-        stepper.monotone, stepper.least_shared = (
-            MONOTONE[self.options.monotone],
-            prices.SHARED_PROXES,
-        )
+        stepper.monotone = MONOTONE[self.options.monotone]
+        stepper.least_shared = prices.SHARED_PROXES
         stepper.chained = self.chained and self.iterate.design.has_constant_row
         share = min(1, 2 * prices.CALL_WORK / (len(members) / size * self.pass_cost + 1))
         total, last, done = 0.0, -1.0, 0

@@ -41,10 +41,8 @@ METHODS: dict[str, type[Method]] = {
 def shape_of(model: Model) -> Shape:
     features, weights = model.features, model.loss.given_weights
     X, weight = features.X, 1.0 if weights is None else weights.mean()
-    entries, norm = (
-        X.n_entries if X.sparse else None,
-        float(weight * X.stored.squares.sum()) / X.shape[0],
-    )
+    entries = X.n_entries if X.sparse else None
+    norm = float(weight * X.stored.squares.sum()) / X.shape[0]
     return Shape(*X.shape, entries, norm, model.blocks, far_off_centre=lambda: not features.dual())
 
 

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from distributed import Client, LocalCluster
 from sklearn.model_selection import GridSearchCV
 
 import pcdm_learn as pcdm
@@ -24,6 +23,7 @@ from pcdm_learn.metrics import neg_epochs
 from ..estimators.test_inputs import broken, fitted_state, poked
 from ..models.test_certificates import fit_and_check
 from ..reference import MODELS, make, make_data, objective
+from .cluster import connected
 
 ROWS = (5, 0, 30, 1, 12)
 NAMES = ["lasso", "elastic net", "ridge", "least squares", "hinge", "squared hinge"]
@@ -31,10 +31,7 @@ NAMES = ["lasso", "elastic net", "ridge", "least squares", "hinge", "squared hin
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=3, threads_per_worker=1, **options) as cluster:  # noqa: SIM117
-        with Client(cluster, set_as_default=False) as connected:
-            yield connected
+    yield from connected(n_workers=3, threads_per_worker=1)
 
 
 @pytest.fixture

@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from dask.sizeof import sizeof
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import pcdm_learn.dask as remote
@@ -23,6 +22,7 @@ from pcdm_learn.dask._chunks import Chunks
 from pcdm_learn.dask._shard import Shard, _bytes_held
 
 from ..estimators.test_inputs import fitted_state
+from .cluster import connected
 
 pytestmark = pytest.mark.filterwarnings("error:Pairing the rows")
 
@@ -56,10 +56,7 @@ REORDERINGS = {
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster:  # noqa: SIM117
-        with Client(cluster, set_as_default=False) as connected:
-            yield connected
+    yield from connected(n_workers=2, threads_per_worker=2)
 
 
 @pytest.fixture

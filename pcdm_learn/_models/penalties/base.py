@@ -84,11 +84,11 @@ class BlockPenalty:
         same.prox = MetricProx(self.table, self.blocks.starts, strengths, *metric)
         return same
 
-    def on(self, columns: Indices, n_tasks: int = 1) -> BlockPenalty:
+    def on(self, columns: Indices) -> BlockPenalty:
         """The terms of some single coordinates."""
         l1, l2, linear, lower, upper = self.terms(columns)
         blocks = Blocks(len(columns))
-        return BlockPenalty(blocks, n_tasks, l1=l1, l2=l2, linear=linear, lower=lower, upper=upper)
+        return BlockPenalty(blocks, l1=l1, l2=l2, linear=linear, lower=lower, upper=upper)
 
     def with_free_column(self) -> BlockPenalty:
         """With one more column, last, that has no penalty."""
