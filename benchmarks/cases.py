@@ -1,17 +1,9 @@
-"""The cases of the race, and their objectives, computed without any solver's help."""
+"""The cases of the race."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
-import numpy as np
-import scipy.sparse as sp
-
-from . import data
-
-GROUP_SIZE = 5
-FOLDS = 5
 FAMILIES = {
     "lasso": "Lasso",
     "svm": "SVM",
@@ -19,22 +11,28 @@ FAMILIES = {
     "path": "Lasso path",
     "logistic": "logistic",
     "group": "group lasso",
-    "cv": "Lasso CV",
+    "wide": "tall, one-hot, image and genotype data",
+    "many": "many targets or classes",
+    "cv": "cross-validation",
+    "other": "other shapes",
 }
 
 
 @dataclass(frozen=True)
 class Case:
-    """`level` is α_max / α for the Lassos, C / C_min for L1 logistic, and else C or α itself."""
+    """`level` is α_max / α for the Lassos, C / C_min for L1 logistic, and else C or α itself.
+    A case counts toward its model's family, unless it is in a `suite`."""
 
     model: str
     data: str
     level: float
     optimum: float | None = None
+    suite: str | None = None
 
     @property
     def family(self) -> str:
-        return "logistic" if self.model.endswith("logistic") else self.model
+        kin = {"squared-hinge": "svm", "l1-logistic": "logistic", "l2-logistic": "logistic"}
+        return self.suite or kin.get(self.model, self.model)
 
     @property
     def name(self) -> str:
@@ -42,7 +40,16 @@ class Case:
 
     @property
     def accuracy(self) -> float:
-        return {"svm": 1e-4, "least-squares": 1e-8}.get(self.model, 1e-6)
+        return {"svm": 1e-4, "squared-hinge": 1e-4, "least-squares": 1e-8}.get(self.model, 1e-6)
+
+    @property
+    def default_tol(self) -> float:
+        """Of our estimator."""
+        return 1e-4 if self.model in ("lasso", "path", "group", "lasso-cv") else self.accuracy
+
+
+def suite(name: str, *cases: Case) -> list[Case]:
+    return [replace(case, suite=name) for case in cases]
 
 
 CASES = [
@@ -68,68 +75,70 @@ CASES = [
     Case("l1-logistic", "imdb", 100, 8084.98337),
     Case("l1-logistic", "news20", 100, 4331.16002),
     Case("l1-logistic", "leukemia", 100, 12.2162421),
+    Case("l1-logistic", "w8a", 100),
     Case("l2-logistic", "imdb", 10, 82326.1382),
     Case("l2-logistic", "news20", 10, 22006.2468),
     Case("l2-logistic", "a9a", 1, 10529.5626),
     Case("group", "news20", 50),
     Case("group", "leukemia", 20),
     Case("group", "riboflavin", 20),
-    Case("cv", "news20", 100),
 ]
+CASES += suite(
+    "wide",
+    Case("lasso", "mice", 30, 0.00081577542),
+    Case("lasso", "covtype", 1000, 0.3505517357),
+    Case("lasso", "motor", 100, 0.1967121054),
+    Case("lasso", "amazon", 100, 0.0890466796),
+    Case("path", "mice", 30, 10.59044257),
+    Case("path", "motor", 100, 30.06167321),
+    Case("least-squares", "mice", 1000, 2.4326481914),
+    Case("least-squares", "covtype", 1, 406592.413486),
+    Case("least-squares", "motor", 1, 63603.9591754),
+    Case("least-squares", "amazon", 1, 3481.27354669),
+    Case("svm", "mnist", 1, 2894.832),
+    Case("svm", "amazon", 1, 2507.072),
+    Case("squared-hinge", "covtype", 1, 403405.92),
+    Case("squared-hinge", "motor", 1, 63595.544),
+    Case("squared-hinge", "mnist", 1, 3678.451),
+    Case("l2-logistic", "covtype", 1, 298461.1826),
+    Case("l2-logistic", "motor", 1, 55675.91836),
+    Case("l2-logistic", "mnist", 1, 3012.673723),
+    Case("l2-logistic", "amazon", 1, 4326.129548),
+    Case("l1-logistic", "covtype", 1000, 4876.603792),
+    Case("l1-logistic", "motor", 1000, 927.288109),
+    Case("multinomial", "mnist", 0.1, 273.4259823),
+    Case("multinomial", "news20", 1, 20520.16338),
+)
+CASES += suite(
+    "many",
+    Case("least-squares", "targets-1000", 1),
+    Case("lasso", "targets-200", 100),
+    Case("multinomial", "classes-30", 1),
+)
+CASES += suite(
+    "cv",
+    Case("lasso-cv", "diabetes", 1000),
+    Case("lasso-cv", "heart_scale", 1000),
+    Case("lasso-cv", "california", 1000),
+    Case("lasso-cv", "a9a", 1000),
+    Case("lasso-cv", "riboflavin", 100),
+    Case("logistic-cv", "breast-cancer", 1000),
+    Case("logistic-cv", "heart_scale", 1000),
+    Case("logistic-cv", "california", 1000),
+    Case("logistic-cv", "a9a", 100),
+    Case("logistic-cv", "leukemia", 100),
+)
+CASES += suite(
+    "other",
+    Case("least-squares", "ratings", 1),
+    Case("squared-hinge", "amazon", 1),
+    Case("path", "diabetes", 1000),
+    Case("lasso-cv", "news20", 100),
+)
 
 
 def cases_for(name: str) -> list[Case]:
     """One case of each model on other data."""
-    levels = {"lasso": 100, "svm": 1, "least-squares": 1, "path": 100}
+    levels = {"lasso": 100, "svm": 1, "squared-hinge": 1, "least-squares": 1, "path": 100}
     levels |= {"l1-logistic": 100, "l2-logistic": 1, "group": 20}
     return [Case(model, name, level) for model, level in levels.items()]
-
-
-class Task:
-    """A case's data and its parameter: `strength` is α, the grid of α, or C."""
-
-    def __init__(self, case: Case) -> None:
-        self.case, self.model = case, case.model
-        X, y = data.load(case.data)
-        self.y = y = data.signs(y) if case.family in ("svm", "logistic") else y
-        if self.model == "group":
-            X = X[:, : X.shape[1] - X.shape[1] % GROUP_SIZE]
-        self.sparse = sp.issparse(X)
-        self.rows = X.tocsr() if self.sparse else np.ascontiguousarray(X)
-        self.columns = X.tocsc() if self.sparse else np.asfortranarray(X)
-        self.intercept = case.family in ("lasso", "cv") or (
-            self.model == "least-squares" and case.level > 0
-        )
-        pull = np.abs(X.T @ (y - y.mean() * self.intercept))
-        self.strength: Any = case.level
-        if self.model == "group":
-            pull = np.linalg.norm(pull.reshape(-1, GROUP_SIZE), axis=1)
-        self.alpha_max = pull.max() / len(y)
-        if self.model in ("lasso", "group"):
-            self.strength = self.alpha_max / case.level
-        elif self.model in ("path", "cv"):
-            self.strength = self.alpha_max * np.geomspace(1, 1 / case.level, 100)
-        elif self.model == "l1-logistic":
-            self.strength = case.level * 2 / pull.max()
-
-    def objective(self, coef: Any) -> float:
-        """P(w), with the best intercept where there is one. Cross-validation is judged by
-        the final model at the α that it chose: `coef` is then that pair."""
-        y, strength = self.y, self.strength
-        if self.model == "cv":
-            coef, strength = coef
-        coef = coef.toarray() if sp.issparse(coef) else np.asarray(coef, dtype=float)
-        coef = coef if self.model == "path" else coef.ravel()
-        scores = self.rows @ coef
-        if self.model == "svm":
-            return coef @ coef / 2 + strength * np.maximum(0, 1 - y * scores).sum()
-        if self.case.family == "logistic":
-            penalty = np.abs(coef).sum() if self.model == "l1-logistic" else coef @ coef / 2
-            return penalty + strength * np.logaddexp(0, -y * scores).sum()
-        residual = (y - scores.T).T
-        squares = ((residual - residual.mean(axis=0) * self.intercept) ** 2).sum(axis=0)
-        if self.model == "least-squares":
-            return squares + strength * (coef @ coef)
-        if self.model == "group":
-            coef = np.linalg.norm(coef.reshape(-1, GROUP_SIZE), axis=1)
-        return float(np.sum(squares / (2 * len(y)) + strength * np.abs(coef).sum(axis=0)))

@@ -40,7 +40,8 @@ def report(name: str, model: Any, X: Any, y: Any) -> None:
 
 
 def on_real_data(name: str) -> None:
-    from .cases import Case, Task
+    from .cases import Case
+    from .task import Task
 
     task = Task(Case("lasso", name, 20))
     ends = np.linspace(0, len(task.y), 9).astype(int)

@@ -1,4 +1,4 @@
-"""The data sets: from the folder in PCDM_DATA, a LIBSVM file, or scikit-learn's loaders."""
+"""The data sets: from the folder in PCDM_DATA, a LIBSVM file, scikit-learn, or made here."""
 
 from __future__ import annotations
 
@@ -11,13 +11,45 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn import datasets
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import OneHotEncoder, scale
 
 FOLDER = Path(os.environ.get("PCDM_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FETCHED = ("rcv1", "20newsgroups")
 
 
+def _targets(count: int) -> tuple[Any, np.ndarray]:
+    return datasets.make_regression(
+        5000, 200, n_informative=20, n_targets=count, noise=100, random_state=0
+    )
+
+
+def _ratings() -> tuple[Any, np.ndarray]:
+    """Half a million ratings, by 20,000 users of 5000 items, both of skewed popularity."""
+    random = np.random.default_rng(0)
+    pairs = (random.random((500_000, 2)) ** 2 * [20_000, 5000]).astype(int)
+    X = OneHotEncoder().fit_transform(pairs)
+    return X, X @ random.normal(0, 0.5, X.shape[1]) + random.normal(3.5, 1, len(pairs))
+
+
+def _breast_cancer() -> tuple[Any, np.ndarray]:
+    X, y = datasets.load_breast_cancer(return_X_y=True)
+    return scale(X), y
+
+
+MADE = {
+    "diabetes": lambda: datasets.load_diabetes(return_X_y=True),
+    "breast-cancer": _breast_cancer,
+    "ratings": _ratings,
+    "targets-200": lambda: _targets(200),
+    "targets-1000": lambda: _targets(1000),
+    "classes-30": lambda: datasets.make_classification(
+        10_000, 200, n_informative=60, n_redundant=40, n_classes=30, random_state=0
+    ),
+}
+
+
 def available(name: str) -> bool:
-    return name in FETCHED or Path(name).is_file() or (FOLDER / f"{name}.npz").is_file()
+    return name in (*FETCHED, *MADE) or Path(name).is_file() or (FOLDER / f"{name}.npz").is_file()
 
 
 @lru_cache(maxsize=2)
@@ -29,6 +61,8 @@ def load(name: str) -> tuple[Any, np.ndarray]:
     elif name == "20newsgroups":
         X, y = datasets.fetch_20newsgroups_vectorized(subset="all", return_X_y=True)
         X, y = TfidfTransformer().fit_transform(X), y >= 10
+    elif name in MADE:
+        X, y = MADE[name]()
     elif Path(name).is_file():
         X, y = datasets.load_svmlight_file(name)
     else:
@@ -37,6 +71,14 @@ def load(name: str) -> tuple[Any, np.ndarray]:
         X = sp.csr_matrix((X.data, X.indices, X.indptr), X.shape, dtype=float)
         X.sort_indices()
     return X, signs(y) if len(np.unique(y)) == 2 else y.astype(float)
+
+
+def classes(name: str) -> np.ndarray:
+    """The class numbers of a set whose classes `load` merges into two."""
+    if name in MADE:
+        return MADE[name]()[1]
+    with np.load(FOLDER / f"{name}.npz") as file:
+        return np.unique(file["y"], return_inverse=True)[1]
 
 
 def signs(y: np.ndarray) -> np.ndarray:
@@ -54,6 +96,11 @@ def _from_folder(name: str) -> tuple[Any, np.ndarray]:
             X = sp.csr_matrix((file["data"], file["indices"], file["indptr"]), file["shape"])
     if name in ("imdb", "news20"):
         X, y = TfidfTransformer().fit_transform(X), signs(y)
-    if name in ("leukemia", "riboflavin"):
+    if name in ("leukemia", "riboflavin", "covtype", "mice"):
+        X = X.astype(float)
         X = (X - X.mean(axis=0)) / X.std(axis=0)
+    if name == "mnist":
+        X, y = X / 255, y >= 5
+    if name in ("covtype", "motor"):
+        y = y == 2 if name == "covtype" else y >= 1
     return X, y

@@ -16,7 +16,8 @@ import scipy.sparse as sp
 
 from pcdm_learn import PCDMDualSVM, PCDMLasso
 
-from .cases import Case, Task
+from .cases import Case
+from .task import Task
 
 
 def size_of(X: Any) -> int:

@@ -13,16 +13,15 @@ import numpy as np
 
 from pcdm_learn import _prices as prices
 
-from .cases import CASES, Task
+from .cases import CASES
 from .solvers import ours
-
-TOLS = {"least-squares": 1e-8, "logistic": 1e-6}
+from .task import Task
 
 
 def timed(task: Task, change: dict[str, Any]) -> tuple[float, Any]:
     with mock.patch.dict(vars(prices), change):
         start = time.perf_counter()
-        found = ours(task, TOLS.get(task.case.family, 1e-4), 0)
+        found = ours(task, task.case.default_tol, 0)
         return time.perf_counter() - start, found
 
 
@@ -41,7 +40,7 @@ def main() -> None:
     changes = [(name, float(value)) for name, value in (c.split("=") for c in given.changes)]
     named = {name: value for name, value in vars(prices).items() if name.isupper()}
     changes = changes or [(name, f * value) for name, value in named.items() for f in (0.5, 2)]
-    tasks = [Task(case) for case in CASES if given.cases in case.name and case.model != "cv"]
+    tasks = [Task(case) for case in CASES if given.cases in case.name and "cv" not in case.model]
     warnings.simplefilter("ignore")
     usual = [timed(task, {})[1] for task in tasks]
     for name, value in changes:

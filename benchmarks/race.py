@@ -10,12 +10,16 @@ import sys
 import time
 from collections import defaultdict
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+from pcdm_learn import PCDMLogisticRegression
 
 from . import data, report
 from .cases import CASES, FAMILIES, Case, cases_for
 from .solvers import OURS, entrants
+from .task import Task
 from .worker import Failure, TooSlow, Worker
 
 LADDER = [10 ** (-k / 2) for k in range(-2, 33)]
@@ -38,14 +42,33 @@ class Entry:
     note: str | None = None
 
 
+@cache
+def _logistic_optimum(case: Case, C: float) -> float:
+    task, model = Task(case), PCDMLogisticRegression(C, l1_ratio=1, tol=1e-9, n_jobs=1)
+    return task.objective(model.fit(task.rows, task.y).coef_, C)
+
+
 class Race:
-    def __init__(self, case: Case, workers: dict[str, Worker], cap: float) -> None:
-        self.case, self.workers, self.cap = case, workers, cap * (4 if case.model == "cv" else 1)
-        self.solvers = entrants(case.model)
+    """`earlier` holds the entries of an earlier run, which spare the peers their ladders."""
+
+    def __init__(
+        self, case: Case, workers: dict[str, Worker], cap: float, earlier: list[dict[str, Any]]
+    ) -> None:
+        self.case, self.workers, self.cap = case, workers, cap * (4 if "cv" in case.model else 1)
+        self.solvers = entrants(case)
+        self.earlier = [Entry(**entry) for entry in earlier if entry["solver"] != OURS]
         # Without a published optimum, our fit at a tight, certified tolerance stands for it.
         self.optimum, self.chosen = case.optimum, None
         if self.optimum is None:
             _, self.optimum, self.chosen = self.trial(Entry(OURS, 2), case.accuracy / 1000, 3600)
+
+    def error(self, objective: float, chosen: float | None) -> float:
+        if chosen == self.chosen:
+            return objective / self.optimum - 1
+        if self.case.model == "lasso-cv":
+            return math.inf
+        # glmnet's folds share λ and ours share C, so the two may choose differently.
+        return objective / _logistic_optimum(self.case, chosen) - 1
 
     def trial(self, entry: Entry, tol: float, limit: float) -> Any:
         worker = self.workers[self.solvers[entry.solver].library]
@@ -56,18 +79,18 @@ class Race:
         limit = min(self.cap, HOPELESS * best_peer + 0.05)
         for tol in LADDER[first_rung:]:
             seconds, objective, chosen = self.trial(entry, tol, limit)
-            entry.error = (objective - self.optimum) / self.optimum
-            accurate = entry.error <= self.case.accuracy and chosen == self.chosen
+            entry.error = self.error(objective, chosen)
             if seconds > limit:
                 raise TooSlow(limit)
-            if accurate:
+            if entry.error <= self.case.accuracy:
                 entry.tol, entry.seconds = tol, seconds
                 return
         raise Failure("never accurate enough")
 
-    def run(self, repeats: int) -> list[Entry]:
+    def find_tolerances(self) -> list[Entry]:
         entries, best_peer = [], math.inf
-        for solver in self.solvers:
+        known = {entry.solver for entry in self.earlier}
+        for solver in [solver for solver in self.solvers if solver not in known]:
             first_rung = 0
             for threads in THREADS:
                 entry = Entry(solver, threads)
@@ -87,6 +110,15 @@ class Race:
                 first_rung = max(0, LADDER.index(entry.tol) - (2 if entry.seconds < 2 else 1))
                 if solver != OURS:
                     best_peer = min(best_peer, entry.seconds)
+        best_peer = min((entry.seconds for entry in self.earlier if not entry.note), default=0)
+        for entry in self.earlier:
+            if not entry.note and entry.seconds > HOPELESS * best_peer:
+                entry.note = str(TooSlow(HOPELESS * best_peer))
+            entry.runs = []
+        return entries + self.earlier
+
+    def run(self, repeats: int) -> list[Entry]:
+        entries = self.find_tolerances()
         # The rounds interleave the solvers, so that the machine's moods touch all alike.
         finishers = [entry for entry in entries if entry.note is None]
         for repeat in range(repeats):
@@ -111,7 +143,10 @@ def main() -> None:
     )
     parser.add_argument("--cap", type=float, default=30, help="seconds a fit may take; CV gets 4×")
     parser.add_argument("--output", type=Path, default=Path("build/bench/race.json"))
+    parser.add_argument("--tolerances", type=Path, help="take the peers' from an earlier output")
     arguments = parser.parse_args()
+    earlier = json.loads(arguments.tolerances.read_text())["cases"] if arguments.tolerances else []
+    tolerances = {case["name"]: case["entries"] for case in earlier}
     cases = [
         case
         for case in (cases_for(arguments.data) if arguments.data else CASES)
@@ -127,7 +162,7 @@ def main() -> None:
     arguments.output.parent.mkdir(parents=True, exist_ok=True)
     try:
         for case in cases:
-            race = Race(case, workers, arguments.cap)
+            race = Race(case, workers, arguments.cap, tolerances.get(case.name, []))
             entries = [asdict(entry) for entry in race.run(max(3, arguments.repeats))]
             row = {"name": case.name, "family": case.family, "optimum": race.optimum}
             results["cases"].append(row | report.verdict(entries) | {"entries": entries})

@@ -13,7 +13,7 @@ import joblib
 from .cases import FAMILIES
 from .solvers import OURS
 
-LIBRARIES = "pcdm-learn numpy scipy scikit-learn celer skglm adelie liblinear-multicore snapml"
+LIBRARIES = "pcdm-learn numpy scipy scikit-learn celer skglm adelie liblinear-multicore snapml glum"
 
 
 def machine() -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Each solver's whole fit, as a function of the task, the tolerance and the thread count.
 
-A solver imports its library when called, so that a process loads only its own.
+A solver imports its library when called, so that a process loads only its own. It returns
+the coefficients, or a tuple of them, the strength that a search chose, and perhaps its own time.
 """
 
 from __future__ import annotations
@@ -11,13 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.model_selection import KFold
 
-from .cases import FOLDS, GROUP_SIZE, Task
+from .cases import Case
+from .glmnet import glmnet
+from .task import GROUP_SIZE, SPLITTER, Task
 
 OURS = "pcdm_learn"
 MANY = 100_000  # no solver is stopped by an iteration limit
-SPLITTER = KFold(FOLDS, shuffle=True, random_state=0)
+HINGES = {"svm": "hinge", "squared-hinge": "squared_hinge"}
 
 
 def ours(task: Task, tol: float, threads: int) -> Any:
@@ -28,22 +30,35 @@ def ours(task: Task, tol: float, threads: int) -> Any:
     X, y, strength = task.columns, task.y, task.strength
     if task.model == "path":
         return pcdm.lasso_path(X, y, alphas=strength, **common)[1]
-    if task.model == "cv":
+    if task.model == "lasso-cv":
         model = pcdm.PCDMLassoCV(alphas=strength, cv=SPLITTER, **common).fit(X, y)
         return model.coef_, model.alpha_
+    if task.model == "logistic-cv":
+        common |= {"l1_ratios": 1, "scoring": "neg_log_loss", "cv": SPLITTER}
+        model = pcdm.PCDMLogisticRegressionCV(Cs=strength, **common).fit(X, y)
+        return model.coef_, model.C_
     if task.model == "lasso":
         model = pcdm.PCDMLasso(strength, **common)
     elif task.model == "group":
         model = pcdm.PCDMGroupLasso(GROUP_SIZE, strength, **common)
     elif task.model == "l1-logistic":
         model = pcdm.PCDMLogisticRegression(strength, l1_ratio=1, **common)
-    elif task.model == "l2-logistic":
+    elif task.model in ("l2-logistic", "multinomial"):
         X, model = task.rows, pcdm.PCDMLogisticRegression(strength, **common)
-    elif task.model == "svm":
-        X, model = task.rows, pcdm.PCDMDualSVM(strength, **common)
+    elif task.model in HINGES:
+        X, model = task.rows, pcdm.PCDMDualSVM(strength, loss=HINGES[task.model], **common)
     else:
         X, model = task.rows, pcdm.PCDMLeastSquares(strength, **common)
-    return model.fit(X, y).coef_
+    return _coefficients(model.fit(X, y), task)
+
+
+def _coefficients(model: Any, task: Task) -> Any:
+    return np.c_[model.coef_, model.intercept_] if task.model == "multinomial" else model.coef_
+
+
+def _refuse_a_large_matrix(size: int) -> None:
+    if size > 5000:
+        raise MemoryError("its matrix is too large")
 
 
 def sklearn_lasso(task: Task, tol: float, threads: int, **options: Any) -> Any:
@@ -51,19 +66,24 @@ def sklearn_lasso(task: Task, tol: float, threads: int, **options: Any) -> Any:
 
     X, y = task.columns, task.y
     options = {"tol": tol, "max_iter": MANY, "random_state": 0, **options}
+    if options.get("precompute"):
+        if task.sparse:
+            raise TypeError("takes a Gram matrix only on dense data")
+        _refuse_a_large_matrix(X.shape[1])
     if task.model == "lasso":
         return Lasso(task.strength, **options).fit(X, y).coef_
-    if task.model == "cv":
+    if task.model == "lasso-cv":
         model = LassoCV(alphas=task.strength, cv=SPLITTER, n_jobs=threads, **options).fit(X, y)
         return model.coef_, model.alpha_
     return lasso_path(X, y, alphas=task.strength, **options)[1]
 
 
-def sklearn_svm(task: Task, tol: float, threads: int) -> Any:
+def sklearn_svm(task: Task, tol: float, threads: int, dual: bool = True) -> Any:
     from sklearn.svm import LinearSVC
 
     options = {"tol": tol, "max_iter": MANY, "fit_intercept": False, "random_state": 0}
-    return LinearSVC(C=task.strength, loss="hinge", **options).fit(task.rows, task.y).coef_
+    model = LinearSVC(C=task.strength, loss=HINGES[task.model], dual=dual, **options)
+    return model.fit(task.rows, task.y).coef_
 
 
 def sklearn_ridge(task: Task, tol: float, threads: int, solver: str) -> Any:
@@ -81,11 +101,31 @@ def sklearn_ridge(task: Task, tol: float, threads: int, solver: str) -> Any:
 def sklearn_logistic(task: Task, tol: float, threads: int, **options: Any) -> Any:
     from sklearn.linear_model import LogisticRegression
 
-    if options["solver"] == "newton-cholesky" and task.rows.shape[1] > 5000:
-        raise MemoryError("its Hessian is too large")
-    options |= {"tol": tol, "max_iter": MANY, "fit_intercept": False, "random_state": 0}
+    if options["solver"] == "newton-cholesky":
+        _refuse_a_large_matrix(task.rows.shape[1] * max(1, task.y.max()))
+    options |= {"tol": tol, "max_iter": MANY, "fit_intercept": task.intercept, "random_state": 0}
     model = LogisticRegression(C=task.strength, l1_ratio=task.model == "l1-logistic", **options)
-    return model.fit(task.rows, task.y).coef_
+    return _coefficients(model.fit(task.rows, task.y), task)
+
+
+def glum(task: Task, tol: float, threads: int) -> Any:
+    from glum import GeneralizedLinearRegressor
+
+    _refuse_a_large_matrix(task.rows.shape[1])
+    y, family, alpha = task.y, "normal", task.strength
+    if task.model == "least-squares":
+        alpha = alpha / len(y)
+    elif task.model != "lasso":
+        y, family, alpha = (y > 0) * 1.0, "binomial", 1 / (alpha * len(y))
+    model = GeneralizedLinearRegressor(
+        family=family,
+        alpha=alpha,
+        l1_ratio=float(task.model in ("lasso", "l1-logistic")),
+        fit_intercept=task.intercept,
+        gradient_tol=tol,
+        max_iter=1000,
+    )
+    return model.fit(task.columns, y).coef_
 
 
 def celer(task: Task, tol: float, threads: int) -> Any:
@@ -175,23 +215,38 @@ def _liblinear(kind: int) -> Solver:
 
 _L1 = {name: Solver(name, globals()[name]) for name in ("adelie", "skglm", "celer")}
 _SNAP = {"Snap ML": Solver("Snap ML", snapml)}
+_GLUM, _GLMNET = {"glum": Solver("glum", glum)}, {"glmnet": Solver("glmnet", glmnet)}
+_GRAM = {"scikit-learn precompute": _sklearn(sklearn_lasso, precompute=True)}
 _LASSO = _L1 | {
     "scikit-learn": _sklearn(sklearn_lasso),
     "scikit-learn random": _sklearn(sklearn_lasso, selection="random"),
 }
 PEERS: dict[str, dict[str, Solver]] = {
-    "lasso": _LASSO,
-    "path": _LASSO,
+    "lasso": _GRAM | _LASSO | _GLUM,
+    "path": _GLMNET | _LASSO,
     "group": _L1,
-    "cv": {"scikit-learn": _sklearn(sklearn_lasso)},
+    "lasso-cv": _GLMNET | {"scikit-learn": _sklearn(sklearn_lasso)},
+    "logistic-cv": _GLMNET,
+    "squared-hinge": {
+        "LIBLINEAR primal": _liblinear(2),
+        "LIBLINEAR dual": _liblinear(1),
+        "scikit-learn primal": _sklearn(sklearn_svm, dual=False),
+        "scikit-learn dual": _sklearn(sklearn_svm),
+    },
+    "multinomial": {
+        f"scikit-learn {solver}": _sklearn(sklearn_logistic, solver=solver)
+        for solver in ("newton-cg", "lbfgs", "newton-cholesky")
+    },
     "svm": {"LIBLINEAR": _liblinear(3), "scikit-learn": _sklearn(sklearn_svm), **_SNAP},
     "least-squares": {
         f"scikit-learn {solver}": _sklearn(sklearn_ridge, solver=solver)
         for solver in ("sparse_cg", "lsqr", "cholesky")
-    },
+    }
+    | _GLUM,
     "l1-logistic": {
         "LIBLINEAR": _liblinear(6),
         "scikit-learn": _sklearn(sklearn_logistic, solver="liblinear"),
+        **_GLUM,
         **_L1,
         **_SNAP,
     },
@@ -201,10 +256,14 @@ PEERS: dict[str, dict[str, Solver]] = {
         "scikit-learn dual": _sklearn(sklearn_logistic, solver="liblinear", dual=True),
         "scikit-learn lbfgs": _sklearn(sklearn_logistic, solver="lbfgs"),
         "scikit-learn newton-cholesky": _sklearn(sklearn_logistic, solver="newton-cholesky"),
+        **_GLUM,
         **_SNAP,
     },
 }
 
 
-def entrants(model: str) -> dict[str, Solver]:
-    return {OURS: Solver(OURS, ours), **PEERS[model]}
+def entrants(case: Case) -> dict[str, Solver]:
+    peers = PEERS[case.model]
+    if case.suite == "many":  # the others take one target at a time
+        peers = {name: peer for name, peer in peers.items() if peer.library == "scikit-learn"}
+    return {OURS: Solver(OURS, ours), **peers}

@@ -6,6 +6,7 @@ import contextlib
 import copy
 import multiprocessing
 import os
+import signal
 import time
 import warnings
 from functools import lru_cache
@@ -15,8 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .cases import Case, Task
+from .cases import Case
 from .solvers import entrants
+from .task import Task
 
 SETUP_SECONDS = 300  # for loading data, and for compilation in the first call
 
@@ -24,7 +26,7 @@ SETUP_SECONDS = 300  # for loading data, and for compilation in the first call
 class Trial(NamedTuple):
     seconds: float
     objective: float
-    chosen: float | None  # the α that cross-validation picked
+    chosen: float | None  # the α or C that cross-validation picked
 
 
 class Failure(Exception):
@@ -53,6 +55,8 @@ def _warm_up(task: Task, fit: Any, threads: int) -> None:
         small.strength = task.strength / 10
     elif task.model == "l1-logistic":
         small.strength = task.strength * len(task.y) / len(small.y) * 10
+    elif task.model == "multinomial":
+        small.y = np.unique(small.y, return_inverse=True)[1]
     with contextlib.suppress(Exception):  # the fit on all the data reports any real failure
         fit(small, 1e-4, threads)
 
@@ -61,11 +65,12 @@ def _serve(pipe: Connection) -> None:
     warnings.simplefilter("ignore")
     for stream in (1, 2):  # some peers print from C
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    os.setsid()  # so that a peer's own processes end with this one
     warm = set()
     while request := pipe.recv():
         case, name, tol, threads = request
         try:
-            task, fit = _task(case), entrants(case.model)[name].fit
+            task, fit = _task(case), entrants(case)[name].fit
             if (case, name) not in warm:
                 _warm_up(task, fit, threads)
                 warm.add((case, name))
@@ -74,9 +79,9 @@ def _serve(pipe: Connection) -> None:
                 start = time.perf_counter()
                 result = fit(task, tol, threads)
                 seconds = time.perf_counter() - start
+            coef, chosen, *own_time = result if isinstance(result, tuple) else (result, None)
             with threadpool_limits(1):
-                chosen = result[1] if case.model == "cv" else None
-                pipe.send(Trial(seconds, task.objective(result), chosen))
+                pipe.send(Trial(min([seconds, *own_time]), task.objective(coef, chosen), chosen))
         except Exception as error:
             pipe.send(Failure(f"{type(error).__name__}: {error}"[:200]))
 
@@ -125,6 +130,8 @@ class Worker:
 
     def close(self) -> None:
         if self.process is not None:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)
             self.process.kill()
             self.process.join()
         self.process, self.warm = None, set()

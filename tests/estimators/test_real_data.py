@@ -12,13 +12,12 @@ from sklearn.preprocessing import scale
 
 import pcdm_learn as pcdm
 from benchmarks import data
-from benchmarks.cases import CASES, Task
+from benchmarks.cases import CASES
 from benchmarks.solvers import ours
+from benchmarks.task import Task
 from pcdm_learn.datasets import make_sparse_lasso
 
 from ..reference import objective
-
-DEFAULT_TOL = {"least-squares": 1e-8, "logistic": 1e-6}
 
 
 def need(name):
@@ -32,7 +31,7 @@ def need(name):
 )
 def test_benchmark_cases_converge_at_the_default_tolerance(case):
     need(case.data)
-    task, tol = Task(case), DEFAULT_TOL.get(case.family, 1e-4)
+    task, tol = Task(case), case.default_tol
     assert -5e-7 < task.objective(ours(task, tol, 2)) / case.optimum - 1 < 1.01 * tol
 
 
