@@ -23,6 +23,7 @@ from .task import Task
 from .worker import Failure, TooSlow, Worker
 
 LADDER = [10 ** (-k / 2) for k in range(-2, 33)]
+LEAP = 4
 THREADS = (1, 2)
 HOPELESS = 2.5  # times the best peer's time: a second thread could not make that up
 POOLS_SLEEP = 0.1  # seconds until the last solver's idle threads stop spinning
@@ -75,16 +76,28 @@ class Race:
         return worker.run(self.case, entry.solver, tol, entry.threads, limit)
 
     def climb(self, entry: Entry, best_peer: float, first_rung: int) -> None:
-        """Find the loosest tolerance that reaches the accuracy."""
+        """Find the loosest tolerance that reaches the accuracy. While the error is far off,
+        rungs are skipped, and they are tried after all if the leap lands near it or is slow."""
         limit = min(self.cap, HOPELESS * best_peer + 0.05)
-        for tol in LADDER[first_rung:]:
-            seconds, objective, chosen = self.trial(entry, tol, limit)
-            entry.error = self.error(objective, chosen)
-            if seconds > limit:
+        rung, leap, may_leap = first_rung, 1, True
+        while rung < len(LADDER):
+            try:
+                seconds, objective, chosen = self.trial(entry, LADDER[rung], limit)
+                entry.error = self.error(objective, chosen)
+            except TooSlow:
+                seconds = math.inf
+            done = seconds > limit or entry.error <= self.case.accuracy
+            if done and leap > 1:
+                rung, leap, may_leap = rung - leap + 1, 1, False
+            elif seconds > limit:
                 raise TooSlow(limit)
-            if entry.error <= self.case.accuracy:
-                entry.tol, entry.seconds = tol, seconds
+            elif done:
+                entry.tol, entry.seconds = LADDER[rung], seconds
                 return
+            else:
+                far = may_leap and entry.error > 30 * self.case.accuracy and seconds < limit / 2
+                leap = LEAP if far and rung + LEAP < len(LADDER) else 1
+                rung += leap
         raise Failure("never accurate enough")
 
     def find_tolerances(self) -> list[Entry]:

@@ -20,7 +20,8 @@ from .cases import Case
 from .solvers import entrants
 from .task import Task
 
-SETUP_SECONDS = 300  # for loading data, and for compilation in the first call
+SETUP_SECONDS = 300  # for loading data, and for compilation
+COMPILED_ON_CALL = ("skglm",)
 
 
 class Trial(NamedTuple):
@@ -55,8 +56,6 @@ def _warm_up(task: Task, fit: Any, threads: int) -> None:
         small.strength = task.strength / 10
     elif task.model == "l1-logistic":
         small.strength = task.strength * len(task.y) / len(small.y) * 10
-    elif task.model == "multinomial":
-        small.y = np.unique(small.y, return_inverse=True)[1]
     with contextlib.suppress(Exception):  # the fit on all the data reports any real failure
         fit(small, 1e-4, threads)
 
@@ -71,7 +70,7 @@ def _serve(pipe: Connection) -> None:
         case, name, tol, threads = request
         try:
             task, fit = _task(case), entrants(case)[name].fit
-            if (case, name) not in warm:
+            if name in COMPILED_ON_CALL and (case, name) not in warm:
                 _warm_up(task, fit, threads)
                 warm.add((case, name))
             with threadpool_limits(threads):
@@ -102,7 +101,10 @@ class Worker:
             other_end.close()
         if (case, name) not in self.warm:
             start = time.perf_counter()
-            self._request((case, name, 10.0, threads), SETUP_SECONDS)
+            self._request(
+                (case, name, 10.0, threads),
+                SETUP_SECONDS if name in COMPILED_ON_CALL else 2 * limit + 3,
+            )
             self.restart_seconds = max(self.restart_seconds, time.perf_counter() - start)
             self.warm.add((case, name))
         return self._request((case, name, tol, threads), limit)

@@ -22,6 +22,9 @@ UPDATE = 50  # of one block, beside its column
 BATCH_OVERHEAD = 100_000  # the Python between two batches of passes
 FACTOR_OVERHEAD = 200_000  # the Python around one factorisation
 CHECK_OVERHEAD = 300_000  # the Python of a gap check, or of one class's pass
+RUN_OVERHEAD = 1_500_000  # the Python of a whole run on working sets
+STEP_OVERHEAD = 100_000  # the Python of a quasi-Newton step
+ROW = 15.0  # of one row's loss and slope, for each task
 DROP = 1.2  # of a variable from a Cholesky factor, for each entry of the factor
 
 # The planner's choice of a route.
@@ -35,8 +38,16 @@ SMOOTH_DUAL_FEATURES = 1000  # features, below which Newton's method beats the d
 SMOOTH_DUAL_ASPECT = 20  # samples a feature, above which it does too
 OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
 LARGEST_METRIC = 500  # columns of a group, past which its eigenvectors cost more than they save
+HINGE_PASSES = 25  # passes of the dual, over the root of its condition
+INTERIOR_STEPS = 20  # steps that an interior-point method typically takes
+LASSO_PASSES = 12  # passes that working sets typically need
+RIDGE_ASPECT = 5  # samples a feature, from which ridge is faster in the primal
+LEG_ROWS = 400  # samples, up to which a wide path is solved in legs
+FIRST_LEG = 16  # penalties
+LEG_SPARES = 60  # columns of a leg beside those in use, at least
 PATH_PASSES = 3  # passes for each penalty of a path, which its Gram matrix saves
-GRAM_TOL = 1e-10  # [digits] the smallest relative gap that a Gram matrix can certify
+GRAM_TOL = 1e-8  # [digits] the bound on a loss's relative error, up to which a Gram matrix serves
+GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
 LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels from every chunk
 
 # Threads.
@@ -81,6 +92,9 @@ SLOW_RATE = 0.6  # share of the distance left by a pass, above which a descent i
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
 
 # Shortcuts.
+COMPILED_SET = 400  # blocks up to which a set may be finished in compiled code
+COMPILED_PASSES = 3  # passes that this is expected to save
+COMPILED_GOAL = 0.01  # share of the distance wanted, since accuracy is cheap there
 GRAM_PASSES = 25  # passes that a Gram matrix is expected to save in a slow descent
 SMALL_SET_SHARE = 0.25  # share of those that it saves for a set of few columns, which will change
 GRAM_GOAL = 0.3  # share of the distance wanted, since accuracy is cheaper there than a gap check
@@ -105,6 +119,31 @@ MOST_CYCLES = 200  # [limit] cycles over the classes for one model
 INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
 SPARSE_ROW = 20  # entries in a row of the Hessian; with more, its sparse factor fills in
+
+# Quasi-Newton steps on a table.
+REMEMBERED_STEPS = 8
+QUASI_NEWTON_STEPS = 100  # [limit] between two gap checks
+CHECK_FALL = 1e-4  # share of the gap that is left, at least, at the next check
+SAMPLE_ROWS = 8  # rows for each coefficient in the first sampled Hessian; each next has twice that
+SAMPLE_STEPS = 0.5  # steps that its rows may cost in any case
+LIKE_NORMS = 100  # ratio of the columns' squared norms, within which they need no scaling
+FRESH_STEPS = 2  # steps that a Hessian may cost, to be built for every step
+FIRST_FACTOR_STEPS = 8  # the same, for the first step to have one
+KINK_STEPS = 25  # the same, for a penalty with kinks to take this route
+REFRESH_ADVANCE = 3  # a Hessian may cost so many times the steps since the last
+FRESH_RATE = 2.5  # the logarithm of the gap's fall in a step, with a fresh Hessian
+DIAGONAL_STEPS = (0, 3, 10, 30, 100)  # steps at which a diagonal is measured
+PATH_STEPS = 2  # steps that a penalty of a path takes, with a fresh Hessian
+SINGLE_SIZE = 100  # coefficients from which a Hessian is built in single precision
+SINGLE_FACTORS = 8  # [digits] Hessians after which that is taken to be too coarse
+CAREFUL_FACTORS = 14  # [digits] Hessians after which their small pivots are checked against X
+MODEL_GOAL = 1e-8  # share of the last step's decrease that may be left in a model
+SHORT_STEP = 0.45  # share of the slope left, above which a longer step is sought
+LONG_STEP = 0.5  # the same, turned round, for a shorter one
+SEARCH_SHARE = 0.1  # share of the slope that a search may leave
+LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which it is too coarse
+
+STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables are rounded off
 
 # Conjugate gradients, in iterations.
 ITERATIONS_AN_EPOCH = 8  # [limit] so that `max_iter` bounds them
@@ -174,3 +213,77 @@ def class_hessian_cost(n_classes: int, size: int, gram_cost: float) -> float:
 def class_solve_allowance(size: int) -> float:
     """The Hessian of all classes was dearer than an exact solve with it."""
     return 1e7 + FLOP * size**3
+
+
+def transpose_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
+    return 3.0 * n_rows * n_columns if entries is None else 10.0 * entries
+
+
+def table_gram_cost(n_rows: int, size: int, entries: int | None) -> float:
+    """From rows that are at hand."""
+    if entries is None:
+        return n_rows * size * (1.5 + FLOP * size) + 3.0 * size**2
+    return entries * (3 + entries / n_rows * (1 + size / 600) / 2) + 3.0 * size**2
+
+
+def gram_solve_cost(n_rows: int, size: int) -> float:
+    """Of finding an active set."""
+    return 5.0 * size * min(size, n_rows)
+
+
+class TableCosts:
+    """Of quasi-Newton steps, and of their Hessians from `count` rows. A Hessian is `whole`, or
+    else has one Gram matrix for each task."""
+
+    def __init__(self, n_rows: int, width: int, entries: int | None, tasks: int) -> None:
+        self.n_rows, self.width, self.entries, self.tasks = n_rows, width, entries, tasks
+        self.size = width * tasks
+        dense = n_rows * width * (1 + 4 * FLOP * tasks)
+        products = dense if entries is None else entries * (1 + tasks)
+        self.step = STEP_OVERHEAD + products + (ROW * n_rows + 40 * width) * (1 + tasks) / 2
+        self.always_fresh = self.refresh(n_rows, True) <= FRESH_STEPS * self.step
+        self.updates_pay = 10 * self.size**2 + cholesky_cost(self.size) < self.step / 2
+
+    def _grams(self, count: int, whole: bool) -> float:
+        entries = None if self.entries is None else self.entries * count // self.n_rows
+        if whole and entries is None:
+            return table_gram_cost(count, self.size, None)
+        pairs = max(1, self.tasks * (self.tasks - 1) // 2) if whole else self.tasks
+        return pairs * (table_gram_cost(count, self.width, entries) + STEP_OVERHEAD / 5)
+
+    def sample_size(self, factors: int, whole: bool) -> int:
+        """After so many Hessians."""
+        a_row = (self._grams(self.n_rows, whole) - self._grams(1, whole) + 1) / self.n_rows
+        least = SAMPLE_ROWS * (self.size if whole else self.width / 2) * 2 ** min(factors / 2, 30)
+        count = int(max(least, SAMPLE_STEPS * self.step / a_row * 2 ** min(factors / 4, 30)))
+        return self.n_rows if 1.5 * count > self.n_rows else count
+
+    def refresh(self, count: int, whole: bool) -> float:
+        size, copies = (self.size, 1) if whole else (self.width, self.tasks)
+        room = max(LARGEST_FACTOR**2 / 2, (self.entries or self.n_rows * self.width) / 4)
+        if copies * size**2 > room:
+            return math.inf
+        factors = copies * (cholesky_cost(size) + 3 * size**2)
+        return self._grams(count, whole) + factors + 5 * self.n_rows * self.tasks
+
+    def whole_pays(self, spent: float) -> bool:
+        """Once it costs little, or less than the steps so far."""
+        cost = self.refresh(self.sample_size(0, True), True)
+        return self.tasks == 1 or cost <= FIRST_FACTOR_STEPS * self.step + spent / 2
+
+    @property
+    def serves_kinks(self) -> bool:
+        whole = self.refresh(self.sample_size(0, True), True)
+        return whole <= KINK_STEPS * self.step + 5 * RUN_OVERHEAD * (self.tasks > 1) * self.tasks
+
+
+def interior_point_cost(n_rows: int, size: int, entries: int | None) -> float:
+    products = 2 * n_rows * size if entries is None else 4 * entries
+    gram = table_gram_cost(n_rows, size, entries) + cholesky_cost(size)
+    return INTERIOR_STEPS * (STEP_OVERHEAD + gram + products + 2 * ROW * n_rows)
+
+
+def dual_descent_cost(n_rows: int, size: int, entries: int | None, condition: float) -> float:
+    """For the hinge loss; `condition` is a sample's squared norm times its cost."""
+    passes = HINGE_PASSES * math.sqrt(1 + condition)
+    return 2 * RUN_OVERHEAD + passes * pass_cost(size, n_rows, entries)

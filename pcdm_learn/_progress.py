@@ -38,10 +38,10 @@ class GapBar:
 
 
 @contextmanager
-def counting_folds(total: int, shown: bool) -> Iterator[Callable[[], object]]:
-    """Yield the function that counts one fit of a cross-validation."""
+def counting_folds(total: int, shown: bool) -> Iterator[Callable[[int], object]]:
+    """Yield the function that counts some fits of a cross-validation."""
     if not shown:
-        yield lambda: None
+        yield lambda _: None
         return
     from tqdm.auto import tqdm
 

@@ -157,7 +157,8 @@ def solve(
             sizes = matrix.step_sizes(model.loss.curvature) if matrix.gram_norms else None
             return start(model, resources._replace(sizes=sizes))
 
-        (run,) = fit.run_all(start_run, 1, matrix.data.threads, matrix.data.n_entries)
+        with fit.showing_progress(1):
+            (run,) = fit.run_all(start_run, [0], matrix.data.threads, matrix.data.n_entries)
     warn_about([run], options, "solve")
     found = run.solution.coef, run.objective, run.gap, run.converged
     steps = run.epochs, run.tau, run.eso, reported_v(run) / matrix.v_scale

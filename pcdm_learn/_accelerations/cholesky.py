@@ -10,13 +10,13 @@ import numpy as np
 from .. import _prices as prices
 from .._data.hessian import GramHessian, ScaledHessian
 from .._data.inverse import invert
-from .._models.problem import Certificate, Problem
-from .._paper.algorithm import Method
+from .._models.problem import BlockProblem, Certificate
+from .._paper.algorithm import BlockMethod
 from .._paper.steps import Steps
 from .._typing import EPSILON, Floats
 
 
-class Cholesky(Method[Problem]):
+class Cholesky(BlockMethod[BlockProblem]):
     """For a quadratic problem with no kinks. Of many solutions, it finds the nearest."""
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
@@ -43,7 +43,7 @@ class Cholesky(Method[Problem]):
 class CholeskyOfRows(Cholesky):
     """With no penalty and more columns than rows, the step is a combination of the rows."""
 
-    def __init__(self, problem: Problem, steps: Steps) -> None:
+    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
         weights, rows = problem.design.weights, problem.model.features.rows()
         self.roots = np.ones(rows.n_columns) if weights is None else np.sqrt(weights)

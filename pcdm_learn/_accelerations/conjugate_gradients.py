@@ -14,8 +14,8 @@ import numpy as np
 from .. import _prices as prices
 from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import GramHessian, sum_error
-from .._models.problem import Certificate, Problem
-from .._paper.algorithm import Method
+from .._models.problem import BlockProblem, Certificate
+from .._paper.algorithm import BlockMethod
 from .._typing import Floats, Mask
 
 
@@ -30,7 +30,7 @@ def dependent_columns(hessian: GramHessian) -> Mask:
     return np.abs(probe) * lengths > 1e-7
 
 
-class LeastNormGradients(Method[Problem]):
+class LeastNormGradients(BlockMethod[BlockProblem]):
     stops_when_slow = True
 
     @cached_property

@@ -7,12 +7,12 @@ import math
 from .. import _prices as prices
 from .._models.dual_intercept import SmoothDual
 from .._models.problem import Certificate
-from .._paper.algorithm import Method
+from .._paper.algorithm import BlockMethod
 from .._paper.steps import Steps
 from .._typing import EPSILON
 
 
-class DualPasses(Method[SmoothDual]):
+class DualPasses(BlockMethod[SmoothDual]):
     def __init__(self, problem: SmoothDual, steps: Steps) -> None:
         super().__init__(problem, steps)
         steps.focus(problem.iterate, problem.blocks.all)

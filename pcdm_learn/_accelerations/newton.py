@@ -13,7 +13,7 @@ from .._data.design import Design
 from .._data.sides import reweighted
 from .._models.iterate import MarginIterate, QuadraticIterate
 from .._models.penalties.base import BlockPenalty
-from .._models.problem import NewtonStep, Problem
+from .._models.problem import BlockProblem, NewtonStep
 from .._paper.steps import Steps
 from .._typing import EPSILON, Floats, Indices
 from .working_sets import TunedWorkingSets, distance_of
@@ -48,7 +48,7 @@ class QuadraticModel:
 
 
 class Newton(TunedWorkingSets):
-    def __init__(self, problem: Problem, steps: Steps) -> None:
+    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
         assert isinstance(problem.iterate, MarginIterate)
         self.iterate, self.centre = problem.iterate, problem.free_intercept

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .. import _prices as prices
 from .._models.penalties.base import BlockPenalty
-from .._models.problem import Problem
+from .._models.problem import BlockProblem
 from .._paper.steps import Steps
 from .shortcuts.momentum import Trail
 from .working_sets import TunedWorkingSets, distance_of
@@ -16,7 +16,7 @@ class PathSteps(TunedWorkingSets):
 
     takes_spares = False
 
-    def __init__(self, problem: Problem, steps: Steps) -> None:
+    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
         self.descent.expected_passes = prices.GRAM_PASSES  # a Gram matrix will serve many steps
         self.trail: Trail | None = None

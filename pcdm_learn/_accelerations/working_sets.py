@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _prices as prices
-from .._models.problem import Certificate, NewtonStep, Problem
-from .._paper.algorithm import Method
+from .._models.problem import BlockProblem, Certificate, NewtonStep
+from .._paper.algorithm import BlockMethod
 from .._paper.steps import Steps
 from .._typing import Floats, Indices
 from .descent import Descent, within_margin
@@ -26,13 +26,13 @@ def best_of(blocks: Indices, ranks: Floats, count: int) -> Indices:
     return blocks if count >= len(blocks) else blocks[ranks >= np.partition(ranks, -count)[-count]]
 
 
-class WorkingSets(Method[Problem]):
+class WorkingSets(BlockMethod[BlockProblem]):
     """Each round takes the blocks that want to move, and cuts their distance from optimal."""
 
     shortcuts: Sequence[type[Shortcut]] = ()
     takes_spares = True  # whether a set takes in some resting blocks, in case they wake
 
-    def __init__(self, problem: Problem, steps: Steps) -> None:
+    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
         self.descent, design = Descent(steps, self.shortcuts), problem.design
         self.cheap = int(prices.CHEAP_SET * problem.n_blocks / design.pass_cost(design.all))

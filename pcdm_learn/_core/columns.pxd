@@ -14,7 +14,7 @@ cdef extern from "segment.h" nogil:
         const double* shifts
         const int64_t* cuts
         int64_t n_rows, n_columns
-        int n_bands, single, layout
+        int n_bands, single, layout, ones
         double (*dot)(const Matrix*, int64_t, int64_t, int64_t, int64_t,
                       const double*) noexcept nogil
         void (*axpy)(const Matrix*, int64_t, int64_t, int64_t, double,

@@ -43,7 +43,8 @@ cdef const void* address(array) except? NULL:
 cdef class Columns:
     """Column i holds ``values[starts[i]:starts[i + 1]] - shifts[i]``; no `rows` means dense."""
 
-    def __init__(self, values, rows, starts, n_rows, shifts=None, cuts=None):
+    def __init__(self, values, rows, starts, n_rows, shifts=None, cuts=None, ones=False):
+        self.matrix.ones = ones  # whether every stored value is known to be 1
         self.values, self.rows, self.starts, self.shifts = values, rows, starts, shifts
         self.cuts = starts if cuts is None else cuts
         self.n_rows = self.matrix.n_rows = n_rows

@@ -5,14 +5,17 @@ from .columns import Columns
 
 def transpose(columns: Columns, subset: Indices, dtype: Any, threads: int) -> Columns: ...
 def gram_of_rows(
-    rows: Columns, subset: Indices, weights: Floats | None, lanes: int, threads: int
+    rows: Columns,
+    subset: Indices,
+    weights: Floats | None,
+    lanes: int,
+    threads: int,
+    constant: bool = False,
 ) -> Floats: ...
 def cross(
     few: Columns, many: Columns, weights: Floats | None, lanes: int, threads: int
 ) -> Floats: ...
-def gram_of_dense(
-    columns: Columns, subset: Indices, weights: Floats | None, lanes: int, threads: int
-) -> Floats: ...
+def symmetric_sum(parts: Any) -> Floats: ...
 def block_grams(
     columns: Columns, firsts: Indices, size: int, weights: Floats | None, threads: int
 ) -> Floats: ...

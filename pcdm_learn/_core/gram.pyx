@@ -3,15 +3,18 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
-from scipy.linalg.cython_blas cimport dsyrk
 
 from .columns cimport (
     DENSE, Columns, Matrix, first_or_null, prefetch_entry, row_at, shift_of, value_at
 )
 from .team cimport thread
 
+
+
+cdef extern from "short_rows.h" nogil:
+    void pcdm_outer(const Matrix* A, int64_t row, double weight, double* G, int64_t size,
+                    double* last)
 
 ctypedef fused real:
     float
@@ -24,7 +27,6 @@ ctypedef fused index:
 
 cdef enum:
     TILE = 32
-    PANEL = 256
     AHEAD = 4  # rows that are prefetched
 
 
@@ -94,54 +96,45 @@ cdef object total_of(parts):
     return parts[0] if len(parts) == 1 else parts.sum(axis=0)
 
 
-cdef void mirror(double[:, ::1] G) noexcept nogil:
-    """Add the transpose to a matrix whose diagonal is already whole."""
-    cdef int64_t top, left, i, j, size = G.shape[0]
-    for top in range(size // TILE + 1):
-        for left in range(top + 1):
-            for i in range(top * TILE, min((top + 1) * TILE, size)):
-                for j in range(left * TILE, min((left + 1) * TILE, i)):
-                    G[i, j] = G[j, i] = G[i, j] + G[j, i]
-
-
-def gram_of_rows(Columns rows, const int64_t[::1] subset, const double[::1] weights, int lanes,
-                 int threads):
-    """Sum the outer products of the sparse `rows` in `subset`, one weight each, in `lanes`
-    fixed shares."""
-    cdef const Matrix* R = &rows.matrix
-    cdef const double* w = first_or_null(weights)
-    cdef int64_t position, row, size = R.n_rows, count = subset.shape[0]
-    cdef int lane
-    parts = np.zeros((lanes, size, size))
-    cdef double[:, :, ::1] G = parts
-    for lane in prange(lanes, nogil=True, num_threads=threads):
-        for position in range(count * lane // lanes, count * (lane + 1) // lanes):
-            row = subset[position]
-            add_outer_product(R[0], row, 1.0 if w == NULL else w[position], &G[lane, 0, 0])
-    result = total_of(parts)
-    mirror(result)
+def symmetric_sum(const real[:, :, ::1] parts):
+    """Sum some matrices and their transposes, but for the diagonals, which are already whole."""
+    cdef int64_t lane, top, left, i, j, size = parts.shape[1]
+    result = np.empty((size, size))
+    cdef double[:, ::1] G = result
+    cdef double total
+    with nogil:
+        for top in range(size // TILE + 1):
+            for left in range(top + 1):
+                for i in range(top * TILE, min((top + 1) * TILE, size)):
+                    for j in range(left * TILE, min((left + 1) * TILE, i + 1)):
+                        total = 0.0
+                        for lane in range(parts.shape[0]):
+                            total += parts[lane, i, j] + (i != j) * parts[lane, j, i]
+                        G[i, j] = G[j, i] = total
     return result
 
 
-cdef void add_outer_product(Matrix R, int64_t row, double weight, double* G) noexcept nogil:
-    """Add each pair of the row's entries once. Two lines of G at a time share the loads."""
-    cdef int64_t k, j, at, begin = R.starts[row], end = R.starts[row + 1]
-    cdef double* first
-    cdef double* second
-    cdef double one, other, value
-    k = begin + (end - begin) % 2
-    if k > begin:
-        value = value_at(&R, begin)
-        G[row_at(&R, row, begin) * (R.n_rows + 1)] += weight * value * value
-    while k < end:
-        first, second = G + row_at(&R, row, k) * R.n_rows, G + row_at(&R, row, k + 1) * R.n_rows
-        one, other = weight * value_at(&R, k), weight * value_at(&R, k + 1)
-        for j in range(begin, k + 1):
-            at, value = row_at(&R, row, j), value_at(&R, j)
-            first[at] += one * value
-            second[at] += other * value
-        second[row_at(&R, row, k + 1)] += other * value_at(&R, k + 1)
-        k += 2
+def gram_of_rows(Columns rows, const int64_t[::1] subset, const double[::1] weights, int lanes,
+                 int threads, bint constant=False):
+    """Sum the outer products of the sparse `rows` in `subset`, one weight each, in `lanes`
+    fixed shares. With `constant`, each row ends in a further 1."""
+    cdef const Matrix* R = &rows.matrix
+    cdef const double* w = first_or_null(weights)
+    cdef int64_t position, row, size = R.n_rows + constant, count = subset.shape[0]
+    cdef double weight
+    cdef int lane
+    parts = np.zeros((lanes, size, size))
+    cdef double[:, :, ::1] G = parts
+    cdef double* last
+    for lane in prange(lanes, nogil=True, num_threads=threads):
+        last = &G[lane, size - 1, 0] if constant else NULL
+        for position in range(count * lane // lanes, count * (lane + 1) // lanes):
+            row, weight = subset[position], 1.0 if w == NULL else w[position]
+            prefetch_entry(R, R.starts[subset[min(position + AHEAD, count - 1)]])
+            pcdm_outer(R, row, weight, &G[lane, 0, 0], size, last)
+            if constant:
+                last[size - 1] += weight
+    return symmetric_sum(parts)
 
 
 def cross(Columns few, Columns many, const double[::1] weights, int lanes, int threads):
@@ -161,41 +154,6 @@ def cross(Columns few, Columns many, const double[::1] weights, int lanes, int t
                        value_at(F, k) * (1.0 if w == NULL else w[row]), NULL,
                        &out[lane, row_at(F, row, k), 0])
     return total_of(parts)
-
-
-def gram_of_dense(Columns columns, const int64_t[::1] subset, const double[::1] weights,
-                  int lanes, int threads):
-    """The weighted Gram matrix of dense columns, from panels widened to float64."""
-    cdef const Matrix* A = &columns.matrix
-    cdef const double* w = first_or_null(weights)
-    cdef int lane, size = subset.shape[0]
-    cdef int64_t top, end
-    parts = np.zeros((lanes, size, size))
-    cdef double[:, :, ::1] G = parts
-    cdef double[:, ::1] panels = np.empty((lanes, (size + 1) * min(PANEL, A.n_rows)))
-    for lane in prange(lanes, nogil=True, num_threads=threads):
-        top, end = A.n_rows * lane // lanes, A.n_rows * (lane + 1) // lanes
-        while top < end:
-            add_panel(A[0], &subset[0], size, w, top, min(PANEL, end - top), &panels[lane, 0],
-                      &G[lane, 0, 0])
-            top = top + PANEL
-    result = total_of(parts)
-    mirror(result)
-    return result
-
-
-cdef void add_panel(Matrix A, const int64_t* subset, int size, const double* weights,
-                    int64_t top, int height, double* panel, double* G) noexcept nogil:
-    cdef double* roots = panel + <int64_t>size * height
-    cdef double shift, one = 1.0
-    cdef int64_t position, row, first
-    for row in range(height):
-        roots[row] = 1.0 if weights == NULL else sqrt(weights[top + row])
-    for position in range(size):
-        shift, first = shift_of(&A, subset[position]), A.starts[subset[position]] + top
-        for row in range(height):
-            panel[position * height + row] = (value_at(&A, first + row) - shift) * roots[row]
-    dsyrk("L", "T", &size, &height, &one, panel, &height, &one, G, &size)
 
 
 def block_grams(Columns columns, const int64_t[::1] firsts, int64_t size,

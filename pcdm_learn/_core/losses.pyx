@@ -5,9 +5,22 @@
 
 import numpy as np
 
-from libc.math cimport exp, fabs, log, log1p
+from cython.parallel cimport prange
+from libc.math cimport copysign, exp, fabs, log, log1p
 
 from .columns cimport first_or_null, row_at, shift_of, value_at
+
+from .columns import instruction_set
+
+
+cdef extern from "exponentials.h" nogil:
+    void pcdm_exp(double* values, int64_t count, bint avx2)
+    void pcdm_log1p(const double* values, double* out, int64_t count, bint avx2)
+
+cdef enum:
+    RUN = 256  # rows whose losses are found together
+
+cdef bint AVX2 = instruction_set() != "portable"
 
 
 cdef class Loss:
@@ -25,6 +38,46 @@ cdef class Loss:
 
     cdef void differentiate(self, int64_t row) noexcept nogil:
         pass
+
+    cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil:
+        """Compute the slopes of a run of rows, and return their loss."""
+        cdef double total = 0.0
+        cdef int64_t row
+        for row in range(begin, end):
+            self.differentiate(row)
+            total += self.row_value(row)
+        return total
+
+    def along(self, const double[:, ::1] start, const double[:, ::1] moves, double length,
+              int lanes, int threads):
+        """Set the margins to a point on a line. Return the loss, and its slope along the line."""
+        cdef double[:, ::1] parts = np.zeros((lanes, 16))
+        cdef int64_t top, end
+        cdef int lane
+        for lane in prange(lanes, nogil=True, num_threads=threads):
+            top, end = self.n_rows * lane // lanes, self.n_rows * (lane + 1) // lanes
+            while top < end:
+                parts[lane, 0] += self.move_along(&start[0, 0], &moves[0, 0], length, top,
+                                                  min(top + 512, end), &parts[lane, 1])
+                top = top + 512
+        for lane in range(1, lanes):
+            parts[0, 0] += parts[lane, 0]
+            parts[0, 1] += parts[lane, 1]
+        return parts[0, 0], parts[0, 1]
+
+    cdef double move_along(self, const double* start, const double* moves, double length,
+                           int64_t begin, int64_t end, double* slope) noexcept nogil:
+        cdef double value, total = 0.0
+        cdef int64_t task, k
+        for task in range(self.n_tasks):
+            for k in range(task * self.n_rows + begin, task * self.n_rows + end):
+                self.margins[k] = start[k] + length * moves[k]
+        value = self.evaluate(begin, end)
+        for task in range(self.n_tasks):
+            for k in range(task * self.n_rows + begin, task * self.n_rows + end):
+                total += self.slopes[k] * moves[k]
+        slope[0] += total
+        return value
 
     cdef void settle(self, const Matrix* A, Segment part) noexcept nogil:
         """Recompute the slopes on the rows whose margins moved."""
@@ -98,8 +151,47 @@ cdef class PythonLoss(MarginLoss):
             except BaseException as error:
                 self.error = error
 
+    cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil:
+        with gil:
+            try:
+                np.asarray(self.arrays[0])[:, begin:end] = self.slopes_of(slice(begin, end))
+                return self.value_of(slice(begin, end))
+            except BaseException as error:
+                self.error = error
+        return 0.0
+
+
+cdef class SquaredLoss(MarginLoss):
+    cdef double row_value(self, int64_t row) noexcept nogil:
+        return 0.5 * self.weights[row] * (self.margins[row] - self.targets[row]) ** 2
+
+    cdef void differentiate(self, int64_t row) noexcept nogil:
+        self.slopes[row] = self.weights[row] * (self.margins[row] - self.targets[row])
+
 
 cdef class LogisticLoss(MarginLoss):
+    cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil:
+        cdef double odds[RUN]
+        cdef double logs[RUN]
+        cdef double margin, wrong, total = 0.0
+        cdef const double* z = self.margins + begin
+        cdef const double* y = self.targets + begin
+        cdef const double* weights = self.weights + begin
+        cdef double* slopes = self.slopes + begin
+        cdef int64_t k, count = min(end - begin, RUN)
+        for k in range(count):
+            odds[k] = -min(fabs(z[k]), 700.0)
+        pcdm_exp(odds, count, AVX2)
+        pcdm_log1p(odds, logs, count, AVX2)
+        for k in range(count):
+            margin = y[k] * z[k]
+            wrong = 0.5 - copysign(0.5, margin)  # a branch would mispredict
+            logs[k] = weights[k] * (logs[k] - wrong * margin)
+            slopes[k] = -weights[k] * y[k] * (wrong + (1.0 - wrong) * odds[k]) / (1.0 + odds[k])
+        for k in range(count):
+            total += logs[k]
+        return total + (self.evaluate(begin + RUN, end) if begin + RUN < end else 0.0)
+
     cdef double row_value(self, int64_t row) noexcept nogil:
         cdef double margin = self.targets[row] * self.margins[row]
         return self.weights[row] * (max(-margin, 0.0) + log1p(exp(-fabs(margin))))
@@ -110,6 +202,16 @@ cdef class LogisticLoss(MarginLoss):
 
 
 cdef class SquaredHingeLoss(MarginLoss):
+    cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil:
+        cdef double shortfall, total = 0.0
+        cdef int64_t row
+        for row in range(begin, end):
+            shortfall = 1.0 - self.targets[row] * self.margins[row]
+            shortfall = 0.5 * (shortfall + fabs(shortfall))  # a branch would mispredict
+            self.slopes[row] = -self.weights[row] * self.targets[row] * shortfall
+            total += self.weights[row] * shortfall * shortfall
+        return 0.5 * total
+
     cdef double row_value(self, int64_t row) noexcept nogil:
         cdef double shortfall = max(0.0, 1.0 - self.targets[row] * self.margins[row])
         return 0.5 * self.weights[row] * shortfall * shortfall
@@ -121,6 +223,43 @@ cdef class SquaredHingeLoss(MarginLoss):
 
 cdef class SoftmaxLoss(MarginLoss):
     """One task a class; the targets are class numbers."""
+
+    cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil:
+        cdef double largest[RUN]
+        cdef double own[RUN]
+        cdef double others[RUN]
+        cdef double total = 0.0
+        cdef double* line
+        cdef int64_t k, task, at, count = min(end - begin, RUN)
+        for k in range(count):
+            largest[k], others[k] = self.margins[begin + k], 0.0
+        for task in range(1, self.n_tasks):
+            for k in range(count):
+                largest[k] = max(largest[k], self.margins[task * self.n_rows + begin + k])
+        for task in range(self.n_tasks):
+            at = task * self.n_rows + begin
+            for k in range(count):
+                self.margins[at + k] -= largest[k]  # a huge common part would cost their digits
+                self.slopes[at + k] = max(self.margins[at + k], -200.0)
+            pcdm_exp(self.slopes + at, count, AVX2)
+        for k in range(count):
+            at = <int64_t>self.targets[begin + k] * self.n_rows + begin + k
+            own[k], self.slopes[at] = self.slopes[at], 0.0
+        for task in range(self.n_tasks):
+            line = self.slopes + task * self.n_rows + begin
+            for k in range(count):
+                others[k] += line[k]
+        for k in range(count):
+            at = <int64_t>self.targets[begin + k] * self.n_rows + begin + k
+            self.slopes[at] = -others[k]  # p - 1, without its cancellation
+            total += self.weights[begin + k] * (
+                log1p(others[k] + (own[k] - 1.0)) - self.margins[at])
+            own[k] = self.weights[begin + k] / (own[k] + others[k])
+        for task in range(self.n_tasks):
+            line = self.slopes + task * self.n_rows + begin
+            for k in range(count):
+                line[k] *= own[k]
+        return total + (self.evaluate(begin + RUN, end) if begin + RUN < end else 0.0)
 
     cdef double largest_margin(self, int64_t row) noexcept nogil:
         cdef double largest = self.margins[row]

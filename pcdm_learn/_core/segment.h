@@ -27,7 +27,7 @@ typedef struct Matrix {
     const double *shifts; /* taken off every stored value of a column; may be NULL */
     const int64_t *cuts;  /* band b of column i starts at cuts[i * n_bands + b] */
     int64_t n_rows, n_columns;
-    int n_bands, single, layout;
+    int n_bands, single, layout, ones;
     pcdm_dot dot;
     pcdm_axpy axpy;
     pcdm_moments moments;
@@ -225,7 +225,7 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
 EVERY_STORAGE(INSTANTIATE, portable, )
 
 #if defined(__GNUC__) && defined(__x86_64__)
-EVERY_STORAGE(INSTANTIATE, avx2, __attribute__((target("avx2,fma"))))
+EVERY_STORAGE(INSTANTIATE, avx2, PCDM_WIDE)
 #define pcdm_has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
 #define BIND_AVX2 EVERY_STORAGE(BIND, avx2, )
 #else

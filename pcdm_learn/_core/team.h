@@ -27,6 +27,12 @@
 #define pcdm_prefetch(address) ((void)0)
 #endif
 
+#if defined(__GNUC__) && defined(__x86_64__)
+#define PCDM_WIDE __attribute__((target("avx2,fma")))
+#else
+#define PCDM_WIDE
+#endif
+
 /* Threads' counters stand this many int64 apart: two cache lines, which load as a pair. */
 #define PCDM_SPACING 16
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,6 +17,10 @@ from .._typing import Floats, Indices, MatrixLike, indices
 from .checks import not_finite, out_of_range
 
 LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
+
+
+def _all_ones(values: Floats, squares: Floats) -> bool:
+    return bool(squares.sum() == len(values) and (values == 1).all())
 
 
 class Side:
@@ -37,23 +42,34 @@ class Side:
         if faults & Fault.UNSORTED and bands > 1:
             self.columns = partition(columns, edges, chunks, team)
         else:
+            ones = columns.rows is not None and _all_ones(columns.values, self.squares)
             self.columns = Columns(
-                columns.values, columns.rows, columns.starts, columns.n_rows, None, cuts
+                columns.values, columns.rows, columns.starts, columns.n_rows, None, cuts, ones
             )
 
 
 class Data:
-    """X, from `check_matrix`. The side that X is not stored by is made on demand."""
+    """X, from `check_matrix`. Its entries are checked by the first pass that reads them, and
+    the side that it is not stored by is made on demand."""
 
     def __init__(self, X: MatrixLike, n_jobs: int | None) -> None:
         self.shape: tuple[int, int] = X.shape
         self.sparse = sp.issparse(X)
         self.by_features = X.format == "csc" if self.sparse else X.flags.f_contiguous
-        columns = _view(X, self.by_features)
-        self.n_entries = int(columns.starts[-1])
+        self.unchecked = _view(X, self.by_features)
+        self.n_entries = int(self.unchecked.starts[-1])
         useful = self.n_entries // prices.ENTRIES_PER_THREAD
         self.threads = min(useful, count_threads(n_jobs)) if useful > 1 else 1
-        self.stored = Side(columns, self.threads)
+        if self.sparse:
+            _ = self.stored
+
+    def dense(self) -> Any:
+        """A dense X as an array again, unchecked."""
+        return self.unchecked.values.reshape(self.shape, order="F" if self.by_features else "C")
+
+    @cached_property
+    def stored(self) -> Side:
+        return Side(self.unchecked, self.threads)
 
     @cached_property
     def _transposed(self) -> Side:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import _prices as prices
@@ -10,11 +12,22 @@ from .._typing import Floats, Indices
 from .data import Data, Side, reordered, with_ones
 from .design import Design, Memory
 from .sides import centred_on, dual_design, primal_design, side_design, uncentred
+from .table import Table, levels
 
 
 def too_far_off_centre(mean: Floats, spread: float) -> bool:
     """For the samples' mean, and their mean squared distance from it."""
     return bool(mean @ mean > prices.OFF_CENTRE * spread)
+
+
+class Spread(NamedTuple):
+    """The columns' weighted sums of squares, about their means if there is an intercept. If
+    a mean is huge, a dense table takes them off as `shifts`; a sparse one cannot."""
+
+    norms: Floats
+    row_norms: Floats
+    shifts: Floats | None = None
+    huge_means: bool = False
 
 
 class Features:
@@ -33,6 +46,10 @@ class Features:
         self.intercept, self.constant = intercept, constant
         self.total_weight = float(X.shape[0] if weights is None else weights.sum())
         self.remember = Memory()
+
+    def take(self, columns: Indices) -> Features:
+        """A copy of some columns of a dense X."""
+        return Features(Data(self.X.dense()[:, columns], 1), self.weights, self.intercept)
 
     def primal(self) -> Design:
         """Centred, if there is an intercept."""
@@ -69,6 +86,26 @@ class Features:
             return None if too_far_off_centre(mean[0], float(design.norms @ shares)) else design
 
         return self.remember("dual", make)
+
+    def spread(self) -> Spread:
+        def make() -> Spread:
+            shifts = levels(self.X, self.weights) if self.intercept else None
+            table = Table(self.X, False, shifts, self.X.threads)
+            with np.errstate(all="ignore"):
+                (sums, squares), rows = table.moments(self.weights)
+                table.check(squares)
+            if not self.intercept:
+                return Spread(squares, rows)
+            means = sums / self.total_weight
+            norms = np.maximum(squares - sums * means, 1e-14 * squares)
+            if shifts is None:
+                huge = prices.OFF_CENTRE * norms < squares
+                return Spread(norms, rows, None, bool(huge.any()))
+            means += shifts
+            far = means**2 * self.total_weight > prices.OFF_CENTRE * norms
+            return Spread(norms, rows, means if far.any() else None)
+
+        return self.remember("spread", make)
 
     def rows(self) -> Design:
         """The rows of `primal`: if need be a copy with its shifts off, so that no digits cancel."""

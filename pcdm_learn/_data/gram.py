@@ -8,6 +8,7 @@ from scipy.linalg.blas import dgemm
 from .. import _prices as prices
 from .._core import gram
 from .._core.columns import Columns
+from .._core.panels import Panels
 from .._threads import team_for
 from .._typing import Floats, Indices, indices
 from .design import Design
@@ -121,7 +122,10 @@ def _fresh_gram(design: Design, subset: Indices) -> Floats:
     # Each lane fills a matrix of its own, which pays only if the columns outweigh it.
     lanes = max(1, min(design.shares(size), design.columns.count_entries(subset) // size**2))
     if design.dense:
-        G = gram.gram_of_dense(design.columns, subset, design.weights, lanes, team_for(lanes))
+        panels = Panels(design.columns, True, design.columns.shifts, False, subset)
+        roots = None if design.weights is None else np.sqrt(design.weights)[None]
+        panels.gram(None, roots, parts := np.zeros((lanes, size, size)), None, team_for(lanes))
+        G = gram.symmetric_sum(parts)
     else:
         rows = design.rows
         if rows is None or size < design.n_columns:

@@ -21,7 +21,7 @@ LEAST_PIVOT = 1e-8  # at unit diagonal; a smaller one has lost half of its digit
 
 
 class Inverse(NamedTuple):
-    """`solve` gives one solution of a consistent system. `condition` is at unit diagonal, and
+    """`solve` gives one solution of a consistent system, or one for each row. `condition` is at unit diagonal, and
     `null` is an orthonormal basis of the directions that the data's rounding error hides."""
 
     solve: Callable[[Floats], Floats]
@@ -29,7 +29,7 @@ class Inverse(NamedTuple):
     null: Floats | None = None
 
     def off_null(self, vector: Floats) -> Floats:
-        return vector if self.null is None else vector - self.null @ (vector @ self.null)
+        return vector if self.null is None else vector - (vector @ self.null) @ self.null.T
 
 
 def invert(hessian: Hessian, l2: Floats | None = None) -> Inverse:
@@ -80,7 +80,7 @@ def _invert_dense(hessian: Hessian, l2: Floats) -> Inverse:
         factor, failed = dpotrf(scaled.T, lower=True, clean=False)
         # The Hessian's norm is between 1 and its size, which is as exact as this need be.
         if not failed and (ratio := dpocon(factor, 1.0, "L")[0]) > 0.1 * LEAST_PIVOT:
-            return Inverse(lambda g: scale * dpotrs(factor, scale * g, lower=True)[0], 1 / ratio)
+            return Inverse(lambda g: scale * dpotrs(factor, (scale * g).T, 1)[0].T, 1 / ratio)
     np.fill_diagonal(scaled, scale > 0)
     return _Pivoted(hessian, l2, scaled, scale).inverse()
 
@@ -144,4 +144,4 @@ class _Pivoted:
             # A trace of a short column is rounding error, but would count for much in the norm.
             shares = np.abs(doubtful) * self.hessian.noise[:, None]
             null = np.linalg.qr(doubtful * (shares > 1e-13 * shares.max(axis=0)))[0]
-        return Inverse(lambda gradient: self.solve(gradient[:, None])[:, 0], np.inf, null)
+        return Inverse(lambda g: self.solve(np.atleast_2d(g).T).T.reshape(g.shape), np.inf, null)

@@ -19,11 +19,12 @@ from .._loop.fit import Fit
 from .._loop.results import history_of, reported_v, route_of, warn_about
 from .._loop.run import Run
 from .._loop.stopping import Outcome
-from .._models.model import Model
+from .._models.model import Model, Models
 from .._paper.algorithm import Method
 from .._paper.options import Options
 from .._paper.steps import Resources
 from .._planner.build import start
+from .._planner.families import solve_all
 from .._solution import Solution
 from .._threads import serial_blas
 from .._typing import Floats, MatrixLike
@@ -35,8 +36,6 @@ from .sparsity import as_dense
 
 PICKLE_FORMAT = 2
 OF_THE_RUNS = ("converged_", "certified_", "route_", "n_iter_", "tau_", "eso_", "v_", "history_")
-
-Models = tuple[Callable[[int], Model], int]  # the model of each problem, and their number
 
 
 class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
@@ -161,7 +160,9 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _run(self, fit: Fit, data: Any, targets: Any, weights: Any, given: Any) -> list[Run]:
         """Solve the problems, and set the fitted attributes. `given` is `fit`'s own input."""
-        model_of, count = self._models(data, targets, weights)
+        models = self._models(data, targets, weights)
+        if not isinstance(data, Data):
+            models = models._replace(family=None)
         latest: dict[int, tuple[Solution, float, float]] = {}
 
         def attributes_at(state: FitState) -> dict[str, Any]:
@@ -169,7 +170,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
             now = state._solution
             latest[state.problem] = now, state.objective, state.dual_gap
             blank = Solution(*(None if part is None else 0 * part for part in now))  # type: ignore[arg-type]
-            solutions = [latest[k][0] if k in latest else blank for k in range(count)]
+            solutions = [latest[k][0] if k in latest else blank for k in range(models.size)]
             return self._attributes(solutions, targets) | {
                 "objective_": sum(objective for _, objective, _ in latest.values()),
                 "dual_gap_": sum(gap for _, _, gap in latest.values()),
@@ -180,8 +181,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         X, y, sample_weight = given
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
-            size = count, data.threads, data.n_entries
-            runs = fit.run_all(lambda k, resources: self._start(model_of(k), resources), *size)
+            runs = solve_all(fit, models, self._start, data.threads, data.n_entries)
             self.__dict__.update(self._attributes([run.solution for run in runs], targets))
             self.objective_ = float(sum(run.objective for run in runs))
             self.dual_gap_ = float(sum(run.gap for run in runs))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from .._data.blocks import Blocks
 from .._data.checks import check_floats, check_strengths
 from .._data.features import Features
+from .._data.normal_equations import Rows
 from .._models.losses.squared import SquaredLoss
-from .._models.model import Model
+from .._models.model import Family, Model
 from .._models.penalties.elastic_net import elastic_net
 from .._models.regression import Regression
 from .._models.unpenalised import Unpenalised
@@ -36,7 +38,7 @@ class ElasticNet:
     ) -> None:
         self.features, self.loss = features, SquaredLoss(targets, features.weights)
         self.l1_ratio, self.positive, self.blocks = l1_ratio, positive, Blocks(features.X.shape[1])
-        self.start = None if start is None else Solution(start, 0.0)
+        self.start = start
         self.weights: Floats | None = None
         if penalty_weights is not None:
             self.weights = check_strengths(penalty_weights, self.blocks.count, "penalty_weights")
@@ -44,7 +46,41 @@ class ElasticNet:
     def at(self, alpha: float) -> Model:
         total, shape = self.features.total_weight, (self.positive, self.loss.n_tasks)
         penalty = elastic_net(self.blocks, alpha * total, self.l1_ratio, self.weights, *shape)
-        return Model(self.features, self.loss, penalty, 1 / total, self.start)
+        start = None if self.start is None else Solution(self.start, 0.0)
+        return Model(self.features, self.loss, penalty, 1 / total, start)
+
+    def for_target(self, index: int) -> ElasticNet:
+        one = copy(self)
+        one.loss = SquaredLoss(self.loss.targets[index, None], self.features.weights)
+        one.start = None if self.start is None else self.start[index]
+        return one
+
+    def family(self, alphas: Floats) -> Family | None:
+        """Each target apart at its α, or the one target at every α."""
+        if not alphas.all():
+            return None
+        total = self.features.total_weight
+        penalty = elastic_net(self.blocks, 1.0, self.l1_ratio, self.weights, self.positive)
+        if len(penalty.flat) and not penalty.has_kinks:
+            return None
+        targets = self.loss.targets
+        return Family(self.features, targets, penalty, alphas * total, 1 / total, self.start)
+
+    def pulls(self) -> Floats:
+        """The gradient at w = 0, were the unpenalised features fitted."""
+        features = self.features
+        if (
+            not features.X.by_features
+            and not features.X.sparse
+            and (self.weights is None or self.weights.all())
+        ):
+            return Rows(features, self.loss.targets, features.X.threads).gradients_at_zero()
+        problem = Regression(self.at(1.0)._replace(start=None), features.primal())
+        problem.measure()
+        if not len((penalty := problem.iterate.penalty).flat):
+            return problem.gradient
+        free = penalty.off_bounds(penalty.flat, problem.iterate.x)
+        return Unpenalised(penalty).project(problem, free)[1].gradient
 
     def grid(self, alphas: Any, eps: float) -> Floats:
         """The given α, falling, or so many from the least that zeroes the model to `eps` of it."""
@@ -59,12 +95,7 @@ class ElasticNet:
             raise ValueError(
                 "No alpha zeroes a model with l1_ratio=0, so give the alphas as a list."
             )
-        problem = Regression(self.at(1.0)._replace(start=None), self.features.primal())
-        problem.measure()
-        gradient, penalty = problem.gradient, problem.iterate.penalty
-        if len(penalty.flat):  # as if the unpenalised features were fitted
-            free = penalty.off_bounds(penalty.flat, problem.iterate.x)
-            gradient = Unpenalised(penalty).project(problem, free)[1].gradient
+        gradient = self.pulls()
         pulls = np.linalg.norm(np.minimum(gradient, 0) if self.positive else gradient, axis=1)
         weights = np.ones(len(pulls)) if self.weights is None else self.weights
         largest = np.max(pulls[weights > 0] / weights[weights > 0], initial=0.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -21,14 +21,15 @@ from .._loop.fit import Fit
 from .._loop.results import warn_about
 from .._loop.run import Run
 from .._progress import counting_folds
-from .._typing import Floats, Indices, MatrixLike
+from .._typing import Floats, Indices, MatrixLike, indices
 from .._validation import ParameterError, check_flag, check_number
 from .base import PCDMEstimator
 from .sklearn_callbacks import with_callbacks
 
 # Takes a quiet fit, the indices of the split and of l1_ratio, and the threads it may use.
-# Yields for each penalty, from the strongest, its run and its validation loss.
-Fold = Callable[[Fit, int, int, int], Iterator[tuple[Run, float]]]
+# Yields the validation losses of the next penalties, from the strongest, and any runs that
+# did not converge.
+Fold = Callable[[Fit, int, int, int], Iterator[tuple[Floats, Sequence[Run]]]]
 
 
 class Folds(NamedTuple):
@@ -105,7 +106,7 @@ class CrossValidated(PCDMEstimator):
             split_by = targets.codes if is_classifier(self) else targets
             splitter = check_cv(self.cv, split_by, classifier=is_classifier(self))
             for_splitter, for_scorer = self._route(weights, groups, params)
-            rows, parts = np.arange(data.shape[0]), splitter.split(matrix, split_by, **for_splitter)
+            rows, parts = indices(data.shape[0]), splitter.split(matrix, split_by, **for_splitter)
             splits = [(rows[train], rows[test]) for train, test in parts]
             if not splits or not all(len(train) and len(test) for train, test in splits):
                 raise ValueError("cv must give at least one split, and no empty part.")
@@ -154,18 +155,19 @@ class CrossValidated(PCDMEstimator):
         jobs = [(ratio, index) for ratio in range(shape[0]) for index in range(len(splits))]
         side_by_side = len(jobs) > 1 and data.n_entries >= prices.SIDE_BY_SIDE_FOLDS
         workers = min(data.threads, len(jobs)) if side_by_side else 1
-        losses, runs = np.empty((*shape, len(splits))), []
+        losses = np.empty((*shape, len(splits)))
+        runs: list[Run] = []
 
         def work(ratio: int, index: int) -> None:
-            steps = fold(fit.quiet(), index, ratio, data.threads // workers)
-            for step, (run, loss) in enumerate(steps):
-                losses[ratio, step, index] = loss
-                runs.append(run.summary())
-                count_one()
+            done = 0
+            for found, short in fold(fit.quiet(), index, ratio, data.threads // workers):
+                losses[ratio, done : (done := done + len(found)), index] = found
+                runs.extend(short)
+                count(len(found))
 
-        with counting_folds(losses.size, fit.options.verbose) as count_one:
+        with counting_folds(losses.size, fit.options.verbose) as count:
             fit.map(work, jobs, workers)
-        warn_about(runs, fit.options, f"{type(self).__name__}'s folds")
+        warn_about(runs, fit.options, f"{type(self).__name__}'s folds", losses.size)
         return losses
 
     def _choose(self, losses: Floats) -> tuple[int, int]:

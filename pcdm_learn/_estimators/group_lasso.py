@@ -14,12 +14,11 @@ from .._data.features import Features
 from .._data.groups import parse_groups
 from .._docstrings import documented
 from .._models.losses.squared import SquaredLoss
-from .._models.model import Model
+from .._models.model import Model, Models
 from .._models.penalties.group import GroupPenalty
 from .._solution import Solution
 from .._typing import Floats
 from .._validation import check_flag, check_number
-from .base import Models
 from .elastic_net import ElasticNet
 from .regressor import SparseRegressor, target_rows
 
@@ -121,7 +120,7 @@ class PCDMGroupLasso(SparseRegressor):
             loss = SquaredLoss(targets[k, None], weights)
             return Model(features, loss, penalty, 1 / total, starts[k], "features")
 
-        return model, len(targets)
+        return Models(model, len(targets))
 
 
 @documented
@@ -194,7 +193,7 @@ class PCDMMultiTaskLasso(SparseRegressor):
         rows, alpha = self._warm_rows("coef_", (y.shape[1], X.shape[1])), float(self.alpha)
         features = Features(X, weights, self.fit_intercept)
         net = ElasticNet(features, y.T, 1.0, start=None if rows[0] is None else np.array(rows))
-        return lambda _: net.at(alpha), 1
+        return Models(lambda _: net.at(alpha), 1)
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         ((coef, intercept, _),) = solutions

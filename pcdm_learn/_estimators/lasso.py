@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
+
 from .._data.data import Data
 from .._data.features import Features
 from .._docstrings import documented
+from .._models.model import Models
 from .._solution import Solution
 from .._typing import Floats, MatrixLike
 from .._validation import check_flag, check_number
-from .base import Models
 from .elastic_net import ElasticNet
 from .regressor import SparseRegressor, target_rows
 from .sparsity import PenaltyName
@@ -33,16 +35,17 @@ class ElasticNetModel(SparseRegressor):
         """α and `l1_ratio`."""
         return float(self.alpha), float(self.l1_ratio)
 
-    def _net(
-        self, features: Features, y: Floats, l1_ratio: float, start: Floats | None = None
-    ) -> ElasticNet:
-        return ElasticNet(features, y[None], l1_ratio, self.positive, self.penalty_weights, start)
+    def _net(self, features: Features, y: Floats, l1_ratio: float) -> ElasticNet:
+        return ElasticNet(features, y[None], l1_ratio, self.positive, self.penalty_weights)
 
     def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
         (alpha, l1_ratio), rows = self._penalty(), target_rows(y)
         features = Features(X, weights, self.fit_intercept)
         starts = self._warm_rows("coef_", (len(rows), X.shape[1]))
-        return lambda k: self._net(features, rows[k], l1_ratio, starts[k]).at(alpha), len(rows)
+        net = ElasticNet(features, rows, l1_ratio, self.positive, self.penalty_weights)
+        net.start = None if starts[0] is None else np.array(starts)
+        family = net.family(np.full(len(rows), alpha))
+        return Models(lambda k: net.for_target(k).at(alpha), len(rows), family)
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         return super()._attributes(solutions, y) | {"_l1_ratio_": self._penalty()[1]}

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.utils import column_or_1d
 
+from .. import _prices as prices
 from .._data.data import Data
 from .._data.features import Features
 from .._data.sides import primal_design
 from .._docstrings import documented
 from .._loop.fit import Fit
 from .._loop.run import Run
-from .._planner.paths import follow_path
+from .._planner.folds import SharedFolds
+from .._solution import Batch
 from .._typing import Floats, MatrixLike
 from .._validation import check_flag
+from .elastic_net import ElasticNet
 from .folds import CrossValidated, Folds, check_ratios, take_rows, take_weights
 from .lasso import ElasticNetModel
 
@@ -43,14 +48,26 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         X, data, y, weights, splits, _ = folds
         ratios = check_ratios("l1_ratio", self.l1_ratio)
         whole = Features(data, weights, self.fit_intercept)
-        grids = np.array([self._net(whole, y, r).grid(self.alphas, self.eps) for r in ratios])
+        nets = [self._net(whole, y, ratio) for ratio in ratios]
+        grids = np.array([net.grid(self.alphas, self.eps) for net in nets])
+        families = [net.family(grid) for net, grid in zip(nets, grids, strict=True)]
+        shared = SharedFolds(families, splits, fit.options)
 
-        def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
-            train, test = splits[split]
-            seen = Data(take_rows(X, train), threads), take_weights(weights, train)
-            net = self._net(Features(*seen, self.fit_intercept), y[train], ratios[ratio])
-            error_of = _squared_error(take_rows(X, test), y[test], take_weights(weights, test))
-            return ((run, error_of(run)) for run in follow_path(fit, net.at, grids[ratio], threads))
+        def fold(
+            fit: Fit, split: int, ratio: int, threads: int
+        ) -> Iterator[tuple[Floats, Sequence[Run]]]:
+            (train, test), grid = splits[split], grids[ratio]
+            seen, unseen = take_weights(weights, train), take_weights(weights, test)
+
+            @cache
+            def net() -> ElasticNet:
+                part = Features(Data(take_rows(X, train), threads), seen, self.fit_intercept)
+                return self._net(part, y[train], ratios[ratio])
+
+            by_data = cache(lambda: _squared_errors(take_rows(X, test), y[test], unseen))
+            legs = shared.follow(fit, split, ratio, lambda alpha: net().at(alpha), grid, threads)
+            for (batch, short), errors in legs:
+                yield by_data()(batch) if errors is None else errors, short
 
         errors = self._losses(fit, folds, fold, grids.shape)
         ratio, step = self._choose(errors)
@@ -59,16 +76,19 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         self.alphas_ = grids[0] if len(ratios) == 1 or np.ndim(self.alphas) else grids
 
 
-def _squared_error(X: MatrixLike, y: Floats, weights: Floats | None) -> Callable[[Run], float]:
+def _squared_errors(X: MatrixLike, y: Floats, weights: Floats | None) -> Callable[[Batch], Floats]:
+    if not sp.issparse(X) and X.size <= prices.CHECK_OVERHEAD:
+        return lambda batch: np.average(
+            (batch.coefs @ X.T + batch.intercepts[:, None] - y) ** 2, 1, weights
+        )
     design = primal_design(Data(X, 1))
 
-    def error_of(run: Run) -> float:
-        coef, intercept, _ = run.solution
+    def error_of(coef: Floats, intercept: float) -> float:
         support, residual = np.flatnonzero(coef != 0), (intercept - y)[None]
         design.accumulate(support, coef[support, None], residual, weighted=False)
         return float(np.average(residual[0] ** 2, weights=weights))
 
-    return error_of
+    return lambda batch: np.array([*map(error_of, batch.coefs, batch.intercepts)])
 
 
 @documented

@@ -12,11 +12,10 @@ from .._data.data import Data
 from .._data.features import Features
 from .._docstrings import documented
 from .._models.losses.squared import SquaredLoss
-from .._models.model import Model
+from .._models.model import Family, Model, Models
 from .._models.penalties.base import BlockPenalty
 from .._typing import Floats
 from .._validation import check_flag, check_number
-from .base import Models
 from .regressor import PCDMRegressor, target_rows
 
 
@@ -91,12 +90,20 @@ class PCDMLeastSquares(PCDMRegressor):
     def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
         targets, features = target_rows(y), Features(X, weights, self.fit_intercept)
         shared = np.shape(self.alpha) == (1,)
-        alphas = check_weights(self.alpha, 1 if shared else len(targets), "alpha").tolist()
+        alphas = check_weights(self.alpha, 1 if shared else len(targets), "alpha")
+        alphas = alphas.repeat(len(targets)) if shared else alphas
         blocks, lower = Blocks(X.shape[1]), 0.0 if self.positive else -np.inf
         starts = self._warm_starts(len(targets), X.shape[1])
 
         def model(k: int) -> Model:
-            penalty = BlockPenalty(blocks, l2=alphas[0 if shared else k], lower=lower)
+            penalty = BlockPenalty(blocks, l2=float(alphas[k]), lower=lower)
             return Model(features, SquaredLoss(targets[k, None], weights), penalty, 1.0, starts[k])
 
-        return model, len(targets)
+        # With bounds and no penalty, the columns are flat, which a multiple of 0 would hide.
+        unit = BlockPenalty(blocks, l2=float(alphas.any()), lower=lower)
+        rows = None if starts[0] is None else np.array([start.coef for start in starts if start])
+        strengths = alphas if alphas.any() else alphas + self.positive
+        family = Family(features, targets, unit, strengths, 1.0, rows)
+        return Models(
+            model, len(targets), None if self.positive and not strengths.all() else family
+        )

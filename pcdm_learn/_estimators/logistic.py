@@ -16,12 +16,11 @@ from .._data.features import Features
 from .._docstrings import documented
 from .._models.losses.logistic import LogisticLoss
 from .._models.losses.softmax import SoftmaxLoss
-from .._models.model import Model
+from .._models.model import Model, Models
 from .._models.penalties.base import BlockPenalty
 from .._solution import Solution
 from .._typing import Floats, MatrixLike
 from .._validation import check_number, is_number
-from .base import Models
 from .classifier import NEVER, Labels, PCDMClassifier
 from .elastic_net import ElasticNet
 from .sparsity import PenaltyName
@@ -161,7 +160,7 @@ class PCDMLogisticRegression(LogisticModel):
     def _models(self, X: Data, y: Labels, weights: Floats | None) -> Models:
         model_at = logistic_models(X, y, weights, self.fit_intercept)
         self._l1_ratio_, start = float(self.l1_ratio), self._warm_start(y, X.shape[1])
-        return lambda _: model_at(float(self.C), self._l1_ratio_, start), 1
+        return Models(lambda _: model_at(float(self.C), self._l1_ratio_, start), 1)
 
     def _warm_start(self, y: Labels, n_features: int) -> Solution | None:
         kept = y.present[1:] if len(y.classes) == 2 else y.present

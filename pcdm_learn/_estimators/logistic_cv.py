@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,28 @@ from .._data.data import Data
 from .._docstrings import documented
 from .._loop.fit import Fit
 from .._loop.run import Run
-from .._planner.build import start
+from .._models.model import Model, Models
+from .._planner.paths import follow_path
+from .._solution import Solution
 from .._typing import Floats
 from .._validation import ParameterError, is_integer
-from .base import Models
 from .classifier import Labels, weigh_labels
-from .fold_scorer import fold_scorer
+from .fold_scorer import PLAIN, fold_scorer, plain_scores
 from .folds import CrossValidated, Folds, check_ratios, take_rows, take_weights
 from .logistic import LogisticModel, PCDMLogisticRegression, check_c, logistic_models
+
+
+def _path(
+    fit: Fit, model_at: Callable[..., Model], l1_ratio: float, Cs: Floats, threads: int
+) -> tuple[Floats, Floats, list[Run]]:
+    """The coefficients and intercepts at rising C, and the runs that did not converge."""
+
+    def at(strength: float) -> Model:
+        return model_at(1 / strength if strength else np.inf, l1_ratio, None)
+
+    legs = list(follow_path(fit, at, None, 1 / Cs, threads))
+    coefs, intercepts = (np.concatenate([leg.batch[k] for leg in legs]) for k in (0, 1))
+    return coefs, intercepts, [run for leg in legs for run in leg.short]
 
 
 @documented
@@ -122,12 +137,16 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         classes, order = y.classes, np.argsort(self.Cs_, kind="stable")
         if isinstance(self.scoring, str) and 1 not in classes.tolist():
             classes = np.arange(len(classes))  # "f1" and its kin take 1 for the positive label
-        scorer = fold_scorer(self.scoring, classes)
+        scorer = cache(lambda: fold_scorer(self.scoring, classes))
+        if self.scoring not in PLAIN:
+            scorer()  # an unknown name is refused before any fit
         shape = len(self.l1_ratios_), len(order)
         rows = 1 if len(classes) == 2 else len(classes)
         paths = np.zeros((len(splits), *shape, rows, data.shape[1] + self.fit_intercept))
 
-        def fold(fit: Fit, split: int, ratio: int, threads: int) -> Iterator[tuple[Run, float]]:
+        def fold(
+            fit: Fit, split: int, ratio: int, threads: int
+        ) -> Iterator[tuple[Floats, Sequence[Run]]]:
             train, test = splits[split]
             seen = take_weights(weights, train)
             labels = weigh_labels(y.classes, y.codes[train], seen, self.class_weight)
@@ -139,17 +158,30 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
                 name: np.asarray(value)[test] if np.shape(value)[:1] == y.codes.shape else value
                 for name, value in for_scorer.items()
             }
-            unseen, last = (take_rows(X, test), classes[y.codes[test]]), None
-            for step in order:
-                C, l1_ratio = self.Cs_[step], self.l1_ratios_[ratio]
-                run = fit.run_one(0, start(model_at(C, l1_ratio, last), fit.resources(threads)))
-                last, fitted = run.solution, PCDMLogisticRegression(C, l1_ratio)
-                fitted.__dict__.update(
-                    self._attributes([last], labels), n_features_in_=data.shape[1]
+            unseen, l1_ratio = take_rows(X, test), self.l1_ratios_[ratio]
+            coefs, intercepts, short = _path(fit, model_at, l1_ratio, self.Cs_[order], threads)
+            if not labels.present.all():
+                pairs = zip(coefs, intercepts, strict=True)
+                found = [self._attributes([Solution(*pair)], labels) for pair in pairs]
+                coefs, intercepts = (
+                    np.array([f[k] for f in found]) for k in ("coef_", "intercept_")
                 )
-                both = np.column_stack([fitted.coef_, fitted.intercept_])
-                paths[split, ratio, step] = both[:, : paths.shape[-1]]
-                yield run, -scorer(fitted, *unseen, **extra)
+            coefs, intercepts = coefs.reshape(len(order), rows, -1), intercepts.reshape(-1, rows)
+            both = np.concatenate([coefs, intercepts[:, :, None]], axis=2)
+            paths[split, ratio, order] = both[:, :, : paths.shape[-1]]
+            scores = None
+            if labels.present.all() and set(extra) <= {"sample_weight"}:
+                scores = plain_scores(
+                    self.scoring, unseen, y.codes[test], coefs, intercepts, **extra
+                )
+            if scores is None:
+                scores = np.empty(len(order))
+                for step, C in enumerate(self.Cs_[order]):
+                    fitted = PCDMLogisticRegression(C, l1_ratio)
+                    fitted.coef_, fitted.intercept_ = coefs[step], intercepts[step]
+                    fitted.classes_, fitted.n_features_in_ = classes, data.shape[1]
+                    scores[step] = scorer()(fitted, unseen, classes[y.codes[test]], **extra)
+            yield -scores, short
 
         losses = self._losses(fit, folds, fold, shape)
         ratio, step = self._choose(losses)
@@ -160,4 +192,4 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
     def _models(self, X: Data, y: Labels, weights: Floats | None) -> Models:
         model_at = logistic_models(X, y, weights, self.fit_intercept)
         self._l1_ratio_ = self.l1_ratio_
-        return lambda _: model_at(self.C_, self.l1_ratio_, None), 1
+        return Models(lambda _: model_at(self.C_, self.l1_ratio_, None), 1)

@@ -143,23 +143,26 @@ def enet_path(
         features = Features(data, weights, check_flag("fit_intercept", fit_intercept))
         net = ElasticNet(features, targets, l1_ratio, positive, penalty_weights, start)
         grid = net.grid(alphas, eps)
-        coefs = np.zeros((len(grid), len(targets), n_features))
-        runs: list[Run] = []
+        family = net.family(grid) if len(targets) == 1 else None
+        coefs, done = np.zeros((len(grid), len(targets), n_features)), 0
+        intercepts, gaps = np.zeros((len(grid), len(targets))), np.zeros(len(grid))
+        epochs = np.zeros(len(grid), int)
+        short: list[Run] = []
         with fit.showing_progress(len(grid)):
-            for run in follow_path(fit, net.at, grid, data.threads):
-                coefs[len(runs)] = run.solution.coef
-                runs.append(run.summary())
+            for batch, runs in follow_path(fit, net.at, family, grid, data.threads):
+                part = slice(done, done := done + len(batch.gaps))
+                coefs[part] = batch.coefs.reshape(coefs[part].shape)
+                intercepts[part] = batch.intercepts.reshape(intercepts[part].shape)
+                gaps[part], epochs[part] = batch.gaps, batch.epochs
+                short.extend(runs)
                 if fit.stopped:
                     break
-    warn_about(runs, fit.options, "The path")
-    coefs = coefs[: len(runs)].transpose(1, 2, 0)
-    intercepts = np.array([run.solution.intercept for run in runs]).reshape(len(runs), -1).T
+    warn_about(short, fit.options, "The path", done)
+    coefs, intercepts = coefs[:done].transpose(1, 2, 0), intercepts[:done].T
     if y.ndim == 1:
         coefs, intercepts = coefs[0], intercepts[0]
-    result = grid[: len(runs)], coefs, np.array([run.gap for run in runs])
-    return (
-        result + ([run.epochs for run in runs],) * return_n_iter + (intercepts,) * return_intercept
-    )
+    result = grid[:done], coefs, gaps[:done]
+    return result + (epochs[:done].tolist(),) * return_n_iter + (intercepts,) * return_intercept
 
 
 def lasso_path(X: MatrixLike, y: Any, **arguments: Any) -> tuple[Any, ...]:

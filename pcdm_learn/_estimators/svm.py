@@ -14,12 +14,11 @@ from .._data.features import Features
 from .._docstrings import documented
 from .._models.losses.hinge import HingeLoss
 from .._models.losses.squared_hinge import SquaredHingeLoss
-from .._models.model import Model
+from .._models.model import Model, Models
 from .._models.penalties.base import BlockPenalty
 from .._solution import Solution
 from .._typing import Floats
 from .._validation import check_choice, check_number
-from .base import Models
 from .classifier import Labels, PCDMClassifier
 
 
@@ -112,6 +111,7 @@ class PCDMDualSVM(PCDMClassifier):
         count = 1 if len(y.classes) == 2 else len(y.classes)
         penalty = BlockPenalty(Blocks(X.shape[1]), l2=1.0)
         duals = self._warm_rows("dual_coef_", (count, X.shape[0]))
+        coefs = self._warm_rows("coef_", (count, X.shape[1]))
 
         def model(k: int) -> Model:
             signs = y.signs(1 if count == 1 else k)
@@ -124,10 +124,12 @@ class PCDMDualSVM(PCDMClassifier):
                 if self._is_squared()
                 else HingeLoss(signs, costs)
             )
-            start = None if duals[k] is None else Solution(np.empty(0), 0.0, duals[k])
+            start = None
+            if duals[k] is not None and coefs[k] is not None:
+                start = Solution(coefs[k], np.ravel(self.intercept_)[k], duals[k])
             return Model(features, loss, penalty, 1.0, start, "samples")
 
-        return model, count
+        return Models(model, count)
 
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
         duals = np.array([solution.dual for solution in solutions])

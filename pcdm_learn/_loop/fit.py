@@ -17,6 +17,7 @@ from .._paper.multiple_runs import best_runs, seed_of_run
 from .._paper.options import Options
 from .._paper.steps import Resources
 from .._progress import GapBar
+from .._solution import Solution
 from .._validation import ParameterError
 from ..callbacks import FitState
 from .run import Run, run
@@ -38,6 +39,10 @@ class Fit:
         self.cancelled = Event()
         self.progress: GapBar | None = None
 
+    @property
+    def watched(self) -> bool:
+        return bool(self.callbacks) or self.progress is not None
+
     def quiet(self) -> Fit:
         """A part of this fit that reports to no one, and is cancelled with it."""
         part = Fit(self.options)
@@ -55,14 +60,21 @@ class Fit:
                 self.progress.close()
 
     def report(
-        self, index: int, epoch: float, iteration: int, objective: float, gap: float, by: Method
+        self,
+        index: int,
+        epoch: float,
+        iteration: int,
+        objective: float,
+        gap: float,
+        route: str,
+        solution: Callable[[], Solution],
     ) -> tuple[float, bool]:
         now = time.perf_counter()
         elapsed = now - self.started
         if self.progress is not None:
-            self.progress.show(index, epoch, objective, gap, by.route)
+            self.progress.show(index, epoch, objective, gap, route)
         if self.callbacks and not self.stopped:
-            state = FitState(epoch, iteration, elapsed, objective, gap, index, by.problem.solution)
+            state = FitState(epoch, iteration, elapsed, objective, gap, index, solution)
             try:
                 self.stopped = any([callback(state) for callback in self.callbacks])  # noqa: C419
             finally:
@@ -77,10 +89,12 @@ class Fit:
         seed = seed_of_run(self.options.seed, repeat)
         return Resources(self.options, seed, threads, self.cancelled)
 
-    def run_all(self, start: Start, count: int, threads: int, entries: int) -> list[Run]:
-        """Solve `count` problems `n_init` times each, and keep the best run of each."""
+    def run_all(
+        self, start: Start, problems: Sequence[int], threads: int, entries: int
+    ) -> list[Run]:
+        """Solve some problems `n_init` times each, and keep the best run of each."""
         repeats = self.options.n_init
-        jobs = [(index, repeat) for index in range(count) for repeat in range(repeats)]
+        jobs = [(index, repeat) for index in problems for repeat in range(repeats)]
         large = entries * len(jobs) >= prices.SIDE_BY_SIDE_PROBLEMS
         workers = threads if large and threads <= len(jobs) else 1
 
@@ -88,8 +102,7 @@ class Fit:
             return self.run_one(index, start(index, self.resources(threads // workers, repeat)))
 
         # Callbacks run on the calling thread. The runs and their results stay the same.
-        with self.showing_progress(count):
-            runs = self.map(solve, jobs, 1 if self.callbacks else workers)
+        runs = self.map(solve, jobs, 1 if self.callbacks else workers)
         best = [runs[place] for place in best_runs([each.objective for each in runs], repeats)]
         for index, each in enumerate(best):  # it was known only when all had ended
             rivals = runs[index * repeats : (index + 1) * repeats]

@@ -32,14 +32,15 @@ def history_of(runs: Sequence[Run]) -> dict[str, Any]:
     return history
 
 
-def warn_about(runs: Sequence[Run], options: Options, name: str) -> None:
-    """One warning for each way in which runs fell short."""
+def warn_about(runs: Sequence[Run], options: Options, name: str, count: int = 0) -> None:
+    """One warning for each way in which runs fell short, of `count` if there were more."""
+    count = count or len(runs)
     for outcome in (Outcome.DIVERGED, Outcome.SEPARATED, Outcome.EXHAUSTED, Outcome.ROUNDING):
         failed = [run for run in runs if run.outcome is outcome]
         if not failed:
             continue
         worst = max(failed, key=lambda run: run.gap - options.tol * run.objective)
-        who = name if len(runs) == 1 else f"{name} ({len(failed)} of {len(runs)} problems)"
+        who = name if count == 1 else f"{name} ({len(failed)} of {count} problems)"
         gap = (
             f"The duality gap is {worst.gap:.3e}; the target, tol * objective, "
             f"is {options.tol * worst.objective:.3e}."

@@ -50,8 +50,8 @@ class Run:
         return replace(self, solution=solution, v=np.empty(0), history=[])
 
 
-# Takes epoch, iteration, objective, gap and the method; returns the time and whether to stop.
-Report = Callable[[float, int, float, float, Method], tuple[float, bool]]
+# Takes epoch, iteration, objective, gap, route and solution; returns the time and whether to stop.
+Report = Callable[[float, int, float, float, str, Callable[[], Solution]], tuple[float, bool]]
 
 
 class _Point(NamedTuple):
@@ -72,7 +72,7 @@ def run(method: Method, report: Report) -> Run:
     while True:
         progress, last_check = (steps.updates / n_blocks, steps.iterations), steps.updates >= limit
         values = now.objective * unit, now.gap * unit
-        time, stop = report(*progress, *values, method)
+        time, stop = report(*progress, *values, method.route, problem.solution)
         history.append(Check(*progress, time, *values))
         outcome: Outcome | None = Outcome.DIVERGED
         if not divergence.seen_in(now, last_check):

@@ -12,10 +12,10 @@ from .iterate import QuadraticIterate
 from .losses.squared import SquaredLoss
 from .model import Model
 from .obstacles import large_feature
-from .problem import Certificate, Problem
+from .problem import BlockProblem, Certificate
 
 
-class DualProblem(Problem):
+class DualProblem(BlockProblem):
     """The steps minimise ``F(a) = ½‖Xᵀa‖² + Σ lossᵢ*(-αaᵢ) / α``, and w = Xᵀa.
 
     The conjugates are the penalty, and the gradient holds the predictions Xw. The gap

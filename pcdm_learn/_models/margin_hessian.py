@@ -74,6 +74,19 @@ class MarginHessian(Hessian):
         return self.gram(self.curvatures[0])
 
 
+class SoftmaxBend:
+    """Multiplies by the rows' Hessians, relative to each row's top class, so nothing cancels."""
+
+    def __init__(self, probabilities: Floats, weights: Floats) -> None:
+        self.top = probabilities.argmax(axis=0), np.arange(len(weights))
+        self.weighted, self.lesser = weights * probabilities, probabilities.copy()
+        self.lesser[self.top] = 0.0
+
+    def __call__(self, moves: Floats) -> Floats:
+        moves = moves - moves[self.top]
+        return self.weighted * (moves - (self.lesser * moves).sum(axis=0))
+
+
 class SoftmaxHessian(MarginHessian):
     """A row's Hessian is ``Σ pₖ pₗ (eₖ - eₗ)²`` over pairs of classes, which cancels nothing."""
 
@@ -86,16 +99,13 @@ class SoftmaxHessian(MarginHessian):
         weights: Floats,
     ) -> None:
         self.probabilities, self.weights = probabilities, weights
-        self.top = probabilities.argmax(axis=0), np.arange(len(weights))
-        self.lesser = probabilities.copy()
-        self.lesser[self.top] = 0.0
+        self.rows = SoftmaxBend(probabilities, weights)
         others = 1 - probabilities
-        others[self.top] = self.lesser.sum(axis=0)
+        others[self.rows.top] = self.rows.lesser.sum(axis=0)
         super().__init__(design, columns, intercept, weights * probabilities * others)
 
     def bend(self, moves: Floats) -> Floats:
-        moves = moves - moves[self.top]
-        return self.weights * self.probabilities * (moves - (self.lesser * moves).sum(axis=0))
+        return self.rows(moves)
 
     def unpacked(self, vector: Floats) -> tuple[Floats, Floats]:
         table = vector.reshape(-1, self.width)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from .._data.features import Features
 from .._solution import Solution
+from .._typing import Floats
 from .losses.base import RowLoss
 from .penalties.base import BlockPenalty
 
@@ -24,3 +26,26 @@ class Model(NamedTuple):
     start: Solution | None = None
     blocks: Literal["features", "samples"] | None = None
     anchored: bool = False
+
+
+class Family(NamedTuple):
+    """Least-squares models on the same features, at multiples of one penalty.
+
+    `targets` and any `starts` have a row a member. One row for many is a path, on which each
+    member starts from the one before.
+    """
+
+    features: Features
+    targets: Floats
+    penalty: BlockPenalty
+    strengths: Floats
+    unit: float = 1.0
+    starts: Floats | None = None
+
+
+class Models(NamedTuple):
+    """The models of one fit, each made on demand, and the same as a family if they are one."""
+
+    at: Callable[[int], Model]
+    size: int
+    family: Family | None = None

@@ -11,11 +11,11 @@ import numpy as np
 from .._solution import Solution
 from .._typing import Floats, Indices
 from .obstacles import parallel_features
-from .problem import Certificate, Problem
+from .problem import BlockProblem, Certificate
 from .unpenalised import Projection, Search, Unpenalised
 
 
-class PrimalProblem(Problem):
+class PrimalProblem(BlockProblem):
     """For any dual point u, with g = Aᵀu, the gap is a sum of two Fenchel-Young gaps::
 
         [loss(Ax) + loss*(u) - ⟨u, Ax⟩] + [penalty(x) + penalty*(-g) + ⟨g, x⟩]

@@ -47,29 +47,15 @@ class NewtonStep(NamedTuple):
 
 
 class Problem(ABC):
-    """An iterate and its gap. Values times `unit` are in the documented objective's units.
+    """A point and its gap. Values times `unit` are in the documented objective's units."""
 
-    After `certify`, the blocks outside `unscreened` are proven to rest, at zero or at a bound.
-    For the others, `gradient` and the optimality `violations` are those of the current point,
-    and only the `violators` add to the gap. A `newton_step` that the check found may be taken.
-    """
-
+    model: Model
+    unit: float
+    n_blocks: int
     null_objective: float  # of the model with no coefficients
     null_intercept: Floats | float  # of that model
     unpenalised = False  # whether the objective is a loss alone
-    free_intercept = False  # whether the iterate's `base` is an intercept that the method moves
-
-    def __init__(self, model: Model, iterate: Iterate) -> None:
-        self.model, self.unit = model, model.unit
-        self.iterate, self.design, self.blocks = iterate, iterate.design, iterate.blocks
-        self.n_blocks = self.blocks.count
-        self.gradient = np.zeros(iterate.x.shape)
-        self.unscreened = self.violators = self.blocks.all
-        self.violations: Floats = np.zeros(0)
-        self.newton_step: NewtonStep | None = None
-        self._point: tuple[Floats, Floats] | None = None
-        self._drift = 0.0
-        self._drift_at = np.zeros(self.n_blocks)
+    free_intercept = False  # whether the method moves an intercept that has no penalty
 
     @abstractmethod
     def certify(self, tol: float) -> Certificate:
@@ -86,6 +72,31 @@ class Problem(ABC):
     def obstacle(self) -> str:
         """What in the data keeps the steps from converging, and its cure, if that is known."""
         return ""
+
+    @abstractmethod
+    def rounding_ratio(self) -> float:
+        """After `certify`: the distance from optimality, in units of its rounding error."""
+
+
+class BlockProblem(Problem):
+    """Its iterate moves block by block; a free intercept is the iterate's `base`.
+
+    After `certify`, the blocks outside `unscreened` are proven to rest, at zero or at a bound.
+    For the others, `gradient` and the optimality `violations` are those of the current point,
+    and only the `violators` add to the gap. A `newton_step` that the check found may be taken.
+    """
+
+    def __init__(self, model: Model, iterate: Iterate) -> None:
+        self.model, self.unit = model, model.unit
+        self.iterate, self.design, self.blocks = iterate, iterate.design, iterate.blocks
+        self.n_blocks = self.blocks.count
+        self.gradient = np.zeros(iterate.x.shape)
+        self.unscreened = self.violators = self.blocks.all
+        self.violations: Floats = np.zeros(0)
+        self.newton_step: NewtonStep | None = None
+        self._point: tuple[Floats, Floats] | None = None
+        self._drift = 0.0
+        self._drift_at = np.zeros(self.n_blocks)
 
     def measure(self) -> None:
         """Bring the gradient and the violations up to date."""
@@ -138,7 +149,6 @@ class Problem(ABC):
         return float(np.sqrt(np.vdot(x, x * self.design.norms[:, None])))
 
     def rounding_ratio(self) -> float:
-        """After `certify`: the distance from optimality, in units of its rounding error."""
         blocks, sizes = self.unscreened, self.iterate.lengths * self.size_of_terms()
         gradient = np.abs(self.gradient[self.blocks.columns(blocks)]).sum(axis=1)
         noise = sizes[blocks] + self.blocks.total(gradient, blocks)

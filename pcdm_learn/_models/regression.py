@@ -12,7 +12,7 @@ from .._data.hessian import GramHessian, Hessian, factor_cost
 from .._data.inverse import Inverse, invert
 from .._solution import Solution
 from .._typing import Floats, Indices
-from .iterate import GramIterate, QuadraticIterate
+from .iterate import QuadraticIterate
 from .losses.squared import SquaredLoss
 from .model import Model
 from .primal import PrimalProblem
@@ -101,15 +101,3 @@ class Regression(PrimalProblem):
             gradient[columns] = 0.0
         step = NewtonStep(columns, steps, np.zeros(self.iterate.penalty.n_tasks), gain)
         return Projection(step, gradient, lambda s: self.loss_gap(s) + s * (2 - s) * gain, cosine)
-
-
-class GramRegression(Regression):
-    """The same problem with nothing unpenalised, whose checks too never read X again."""
-
-    def __init__(self, model: Model, design: Design) -> None:
-        super().__init__(model, design)
-        self.iterate = GramIterate.like(self.iterate, self.design.all)
-
-    def measure(self) -> None:
-        self.gradient = self.iterate.slopes.T.copy()
-        self.note_violations(self.blocks.all)

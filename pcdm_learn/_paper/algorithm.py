@@ -6,10 +6,11 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from .. import _prices as prices
-from .._models.problem import Certificate, Problem
-from .steps import Steps
+from .._models.problem import BlockProblem, Certificate, Problem
+from .steps import Progress, Steps
 
 P = TypeVar("P", bound=Problem)
+B = TypeVar("B", bound=BlockProblem)
 
 
 class Method(ABC, Generic[P]):
@@ -18,7 +19,7 @@ class Method(ABC, Generic[P]):
     route = ""
     stops_when_slow = False  # whether a perfect fit within `tol` is not worth polishing
 
-    def __init__(self, problem: P, steps: Steps) -> None:
+    def __init__(self, problem: P, steps: Progress) -> None:
         self.problem, self.steps = problem, steps
 
     @abstractmethod
@@ -26,10 +27,14 @@ class Method(ABC, Generic[P]):
         """Work toward a gap of `target`, for at most `budget` block updates."""
 
 
-class PCDM(Method[Problem]):
+class BlockMethod(Method[B]):
+    steps: Steps
+
+
+class PCDM(BlockMethod[BlockProblem]):
     """Steps on all blocks, and nothing else."""
 
-    def __init__(self, problem: Problem, steps: Steps) -> None:
+    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
         steps.focus(problem.iterate, problem.blocks.all)
 

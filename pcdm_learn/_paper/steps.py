@@ -40,30 +40,40 @@ class Resources(NamedTuple):
     sizes: StepSizes | None = None
 
 
-class Steps:
-    """`updates` and `iterations` count the work done, and `v` holds each block's latest v.
+class Progress:
+    """`updates` and `iterations` count the work done, and `v` holds each block's latest v."""
 
-    The *movement* of some steps is their Σ v h². A *lane* is one thread's share of the rows.
-    """
+    tau, safe = 1, True
+
+    def __init__(self, resources: Resources, v: Floats) -> None:
+        self.options, self.cancelled, self.v = resources.options, resources.cancelled, v
+        self.start_counting()
+
+    def start_counting(self) -> None:
+        # Sets are not cut short, so the last may overshoot its budget.
+        self.updates = self.iterations = self.overshoot = 0
+
+    def check_cancelled(self) -> None:
+        if self.cancelled.is_set():
+            raise Cancelled
+
+
+class Steps(Progress):
+    """The *movement* of some steps is their Σ v h². A *lane* is one thread's share of the rows."""
 
     chained = False  # see `Stepper`
     has_fixed_v = False  # whether v is the same for any choice of blocks
 
     def __init__(self, resources: Resources, iterate: Iterate) -> None:
-        options, seed, self.threads, self.cancelled, sizes = resources
-        self.options, self.random, self.n_blocks = options, Random(seed), iterate.blocks.count
-        self.iterate, self._sizes, self.tau = iterate, sizes, 1
+        options, seed, self.threads, _, self._sizes = resources
+        self.iterate, self.random, self.n_blocks = iterate, Random(seed), iterate.blocks.count
         self.named_sampling = options.named_sampling(self.n_blocks)
-        self.v = iterate.own_v.copy() if options.v is None else _matched_v(options.v, iterate.own_v)
+        v = iterate.own_v.copy() if options.v is None else _matched_v(options.v, iterate.own_v)
+        super().__init__(resources, v)
         self.safe = options.eso not in ("bkbg", "custom") or bool(options.monotone)
-        self.start_counting()
         if self.named_sampling is not None:
             check_pair(options.eso, self.named_sampling)
             self.tau = self.named_sampling.largest_size(self.n_blocks)
-
-    def start_counting(self) -> None:
-        # Sets are not cut short, so the last may overshoot its budget.
-        self.updates = self.iterations = self.overshoot = 0
 
     @property
     def sizes(self) -> StepSizes:
@@ -140,8 +150,7 @@ class Steps:
         share = min(1, 2 * prices.CALL_WORK / (len(members) / size * self.pass_cost + 1))
         total, last, done = 0.0, -1.0, 0
         while done < n_sets and not 0 <= last <= enough:
-            if self.cancelled.is_set():
-                raise Cancelled
+            self.check_cancelled()
             part = bounds[done : done + max(1, int(n_sets * share)) + 1]
             team, began = team_for(self.lanes), time.perf_counter()
             count, moved, last = stepper.run(

@@ -6,22 +6,27 @@ from .._accelerations.cholesky import Cholesky, CholeskyOfRows
 from .._accelerations.conjugate_gradients import LeastNormGradients
 from .._accelerations.dual_passes import DualPasses
 from .._accelerations.guarded_steps import GuardedSteps
+from .._accelerations.interior_point import InteriorPoint
 from .._accelerations.multinomial import MultinomialNewton
 from .._accelerations.newton import Newton
 from .._accelerations.path import PathSteps
+from .._accelerations.quasi_newton import QuasiNewton
 from .._accelerations.tuned_steps import TunedSteps
 from .._accelerations.working_sets import TunedWorkingSets, WorkingSets
 from .._data.blocks import spectra_of
 from .._models.dual import DualProblem
 from .._models.dual_intercept import SmoothDual
+from .._models.hinge_table import HingeProblem
 from .._models.iterate import Iterate
 from .._models.margin import MarginProblem
 from .._models.model import Model
-from .._models.problem import Problem
-from .._models.regression import GramRegression, Regression
+from .._models.problem import BlockProblem
+from .._models.regression import Regression
+from .._models.table import SmoothProblem, TableProblem
 from .._paper.algorithm import PCDM, Method
-from .._paper.steps import Resources, Steps
-from .routes import Route, Shape, plan
+from .._paper.steps import Progress, Resources, Steps
+from .routes import Route, plan
+from .shapes import shape_of
 
 METHODS: dict[str, type[Method]] = {
     "pcdm": PCDM,
@@ -34,16 +39,11 @@ METHODS: dict[str, type[Method]] = {
     "multinomial newton": MultinomialNewton,
     "passes": DualPasses,
     "path": PathSteps,
-    "gram path": PathSteps,
 }
-
-
-def shape_of(model: Model) -> Shape:
-    features, weights = model.features, model.loss.given_weights
-    X, weight = features.X, 1.0 if weights is None else weights.mean()
-    entries = X.n_entries if X.sparse else None
-    norm = float(weight * X.stored.squares.sum()) / X.shape[0]
-    return Shape(*X.shape, entries, norm, model.blocks, far_off_centre=lambda: not features.dual())
+ON_TABLES: dict[str, tuple[type[TableProblem], type[Method]]] = {
+    "quasi-newton": (SmoothProblem, QuasiNewton),
+    "interior point": (HingeProblem, InteriorPoint),
+}
 
 
 def start(model: Model, resources: Resources) -> Method:
@@ -52,8 +52,14 @@ def start(model: Model, resources: Resources) -> Method:
 
 
 def build(route: Route, model: Model, resources: Resources) -> Method:
-    problem = problem_for(route, model)
-    method = METHODS[route.method](problem, steps_for(route, resources, problem.iterate))
+    method: Method
+    if route.method in ON_TABLES:
+        kind, method_of = ON_TABLES[route.method]
+        table = kind(model, resources.threads)
+        method = method_of(table, Progress(resources, table.own_v()))
+    else:
+        problem = problem_for(route, model)
+        method = METHODS[route.method](problem, steps_for(route, resources, problem.iterate))
     method.route = route.name
     return method
 
@@ -67,7 +73,7 @@ def steps_for(route: Route, resources: Resources, iterate: Iterate) -> Steps:
     return (TunedSteps if route.tuned else named)(resources, iterate)
 
 
-def problem_for(route: Route, model: Model) -> Problem:
+def problem_for(route: Route, model: Model) -> BlockProblem:
     model, features = start_on(route, model), model.features
     if route.dual:
         design = None if route.method == "passes" else features.dual()
@@ -80,4 +86,4 @@ def problem_for(route: Route, model: Model) -> Problem:
     design, penalty = features.primal(), model.penalty
     if route.group_metric:
         model = model._replace(penalty=penalty.in_metric(spectra_of(design, penalty.blocks)))
-    return (GramRegression if route.method == "gram path" else Regression)(model, design)
+    return Regression(model, design)

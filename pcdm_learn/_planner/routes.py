@@ -6,23 +6,26 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .. import _prices as prices
-from .._models.losses.base import RowLoss
+from .._models.losses.base import RowLoss, SmoothLoss
 from .._models.penalties.base import BlockPenalty
 from .._paper.options import Options
 
 
 class Shape(NamedTuple):
-    """All that the planner knows of the data."""
+    """All that the planner knows of the data. What costs a pass is asked only if need be."""
 
     n_samples: int
     n_features: int
     entries: int | None = None  # None for a dense X
-    sample_norm: float = 1.0  # the mean of a sample's squared norm times its weight
+    by_features: bool = False  # whether it is stored so
     blocks: str | None = None  # as in `Model`
     named_norms: bool = False  # whether the user chose the blocks' norms
-    n_penalties: int | None = None  # of a path
+    n_targets: int = 1  # of a family
+    n_penalties: int | None = None  # of a path or a family
     remote: bool = False  # whether the rows are in chunks, on Dask
-    far_off_centre: Callable[[], bool] = bool  # this costs a pass, so it is asked last
+    sample_norm: Callable[[], float] = lambda: 1.0  # a sample's squared norm times its weight
+    far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
+    huge_means: Callable[[], bool] = bool  # whether a table cannot centre the features
 
 
 class Route(NamedTuple):
@@ -49,11 +52,11 @@ def plan(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -
         sets = free and (dual or penalty.has_kinks)
         return Route("pcdm on working sets" if sets else "pcdm", dual, tuned)
     if dual:
-        return Route("working sets", dual)
-    if shape.n_penalties is not None:
-        return Route("gram path" if _gram_serves_path(shape, penalty, options.tol) else "path")
+        return _svm(shape, loss)
     if not loss.quadratic:
         return _smooth(shape, loss, penalty)
+    if shape.n_penalties is not None:
+        return Route("path")
     if penalty.ridge == 0 and loss.n_tasks == 1:
         return _least_squares(shape)
     if penalty.ridge and loss.n_tasks == 1:
@@ -71,11 +74,13 @@ def _least_squares(shape: Shape) -> Route:
 
 def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     rows, columns, entries = shape[:3]
-    condition = shape.sample_norm / alpha
+    condition = shape.sample_norm() / alpha
     passes = prices.primal_factor_passes(columns, entries)
     dear_factor = columns > prices.SMALL_FACTOR and passes >= prices.RIDGE_PASSES / 2
     faster = rows < columns or (condition <= prices.RIDGE_DUAL_CONDITION and dear_factor)
     exact = condition <= prices.NOISY_DUAL_CONDITION
+    if dear_factor and rows > prices.RIDGE_ASPECT * columns and _fits_table(shape):
+        return Route("quasi-newton")
     dual = shape.blocks is None and faster and exact and not shape.far_off_centre()
     if dual:
         rows, columns = columns, rows
@@ -83,25 +88,83 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     steps = 2 * prices.RIDGE_PASSES * prices.pass_cost(rows, columns, entries)
     cheap = columns <= prices.SMALL_FACTOR or factor < steps
     held = dual and not loss.weights.all()  # a sample without weight has a bound
-    return Route("cholesky" if cheap and not held else "working sets", dual)
+    if cheap and not held:
+        return Route("cholesky", dual)
+    return Route("quasi-newton" if not dual and _fits_table(shape) else "working sets", dual)
+
+
+def _is_wide(shape: Shape) -> bool:
+    least = max(prices.SMOOTH_DUAL_FEATURES, shape.n_samples / prices.SMOOTH_DUAL_ASPECT)
+    return shape.n_features > least
+
+
+def _svm(shape: Shape, loss: RowLoss) -> Route:
+    if isinstance(loss, SmoothLoss):
+        wide = _is_wide(shape) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
+        return Route("working sets", dual=True) if wide else Route("quasi-newton")
+    dual = prices.dual_descent_cost(*shape[:3], shape.sample_norm())
+    if prices.interior_point_cost(*shape[:3]) < dual:
+        return Route("interior point")
+    return Route("working sets", dual=True)
+
+
+def _fits_table(shape: Shape) -> bool:
+    return shape.blocks is None and not shape.huge_means()
 
 
 def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
-    least = max(prices.SMOOTH_DUAL_FEATURES, shape.n_samples / prices.SMOOTH_DUAL_ASPECT)
-    if shape.blocks is None and loss.has_dual and penalty.ridge and shape.n_features > least:
-        condition = shape.sample_norm * loss.curvature / penalty.ridge
+    if shape.blocks is None and loss.has_dual and penalty.ridge and _is_wide(shape):
+        condition = shape.sample_norm() * loss.curvature / penalty.ridge
         if 0 < condition <= prices.SMOOTH_DUAL_CONDITION:
             return Route("passes", dual=True)
+    plain = penalty.piecewise_quadratic and not len(penalty.flat)
+    costs = prices.TableCosts(*shape[:3], loss.n_tasks)
+    if plain and (not penalty.has_kinks or costs.serves_kinks) and _fits_table(shape):
+        return Route("quasi-newton")
     return Route("newton" if loss.n_tasks == 1 else "multinomial newton")
 
 
-def _gram_serves_path(shape: Shape, penalty: BlockPenalty, tol: float) -> bool:
+def plan_family(
+    shape: Shape, penalty: BlockPenalty, weakest: float, options: Options
+) -> Route | None:
+    """The route of least-squares models that share one Gram matrix, if that pays. `weakest`
+    is the least multiple of the penalty."""
     rows, columns, entries = shape[:3]
-    one_pass = prices.pass_cost(rows, columns, entries)
-    saved = prices.PATH_PASSES * (shape.n_penalties or 0) * one_pass
-    smaller = prices.gram_steps_pay(columns, entries or rows * columns, one_pass)
-    exact = tol >= prices.GRAM_TOL and not len(penalty.flat)
-    return exact and smaller and prices.gram_cost(rows, columns, entries) < saved
+    if not _may_skip_checks(options) or columns > prices.LARGEST_FACTOR:
+        return None
+    if penalty.sparse and not weakest:
+        return None
+    one_pass, count = prices.pass_cost(rows, columns, entries), shape.n_penalties or 1
+    gram = prices.table_gram_cost(rows, columns, entries)
+    gram += prices.transpose_cost(rows, columns, entries) * (
+        shape.by_features if entries is not None else -(not shape.by_features)
+    )
+    if penalty.has_kinks:
+        passes = prices.PATH_PASSES if count > shape.n_targets else prices.LASSO_PASSES
+        passes = prices.RIDGE_PASSES if not penalty.sparse else passes
+        solves = count * prices.gram_solve_cost(rows, columns)
+        pays = gram + solves < count * (passes * one_pass + prices.RUN_OVERHEAD)
+        return Route("gram") if pays else None
+    if columns > prices.SMALL_FACTOR and columns > rows:
+        return None
+    sparse_factor = entries is not None and entries <= prices.SPARSE_ROW * columns and count == 1
+    factor = (gram + prices.cholesky_cost(columns) * (count if shape.n_targets == 1 else 1)) / count
+    pays = not weakest or factor < 2 * prices.RIDGE_PASSES * one_pass
+    small = columns <= prices.SMALL_FACTOR
+    return Route("cholesky") if small or (pays and not sparse_factor) else None
+
+
+def takes_legs(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -> bool:
+    """Whether a path is best solved a few penalties at a time, on copies of few columns."""
+    rows, columns, entries = shape[:3]
+    short = entries is None and rows <= prices.LEG_ROWS and columns > 2 * (rows + prices.LEG_SPARES)
+    kinked = loss.n_tasks == 1 and penalty.prox.scalar and bool(penalty.table[:, 0].all())
+    return short and kinked and _may_skip_checks(options)
+
+
+def _may_skip_checks(options: Options) -> bool:
+    told = options.check_every is not None or not options.tol or options.n_init > 1
+    return not (told or options.steps_given)
 
 
 def _on_dask(shape: Shape, penalty: BlockPenalty, tuned: bool) -> Route:

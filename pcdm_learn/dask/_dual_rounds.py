@@ -28,7 +28,7 @@ from .._models.model import Model
 from .._models.obstacles import large_feature
 from .._models.penalties.base import BlockPenalty
 from .._models.problem import Certificate
-from .._paper.algorithm import Method
+from .._paper.algorithm import BlockMethod
 from .._paper.options import Options
 from .._paper.steps import Resources, Steps
 from .._planner.build import steps_for
@@ -199,7 +199,7 @@ class RemoteDual(DualProblem):
         return large_feature(self.samples.squares[:-1] / self.n_blocks)
 
 
-class DualRounds(Method[RemoteDual]):
+class DualRounds(BlockMethod[RemoteDual]):
     """Takes the step that the last check proposed."""
 
     def __init__(self, problem: RemoteDual, steps: Steps) -> None:

@@ -19,10 +19,10 @@ from .._data.checks import check_matrix, check_sample_weight
 from .._data.features import too_far_off_centre
 from .._docstrings import documented
 from .._estimators import lasso, least_squares, svm
-from .._estimators.base import Models, PCDMEstimator
+from .._estimators.base import PCDMEstimator
 from .._loop.fit import Fit
 from .._loop.run import Run
-from .._models.model import Model
+from .._models.model import Model, Models
 from .._paper.algorithm import Method
 from .._paper.options import Options
 from .._paper.steps import Resources

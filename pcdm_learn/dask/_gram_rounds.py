@@ -23,7 +23,7 @@ from .._models.losses.squared import SquaredLoss
 from .._models.model import Model
 from .._models.problem import Certificate
 from .._models.regression import Regression
-from .._paper.algorithm import Method
+from .._paper.algorithm import BlockMethod
 from .._typing import Floats, Indices
 from ._chunks import Chunks, add, hollow_columns
 from ._shard import Shard, moments_of
@@ -161,7 +161,7 @@ class RemoteRegression(Regression):
         return ""
 
 
-class WorkingSetRounds(Method[RemoteRegression]):
+class WorkingSetRounds(BlockMethod[RemoteRegression]):
     """Solves the problem on a working set, nearly exactly, since a round is dear.
 
     When more coefficients are non-zero than a set can hold, each set takes those furthest

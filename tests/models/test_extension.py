@@ -8,6 +8,7 @@ import pytest
 
 from pcdm_learn import PCDMLeastSquares, losses, penalties, solve
 from pcdm_learn._models.losses.base import SmoothLoss
+from pcdm_learn._models.model import Models
 from pcdm_learn._models.penalties.custom import NumpyPenalty
 
 from .test_solve import BLOCKS, LOSSES, PENALTIES, A, B
@@ -75,8 +76,8 @@ def test_any_loss_with_any_penalty(loss, penalty):
 def test_an_estimator_of_a_new_loss_keeps_its_bounds(steps):
     class Robust(PCDMLeastSquares):
         def _models(self, X, y, weights):
-            model_of, count = super()._models(X, y, weights)
-            return lambda k: model_of(k)._replace(loss=HuberLoss(y[None])), count
+            model_of, count, _ = super()._models(X, y, weights)
+            return Models(lambda k: model_of(k)._replace(loss=HuberLoss(y[None])), count)
 
     x, b = cp.Variable(9, nonneg=True), cp.Variable()
     best = cp.Problem(cp.Minimize(HUBER[1](A @ x + b) + cp.sum_squares(x))).solve(cp.CLARABEL)

@@ -1,10 +1,18 @@
 """What a descent on a working set may try beside its passes, in the order of preference."""
 
-from .active_set import ActiveSetSolve
+from .active_set import ActiveSetSolve, SmallSetSolve
 from .compact import CompactCopy
 from .gram import GramSteps
 from .group_newton import GroupNewton
 from .momentum import Momentum
 from .row_space import RowSpaceStep
 
-SHORTCUTS = (GramSteps, CompactCopy, RowSpaceStep, ActiveSetSolve, GroupNewton, Momentum)
+SHORTCUTS = (
+    SmallSetSolve,
+    GramSteps,
+    CompactCopy,
+    RowSpaceStep,
+    ActiveSetSolve,
+    GroupNewton,
+    Momentum,
+)

@@ -10,21 +10,45 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
 from ... import _prices as prices
-from ..._core.active_set import descend
+from ..._core.quadratic import Quadratic
 from ..._data.gram import gram_cost, gram_of
-from ..._typing import Floats
+from ..._models.iterate import Iterate
+from ..._typing import Floats, Indices
 from .base import Shortcut, Task
 from .row_space import has_few_features
 
 
-def damp(hessian: Floats, added: Floats | float) -> None:
-    """Add to the diagonal, and a trace more. That makes a singular Hessian solvable: its flat
-    directions then run into bounds."""
-    diagonal = np.einsum("ii->i", hessian)
-    diagonal += added + 1e-10 * (diagonal + added) + 1e-150
+def _on(iterate: Iterate, columns: Indices) -> tuple[Floats, Floats, Floats]:
+    """The penalty's table, x and the gradient."""
+    table = np.ascontiguousarray(iterate.penalty.terms(columns).T)
+    return table, iterate.x[columns, 0], iterate.gradient(columns)[:, 0].copy()
+
+
+class SmallSetSolve(Shortcut):
+    """A small working set is finished in compiled code, by sweeps and such solves."""
+
+    finishes = True
+
+    def applies(self, task: Task) -> bool:
+        small = len(task.blocks) <= prices.COMPILED_SET and task.iterate.penalty.prox.scalar
+        return small and task.iterate.quadratic and not task.iterate.dual
+
+    def cost(self, task: Task) -> float:
+        saved = prices.COMPILED_PASSES * task.descent.steps.pass_cost + prices.RUN_OVERHEAD
+        return gram_cost(task.iterate.design, task.blocks) - saved
+
+    def advance(self, task: Task) -> None:
+        descent, iterate, blocks, goal, budget = task
+        quadratic = Quadratic(gram_of(iterate.design, blocks, keep=True))
+        table, x, gradient = _on(iterate, blocks)
+        goal = (prices.COMPILED_GOAL * goal) ** 2
+        rounds = quadratic.minimise(table, x, gradient, goal, math.ceil(budget / len(blocks)))
+        iterate.move_to(blocks, x[:, None])
+        iterate.moves += 1
+        descent.steps.updates += min(budget, max(rounds, 1) * len(blocks))
+        descent.steps.iterations += rounds
 
 
 class ActiveSetSolve(Shortcut):
@@ -49,20 +73,11 @@ class ActiveSetSolve(Shortcut):
 
     def advance(self, task: Task) -> None:
         """Descend, dropping the coordinates that meet a kink while the allowance lasts."""
-        iterate, free, size, drops = task.iterate, self.free, len(self.free), 0
-        l1, l2, linear, _, _ = iterate.penalty.terms(free)
-        x, (lower, upper) = iterate.x[free, 0], iterate.penalty.smooth_piece(free, iterate.x)
-        gradient = iterate.gradient(free)[:, 0] + l1 * np.sign(x) + l2 * x + linear
-        hessian, drop_cost = gram_of(iterate.design, free), prices.DROP * size**2
-        damp(hessian, l2)
-        factor, failed = dpotrf(hessian.T, lower=True, overwrite_a=True, clean=False)
-        if not failed:
-            most_drops = int(
-                min(size, 1 + prices.DROP_OVERRUN * task.descent.allowance / drop_cost)
-            )
-            below, above = lower - x, upper - x
-            step, drops = descend(factor, gradient, below, above, most_drops)
-            if np.isfinite(step).all():
-                new = np.where(step <= below, lower, np.where(step >= above, upper, x + step))
-                iterate.move_to(free, new[:, None])
+        iterate, free, drop_cost = task.iterate, self.free, prices.DROP * len(self.free) ** 2
+        most_drops = min(len(free), 1 + prices.DROP_OVERRUN * task.descent.allowance / drop_cost)
+        table, x, gradient = _on(iterate, free)
+        drops = Quadratic(gram_of(iterate.design, free)).descend(
+            table, x, gradient, int(most_drops)
+        )
+        iterate.move_to(free, x[:, None])
         task.descent.pay(self.price + drops * drop_cost / 2)

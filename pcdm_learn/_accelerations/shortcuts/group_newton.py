@@ -11,7 +11,6 @@ from ... import _prices as prices
 from ..._data.gram import gram_cost, gram_of
 from ..._models.iterate import Iterate
 from ..._typing import Indices
-from .active_set import damp
 from .base import Shortcut, Task
 
 
@@ -57,7 +56,8 @@ class GroupNewton(Shortcut):
             gram = np.kron(gram, np.eye(n_tasks)).astype(float, copy=False)
         gradient, hessian = penalty.derivatives(self.blocks, x)
         gradient, hessian = gradient + slopes, np.add(hessian, gram, out=hessian)
-        damp(hessian, 0.0)
+        diagonal = np.einsum("ii->i", hessian)
+        diagonal += 1e-10 * diagonal + 1e-150  # so that a singular one can be solved
         held = (x <= lower) | (x >= upper)
         hessian[held], hessian[:, held], hessian[held, held], gradient[held] = 0, 0, 1, 0
         _, direction, failed = dposv(hessian.T, -gradient, overwrite_a=True)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -53,6 +54,10 @@ class RowLoss(ABC):
     @abstractmethod
     def value(self, margins: Floats) -> float: ...
 
+    def of_margins(self) -> SmoothLoss | None:
+        """The same loss as a smooth function of the margins, if it is one."""
+        return None
+
     def dual_penalty(self, alpha: float) -> BlockPenalty:
         """The conjugate of the loss over α, at minus the dual variables."""
         raise NotImplementedError
@@ -85,12 +90,23 @@ class SmoothLoss(RowLoss):
     def value(self, margins: Floats) -> float:
         return float(np.vdot(self.row_value(margins, self.targets), self.weights))
 
+    def of_margins(self) -> SmoothLoss:
+        return self
+
     def slopes(self, margins: Floats) -> Floats:
         slopes = self.row_slope(margins, self.targets)
         return slopes if self.given_weights is None else slopes * self.weights
 
     def curvatures(self, margins: Floats) -> Floats:
         return self.row_curvature(margins, self.targets) * self.weights
+
+    def exact_curvatures(self, margins: Floats, slopes: Floats) -> Floats:
+        """Without any trace that stands for zero. The slopes may be a quicker way to them."""
+        return self.curvatures(margins)
+
+    def bend(self, margins: Floats) -> Callable[[Floats], Floats]:
+        """The map from small moves of the margins to those of the slopes."""
+        return partial(np.multiply, self.exact_curvatures(margins, self.slopes(margins)))
 
     def conjugate(self, slopes: Floats) -> float:
         rows = self.row_conjugate(self.unweighted(slopes), self.targets)

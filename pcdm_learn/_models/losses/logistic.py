@@ -70,6 +70,11 @@ class LogisticLoss(SmoothLoss):
         odds = np.exp(-np.abs(z))
         return odds / (1 + odds) ** 2
 
+    def exact_curvatures(self, margins: Floats, slopes: Floats) -> Floats:
+        pulls = np.abs(slopes)
+        shares = pulls if self.given_weights is None else self.unweighted(pulls)
+        return pulls * (1 + 1e-15 - shares)
+
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
         wrong = np.minimum(np.abs(slope), 1 - 1e-16)
         return x_log_x(wrong) + (1 - wrong) * np.log1p(-wrong)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._core import losses as core
 from ..._core.entropy_prox import SimplexProx
 from ..._data.design import Design
 from ..._typing import Floats, Indices
-from ..margin_hessian import MarginHessian, SoftmaxHessian
+from ..margin_hessian import MarginHessian, SoftmaxBend, SoftmaxHessian
 from ..penalties.base import BlockPenalty
 from .base import SmoothLoss
-from .logistic import Entropy, x_log_x
+from .logistic import Entropy, LogisticLoss, x_log_x
 
 
 class SoftmaxLoss(SmoothLoss):
@@ -43,6 +45,11 @@ class SoftmaxLoss(SmoothLoss):
     def row_curvature(self, margins: Floats, y: Floats) -> Floats:
         probabilities = self.probabilities(margins)
         return probabilities * (1 - probabilities)
+
+    exact_curvatures = LogisticLoss.exact_curvatures  # type: ignore[assignment]
+
+    def bend(self, margins: Floats) -> Callable[[Floats], Floats]:
+        return SoftmaxBend(self.probabilities(margins), self.weights)
 
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
         shares = np.maximum(slope, 0.0)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import losses as core
 from ..._data.blocks import Blocks
 from ..._data.checks import check_vector
 from ..._typing import Floats
 from ..penalties.base import BlockPenalty
-from .base import Loss, RowLoss
+from .base import Loss, RowLoss, SmoothLoss
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,9 @@ class SquaredLoss(RowLoss):
     def value(self, margins: Floats) -> float:
         return 0.5 * float(((margins - self.targets) ** 2 @ self.weights).sum())
 
+    def of_margins(self) -> SmoothLoss | None:
+        return GaussianLoss(self.targets[0], self.given_weights) if self.n_tasks == 1 else None
+
     def centred(self) -> tuple[SquaredLoss, Floats]:
         """The loss of the targets less their means, and the means. A constant gives zeros."""
         weights = self.given_weights
@@ -56,3 +60,27 @@ class SquaredLoss(RowLoss):
             return BlockPenalty(blocks, l2=alpha, linear=linear)
         l2, ends = alpha / np.where(weights, weights, 1.0), np.where(weights, np.inf, 0.0)
         return BlockPenalty(blocks, l2=l2, linear=linear, lower=-ends, upper=ends)
+
+
+class GaussianLoss(SmoothLoss):
+    """The same for one task, where the margins are kept and not the residual."""
+
+    core_loss = core.SquaredLoss
+
+    def row_value(self, z: Floats, y: Floats) -> Floats:
+        return 0.5 * (z - y) ** 2
+
+    def row_slope(self, z: Floats, y: Floats) -> Floats:
+        return z - y
+
+    def row_curvature(self, z: Floats, y: Floats) -> Floats:
+        return np.ones(z.shape)
+
+    def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
+        return slope * (y + 0.5 * slope)
+
+    def slope_limits(self, y: Floats) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def constant(self) -> Floats:
+        return np.array([np.average(self.targets, weights=self.weights)])

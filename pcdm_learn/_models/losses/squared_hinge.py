@@ -49,6 +49,9 @@ class SquaredHingeLoss(SmoothLoss):
     def row_curvature(self, z: Floats, y: Floats) -> Floats:
         return np.where(y * z < 1, 1.0, 1e-6)
 
+    def exact_curvatures(self, margins: Floats, slopes: Floats) -> Floats:
+        return self.weights * (slopes != 0)
+
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
         return slope * (y + 0.5 * slope)
 

@@ -1,0 +1,39 @@
+from typing import Any
+
+from .._typing import Floats, Indices
+from .columns import Columns
+from .losses import Loss
+
+class Panels:
+    n_rows: int
+    width: int
+    def __init__(
+        self,
+        columns: Columns,
+        by_features: bool,
+        shifts: Floats | None,
+        constant: bool,
+        features: Indices | None = None,
+    ) -> None: ...
+    def products(
+        self,
+        x: Floats | None,
+        margins: Floats | None,
+        loss: Loss | None,
+        slopes: Floats | None,
+        lanes: int,
+        threads: int,
+    ) -> tuple[float, Floats]: ...
+    def squares(
+        self, weights: Floats, scales: Floats, lanes: int, threads: int
+    ) -> tuple[Floats, Floats]: ...
+    def gram(
+        self,
+        rows: Indices | None,
+        roots: Floats | None,
+        parts: Any,
+        targets: Panels | None,
+        threads: int,
+    ) -> Floats: ...
+
+def draw(weights: Floats, leverages: Floats, count: float) -> tuple[Indices, Floats]: ...

@@ -1,0 +1,402 @@
+"""Passes over X as it is stored, a panel of rows at a time. Each lane takes a run of rows.
+
+A panel stays in the cache between its product with x and its product with the slopes, so a
+loss and its gradient cost one reading of X.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange
+from libc.limits cimport INT_MAX
+from libc.stdint cimport int64_t
+from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk, ssyrk
+
+from .columns cimport DENSE, Columns, Matrix, row_at, value_at
+from .losses cimport Loss
+
+from .columns import instruction_set
+
+
+cdef extern from "short_rows.h" nogil:
+    void pcdm_dots(const Matrix* A, int64_t top, int count, const double* x, double* out)
+    void pcdm_axpys(const Matrix* A, int64_t top, int count, const double* factors, double* out)
+
+cdef extern from "dense_lines.h" nogil:
+    ctypedef struct Line:
+        const void* values
+        int64_t count
+        const double* shifts
+        const double* across
+        double own
+        double* sums
+        double* squares
+        double* norms
+    void pcdm_add_line(const Line* line, bint is_row, bint single, bint avx2)
+
+cdef bint AVX2 = instruction_set() != "portable"
+
+ctypedef fused stored:
+    float
+    double
+
+ctypedef fused real:
+    float
+    double
+
+cdef enum:
+    CACHED = 32768  # entries of a panel
+    HEIGHT = 256  # rows of a panel of a Gram matrix
+
+
+# Rows `top` on, or those listed in `rows`, each times its factor, if there are any.
+cdef struct Run:
+    int64_t top
+    int height
+    const int64_t* rows
+    const double* factors
+
+
+cdef class Panels:
+    """X less `shifts`, with a last column of ones if `constant`. A sparse X comes by samples,
+    and is not shifted. x has a row a column; margins and slopes have a row a task.
+
+    `features` picks some columns of an X that is stored by them, for a Gram matrix alone.
+    """
+
+    cdef Columns columns
+    cdef Matrix A
+    cdef const double[::1] shifts
+    cdef const int64_t[::1] features
+    cdef bint by_features, constant, in_place
+    cdef int n_features
+    cdef readonly int64_t n_rows
+    cdef readonly int width
+
+    def __init__(self, Columns columns, bint by_features, shifts, bint constant, features=None):
+        self.columns, self.A, self.by_features = columns, columns.matrix, by_features
+        self.n_rows = columns.n_rows if by_features else columns.n_columns
+        self.n_features = columns.n_columns if by_features else columns.n_rows
+        self.shifts = np.zeros(self.n_features) if shifts is None else shifts
+        self.features = features
+        if features is not None:
+            self.n_features = len(features)
+        self.constant, self.width = constant, self.n_features + constant
+        self.in_place = self.A.layout != DENSE or (shifts is None and not self.A.single)
+        if self.n_rows > INT_MAX:
+            raise ValueError("BLAS cannot index so many rows.")
+
+    cdef void copy(self, Run run, real* out, int64_t stride) noexcept nogil:
+        """Keep X's order. Rows, or columns, come `stride` apart."""
+        if self.A.single:
+            copy_panel(self, <const float*>self.A.values, run, out, stride)
+        else:
+            copy_panel(self, <const double*>self.A.values, run, out, stride)
+
+    cdef int height(self, int tasks) noexcept:
+        cdef int least = 128 if self.by_features else 32 if tasks > 1 else 4
+        if self.A.layout != DENSE:
+            return HEIGHT
+        return min(self.n_rows, max(least, min(1024, CACHED // self.width // 4 * 4)))
+
+    def products(self, const double[:, ::1] x, double[:, ::1] margins, Loss loss,
+                 const double[:, ::1] slopes, int lanes, int threads):
+        """Add Ax to `margins`, let `loss` derive the slopes, and return its value and
+        Aᵀ `slopes`. Each of the three is skipped if its argument is None."""
+        cdef int lane, tasks = margins.shape[0] if x is not None else slopes.shape[0]
+        cdef int height = self.height(tasks)
+        cdef int64_t room = tasks + 16 + (0 if self.in_place else <int64_t>height * self.width)
+        parts, totals = np.zeros((lanes, self.width + 16, tasks)), np.zeros(lanes)
+        cdef double[:, :, ::1] gradients = parts
+        cdef double[::1] values = totals
+        cdef double[:, ::1] scratch = np.empty((lanes, room))
+        cdef const double* coefficients = corner_or_null(x)
+        cdef double* z = <double*>corner_or_null(margins)
+        cdef const double* u = corner_or_null(slopes)
+        for lane in prange(lanes, nogil=True, num_threads=threads):
+            values[lane] = self.run_lane(
+                self.n_rows * lane // lanes, self.n_rows * (lane + 1) // lanes, height, tasks,
+                coefficients, z, loss, u, &gradients[lane, 0, 0], &scratch[lane, 0])
+        for lane in range(1, lanes):
+            parts[0] += parts[lane]
+            values[0] += values[lane]
+        return values[0], parts[0, :self.width]
+
+    cdef double run_lane(self, int64_t top, int64_t end, int height, int tasks, const double* x,
+                         double* margins, Loss loss, const double* slopes, double* gradient,
+                         double* scratch) noexcept nogil:
+        cdef double* panel = scratch
+        cdef double value = 0.0
+        cdef int stride = self.n_features
+        cdef Run run
+        while top < end:
+            run = run_from(top, min(height, end - top), NULL, NULL, 0)
+            if not self.in_place:
+                stride = run.height if self.by_features else self.width
+                self.copy(run, panel, stride)
+            elif self.A.layout == DENSE:
+                stride = self.n_rows if self.by_features else self.n_features
+                panel = <double*>self.A.values + top * (1 if self.by_features else stride)
+            if x != NULL:
+                self.times(run, panel, stride, tasks, x, margins + top)
+            if loss is not None:
+                value += loss.evaluate(top, top + run.height)
+            if slopes != NULL:
+                self.correlate(run, panel, stride, tasks, slopes + top, gradient)
+            top += height
+        return value
+
+    cdef void times(self, Run run, double* panel, int stride, int tasks, const double* x,
+                    double* margins) noexcept nogil:
+        cdef int row, task, unit = 1, count = self.n_features, n = self.n_rows
+        cdef double one = 1.0, start
+        for task in range(tasks if self.constant else 0):
+            start = x[<int64_t>count * tasks + task]
+            for row in range(run.height):
+                margins[task * self.n_rows + row] += start
+        if self.A.layout != DENSE and tasks == 1:
+            pcdm_dots(&self.A, run.top, run.height, x, margins)
+        elif self.A.layout != DENSE:
+            sparse_times(self.A, run, tasks, x, margins, panel)
+        elif tasks > 1:
+            dgemm(transposed(not self.by_features), "T", &run.height, &tasks, &count, &one, panel,
+                  &stride, <double*>x, &tasks, &one, margins, &n)
+        elif self.by_features:
+            dgemv("N", &run.height, &count, &one, panel, &stride, <double*>x, &unit, &one, margins,
+                  &unit)
+        else:
+            dgemv("T", &count, &run.height, &one, panel, &stride, <double*>x, &unit, &one, margins,
+                  &unit)
+
+    cdef void correlate(self, Run run, double* panel, int stride, int tasks, const double* slopes,
+                        double* gradient) noexcept nogil:
+        cdef int row, task, unit = 1, count = self.n_features, n = self.n_rows
+        cdef double one = 1.0, total
+        for task in range(tasks if self.constant else 0):
+            total = 0.0
+            for row in range(run.height):
+                total += slopes[task * self.n_rows + row]
+            gradient[<int64_t>count * tasks + task] += total
+        if self.A.layout != DENSE and tasks == 1:
+            pcdm_axpys(&self.A, run.top, run.height, slopes, gradient)
+        elif self.A.layout != DENSE:
+            sparse_correlate(self.A, run, tasks, slopes, gradient, panel)
+        elif tasks > 1:
+            dgemm("T", transposed(not self.by_features), &tasks, &count, &run.height, &one,
+                  <double*>slopes, &n, panel, &stride, &one, gradient, &tasks)
+        elif self.by_features:
+            dgemv("T", &run.height, &count, &one, panel, &stride, <double*>slopes, &unit, &one,
+                  gradient, &unit)
+        else:
+            dgemv("N", &count, &run.height, &one, panel, &stride, <double*>slopes, &unit, &one,
+                  gradient, &unit)
+
+    def squares(self, const double[::1] weights, const double[::1] scales, int lanes, int threads):
+        """The weighted sums and sums of squares of X's columns; and each row's sum of squares,
+        times the columns' `scales`."""
+        cdef int lane
+        cdef const double* w = &weights[0]
+        cdef const double* s = &scales[0]
+        parts = np.zeros((lanes, 2, self.n_features + 8))
+        by_rows = np.zeros(self.n_rows)
+        cdef double[:, :, ::1] out = parts
+        cdef double[::1] norms = by_rows
+        cdef int64_t top, end
+        for lane in prange(lanes, nogil=True, num_threads=threads):
+            top, end = self.n_rows * lane // lanes, self.n_rows * (lane + 1) // lanes
+            if self.A.layout == DENSE:
+                add_dense_squares(self, top, end, w, s, &out[lane, 0, 0], &out[lane, 1, 0],
+                                  &norms[0])
+            else:
+                add_sparse_squares(self.A, top, end, w, s, &out[lane, 0, 0], &out[lane, 1, 0],
+                                   &norms[0])
+        return parts.sum(axis=0)[:, :self.n_features], by_rows
+
+    def gram(self, const int64_t[::1] rows, const double[:, ::1] roots, real[:, :, ::1] parts,
+             Panels targets, int threads):
+        """For a dense X, add to each lane's part the outer products of its share of `rows`,
+        in the upper triangle. Each row stands once for each row of `roots`, times its root.
+        Return the lanes' products with `targets`, a row each, and last the targets' squares."""
+        cdef int lane, lanes = parts.shape[0], copies = 1 if roots is None else roots.shape[0]
+        cdef int tasks = 0 if targets is None else targets.width, size = copies * self.width
+        cdef int64_t top, end, count = self.n_rows if rows is None else rows.shape[0]
+        cdef int k, height = min(HEIGHT, max(count, 1))
+        crosses = np.zeros((lanes, max(tasks, 1), self.width + 1))
+        cdef double[:, :, ::1] cross = crosses
+        cdef real[:, ::1] panels = np.empty(
+            (lanes, <int64_t>height * (size + tasks)), np.float32 if real is float else np.float64)
+        cdef const int64_t* listed = NULL
+        if rows is not None and count:
+            listed = &rows[0]
+        cdef const double* factors = corner_or_null(roots)
+        cdef real* panel
+        cdef Run run
+        for lane in prange(lanes, nogil=True, num_threads=threads):
+            top, end, panel = count * lane // lanes, count * (lane + 1) // lanes, &panels[lane, 0]
+            while top < end:
+                for k in range(copies):
+                    run = run_from(top, min(height, end - top), listed, factors, k * count)
+                    if self.by_features:
+                        self.copy(run, panel + <int64_t>k * self.width * run.height, run.height)
+                    else:
+                        self.copy(run, panel + k * self.width, size)
+                add_outer_products(panel, size, run.height, self.by_features, &parts[lane, 0, 0])
+                if real is double and tasks:
+                    add_cross_products(self, targets, run, <double*>panel, &cross[lane, 0, 0])
+                top = top + height
+        return crosses
+
+
+cdef inline const double* corner_or_null(const double[:, ::1] array) noexcept:
+    if array is None or array.shape[1] == 0:
+        return NULL
+    return &array[0, 0]
+
+
+cdef inline Run run_from(int64_t top, int height, const int64_t* rows, const double* factors,
+                         int64_t skipped) noexcept nogil:
+    cdef Run run
+    run.top, run.height, run.rows, run.factors = top, height, rows, factors
+    if rows != NULL:
+        run.rows += top
+    if factors != NULL:
+        run.factors += skipped + top
+    return run
+
+
+cdef inline char* transposed(bint flag) noexcept nogil:
+    return <char*>"T" if flag else <char*>"N"
+
+
+cdef void copy_panel(Panels X, const stored* values, Run run, real* out,
+                     int64_t stride) noexcept nogil:
+    cdef int64_t i, j, column, count = X.n_features
+    cdef const double* shifts = &X.shifts[0]
+    cdef const stored* line
+    cdef double factor, shift
+    if not X.by_features:
+        for i in range(run.height):
+            line = values + count * (run.top + i if run.rows == NULL else run.rows[i])
+            factor = 1.0 if run.factors == NULL else run.factors[i]
+            for j in range(count):
+                out[i * stride + j] = <real>((line[j] - shifts[j]) * factor)
+            if X.constant:
+                out[i * stride + count] = <real>factor
+        return
+    for j in range(count):
+        column = j if X.features is None else X.features[j]
+        line, shift = values + column * X.n_rows, shifts[column]
+        for i in range(run.height):
+            out[j * stride + i] = <real>(
+                (line[run.top + i if run.rows == NULL else run.rows[i]] - shift)
+                * (1.0 if run.factors == NULL else run.factors[i]))
+    for i in range(run.height if X.constant else 0):
+        out[count * stride + i] = <real>(1.0 if run.factors == NULL else run.factors[i])
+
+
+cdef void add_outer_products(real* panel, int size, int height, bint by_features,
+                             real* G) noexcept nogil:
+    cdef real one = 1.0
+    cdef int stride = height if by_features else size
+    if real is float:
+        ssyrk("L", transposed(by_features), &size, &height, &one, panel, &stride, &one, G, &size)
+    else:
+        dsyrk("L", transposed(by_features), &size, &height, &one, panel, &stride, &one, G, &size)
+
+
+cdef void add_cross_products(Panels X, Panels Y, Run run, double* panel,
+                             double* out) noexcept nogil:
+    cdef double* targets = panel + <int64_t>X.width * run.height
+    cdef double one = 1.0, value
+    cdef int64_t task, row
+    cdef int length = X.width + 1, stride = run.height if X.by_features else X.width
+    cdef int apart = run.height if Y.by_features else Y.width
+    Y.copy(run, targets, apart)
+    dgemm(transposed(X.by_features), transposed(not Y.by_features), &X.width, &Y.width,
+          &run.height, &one, panel, &stride, targets, &apart, &one, out, &length)
+    for task in range(Y.width):
+        value = 0.0
+        for row in range(run.height):
+            value += targets[task * apart + row if Y.by_features else row * apart + task] ** 2
+        out[task * length + X.width] += value
+
+
+cdef void add_dense_squares(Panels X, int64_t top, int64_t end, const double* weights,
+                            const double* scales, double* sums, double* squares,
+                            double* norms) noexcept nogil:
+    cdef int64_t k, size = sizeof(float) if X.A.single else sizeof(double)
+    cdef const char* values = <const char*>X.A.values
+    cdef Line line
+    line.count, line.shifts, line.across = X.n_features, &X.shifts[0], scales
+    line.sums, line.squares = sums, squares
+    while top < end:
+        if not X.by_features:
+            line.values, line.own = values + size * top * X.n_features, weights[top]
+            line.norms, top = norms + top, top + 1
+            pcdm_add_line(&line, True, X.A.single, AVX2)
+            continue
+        line.count, line.across, line.norms = min(CACHED // 8, end - top), weights + top, norms + top
+        for k in range(X.n_features):
+            line.values, line.own = values + size * (k * X.n_rows + top), scales[k]
+            line.shifts, line.sums, line.squares = &X.shifts[k], sums + k, squares + k
+            pcdm_add_line(&line, False, X.A.single, AVX2)
+        top += line.count
+
+
+cdef void add_sparse_squares(Matrix A, int64_t top, int64_t end, const double* weights,
+                             const double* scales, double* sums, double* squares,
+                             double* norms) noexcept nogil:
+    cdef double value, weight, total
+    cdef int64_t row, k, j
+    for row in range(top, end):
+        weight, total = weights[row], 0.0
+        for k in range(A.starts[row], A.starts[row + 1]):
+            j, value = row_at(&A, row, k), 1.0 if A.ones else value_at(&A, k)
+            sums[j] += weight * value
+            squares[j] += weight * value * value
+            total += scales[j] * value * value
+        norms[row] = total
+
+
+cdef void sparse_times(Matrix A, Run run, int tasks, const double* x, double* margins,
+                       double* sums) noexcept nogil:
+    cdef int64_t k, task, row
+    cdef const double* line
+    cdef double value
+    for row in range(run.top, run.top + run.height):
+        for task in range(tasks):
+            sums[task] = 0.0
+        for k in range(A.starts[row], A.starts[row + 1]):
+            value, line = value_at(&A, k), x + row_at(&A, row, k) * tasks
+            for task in range(tasks):
+                sums[task] += value * line[task]
+        for task in range(tasks):
+            margins[task * A.n_columns + row - run.top] += sums[task]
+
+
+cdef void sparse_correlate(Matrix A, Run run, int tasks, const double* slopes, double* gradient,
+                           double* own) noexcept nogil:
+    cdef int64_t k, task, row
+    cdef double* line
+    cdef double value
+    for row in range(run.top, run.top + run.height):
+        for task in range(tasks):
+            own[task] = slopes[task * A.n_columns + row - run.top]
+        for k in range(A.starts[row], A.starts[row + 1]):
+            value, line = value_at(&A, k), gradient + row_at(&A, row, k) * tasks
+            for task in range(tasks):
+                line[task] += value * own[task]
+
+
+def draw(const double[::1] weights, const double[::1] leverages, double count):
+    """About `count` rows, evenly spaced by weight times leverage, and how many each stands for."""
+    cdef int64_t row, taken = 0, most = min(<int64_t>count + 2, weights.shape[0])
+    cdef double chance, reached = 0.5, scale = count / (np.vdot(weights, leverages) + 1e-300)
+    rows_array, shares_array = np.empty(most + 1, np.int64), np.empty(most + 1)
+    cdef int64_t[::1] rows = rows_array
+    cdef double[::1] shares = shares_array
+    with nogil:
+        for row in range(weights.shape[0]):
+            chance = min(1.0, scale * weights[row] * leverages[row])
+            rows[taken], shares[taken], reached = row, chance, reached + chance
+            taken += reached >= taken + 1 and taken < most
+    return rows_array[:taken], 1 / shares_array[:taken]

@@ -1,0 +1,76 @@
+/* Loops over runs of sparse rows, which are too short to be worth a call each. Like those of
+   segment.h, each is written once over the storage flags. With `ones`, every stored value is 1,
+   and is not read. */
+#ifndef PCDM_SHORT_ROWS_H
+#define PCDM_SHORT_ROWS_H
+#include "segment.h"
+
+#define ENTRY(k) \
+    (ones ? 1.0 : single ? (double)((const float *)values)[k] : ((const double *)values)[k])
+#define PLACE(k) (wide ? ((const int64_t *)places)[k] : (int64_t)((const int32_t *)places)[k])
+#define FLAGS const void *values, const void *places, int ones, int single, int wide
+
+PCDM_INLINE void dots(const int64_t *starts, int count, const double *x, double *out, FLAGS) {
+    for (int row = 0; row < count; row++) {
+        double one = 0.0, other = 0.0;
+        int64_t k = starts[row];
+        for (; k + 2 <= starts[row + 1]; k += 2) {
+            one += ENTRY(k) * x[PLACE(k)];
+            other += ENTRY(k + 1) * x[PLACE(k + 1)];
+        }
+        if (k < starts[row + 1]) one += ENTRY(k) * x[PLACE(k)];
+        out[row] += one + other;
+    }
+}
+
+PCDM_INLINE void axpys(const int64_t *starts, int count, const double *factors, double *out,
+                       FLAGS) {
+    for (int row = 0; row < count; row++) {
+        const double factor = factors[row];
+        const int64_t end = factor == 0.0 ? 0 : starts[row + 1];
+        for (int64_t k = starts[row]; k < end; k++) out[PLACE(k)] += factor * ENTRY(k);
+    }
+}
+
+/* Adds each pair of the row's entries once. Two lines of G at a time share the loads. */
+PCDM_INLINE void outer(int64_t begin, int64_t end, double weight, double *G, int64_t size,
+                       double *last, FLAGS) {
+    int64_t k = begin + (end - begin) % 2;
+    if (k > begin) G[PLACE(begin) * (size + 1)] += weight * ENTRY(begin) * ENTRY(begin);
+    for (; k < end; k += 2) {
+        double *first = G + PLACE(k) * size, *second = G + PLACE(k + 1) * size;
+        const double one = weight * ENTRY(k), other = weight * ENTRY(k + 1);
+        for (int64_t j = begin; j <= k; j++) {
+            const int64_t at = PLACE(j);
+            const double value = ENTRY(j);
+            first[at] += one * value;
+            second[at] += other * value;
+        }
+        second[PLACE(k + 1)] += other * ENTRY(k + 1);
+    }
+    for (k = last ? begin : end; k < end; k++) last[PLACE(k)] += weight * ENTRY(k);
+}
+
+#define WITH(f, ones, single, ...)                                                  \
+    if (A->layout == PCDM_INT64) f(__VA_ARGS__, A->values, A->rows, ones, single, 1); \
+    else f(__VA_ARGS__, A->values, A->rows, ones, single, 0)
+#define BY_STORAGE(f, ...)                                \
+    if (A->ones) { WITH(f, 1, 0, __VA_ARGS__); }          \
+    else if (A->single) { WITH(f, 0, 1, __VA_ARGS__); }   \
+    else { WITH(f, 0, 0, __VA_ARGS__); }
+
+static void pcdm_dots(const Matrix *A, int64_t top, int count, const double *x, double *out) {
+    BY_STORAGE(dots, A->starts + top, count, x, out)
+}
+
+static void pcdm_axpys(const Matrix *A, int64_t top, int count, const double *factors,
+                       double *out) {
+    BY_STORAGE(axpys, A->starts + top, count, factors, out)
+}
+
+/* The row itself is added to `last`, if there is one. */
+static void pcdm_outer(const Matrix *A, int64_t row, double weight, double *G, int64_t size,
+                       double *last) {
+    BY_STORAGE(outer, A->starts[row], A->starts[row + 1], weight, G, size, last)
+}
+#endif

@@ -1,0 +1,118 @@
+"""X as it is stored, for the methods that read all of it in each pass and step in all features."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from .._core import gram
+from .._core.columns import Columns
+from .._core.losses import Loss
+from .._core.panels import Panels
+from .._threads import team_for
+from .._typing import Floats, Indices, indices
+from .checks import not_finite
+from .data import LARGEST_SQUARES, Data
+
+SAMPLE = 9  # rows whose median stands for a column's level
+
+
+class Table:
+    """A = X less `shifts`, with a last column of ones if `constant`. Passes use `lanes` threads.
+
+    x has a row a column of A; margins and slopes have a row a task.
+    """
+
+    def __init__(self, X: Data, constant: bool, shifts: Floats | None, lanes: int) -> None:
+        self.X, self.constant, self.shifts, self.lanes = X, constant, shifts, lanes
+        self.columns: Columns = X.samples.columns if X.sparse else X.unchecked
+        self.panels = Panels(self.columns, X.by_features and not X.sparse, shifts, constant)
+        self.n_rows, self.width = self.panels.n_rows, self.panels.width
+
+    def products(
+        self, x: Floats | None, margins: Floats | None, loss: Loss | None, slopes: Floats | None
+    ) -> tuple[float, Floats]:
+        """See `Panels.products`."""
+        return self.panels.products(x, margins, loss, slopes, self.lanes, team_for(self.lanes))
+
+    def times(self, x: Floats) -> Floats:
+        margins = np.zeros((x.shape[1], self.n_rows))
+        self.products(np.ascontiguousarray(x), margins, None, None)
+        return margins
+
+    def correlate(self, slopes: Floats) -> Floats:
+        return self.products(None, None, None, np.ascontiguousarray(slopes))[1]
+
+    def moments(
+        self, weights: Floats | None, scales: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """See `Panels.squares`."""
+        scales = np.ones(self.X.shape[1]) if scales is None else scales
+        weights = np.ones(self.n_rows) if weights is None else weights
+        return self.panels.squares(weights, scales, self.lanes, team_for(self.lanes))
+
+    def check(self, squares: Floats) -> None:
+        """A dense X is checked by the first pass that sums its squares."""
+        largest = squares.max() if self.shifts is None else (squares + self.shifts**2).max()
+        if not largest < LARGEST_SQUARES:
+            raise not_finite(self.columns.values, "X")
+
+    def gram(self, rows: Indices | None, weights: Floats | None, dtype: Any = float) -> Floats:
+        """``AᵀWA`` on some rows, with a weight for each of those. `dtype` is the precision."""
+        if not self.X.sparse:
+            roots = None if weights is None else np.sqrt(weights)[None]
+            return self.dense_products(rows, roots, dtype)[0]
+        rows = indices(self.n_rows) if rows is None else rows
+        lanes = self._lanes_for(self.X.n_entries * len(rows) // self.n_rows, self.width)
+        team = team_for(lanes)
+        return gram.gram_of_rows(self.columns, rows, weights, lanes, team, self.constant)
+
+    def class_gram(
+        self, rows: Indices | None, weights: Floats, shares: Floats, dtype: Any = float
+    ) -> Floats:
+        """The sum over rows a of ``weight · (diag(p) - ppᵀ) ⊗ aaᵀ``, ordered as x is. Only
+        the products of two classes' `shares` p are summed, so nothing cancels."""
+        count, width = len(shares), self.width
+        if self.X.sparse:
+            pieces = np.zeros((count, width) * 2)
+            for one, other in combinations(range(count), 2):
+                both = self.gram(rows, weights * shares[one] * shares[other])
+                pieces[one, :, other] = pieces[other, :, one] = both
+        else:
+            roots = np.multiply(np.sqrt(weights), shares, order="C")
+            pieces = self.dense_products(rows, roots, dtype)[0].reshape((count, width) * 2)
+        own = np.einsum("kikj->kij", pieces)
+        own[:] = 0.0
+        own[:] = -pieces.sum(axis=2)
+        return np.negative(pieces.transpose(1, 0, 3, 2), order="C").reshape(count * width, -1)
+
+    def dense_products(
+        self, rows: Indices | None, roots: Floats | None, dtype: Any, targets: Table | None = None
+    ) -> tuple[Floats, Floats]:
+        """See `Panels.gram`."""
+        size = self.width * (1 if roots is None else len(roots))
+        others = 0 if targets is None else targets.width
+        lanes = self._lanes_for((self.n_rows if rows is None else len(rows)) * size, size)
+        parts, panels = np.zeros((lanes, size, size), dtype), others and targets.panels  # type: ignore[union-attr]
+        crosses = self.panels.gram(rows, roots, parts, panels or None, team_for(lanes))
+        return gram.symmetric_sum(parts), crosses[0] if lanes == 1 else crosses.sum(axis=0)
+
+    def _lanes_for(self, entries: int, size: int) -> int:
+        """Each lane fills a matrix of its own, which pays only if the rows outweigh it."""
+        return max(1, min(self.lanes, entries // size**2))
+
+
+def levels(X: Data, weights: Floats | None) -> Floats | None:
+    """A typical value of each dense column. Taking it off keeps the digits of a huge mean out
+    of all sums, and leaves nothing of a constant column."""
+    if X.sparse:
+        return None
+    matrix, count = X.dense(), X.shape[0]
+    if weights is None:
+        sample = matrix[:: count // SAMPLE + 1]
+    else:
+        rows = weights.nonzero()[0]
+        sample = matrix[rows[:: len(rows) // SAMPLE + 1]]
+    return np.sort(sample, axis=0)[len(sample) // 2].astype(float)

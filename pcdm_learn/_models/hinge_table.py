@@ -1,0 +1,36 @@
+"""The hinge loss on a table, with coefficients and dual variables that move apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._typing import Floats
+from .model import Model
+from .problem import Certificate
+from .table import TableProblem
+
+
+class HingeProblem(TableProblem):
+    """`slopes` is any dual point. The coefficients that it implies would carry its errors
+    times the size of the features, so x only comes near them."""
+
+    def __init__(self, model: Model, threads: int) -> None:
+        super().__init__(model, threads)
+        self.null_intercept, self.null_objective = 0.0, float(model.loss.weights.sum())
+        if (start := model.start) is not None and start.dual is not None:
+            self.slopes[0] = -model.loss.targets * np.minimum(start.dual, model.loss.weights)
+            self.start_at(start)
+
+    def gap_at(self, slopes: Floats) -> tuple[float, float]:
+        """The objective and the gap."""
+        loss = self.model.loss
+        shortfalls = 1 - loss.targets * self.margins[0]
+        value = float(np.maximum(shortfalls, 0.0) @ loss.weights)
+        gradient = self.table.correlate(slopes) if slopes.any() else 0 * self.x
+        gap = self.prox.fenchel(self.penalised, self.x.ravel(), gradient.ravel(), 1.0)
+        return value + self.penalty_at(self.x), gap + value - float(np.abs(slopes[0]) @ shortfalls)
+
+    def certify(self, tol: float) -> Certificate:
+        objective, gap = self.gap_at(self.slopes)
+        gap = min(gap, objective)
+        return Certificate(objective, gap, gap, 0.0)

@@ -1,0 +1,132 @@
+"""A loss with a penalty on every feature, evaluated whole in one pass over X."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._core.proxes import Prox
+from .._data.table import Table
+from .._solution import Solution
+from .._typing import EPSILON, Floats, indices
+from .margin import tasks_solution
+from .model import Model
+from .obstacles import large_feature
+from .penalties.base import L2, BlockPenalty
+from .problem import Certificate, Problem
+
+
+class TableProblem(Problem):
+    """x has a row a feature and last the intercept, and a column a task. `terms` is the penalty
+    of each coordinate. The `margins` move with x, and are never computed afresh: their rounding
+    errors then stay the same, and so do not reach the gap."""
+
+    stuck = False  # whether rounding errors defeat the steps
+
+    def __init__(self, model: Model, threads: int) -> None:
+        features, tasks = model.features, model.loss.n_tasks
+        self.model, self.free_intercept = model, features.intercept
+        self.norms, self.row_norms, self.shifts, _ = features.spread()
+        constant = features.intercept or bool(features.constant)
+        self.table = Table(features.X, constant, self.shifts, threads)
+        self.n_blocks = len(self.norms)
+        self.replace_penalty(model.penalty, model.unit)
+        self.x = np.zeros((self.table.width, tasks))
+        self.margins, self.slopes = np.zeros((2, tasks, self.table.n_rows))
+
+    def start_at(self, start: Solution) -> None:
+        coef = self.penalty.clip(np.ascontiguousarray(np.atleast_2d(start.coef).T))
+        if coef.shape[1] > 1 and not self.penalty.has_kinks:  # the steps keep the classes' mean
+            coef -= coef.mean(axis=1, keepdims=True)
+        self.x[: self.n_blocks], self.x[self.n_blocks :] = coef, start.intercept + self._taken(coef)
+        self.margins[:] = self.table.times(self.x)
+
+    def own_v(self) -> Floats:
+        """L of each block, which is a sample if the model says so."""
+        if self.model.blocks == "samples":
+            return self.row_norms + self.model.features.constant**2
+        return self.model.loss.curvature * self.norms
+
+    def replace_penalty(self, penalty: BlockPenalty, unit: float) -> None:
+        tasks, constant = self.model.loss.n_tasks, self.model.features.constant
+        self.penalty, self.unit, self.stuck = penalty, unit, False
+        self.terms, count = np.empty((self.table.width * tasks, 5)), self.n_blocks * tasks
+        self.terms[:count], self.terms[count:] = penalty.table, (0, 0, 0, -np.inf, np.inf)
+        if constant:
+            self.terms[count:, L2], count = penalty.table[0, L2] / constant**2, len(self.terms)
+        self.penalised, self.prox = indices(count), Prox(self.terms[:count])
+        self.l2 = self.terms[:, L2].reshape(-1, tasks).copy()
+
+    def penalty_at(self, x: Floats) -> float:
+        return self.prox.value(self.penalised, x.ravel())
+
+    def rounding_ratio(self) -> float:
+        return 0.0 if self.stuck else np.inf
+
+    def _taken(self, coef: Floats) -> Floats | float:
+        """What the shifts take off the margins."""
+        return 0.0 if self.shifts is None else self.shifts @ coef
+
+    def solution(self) -> Solution:
+        coef = self.x[: self.n_blocks]
+        intercept = self.x[-1] - self._taken(coef) if self.table.constant else 0 * self.x[0]
+        solution = tasks_solution(coef.T.copy(), intercept)
+        if self.model.blocks == "samples":
+            return solution._replace(dual=np.abs(self.slopes[0]))
+        return solution
+
+    def obstacle(self) -> str:
+        return large_feature(self.norms / self.model.features.total_weight)
+
+
+class SmoothProblem(TableProblem):
+    """`value`, `gradient` and `slopes` are the loss's at x."""
+
+    def __init__(self, model: Model, threads: int) -> None:
+        super().__init__(model, threads)
+        loss = model.loss.of_margins()
+        assert loss is not None
+        self.loss, self.core = loss, loss.in_core(self.slopes, self.margins)
+        self.null_intercept = loss.constant() if self.free_intercept else np.zeros(loss.n_tasks)
+        self.x[self.n_blocks :], self.margins[:] = self.null_intercept, self.null_intercept[:, None]
+        self.evaluate(None)
+        self.null_objective = self.value
+        if model.start is not None:
+            null = self.x.copy()
+            self.start_at(model.start)
+            self.evaluate(None)
+            if not self.value + self.penalty_at(self.x) <= self.null_objective:
+                self.x, self.margins[:] = null, self.null_intercept[:, None]
+                self.evaluate(None)
+
+    def evaluate(self, move: Floats | None) -> None:
+        """After adding the image of `move` to the margins."""
+        self.value, self.gradient = self.table.products(move, self.margins, self.core, self.slopes)
+        if self.core.error:
+            raise self.core.error
+
+    def estimate(self) -> tuple[float, float]:
+        """The objective, and about the gap, without the pass that a free intercept costs."""
+        count = len(self.penalised)
+        rows = self.x.reshape(1, -1)[:, :count], self.gradient.reshape(1, -1)[:, :count]
+        (penalty,), (gap,) = self.prox.gaps(*rows, np.array([self.value])).tolist()
+        return self.value + penalty, gap
+
+    def certify(self, tol: float) -> Certificate:
+        slopes, gradient, x = self.slopes, self.gradient, self.x
+        objective = self.value + self.penalty_at(x)
+        if self.free_intercept and np.abs(gradient[-1]).max() > 64 * EPSILON * self.value:
+            slopes = self.loss.balance(slopes)
+            gradient = self.table.correlate(slopes)
+
+        def gap_at(scale: float) -> float:
+            gap = self.prox.fenchel(self.penalised, x.ravel(), gradient.ravel(), scale)
+            if scale == 1 and slopes is self.slopes:
+                return gap
+            product = scale * float(np.vdot(slopes, self.margins))
+            return gap + self.value + self.loss.conjugate(scale * slopes) - product
+
+        gaps = [gap_at(1.0)] if self.penalty.has_l2 else []
+        if self.penalty.sparse:
+            gaps.append(gap_at(self.prox.feasible_scale(self.penalised, gradient.ravel())))
+        gap = min(*gaps, objective)
+        return Certificate(objective, gap, gap, objective)

@@ -1,0 +1,64 @@
+"""The models of one fit: from one Gram matrix where that pays, and else one by one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from .._accelerations.gram_batch import GramBatch
+from .._data.normal_equations import NormalEquations, Rows
+from .._loop.batch import Replay
+from .._loop.fit import Fit
+from .._loop.run import Run
+from .._models.model import Family, Model, Models
+from .._paper.algorithm import Method
+from .._paper.options import Options
+from .._paper.steps import Resources
+from .._solution import Batch, Solution
+from .routes import Route, plan_family
+from .shapes import shape_of_features
+
+
+def route_of_family(family: Family | None, options: Options) -> Route | None:
+    if family is None:
+        return None
+    shape, count = shape_of_features(family.features), len(family.strengths)
+    shape = shape._replace(n_targets=len(family.targets), n_penalties=count)
+    return plan_family(shape, family.penalty, float(family.strengths.min()), options)
+
+
+def solve_family(family: Family, options: Options, threads: int) -> Batch:
+    rows = Rows(family.features, family.targets, threads)
+    return GramBatch(family, NormalEquations(rows, None, rows.total, rows.total), options).solve()
+
+
+def handed_over(model: Model, batch: Batch, member: int, options: Options) -> Model:
+    """A member that the Gram matrix could not certify goes on from its point, if that is a
+    finished one: `max_iter` counts from the model's own start."""
+    sound = 0 < batch.objectives[member] < batch.began[2][member] and model.penalty.has_kinks
+    if sound and batch.epochs[member] < options.max_iter:
+        return model._replace(start=Solution(batch.coefs[member], 0.0))
+    return model
+
+
+def solve_all(
+    fit: Fit,
+    models: Models,
+    start: Callable[[Model, Resources], Method],
+    threads: int,
+    entries: int,
+) -> list[Run]:
+    runs: dict[int, Run] = {}
+    with fit.showing_progress(models.size):
+        model_at, route = models.at, route_of_family(models.family, fit.options)
+        if route and models.family:
+            batch = solve_family(models.family, fit.options, threads)
+            replay = Replay(fit, batch, route.name)
+            runs = {member: replay.run(member) for member in batch.converged.nonzero()[0].tolist()}
+
+            def model_at(member: int) -> Model:
+                return handed_over(models.at(member), batch, member, fit.options)
+
+        if left := [member for member in range(models.size) if member not in runs]:
+            found = fit.run_all(lambda k, given: start(model_at(k), given), left, threads, entries)
+            runs.update(zip(left, found, strict=True))
+    return [runs[member] for member in range(models.size)]

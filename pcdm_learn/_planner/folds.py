@@ -1,0 +1,71 @@
+"""The least-squares paths of a search, whose folds' Gram matrices come from that of all rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+from .. import _prices as prices
+from .._accelerations.gram_batch import GramBatch
+from .._data.hessian import sum_error
+from .._data.normal_equations import Rows
+from .._loop.batch import Leg
+from .._loop.fit import Fit
+from .._models.losses.squared import SquaredLoss
+from .._models.model import Family, Model
+from .._paper.options import Options
+from .._solution import Batch
+from .._typing import Floats, Indices
+from .families import route_of_family
+from .paths import finish_path, follow_path
+
+
+class SharedFolds:
+    """`families` are the paths on all rows, which differ only in their penalties."""
+
+    def __init__(
+        self,
+        families: Sequence[Family | None],
+        splits: Sequence[tuple[Indices, Indices]],
+        options: Options,
+    ) -> None:
+        self.families, self.splits = families, splits
+        self.routes = [route_of_family(family, options) for family in families]
+        for family, route in zip(families, self.routes, strict=True):
+            if family and route:
+                self.rows = Rows(family.features, family.targets, family.features.X.threads)
+                _ = self.rows.total
+                break
+
+    def follow(
+        self,
+        fit: Fit,
+        split: int,
+        index: int,
+        model_at: Callable[[float], Model],
+        alphas: Floats,
+        threads: int,
+    ) -> Iterator[tuple[Leg, Floats | None]]:
+        """One family's path on a fold, whose own models `model_at` makes if they are needed.
+        With each leg come its mean squared errors on the test part, if the sums can tell."""
+        family, route = self.families[index], self.routes[index]
+        if not (family and route):
+            own = model_at(alphas[0])
+            if family is not None and isinstance(own.loss, SquaredLoss):
+                strengths = alphas / own.unit
+                family = Family(own.features, own.loss.targets, family.penalty, strengths, own.unit)
+            return ((leg, None) for leg in follow_path(fit, model_at, family, alphas, threads))
+        (train, test), weights = self.splits[split], family.features.weights
+        equations, held = self.rows.on(threads).split(train, test)
+        seen, unseen = (
+            len(rows) if weights is None else weights[rows].sum() for rows in (train, test)
+        )
+        family = family._replace(strengths=alphas * seen, unit=1 / seen)
+        batch = GramBatch(family, equations, fit.options).solve()
+
+        def errors(batch: Batch) -> Floats | None:
+            losses, sizes = held.losses(self.rows.with_intercepts(batch.coefs, batch.intercepts))
+            exact = sum_error(len(test)) * sizes**2 <= prices.GRAM_TOL * losses
+            return 2 * losses / unseen if exact.all() else None
+
+        legs = finish_path(fit, batch, route.name, lambda step: model_at(alphas[step]), threads)
+        return ((leg, errors(leg.batch)) for leg in legs)

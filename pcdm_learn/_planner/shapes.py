@@ -1,0 +1,27 @@
+"""What the planner is told of the data."""
+
+from __future__ import annotations
+
+from .._data.features import Features
+from .._models.model import Model
+from .routes import Shape
+
+
+def shape_of_features(features: Features, weight: float | None = None) -> Shape:
+    """`weight` is the mean of the loss's weights."""
+    X = features.X
+    weight = features.total_weight / X.shape[0] if weight is None else weight
+    return Shape(
+        *X.shape,
+        X.n_entries if X.sparse else None,
+        X.by_features,
+        sample_norm=lambda: float(weight * X.stored.squares.sum()) / X.shape[0],
+        far_off_centre=lambda: not features.dual(),
+        huge_means=lambda: features.spread().huge_means,
+    )
+
+
+def shape_of(model: Model) -> Shape:
+    weights = model.loss.given_weights
+    shape = shape_of_features(model.features, 1.0 if weights is None else weights.mean())
+    return shape._replace(blocks=model.blocks)
