@@ -89,6 +89,10 @@ SHRINK_DELAY = 1.3  # times the work until the last shrink, after which another 
 SMALL_MARGIN = 10  # typical moves within which a resting block stays in a small set
 BOUND_MARGIN = 2  # the same for a block at a bound, in a large set
 SLOW_RATE = 0.6  # share of the distance left by a pass, above which a descent is slow
+TINY_PENALTY = 5e-4  # share of the α that zeroes a wide model, below which it is reached in stages
+FIRST_STAGE = 0.02  # the same share for the first stage
+STAGE_RATIO = 0.1  # of each next penalty
+STAGE_TOL = 0.03  # the relative gap of a stage
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
 
 # Shortcuts.
@@ -133,6 +137,7 @@ KINK_STEPS = 25  # the same, for a penalty with kinks to take this route
 REFRESH_ADVANCE = 3  # a Hessian may cost so many times the steps since the last
 FRESH_RATE = 2.5  # the logarithm of the gap's fall in a step, with a fresh Hessian
 DIAGONAL_STEPS = (0, 3, 10, 30, 100)  # steps at which a diagonal is measured
+PATH_REUSE = 4  # penalties of a path whose first step takes the same Hessian
 PATH_STEPS = 2  # steps that a penalty of a path takes, with a fresh Hessian
 SINGLE_SIZE = 100  # coefficients from which a Hessian is built in single precision
 SINGLE_FACTORS = 8  # [digits] Hessians after which that is taken to be too coarse

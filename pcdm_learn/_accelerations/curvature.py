@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg.lapack import dpotrf, dpotrs, spotrf, spotrs
 
 from .. import _prices as prices
 from .._core.panels import draw
@@ -17,27 +17,31 @@ from .._models.losses.softmax import SoftmaxLoss
 from .._models.table import SmoothProblem
 from .._typing import Floats, Indices
 
+AT_ONCE = 8  # vectors in one product with X
 Solve = Callable[[Floats], Floats]  # multiplies a gradient, shaped as x, by an inverse
 
 
-def factorise(hessian: Floats, added: Floats, dtype: Any) -> Solve:
-    """Of the Hessian plus a diagonal, and as much more as its rounding errors demand."""
-    potrf, potrs = get_lapack_funcs(("potrf", "potrs"), dtype=dtype)
-    diagonal = np.maximum(hessian.diagonal() + added, 1e-30)
-    damping = 1e-14 if dtype is float else 1e-6
-    while True:
-        factor = hessian.astype(dtype)
-        factor.ravel()[:: len(factor) + 1] = diagonal * (1 + damping)
-        factor, failed = potrf(factor.T, lower=True, overwrite_a=True, clean=False)
-        if not failed or damping > 1e6:
-            break
-        damping *= 30
+class Factor:
+    """Of a Hessian plus a diagonal, and as much more as its rounding errors demand."""
 
-    def solve(gradient: Floats) -> Floats:
-        steps = potrs(factor, gradient.reshape(len(factor), -1), lower=True)[0]
+    def __init__(self, hessian: Floats, added: Floats, dtype: Any = float) -> None:
+        potrf, self.potrs = (dpotrf, dpotrs) if dtype is float else (spotrf, spotrs)
+        self.diagonal = np.maximum(hessian.diagonal() + added, 1e-30)
+        damping, failed = 1e-14 if dtype is float else 1e-6, True
+        while failed and damping < 1e6:
+            factor = hessian.astype(dtype)
+            factor.ravel()[:: len(factor) + 1] = self.diagonal * (1 + damping)
+            self.factor, failed = potrf(factor.T, lower=True, overwrite_a=True, clean=False)
+            damping *= 30
+
+    def __call__(self, gradient: Floats) -> Floats:
+        steps = self.potrs(self.factor, gradient.ravel(), lower=True)[0]
         return steps.reshape(gradient.shape).astype(float, copy=False)
 
-    return solve
+    @property
+    def doubtful(self) -> bool:
+        """Whether a pivot is mostly rounding error."""
+        return bool((self.factor.diagonal() ** 2 < 1e-12 * self.diagonal).any())
 
 
 class TableHessian(Hessian):
@@ -49,8 +53,16 @@ class TableHessian(Hessian):
         return self.whole
 
     def times(self, vector: Floats) -> Floats:
-        table = self.problem.table
-        return table.correlate(self.bend(table.times(vector.reshape(table.width, -1)))).ravel()
+        return self.times_each(vector[:, None])[:, 0]
+
+    def times_each(self, vectors: Floats) -> Floats:
+        table, (width, tasks), products = self.problem.table, self.problem.x.shape, []
+        for first in range(0, vectors.shape[1], AT_ONCE):
+            some = vectors[:, first : first + AT_ONCE].reshape(width, tasks, -1).transpose(0, 2, 1)
+            moves = table.times(some.reshape(width, -1)).reshape(-1, tasks, table.n_rows)
+            images = table.correlate(np.concatenate([self.bend(each) for each in moves]))
+            products.append(images.reshape(some.shape).transpose(0, 2, 1).reshape(self.size, -1))
+        return np.hstack(products)
 
 
 class Curvature:
@@ -95,22 +107,20 @@ class Curvature:
         probabilities[probabilities < 1e-15] = 0.0  # or their products would underflow
         return self.table.class_gram(rows, shares * loss.weights[part], probabilities, dtype)
 
-    def whole(self, count: int, dtype: Any) -> Solve:
-        return self._centred(factorise(self.hessian(count, dtype), self.problem.l2.ravel(), dtype))
-
-    def careful(self) -> Solve:
-        """Of the whole Hessian, with the directions that its matrix loses measured on X."""
-        hessian = TableHessian(self.problem, self.hessian(self.table.n_rows, float))
-        inverse = invert(hessian, self.problem.l2.ravel())
-        return self._centred(
-            lambda gradient: inverse.solve(gradient.ravel()).reshape(gradient.shape)
-        )
+    def whole(self, count: int, dtype: Any, careful: bool) -> Solve:
+        """With `careful`, the directions that the matrix loses are measured on X."""
+        hessian, l2 = self.hessian(count, dtype), self.problem.l2.ravel()
+        factor = Factor(hessian, l2, dtype)
+        if not (careful and count == self.table.n_rows and factor.doubtful):
+            return self._centred(factor)
+        solve = invert(TableHessian(self.problem, hessian), l2).solve
+        return self._centred(lambda gradient: solve(gradient.ravel()).reshape(gradient.shape))
 
     def by_class(self, count: int, dtype: Any) -> Solve:
         """Each class's own part of the Hessian."""
         curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
         solves = [
-            factorise(self.gram(weights, count, dtype), l2, dtype)
+            Factor(self.gram(weights, count, dtype), l2, dtype)
             for weights, l2 in zip(curvatures, self.problem.l2.T, strict=True)
         ]
         return self._centred(

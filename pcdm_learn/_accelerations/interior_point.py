@@ -14,7 +14,7 @@ from .._models.problem import Certificate
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._typing import EPSILON
-from .curvature import factorise
+from .curvature import Factor
 
 TO_BOUNDARY = 0.995
 
@@ -49,7 +49,7 @@ class InteriorPoint(Method[HingeProblem]):
     def step(self, rows: Interior) -> None:
         problem, table, product = self.problem, self.problem.table, 0.0
         rows.curvatures(self.curvatures)
-        solve = factorise(table.gram(None, self.curvatures), problem.l2.ravel(), float)
+        solve = Factor(table.gram(None, self.curvatures), problem.l2.ravel())
         pull, slopes = problem.l2 * problem.x, np.empty(problem.slopes.shape)
         for _ in ("predictor", "corrector"):
             rows.aim(problem.margins[0], product, slopes[0])
@@ -74,7 +74,7 @@ class InteriorPoint(Method[HingeProblem]):
         duals, free = np.where(out, 0.0, np.where(wrong, costs, duals)), ~(out | wrong)
         room = np.minimum(duals, costs - duals) * free * prices.STIFFNESS
         rows, table = room.nonzero()[0], problem.table
-        solve = factorise(table.gram(rows, room[rows]), problem.l2.ravel(), float)
+        solve = Factor(table.gram(rows, room[rows]), problem.l2.ravel())
         move = solve(problem.l2 * problem.x - table.correlate((signs * duals)[None]))
         duals = (duals + room * signs * table.times(move)[0]).clip(0.0, costs)
         objective, gap = problem.gap_at(slopes := (-signs * duals)[None])

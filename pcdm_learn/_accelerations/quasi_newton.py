@@ -14,7 +14,6 @@ import numpy as np
 
 from .. import _prices as prices
 from .._core.quadratic import Quadratic
-from .._models.model import Model
 from .._models.problem import Certificate
 from .._models.table import SmoothProblem
 from .._paper.algorithm import Method
@@ -36,9 +35,8 @@ class QuasiNewton(Method[SmoothProblem]):
         self.pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=prices.REMEMBERED_STEPS)
         self.decreases: list[float] = []  # that each step since the last refresh promised
         self.factors = self.attempts = self.stalls = 0  # Hessians in all, and for this penalty
-        self.age = self.penalties = 0  # steps, and penalties of a path, since the last refresh
+        self.age = 0  # steps since the last refresh
         self.spent, self.excess, self.caution, self.least = 0.0, 1e6, 1.0, math.inf
-        self.behind: Floats | None = None  # the solution at the penalty before the last
         self.start = np.empty(problem.margins.shape)
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
@@ -46,39 +44,12 @@ class QuasiNewton(Method[SmoothProblem]):
             self.caution = min(certificate.gap / max(estimate, 1e-300), 100)
         self.descend(prices.CHECK_FALL * certificate.gap, budget)
 
-    def step_to(self, model: Model, beta: float) -> None:
-        """Go on to the next penalty of a path, whose change is `beta` times the last one."""
-        problem, x = self.problem, self.problem.x
-        problem.replace_penalty(model.penalty, model.unit)
-        self.attempts *= self.attempts >= prices.CAREFUL_FACTORS
-        self.pairs.clear()
-        self.decreases, self.stalls, self.least, self.penalties = (
-            [],
-            0,
-            math.inf,
-            self.penalties + 1,
-        )
-        if self.behind is not None and beta > prices.LEAST_EXTRAPOLATION:
-            guess = x + beta * (x - self.behind)
-            if model.penalty.has_kinks:
-                lower, upper = problem.terms.T[-2:].reshape(2, *x.shape)
-                guess = np.where(guess * x > 0, guess, 0.0).clip(lower, upper)
-            before, kept = problem.value + problem.penalty_at(x), problem.gradient
-            self.start[:], problem.x = problem.margins, guess
-            problem.evaluate(guess - x)
-            if problem.value + problem.penalty_at(guess) <= before:
-                self.learn(guess - x, problem.gradient - kept)
-            else:
-                self.return_to(x)
-        self.behind = x
-        self.descend(0.0, self.steps.options.max_iter * problem.n_blocks)
-
     def descend(self, enough: float, budget: int) -> None:
         """Step until the gap seems to meet `tol`, or to be `enough`."""
         problem, steps, end = self.problem, self.steps, self.steps.updates + budget
         for _ in range(prices.QUASI_NEWTON_STEPS):
             steps.check_cancelled()
-            before, fresh = problem.value + problem.penalty_at(problem.x), self.refresh()
+            before, fresh = problem.objective(), self.refresh()
             self.step(before)
             steps.iterations += 1
             share = 1 if fresh else prices.ITERATIONS_AN_EPOCH
@@ -105,25 +76,26 @@ class QuasiNewton(Method[SmoothProblem]):
         if kinks:
             self.hessian = self.curvature.hessian(count, float)
             self.quadratic = Quadratic(self.hessian)
-        elif whole and self.attempts >= prices.CAREFUL_FACTORS:
-            self.solve = self.curvature.careful()
         else:
+            careful = self.attempts >= prices.CAREFUL_FACTORS
             large = (costs.size if whole else costs.width) >= prices.SINGLE_SIZE
             coarse = large and self.factors < prices.SINGLE_FACTORS and problem.norms.max() < 1e20
-            build = self.curvature.whole if whole else self.curvature.by_class
-            self.solve = build(count, np.float32 if coarse else float)
+            dtype, curvature = np.float32 if coarse else float, self.curvature
+            self.solve = (
+                curvature.whole(count, dtype, careful)
+                if whole
+                else curvature.by_class(count, dtype)
+            )
         self.pairs.clear()
         self.attempts += 1
-        self.factors, self.age, self.penalties, self.decreases = self.factors + 1, 0, 0, []
+        self.factors, self.age, self.decreases = self.factors + 1, 0, []
         return True
 
     def is_due(self, cost: float) -> bool:
         steps = cost / self.costs.step
         if not (self.solve or self.quadratic):
             return self.problem.penalty.has_kinks or steps <= prices.FIRST_FACTOR_STEPS
-        # Steps beyond the usual few of each penalty are the price of a stale norm on a path.
-        stale = self.age - prices.PATH_STEPS * self.penalties > steps and self.penalties > 0
-        return stale or (self.age * prices.REFRESH_ADVANCE >= steps and self.steps_left() > steps)
+        return self.age * prices.REFRESH_ADVANCE >= steps and self.steps_left() > steps
 
     def steps_left(self) -> float:
         """At the recent pace, beyond those that a fresh Hessian would need too."""
@@ -205,12 +177,12 @@ class QuasiNewton(Method[SmoothProblem]):
         """Whether the whole step will do, by the slopes at its ends."""
         problem = self.problem
         if not first < -64 * EPSILON * before:  # rounding hides all but a gross overshoot
-            return problem.value + problem.penalty_at(problem.x) <= before * (1 + 64 * EPSILON)
+            return problem.objective() <= before * (1 + 64 * EPSILON)
         if problem.model.loss.quadratic and self.quadratic is None:
             return abs(last) <= -1e-3 * first  # exact searches keep the directions conjugate
         if last <= 0:
             return self.quadratic is not None or last > prices.SHORT_STEP * first
-        fall = before - problem.value - problem.penalty_at(problem.x)
+        fall = before - problem.objective()
         return last <= -prices.LONG_STEP * first and fall >= -0.01 * first
 
     def search(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._solution import Batch, Solution
+from .._typing import Floats
 from .fit import Fit
 from .run import Check, Run
 from .stopping import Outcome
@@ -59,3 +60,12 @@ def leg_of(run: Run) -> Leg:
     ends = np.array([run.epochs]), np.array([run.converged])
     batch = Batch(coef[None], intercepts, objectives, gaps, *ends, (), run.v)
     return Leg(batch, () if run.converged else [run.summary()])
+
+
+def leg_of_certified(found: Sequence[tuple[Solution, float, float, int]], v: Floats) -> list[Leg]:
+    """From each model's solution, objective, gap and epochs. There may be none."""
+    if not found:
+        return []
+    rows = [(*solution[:2], *rest, True) for solution, *rest in found]
+    coefs, intercepts, objectives, gaps, epochs, done = map(np.array, zip(*rows, strict=True))
+    return [Leg(Batch(coefs, intercepts, objectives, np.maximum(gaps, 0.0), epochs, done, (), v))]

@@ -11,7 +11,7 @@ from .._typing import EPSILON, Floats, indices
 from .margin import tasks_solution
 from .model import Model
 from .obstacles import large_feature
-from .penalties.base import L2, BlockPenalty
+from .penalties.base import L2
 from .problem import Certificate, Problem
 
 
@@ -29,8 +29,11 @@ class TableProblem(Problem):
         constant = features.intercept or bool(features.constant)
         self.table = Table(features.X, constant, self.shifts, threads)
         self.n_blocks = len(self.norms)
-        self.replace_penalty(model.penalty, model.unit)
+        self.penalty, self.unit = model.penalty, model.unit
         self.x = np.zeros((self.table.width, tasks))
+        self.terms, count = self._terms(), self.x.size - tasks * self.free_intercept
+        self.penalised, self.prox = indices(count), Prox(self.terms[:count])
+        self.l2, self._strengths = self.terms[:, L2].reshape(-1, tasks), self.terms[:, :2].copy()
         self.margins, self.slopes = np.zeros((2, tasks, self.table.n_rows))
 
     def start_at(self, start: Solution) -> None:
@@ -46,15 +49,17 @@ class TableProblem(Problem):
             return self.row_norms + self.model.features.constant**2
         return self.model.loss.curvature * self.norms
 
-    def replace_penalty(self, penalty: BlockPenalty, unit: float) -> None:
-        tasks, constant = self.model.loss.n_tasks, self.model.features.constant
-        self.penalty, self.unit, self.stuck = penalty, unit, False
-        self.terms, count = np.empty((self.table.width * tasks, 5)), self.n_blocks * tasks
-        self.terms[:count], self.terms[count:] = penalty.table, (0, 0, 0, -np.inf, np.inf)
+    def _terms(self) -> Floats:
+        penalty, constant = self.penalty, self.model.features.constant
+        terms, count = np.empty((self.x.size, 5)), self.n_blocks * self.x.shape[1]
+        terms[:count], terms[count:] = penalty.table, (0, 0, 0, -np.inf, np.inf)
         if constant:
-            self.terms[count:, L2], count = penalty.table[0, L2] / constant**2, len(self.terms)
-        self.penalised, self.prox = indices(count), Prox(self.terms[:count])
-        self.l2 = self.terms[:, L2].reshape(-1, tasks).copy()
+            terms[count:, L2] = penalty.table[0, L2] / constant**2
+        return terms
+
+    def scale_penalty(self, multiple: float) -> None:
+        """Take that multiple of the model's own."""
+        self.terms[:, :2], self.stuck = multiple * self._strengths, False
 
     def penalty_at(self, x: Floats) -> float:
         return self.prox.value(self.penalised, x.ravel())
@@ -94,7 +99,7 @@ class SmoothProblem(TableProblem):
             null = self.x.copy()
             self.start_at(model.start)
             self.evaluate(None)
-            if not self.value + self.penalty_at(self.x) <= self.null_objective:
+            if not self.objective() <= self.null_objective:
                 self.x, self.margins[:] = null, self.null_intercept[:, None]
                 self.evaluate(None)
 
@@ -103,6 +108,9 @@ class SmoothProblem(TableProblem):
         self.value, self.gradient = self.table.products(move, self.margins, self.core, self.slopes)
         if self.core.error:
             raise self.core.error
+
+    def objective(self) -> float:
+        return self.value + self.penalty_at(self.x)
 
     def estimate(self) -> tuple[float, float]:
         """The objective, and about the gap, without the pass that a free intercept costs."""
@@ -113,7 +121,7 @@ class SmoothProblem(TableProblem):
 
     def certify(self, tol: float) -> Certificate:
         slopes, gradient, x = self.slopes, self.gradient, self.x
-        objective = self.value + self.penalty_at(x)
+        objective = self.objective()
         if self.free_intercept and np.abs(gradient[-1]).max() > 64 * EPSILON * self.value:
             slopes = self.loss.balance(slopes)
             gradient = self.table.correlate(slopes)

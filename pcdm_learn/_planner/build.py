@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .._accelerations.cholesky import Cholesky, CholeskyOfRows
 from .._accelerations.conjugate_gradients import LeastNormGradients
+from .._accelerations.continuation import Continuation
 from .._accelerations.dual_passes import DualPasses
 from .._accelerations.guarded_steps import GuardedSteps
 from .._accelerations.interior_point import InteriorPoint
@@ -11,8 +12,9 @@ from .._accelerations.multinomial import MultinomialNewton
 from .._accelerations.newton import Newton
 from .._accelerations.path import PathSteps
 from .._accelerations.quasi_newton import QuasiNewton
+from .._accelerations.smooth_path import SmoothPath
 from .._accelerations.tuned_steps import TunedSteps
-from .._accelerations.working_sets import TunedWorkingSets, WorkingSets
+from .._accelerations.working_sets import WorkingSets
 from .._data.blocks import spectra_of
 from .._models.dual import DualProblem
 from .._models.dual_intercept import SmoothDual
@@ -31,7 +33,7 @@ from .shapes import shape_of
 METHODS: dict[str, type[Method]] = {
     "pcdm": PCDM,
     "pcdm on working sets": WorkingSets,
-    "working sets": TunedWorkingSets,
+    "working sets": Continuation,
     "cholesky": Cholesky,
     "cholesky of rows": CholeskyOfRows,
     "conjugate gradients": LeastNormGradients,
@@ -42,6 +44,7 @@ METHODS: dict[str, type[Method]] = {
 }
 ON_TABLES: dict[str, tuple[type[TableProblem], type[Method]]] = {
     "quasi-newton": (SmoothProblem, QuasiNewton),
+    "quasi-newton path": (SmoothProblem, SmoothPath),
     "interior point": (HingeProblem, InteriorPoint),
 }
 

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from .._accelerations.path import PathSteps
-from .._accelerations.quasi_newton import QuasiNewton
-from .._loop.batch import Leg, Replay, leg_of
+from .._accelerations.smooth_path import SmoothPath
+from .._loop.batch import Leg, Replay, leg_of, leg_of_certified
 from .._loop.fit import Fit
-from .._loop.run import Run
 from .._loop.stopping import Outcome
 from .._models.model import Family, Model
 from .._models.regression import Regression
-from .._solution import Batch
+from .._solution import Batch, Solution
 from .._typing import Floats
 from .build import build, start
 from .families import handed_over, route_of_family, solve_family
@@ -46,7 +47,7 @@ def follow_whole(
     threads: int,
 ) -> Iterator[Leg]:
     if family is None or (route := route_of_family(family, fit.options)) is None:
-        return map(leg_of, run_path(fit, model_at, alphas, threads))
+        return run_path(fit, model_at, alphas, threads)
     batch = solve_family(family, fit.options, threads)
     return finish_path(fit, batch, route.name, lambda index: model_at(alphas[index]), threads)
 
@@ -68,25 +69,57 @@ def finish_path(
 
 def run_path(
     fit: Fit, model_at: Callable[[float], Model], alphas: Floats, threads: int
-) -> Iterator[Run]:
+) -> Iterator[Leg]:
     first = model_at(alphas[0])
     shape = shape_of(first)._replace(n_penalties=len(alphas))
     route = plan(shape, first.loss, first.penalty, fit.options)
     method = build(route, first, fit.resources(threads))
-    problem, changes = method.problem, np.diff(alphas, prepend=alphas[0])
-    yield (run := fit.run_one(0, method))
-    for index in range(1, len(alphas)):
+    problem, done = method.problem, 1
+    yield leg_of(run := fit.run_one(0, method))
+    if isinstance(method, SmoothPath):
+        for leg in _smooth_path(fit, method, model_at, alphas[alphas > 0]):
+            done += len(leg.batch.gaps)
+            yield leg
+        run.solution = problem.solution()
+    for index, beta in list(enumerate(_betas(alphas)))[done:]:
         model = model_at(alphas[index])
-        beta = min(changes[index] / changes[index - 1], 2.0) if changes[index - 1] else 0.0
         method.steps.start_counting()
         if isinstance(method, PathSteps):
             method.step_to(model.penalty, beta, run.objective / first.unit, run.gap / first.unit)
-        elif isinstance(method, QuasiNewton) and not len(model.penalty.flat):
-            method.step_to(model, beta)
         elif isinstance(problem, Regression):
             problem.iterate.replace_penalty(model.penalty)
         else:
             method = start(model._replace(start=run.solution), fit.resources(threads))
         if run.outcome is Outcome.DIVERGED and isinstance(problem, Regression):
             problem.start_at(problem.x_of(run.solution))
-        yield (run := fit.run_one(index, method))
+        yield leg_of(run := fit.run_one(index, method))
+
+
+def _betas(alphas: Floats) -> list[float]:
+    """Each change of the penalty over the one before."""
+    changes = [0.0, 0.0, *np.diff(alphas).tolist()]
+    return [min(now / last, 2.0) if last else 0.0 for last, now in pairwise(changes)]
+
+
+def _smooth_path(
+    fit: Fit, method: SmoothPath, model_at: Callable[[float], Model], alphas: Floats
+) -> Iterator[Leg]:
+    """All but the first. A penalty that its first check certifies needs no run of its own."""
+    problem, steps, tol = method.problem, method.steps, fit.options.tol
+    varies = len(alphas) > 1 and model_at(alphas[-1]).unit != problem.unit
+    found: list[tuple[Solution, float, float, int]] = []
+    for index, beta in list(enumerate(_betas(alphas)))[1:]:
+        steps.start_counting()
+        if varies:  # the objective is then in units of the penalty
+            problem.unit *= alphas[index - 1] / alphas[index]
+        with np.errstate(over="ignore", invalid="ignore"):
+            method.step_to(alphas[index] / alphas[0], beta)
+            objective, gap = problem.certify(tol)[:2]
+        if gap <= tol * objective and not fit.watched:
+            epochs = math.ceil(steps.updates / problem.n_blocks)
+            found.append((problem.solution(), problem.unit * objective, problem.unit * gap, epochs))
+            continue
+        yield from leg_of_certified(found, steps.v)
+        yield leg_of(fit.run_one(index, method))
+        found = []
+    yield from leg_of_certified(found, steps.v)

@@ -120,7 +120,7 @@ def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     plain = penalty.piecewise_quadratic and not len(penalty.flat)
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
     if plain and (not penalty.has_kinks or costs.serves_kinks) and _fits_table(shape):
-        return Route("quasi-newton")
+        return Route("quasi-newton" if shape.n_penalties is None else "quasi-newton path")
     return Route("newton" if loss.n_tasks == 1 else "multinomial newton")
 
 

@@ -113,7 +113,7 @@ class SmoothLoss(RowLoss):
         return float(np.vdot(rows, self.weights))
 
     def unweighted(self, slopes: Floats) -> Floats:
-        return slopes / np.maximum(self.weights, 1e-300)
+        return slopes if self.given_weights is None else slopes / np.maximum(self.weights, 1e-300)
 
     def in_core(self, slopes: Floats, margins: Floats) -> core.Loss:
         """What keeps `slopes` in step with `margins` inside the step loop."""

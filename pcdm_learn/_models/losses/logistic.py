@@ -72,8 +72,7 @@ class LogisticLoss(SmoothLoss):
 
     def exact_curvatures(self, margins: Floats, slopes: Floats) -> Floats:
         pulls = np.abs(slopes)
-        shares = pulls if self.given_weights is None else self.unweighted(pulls)
-        return pulls * (1 + 1e-15 - shares)
+        return pulls * (1 + 1e-15 - self.unweighted(pulls))
 
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
         wrong = np.minimum(np.abs(slope), 1 - 1e-16)

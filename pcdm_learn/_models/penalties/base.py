@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.group_prox import MetricProx
+from ..._core.group_prox import GroupProx, MetricProx
 from ..._core.proxes import Prox
 from ..._data.blocks import Blocks, Spectra
 from ..._data.design import Design
@@ -40,6 +40,7 @@ class BlockPenalty:
     least_value = 0.0
     prox_cost = 1.0  # for a coordinate, relative to a soft threshold
     strengths: Floats | None = None  # of the blocks' Euclidean norms
+    spectra: Spectra | None = None  # of the blocks' norms, if those are not Euclidean
 
     def __init__(
         self,
@@ -79,10 +80,21 @@ class BlockPenalty:
 
     def in_metric(self, spectra: Spectra) -> BlockPenalty:
         same = copy(self)
+        same.spectra = spectra
         strengths = np.zeros(self.blocks.count) if self.strengths is None else self.strengths
         metric = spectra.eigenvalues, spectra.vectors, spectra.offsets
         same.prox = MetricProx(self.table, self.blocks.starts, strengths, *metric)
         return same
+
+    def times(self, multiple: float) -> BlockPenalty:
+        """With its L1, L2 and group strengths multiplied."""
+        same = copy(self)
+        same.table = self.table * [multiple, multiple, 1, 1, 1]
+        same.prox = Prox(same.table, self.blocks.starts, self.n_tasks)
+        if self.strengths is not None:
+            same.strengths = multiple * self.strengths
+            same.prox = GroupProx(same.table, self.blocks.starts, self.n_tasks, same.strengths)
+        return same if self.spectra is None else same.in_metric(self.spectra)
 
     def on(self, columns: Indices) -> BlockPenalty:
         """The terms of some single coordinates."""

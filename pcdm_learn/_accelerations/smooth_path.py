@@ -1,0 +1,58 @@
+"""From the solution at one penalty to that at a weaker multiple of it, for a smooth loss."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import _prices as prices
+from .._typing import Floats
+from .quasi_newton import QuasiNewton
+
+
+class SmoothPath(QuasiNewton):
+    """The loss, its gradient and its norm all carry over, so a step begins without a check."""
+
+    behind: Floats | None = None  # the solution at the penalty before the last
+    penalties = 0  # since the last refresh
+    starting = False
+
+    def step_to(self, multiple: float, beta: float) -> None:
+        """`multiple` is of the first penalty, and `beta` is this change of it over the last."""
+        problem, x = self.problem, self.problem.x
+        problem.scale_penalty(multiple)
+        self.pairs.clear()
+        self.decreases, self.stalls, self.least = [], 0, math.inf
+        self.penalties += 1
+        self.attempts *= self.attempts >= prices.CAREFUL_FACTORS
+        if self.behind is not None and beta > prices.LEAST_EXTRAPOLATION:
+            self.extrapolate(x + beta * (x - self.behind))
+        self.behind = x
+        self.descend(0.0, self.steps.options.max_iter * problem.n_blocks)
+
+    def extrapolate(self, guess: Floats) -> None:
+        problem, x, gradient = self.problem, self.problem.x, self.problem.gradient
+        if problem.penalty.sparse:
+            guess *= guess * x > 0
+        if problem.penalty.bounded:
+            guess = np.clip(guess, *problem.terms.T[-2:].reshape(2, *x.shape))
+        before, move = problem.objective(), guess - x
+        self.start[:], problem.x = problem.margins, guess
+        problem.evaluate(move)
+        self.starting = problem.objective() <= before
+        if self.starting:
+            self.learn(move, problem.gradient - gradient)
+        else:
+            self.return_to(x)
+
+    def refresh(self) -> bool:
+        near, self.starting = self.starting and self.penalties <= prices.PATH_REUSE, False
+        fresh = not near and super().refresh()
+        self.penalties *= not fresh
+        return fresh
+
+    def is_due(self, cost: float) -> bool:
+        # Steps beyond the usual few of each penalty are the price of a stale norm.
+        extra = (self.age - prices.PATH_STEPS * self.penalties) * self.costs.step
+        return (self.penalties > 0 and extra > cost) or super().is_due(cost)
