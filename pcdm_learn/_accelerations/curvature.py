@@ -107,21 +107,20 @@ class Curvature:
         probabilities[probabilities < 1e-15] = 0.0  # or their products would underflow
         return self.table.class_gram(rows, shares * loss.weights[part], probabilities, dtype)
 
-    def whole(self, count: int, dtype: Any, careful: bool) -> Solve:
-        """With `careful`, the directions that the matrix loses are measured on X."""
-        hessian, l2 = self.hessian(count, dtype), self.problem.l2.ravel()
-        factor = Factor(hessian, l2, dtype)
+    def whole(self, count: int, dtype: Any, added: Floats, careful: bool) -> Solve:
+        """Plus the diagonal `added`. With `careful`, the directions that the matrix loses are measured on X."""
+        factor = Factor(hessian := self.hessian(count, dtype), added, dtype)
         if not (careful and count == self.table.n_rows and factor.doubtful):
             return self._centred(factor)
-        solve = invert(TableHessian(self.problem, hessian), l2).solve
+        solve = invert(TableHessian(self.problem, hessian), added).solve
         return self._centred(lambda gradient: solve(gradient.ravel()).reshape(gradient.shape))
 
-    def by_class(self, count: int, dtype: Any) -> Solve:
+    def by_class(self, count: int, dtype: Any, added: Floats) -> Solve:
         """Each class's own part of the Hessian."""
         curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
         solves = [
             Factor(self.gram(weights, count, dtype), l2, dtype)
-            for weights, l2 in zip(curvatures, self.problem.l2.T, strict=True)
+            for weights, l2 in zip(curvatures, added.reshape(-1, len(curvatures)).T, strict=True)
         ]
         return self._centred(
             lambda gradient: np.transpose([f(g) for f, g in zip(solves, gradient.T, strict=True)])

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .. import _prices as prices
 from .._typing import Floats
+from .norms import InverseNorm
 from .quasi_newton import QuasiNewton
 
 
@@ -16,16 +15,17 @@ class SmoothPath(QuasiNewton):
 
     behind: Floats | None = None  # the solution at the penalty before the last
     penalties = 0  # since the last refresh
-    starting = False
+    starting = struggled = False
 
     def step_to(self, multiple: float, beta: float) -> None:
         """`multiple` is of the first penalty, and `beta` is this change of it over the last."""
         problem, x = self.problem, self.problem.x
         problem.scale_penalty(multiple)
-        self.pairs.clear()
-        self.decreases, self.stalls, self.least = [], 0, math.inf
+        self.struggled |= self.hessians >= prices.CAREFUL_FACTORS
+        self.start_afresh()
         self.penalties += 1
-        self.attempts *= self.attempts >= prices.CAREFUL_FACTORS
+        if isinstance(self.norm, InverseNorm):
+            self.norm.pairs.clear()
         if self.behind is not None and beta > prices.LEAST_EXTRAPOLATION:
             self.extrapolate(x + beta * (x - self.behind))
         self.behind = x
@@ -41,18 +41,24 @@ class SmoothPath(QuasiNewton):
         self.start[:], problem.x = problem.margins, guess
         problem.evaluate(move)
         self.starting = problem.objective() <= before
-        if self.starting:
-            self.learn(move, problem.gradient - gradient)
-        else:
+        if not self.starting:
             self.return_to(x)
+        elif not self.costs.always_fresh:
+            self.norm.learn(move, problem.gradient - gradient)
 
     def refresh(self) -> bool:
-        near, self.starting = self.starting and self.penalties <= prices.PATH_REUSE, False
+        near, self.starting = (
+            self.starting and self.refreshes and self.penalties <= prices.PATH_REUSE,
+            False,
+        )
         fresh = not near and super().refresh()
         self.penalties *= not fresh
         return fresh
 
-    def is_due(self, cost: float) -> bool:
-        # Steps beyond the usual few of each penalty are the price of a stale norm.
-        extra = (self.age - prices.PATH_STEPS * self.penalties) * self.costs.step
-        return (self.penalties > 0 and extra > cost) or super().is_due(cost)
+    def is_struggling(self) -> bool:
+        return self.struggled or super().is_struggling()
+
+    def is_due(self, price: float) -> bool:
+        # Steps beyond the usual few of each penalty are the cost of a stale norm.
+        extra = self.age - prices.PATH_STEPS * self.penalties
+        return (self.penalties > 0 and extra > price) or super().is_due(price)

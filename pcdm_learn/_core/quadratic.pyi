@@ -1,7 +1,7 @@
 from .._typing import Floats, Indices
 
 class Quadratic:
-    def __init__(self, hessian: Floats) -> None: ...
+    def __init__(self, hessian: Floats, damping: float = ...) -> None: ...
     def minimise(
         self,
         table: Floats,

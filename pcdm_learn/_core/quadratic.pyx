@@ -21,7 +21,7 @@ from .proxes cimport Term, clip, scalar_prox
 cdef double DAMPING = 1e-12
 cdef double SMALLEST = 1e-150
 cdef double BETWEEN_SIGNALS = 5e7  # multiplications
-cdef int ONE = 1, PATIENCE = 50
+cdef int ONE = 1, PATIENCE = 20
 
 
 cdef class Quadratic:
@@ -45,11 +45,11 @@ cdef class Quadratic:
     cdef bint outdated  # whether a new factor would cost less than its update
     cdef double work, damping
 
-    def __init__(self, const double[:, ::1] hessian):
+    def __init__(self, const double[:, ::1] hessian, double damping=DAMPING):
         cdef int64_t count = hessian.shape[0]
         self.hessian, self.H, self.count = hessian, &hessian[0, 0], count
         self.storage, self.lists = np.empty(count * (count + 9)), np.zeros(2 * count, np.intc)
-        self.damping = DAMPING
+        self.damping = damping
         self.members, self.joined = &self.lists[0], &self.lists[count]
         self.ridges, self.pull = &self.storage[0], &self.storage[count]
         self.direction, self.values = &self.storage[2 * count], &self.storage[3 * count]
@@ -116,7 +116,7 @@ cdef class Quadratic:
                 allowance += self.work - before
                 cost, before, settled = self.solve_cost(), self.work, False
                 # Rounds are limited, so after many a solve is taken at any price.
-                if (cost <= 2 * allowance or rounds % PATIENCE == 0) and rounds < most_rounds:
+                if (cost <= 2 * allowance or rounds % PATIENCE == PATIENCE - 1) and rounds < most_rounds:
                     settled, rounds = not self.solve(self.count) and same, rounds + 1
                     allowance = min(0.0, allowance + cost - (self.work - before))
                 if self.work > checked + BETWEEN_SIGNALS:

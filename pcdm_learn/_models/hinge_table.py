@@ -26,7 +26,9 @@ class HingeProblem(TableProblem):
         loss = self.model.loss
         shortfalls = 1 - loss.targets * self.margins[0]
         value = float(np.maximum(shortfalls, 0.0) @ loss.weights)
-        gradient = self.table.correlate(slopes) if slopes.any() else 0 * self.x
+        gradient = (
+            self.settled(self.table.correlate(slopes), slopes) if slopes.any() else 0 * self.x
+        )
         gap = self.prox.fenchel(self.penalised, self.x.ravel(), gradient.ravel(), 1.0)
         return value + self.penalty_at(self.x), gap + value - float(np.abs(slopes[0]) @ shortfalls)
 

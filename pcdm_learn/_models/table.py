@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.proxes import Prox
+from .._data.hessian import sum_error
 from .._data.table import Table
 from .._solution import Solution
 from .._typing import EPSILON, Floats, indices
@@ -34,6 +35,9 @@ class TableProblem(Problem):
         self.terms, count = self._terms(), self.x.size - tasks * self.free_intercept
         self.penalised, self.prox = indices(count), Prox(self.terms[:count])
         self.l2, self._strengths = self.terms[:, L2].reshape(-1, tasks), self.terms[:, :2].copy()
+        l1, l2 = self._strengths[: self.n_blocks * tasks].min(axis=0).tolist()
+        size = (self.norms.max() * model.loss.weights.sum()) ** 0.5
+        self._noise, self._multiple = EPSILON * size / (l1 + 1e3 * l2**0.5 + 1e-300), 1.0
         self.margins, self.slopes = np.zeros((2, tasks, self.table.n_rows))
 
     def start_at(self, start: Solution) -> None:
@@ -59,10 +63,24 @@ class TableProblem(Problem):
 
     def scale_penalty(self, multiple: float) -> None:
         """Take that multiple of the model's own."""
-        self.terms[:, :2], self.stuck = multiple * self._strengths, False
+        self.terms[:, :2], self._multiple, self.stuck = multiple * self._strengths, multiple, False
 
     def penalty_at(self, x: Floats) -> float:
         return self.prox.value(self.penalised, x.ravel())
+
+    def settled(self, gradient: Floats, slopes: Floats) -> Floats:
+        """The gradient of a huge column is never closer to optimal than its rounding error,
+        which alone would swamp a penalty. So that much is forgiven: the gap then holds for
+        columns within rounding error of X's."""
+        if self._noise < 1e-9 * self._multiple:
+            return gradient
+        shares = slopes / np.sqrt(np.maximum(self.model.loss.weights, 1e-300))
+        sizes = np.linalg.norm(slopes if self.model.features.weights is None else shares, axis=1)
+        noise = sum_error(self.table.n_rows) * np.sqrt(self.norms)[:, None] * sizes
+        l1, l2 = self.terms.T[:2].reshape(2, *self.x.shape)
+        excess, gradient = gradient + l2 * self.x + l1 * np.sign(self.x), gradient.copy()
+        gradient[: self.n_blocks] -= excess[: self.n_blocks].clip(-noise, noise)
+        return gradient
 
     def rounding_ratio(self) -> float:
         return 0.0 if self.stuck else np.inf
@@ -115,7 +133,10 @@ class SmoothProblem(TableProblem):
     def estimate(self) -> tuple[float, float]:
         """The objective, and about the gap, without the pass that a free intercept costs."""
         count = len(self.penalised)
-        rows = self.x.reshape(1, -1)[:, :count], self.gradient.reshape(1, -1)[:, :count]
+        rows = (
+            self.x.reshape(1, -1)[:, :count],
+            self.settled(self.gradient, self.slopes).reshape(1, -1)[:, :count],
+        )
         (penalty,), (gap,) = self.prox.gaps(*rows, np.array([self.value])).tolist()
         return self.value + penalty, gap
 
@@ -125,6 +146,7 @@ class SmoothProblem(TableProblem):
         if self.free_intercept and np.abs(gradient[-1]).max() > 64 * EPSILON * self.value:
             slopes = self.loss.balance(slopes)
             gradient = self.table.correlate(slopes)
+        gradient = self.settled(gradient, slopes)
 
         def gap_at(scale: float) -> float:
             gap = self.prox.fenchel(self.penalised, x.ravel(), gradient.ravel(), scale)

@@ -1,0 +1,134 @@
+"""The norm of a quasi-Newton step: what it makes of a gradient, and what it learns from a step."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import deque
+from functools import cached_property
+
+import numpy as np
+
+from .. import _prices as prices
+from .._core.proxes import Prox
+from .._core.quadratic import Quadratic
+from .._models.table import SmoothProblem
+from .._typing import Floats
+from .curvature import Solve
+
+
+class Norm(ABC):
+    """Where the loss is flat, nothing but `damping` holds a step back. It rises after a step
+    that was far too long, and falls after a whole one, as in Levenberg's method."""
+
+    def __init__(self, problem: SmoothProblem) -> None:
+        self.problem, self.damping = problem, 0.0
+
+    @cached_property
+    def largest(self) -> Floats:
+        """The most curvature that each coordinate could have."""
+        problem = self.problem
+        squares = np.append(problem.norms, problem.loss.weights.sum())[: len(problem.x)]
+        return np.repeat(problem.loss.curvature * squares, problem.x.shape[1])
+
+    def judge(self, length: float) -> None:
+        """Take in what share of the last move was any good."""
+        if length < prices.FAILED_STEP:
+            self.damping = max(30 * self.damping, length * prices.FIRST_DAMPING, 1e-24)
+        elif length >= 1:
+            self.damping *= 0.1 * (self.damping > 1e-24)
+
+    @abstractmethod
+    def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
+        """A move, and the slope and curvature of a bound on the penalty along it."""
+
+    @abstractmethod
+    def learn(self, move: Floats, change: Floats) -> None:
+        """Take in the `change` of the loss's gradient over a move, as BFGS does."""
+
+
+class InverseNorm(Norm):
+    """For a penalty without kinks: an inverse, corrected by the last few steps (L-BFGS)."""
+
+    solve: Solve
+
+    def __init__(self, problem: SmoothProblem) -> None:
+        super().__init__(problem)
+        self.pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=prices.REMEMBERED_STEPS)
+
+    def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
+        l2 = self.problem.l2
+        pull = l2 * self.problem.x
+        rest, shares = self.problem.gradient + pull, []
+        for step, change, product in reversed(self.pairs):
+            shares.append(np.vdot(step, rest) / product)
+            rest -= shares[-1] * change
+        move = -self.solve(rest)
+        if self.pairs:
+            _, change, product = self.pairs[-1]
+            move *= product / np.vdot(change, self.solve(change))
+        for step, change, product in self.pairs:
+            move -= (shares.pop() + np.vdot(change, move) / product) * step
+        return move, float(np.vdot(pull, move)), float(np.vdot(move, l2 * move))
+
+    def learn(self, move: Floats, change: Floats) -> None:
+        change = change + self.problem.l2 * move
+        if (product := float(np.vdot(move, change))) > 1e-300:
+            self.pairs.append((move, change, product))
+
+    def judge(self, length: float) -> None:
+        super().judge(length)
+        if not length:
+            self.pairs.clear()
+
+
+class HessianNorm(Norm):
+    """For a penalty with kinks: a matrix, whose model is minimised with the penalty."""
+
+    def __init__(self, problem: SmoothProblem, learns: bool) -> None:
+        super().__init__(problem)
+        self.learns, self.hessian = learns, np.empty((0, 0))
+        self.quadratic: Quadratic | None = None
+
+    def renew(self, hessian: Floats) -> None:
+        hessian.ravel()[:: len(hessian) + 1] += 1e-20 * self.largest
+        self.hessian, self.quadratic = hessian, None
+
+    def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
+        problem, x, terms = self.problem, self.problem.x.ravel(), self.problem.terms
+        if self.quadratic is None:
+            added = np.diag(self.damping * self.largest) if self.damping else None
+            self.quadratic = Quadratic(
+                self.hessian if added is None else self.hessian + added, 1e-15
+            )
+        start, goal = x, prices.MODEL_GOAL * min(last_decrease, problem.value)
+        if last_decrease < 1e-12 * problem.value:
+            start, terms = 0 * x, _about(terms, x)
+        end = start.copy()
+        self.quadratic.minimise(terms, end, problem.gradient.flatten(), goal, prices.MODEL_ROUNDS)
+        # The penalty is convex, so it stays below its chord.
+        prox = problem.prox if terms is problem.terms else Prox(terms)
+        rise = prox.value(problem.penalised, end) - prox.value(problem.penalised, start)
+        return (end - start).reshape(problem.x.shape), rise, 0.0
+
+    def learn(self, move: Floats, change: Floats) -> None:
+        move, change = move.ravel(), change.ravel()
+        if self.learns and (product := float(move @ change)) > 1e-18 * self.problem.value:
+            image = self.hessian @ move
+            if 0.1 * product < (expected := float(image @ move)) < 10 * product:
+                self.hessian += np.outer(change / product, change)
+                self.hessian -= np.outer(image / expected, image)
+                self.quadratic = None
+
+    def judge(self, length: float) -> None:
+        before = self.damping
+        super().judge(length)
+        if self.damping != before:
+            self.quadratic = None
+
+
+def _about(terms: Floats, x: Floats) -> Floats:
+    """The penalty of a move from x that crosses no kink. Such a move keeps all its digits."""
+    l1, l2, linear, lower, upper = terms.T
+    lower = np.where((x > 0) & (l1 > 0), np.maximum(lower, 0), lower) - x
+    upper = np.where((x < 0) & (l1 > 0), np.minimum(upper, 0), upper) - x
+    return np.column_stack([l1 * (x == 0), l2, linear + l1 * np.sign(x) + l2 * x, lower, upper])
