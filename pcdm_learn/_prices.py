@@ -15,6 +15,7 @@ import math
 
 # What things cost, in work.
 DENSE_ENTRY = 0.4
+CACHED_ENTRIES = 2_000_000  # past these a dense entry costs as much as a sparse one
 COLUMN = 15.0  # of starting on one
 FLOP = 0.05  # of BLAS and LAPACK
 COPY = 2.0  # of an entry of a kept Gram matrix
@@ -35,6 +36,7 @@ RIDGE_DUAL_CONDITION = 20  # a sample's squared norm over α, up to which the du
 NOISY_DUAL_CONDITION = 1e8  # [digits] the same, from which the dual variables are noise
 SMOOTH_DUAL_CONDITION = 25  # the same times the loss's curvature, for other losses
 SMOOTH_DUAL_FEATURES = 1000  # features, below which Newton's method beats the dual
+TABLE_ROWS = 2**31 - 1  # [limit] that BLAS can index
 SMOOTH_DUAL_ASPECT = 20  # samples a feature, above which it does too
 OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
 LARGEST_METRIC = 500  # columns of a group, past which its eigenvectors cost more than they save
@@ -233,6 +235,13 @@ def table_gram_cost(n_rows: int, size: int, entries: int | None) -> float:
     if entries is None:
         return n_rows * size * (1.5 + FLOP * size) + 3.0 * size**2
     return entries * (3 + entries / n_rows * (1 + size / 600) / 2) + 3.0 * size**2
+
+
+def ridge_descent_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
+    uncached = entries is None and n_rows * n_columns > CACHED_ENTRIES
+    return (
+        2 * RIDGE_PASSES * pass_cost(n_rows, n_columns, entries) / (DENSE_ENTRY if uncached else 1)
+    )
 
 
 def gram_solve_cost(n_rows: int, size: int) -> float:

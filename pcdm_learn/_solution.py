@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from ._typing import Floats, Indices, Mask
 
@@ -22,5 +25,13 @@ class Batch(NamedTuple):
     gaps: Floats
     epochs: Indices
     converged: Mask
-    began: tuple[Floats, ...]
     v: Floats
+    began: tuple[Floats, ...] = ()
+
+    def first(self, count: int) -> Batch:
+        return Batch._make([*(part[:count] for part in self[:6]), self.v, ()])
+
+    @classmethod
+    def joined(cls, batches: Sequence[Batch]) -> Batch:
+        parts = zip(*(batch[:6] for batch in batches), strict=True)
+        return cls._make([*map(np.concatenate, parts), batches[0].v, ()])

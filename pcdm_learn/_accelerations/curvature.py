@@ -108,7 +108,7 @@ class Curvature:
         return self.table.class_gram(rows, shares * loss.weights[part], probabilities, dtype)
 
     def whole(self, count: int, dtype: Any, added: Floats, careful: bool) -> Solve:
-        """Plus the diagonal `added`. With `careful`, the directions that the matrix loses are measured on X."""
+        """Plus a diagonal. With `careful`, the directions that rounding loses are measured on X."""
         factor = Factor(hessian := self.hessian(count, dtype), added, dtype)
         if not (careful and count == self.table.n_rows and factor.doubtful):
             return self._centred(factor)

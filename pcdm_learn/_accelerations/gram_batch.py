@@ -40,8 +40,8 @@ class GramBatch:
         equations, family, kinks = self.equations, self.family, self.penalty.has_kinks
         with np.errstate(all="ignore"):
             # Without a penalty, a start would spoil the least norm.
-            warm = family.starts is not None and (kinks or self.strengths.all())
-            at_start = self._start_at(family.starts) if warm else self.null_losses
+            given = family.starts if kinks or self.strengths.all() else None
+            at_start = self.null_losses if given is None else self._start_at(given)
             starts, reliable = self.x.copy(), self._is_reliable()
             if reliable and kinks:
                 self._find_active_sets()
@@ -52,7 +52,7 @@ class GramBatch:
                 at_start = self._objectives_at(starts)
             at_start, certified = np.maximum(at_start, self.objectives), self.gaps <= self.targets
             start_gaps = at_start - self.objectives + self.gaps
-            if warm and not self.chained:
+            if given is not None and not self.chained:
                 kept = start_gaps <= self.targets
                 self.x[kept], self.epochs[kept] = starts[kept], 0
                 self.objectives[kept], self.gaps[kept] = at_start[kept], start_gaps[kept]
@@ -63,7 +63,7 @@ class GramBatch:
                     (starts, at_start, start_gaps),
                 )
             )
-        return Batch(*ends, self.epochs, certified, began, equations.diagonal)
+        return Batch(*ends, self.epochs, certified, equations.diagonal, began)
 
     def _start_at(self, starts: Floats) -> Floats:
         """Those that are better than no model. Return the objectives."""

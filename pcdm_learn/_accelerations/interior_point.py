@@ -22,7 +22,8 @@ TO_BOUNDARY = 0.995
 class InteriorPoint(Method[HingeProblem]):
     def __init__(self, problem: HingeProblem, steps: Progress) -> None:
         super().__init__(problem, steps)
-        self.loss, self.rows = problem.model.loss, None
+        self.loss = problem.model.loss
+        self.rows: Interior | None = None
         self.curvatures, self.products = np.empty(self.loss.n_rows), np.inf
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:

@@ -126,11 +126,13 @@ class QuasiNewton(Method[SmoothProblem]):
         if not self.will_do(first, last, before):
             self.length = self.search(first, last, rise, bend) if first < 0 else 0.0
             problem.x = x + self.length * move
-            if self.length and problem.objective() <= before * (1 + 64 * EPSILON):
-                problem.gradient = problem.table.correlate(problem.slopes)
-            else:
+            if not (self.length and problem.objective() <= before * (1 + 64 * EPSILON)):
                 self.length = 0.0
                 self.return_to(x)
+            elif problem.model.loss.quadratic and self.length < 10:
+                problem.gradient = gradient + self.length * (problem.gradient - gradient)
+            else:
+                problem.gradient = problem.table.correlate(problem.slopes)
         self.norm.judge(self.length)
         if self.length and not self.costs.always_fresh:
             self.norm.learn(self.length * move, problem.gradient - gradient)

@@ -11,7 +11,6 @@ from .columns cimport (
 from .team cimport thread
 
 
-
 cdef extern from "short_rows.h" nogil:
     void pcdm_outer(const Matrix* A, int64_t row, double weight, double* G, int64_t size,
                     double* last)

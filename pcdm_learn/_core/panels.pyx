@@ -7,9 +7,8 @@ loss and its gradient cost one reading of X.
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.limits cimport INT_MAX
 from libc.stdint cimport int64_t
-from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk, ssyrk
+from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, ssyrk
 
 from .columns cimport DENSE, Columns, Matrix, row_at, value_at
 from .losses cimport Loss
@@ -82,8 +81,6 @@ cdef class Panels:
             self.n_features = len(features)
         self.constant, self.width = constant, self.n_features + constant
         self.in_place = self.A.layout != DENSE or (shifts is None and not self.A.single)
-        if self.n_rows > INT_MAX:
-            raise ValueError("BLAS cannot index so many rows.")
 
     cdef void copy(self, Run run, real* out, int64_t stride) noexcept nogil:
         """Keep X's order. Rows, or columns, come `stride` apart."""
@@ -306,18 +303,25 @@ cdef void add_outer_products(real* panel, int size, int height, bint by_features
 cdef void add_cross_products(Panels X, Panels Y, Run run, double* panel,
                              double* out) noexcept nogil:
     cdef double* targets = panel + <int64_t>X.width * run.height
-    cdef double one = 1.0, value
+    cdef double one = 1.0
     cdef int64_t task, row
     cdef int length = X.width + 1, stride = run.height if X.by_features else X.width
-    cdef int apart = run.height if Y.by_features else Y.width
+    cdef int unit = 1, apart = run.height if Y.by_features else Y.width
     Y.copy(run, targets, apart)
     dgemm(transposed(X.by_features), transposed(not Y.by_features), &X.width, &Y.width,
           &run.height, &one, panel, &stride, targets, &apart, &one, out, &length)
+    if Y.by_features:
+        for task in range(Y.width):
+            targets[task] = ddot(&run.height, targets + task * apart, &unit, targets + task * apart,
+                                 &unit)
+    else:
+        for task in range(Y.width):
+            targets[task] *= targets[task]
+        for row in range(1, run.height):
+            for task in range(Y.width):
+                targets[task] += targets[row * apart + task] ** 2
     for task in range(Y.width):
-        value = 0.0
-        for row in range(run.height):
-            value += targets[task * apart + row if Y.by_features else row * apart + task] ** 2
-        out[task * length + X.width] += value
+        out[task * length + X.width] += targets[task]
 
 
 cdef void add_dense_squares(Panels X, int64_t top, int64_t end, const double* weights,
@@ -334,7 +338,8 @@ cdef void add_dense_squares(Panels X, int64_t top, int64_t end, const double* we
             line.norms, top = norms + top, top + 1
             pcdm_add_line(&line, True, X.A.single, AVX2)
             continue
-        line.count, line.across, line.norms = min(CACHED // 8, end - top), weights + top, norms + top
+        line.count = min(CACHED // 8, end - top)
+        line.across, line.norms = weights + top, norms + top
         for k in range(X.n_features):
             line.values, line.own = values + size * (k * X.n_rows + top), scales[k]
             line.shifts, line.sums, line.squares = &X.shifts[k], sums + k, squares + k

@@ -100,7 +100,7 @@ cdef class Quadratic:
         """Sweeps earn the allowance that solves spend, so neither wastes much."""
         cdef int64_t rounds = 0, stalls = 0
         cdef double now, cost, before, least = INFINITY, allowance = 0.0, checked = self.work
-        cdef bint same, settled = False
+        cdef bint same, overdue, settled = False
         self.set_terms(table, strength)
         with nogil:
             while rounds < most_rounds:
@@ -116,7 +116,8 @@ cdef class Quadratic:
                 allowance += self.work - before
                 cost, before, settled = self.solve_cost(), self.work, False
                 # Rounds are limited, so after many a solve is taken at any price.
-                if (cost <= 2 * allowance or rounds % PATIENCE == PATIENCE - 1) and rounds < most_rounds:
+                overdue = rounds % PATIENCE == PATIENCE - 1
+                if (cost <= 2 * allowance or overdue) and rounds < most_rounds:
                     settled, rounds = not self.solve(self.count) and same, rounds + 1
                     allowance = min(0.0, allowance + cost - (self.work - before))
                 if self.work > checked + BETWEEN_SIGNALS:

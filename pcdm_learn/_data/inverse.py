@@ -21,8 +21,9 @@ LEAST_PIVOT = 1e-8  # at unit diagonal; a smaller one has lost half of its digit
 
 
 class Inverse(NamedTuple):
-    """`solve` gives one solution of a consistent system, or one for each row. `condition` is at unit diagonal, and
-    `null` is an orthonormal basis of the directions that the data's rounding error hides."""
+    """`solve` gives one solution of a consistent system, or one for each row. `condition` is at
+    unit diagonal, and `null` is an orthonormal basis of the directions that the data's rounding
+    error hides."""
 
     solve: Callable[[Floats], Floats]
     condition: float = np.inf

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _prices as prices
 from .._data.blocks import Blocks
 from .._data.checks import check_floats, check_strengths
 from .._data.features import Features
@@ -71,6 +72,7 @@ class ElasticNet:
         features = self.features
         if (
             not features.X.by_features
+            and features.X.shape[0] <= prices.TABLE_ROWS
             and not features.X.sparse
             and (self.weights is None or self.weights.all())
         ):

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._data.data import Data
 from .._docstrings import documented
+from .._loop.batch import Leg, joined
 from .._loop.fit import Fit
 from .._loop.run import Run
 from .._models.model import Model, Models
@@ -25,15 +26,11 @@ from .logistic import LogisticModel, PCDMLogisticRegression, check_c, logistic_m
 
 def _path(
     fit: Fit, model_at: Callable[..., Model], l1_ratio: float, Cs: Floats, threads: int
-) -> tuple[Floats, Floats, list[Run]]:
-    """The coefficients and intercepts at rising C, and the runs that did not converge."""
-
+) -> Leg:
     def at(strength: float) -> Model:
         return model_at(1 / strength if strength else np.inf, l1_ratio, None)
 
-    legs = list(follow_path(fit, at, None, 1 / Cs, threads))
-    coefs, intercepts = (np.concatenate([leg.batch[k] for leg in legs]) for k in (0, 1))
-    return coefs, intercepts, [run for leg in legs for run in leg.short]
+    return joined(follow_path(fit, at, None, 1 / Cs, threads))
 
 
 @documented
@@ -159,7 +156,8 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
                 for name, value in for_scorer.items()
             }
             unseen, l1_ratio = take_rows(X, test), self.l1_ratios_[ratio]
-            coefs, intercepts, short = _path(fit, model_at, l1_ratio, self.Cs_[order], threads)
+            batch, short = _path(fit, model_at, l1_ratio, self.Cs_[order], threads)
+            coefs, intercepts = batch.coefs, batch.intercepts
             if not labels.present.all():
                 pairs = zip(coefs, intercepts, strict=True)
                 found = [self._attributes([Solution(*pair)], labels) for pair in pairs]

@@ -125,8 +125,8 @@ class PCDMDualSVM(PCDMClassifier):
                 else HingeLoss(signs, costs)
             )
             start = None
-            if duals[k] is not None and coefs[k] is not None:
-                start = Solution(coefs[k], np.ravel(self.intercept_)[k], duals[k])
+            if duals[k] is not None and (coef := coefs[k]) is not None:
+                start = Solution(coef, np.resize(self.intercept_, count)[k], duals[k])
             return Model(features, loss, penalty, 1.0, start, "samples")
 
         return Models(model, count)

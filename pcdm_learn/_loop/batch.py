@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,11 @@ class Leg(NamedTuple):
     short: Sequence[Run] = ()
 
 
+def joined(legs: Iterable[Leg]) -> Leg:
+    batches, short = zip(*legs, strict=True)
+    return Leg(Batch.joined(batches), list(chain(*short)))
+
+
 def leg_of(run: Run) -> Leg:
     coef, intercept, _ = run.solution
     intercepts, objectives, gaps = (
@@ -58,7 +64,7 @@ def leg_of(run: Run) -> Leg:
         np.array([run.gap]),
     )
     ends = np.array([run.epochs]), np.array([run.converged])
-    batch = Batch(coef[None], intercepts, objectives, gaps, *ends, (), run.v)
+    batch = Batch(coef[None], intercepts, objectives, gaps, *ends, run.v)
     return Leg(batch, () if run.converged else [run.summary()])
 
 
@@ -68,4 +74,4 @@ def leg_of_certified(found: Sequence[tuple[Solution, float, float, int]], v: Flo
         return []
     rows = [(*solution[:2], *rest, True) for solution, *rest in found]
     coefs, intercepts, objectives, gaps, epochs, done = map(np.array, zip(*rows, strict=True))
-    return [Leg(Batch(coefs, intercepts, objectives, np.maximum(gaps, 0.0), epochs, done, (), v))]
+    return [Leg(Batch(coefs, intercepts, objectives, np.maximum(gaps, 0.0), epochs, done, v))]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from .._accelerations.gram_batch import GramBatch
+from .._accelerations.kernel_batch import solve_by_kernel
 from .._data.normal_equations import NormalEquations, Rows
 from .._loop.batch import Replay
 from .._loop.fit import Fit
@@ -26,7 +27,9 @@ def route_of_family(family: Family | None, options: Options) -> Route | None:
     return plan_family(shape, family.penalty, float(family.strengths.min()), options)
 
 
-def solve_family(family: Family, options: Options, threads: int) -> Batch:
+def solve_family(family: Family, route: Route, options: Options, threads: int) -> Batch:
+    if route.dual:
+        return solve_by_kernel(family, options, threads)
     rows = Rows(family.features, family.targets, threads)
     return GramBatch(family, NormalEquations(rows, None, rows.total, rows.total), options).solve()
 
@@ -51,7 +54,7 @@ def solve_all(
     with fit.showing_progress(models.size):
         model_at, route = models.at, route_of_family(models.family, fit.options)
         if route and models.family:
-            batch = solve_family(models.family, fit.options, threads)
+            batch = solve_family(models.family, route, fit.options, threads)
             replay = Replay(fit, batch, route.name)
             runs = {member: replay.run(member) for member in batch.converged.nonzero()[0].tolist()}
 

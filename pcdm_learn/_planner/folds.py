@@ -29,7 +29,8 @@ class SharedFolds:
         options: Options,
     ) -> None:
         self.families, self.splits = families, splits
-        self.routes = [route_of_family(family, options) for family in families]
+        routes = [route_of_family(family, options) for family in families]
+        self.routes = [None if route is None or route.dual else route for route in routes]
         for family, route in zip(families, self.routes, strict=True):
             if family and route:
                 self.rows = Rows(family.features, family.targets, family.features.X.threads)

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _prices as prices
 from .._data.table import Table
-from .._loop.batch import Leg
+from .._loop.batch import Leg, joined
 from .._loop.fit import Fit
 from .._models.model import Family, Model
 from .._models.penalties.base import L1
@@ -62,54 +62,45 @@ class Legs:
         if family is not None:
             penalty, strengths = family.penalty.on(columns), alphas / family.unit
             family = Family(features, family.targets, penalty, strengths, family.unit, start.coef)
-        legs = list(follow(fit.quiet(), model_at, family, alphas, self.threads))
-        parts = [
-            np.concatenate(part) for part in zip(*(leg.batch[:6] for leg in legs), strict=True)
-        ]
-        batch, short = (
-            Batch(*parts, (), legs[0].batch.v),
-            [run for leg in legs for run in leg.short],
-        )  # type: ignore[call-arg]
-        margins = Table(features.X, False, None, 1).times(batch.coefs.T)
-        return Leg(batch, short), margins + batch.intercepts[:, None]
+        leg = joined(follow(fit.quiet(), model_at, family, alphas, self.threads))
+        return leg, leg.batch.coefs @ features.X.dense().T + leg.batch.intercepts[:, None]
 
     def follow(self, follow: Follow, fit: Fit, alphas: Floats) -> Iterator[Leg]:
         width, length, done = self.table.width, prices.FIRST_LEG, 0
         intercept = self.loss.null_model(self.model.features.intercept)[0]
-        start = Solution(np.zeros(width), intercept)
-        if self.model.start is not None:
-            start = start._replace(coef=self.model.start.coef.ravel())
+        given = self.model.start
+        start = Solution(np.zeros(width) if given is None else given.coef.ravel(), intercept)
         ranks = self.thresholds(np.full((1, self.table.n_rows), intercept))[0]
         kept = start.coef != 0
         while done < len(alphas):
-            spare = prices.LEG_SPARES + np.count_nonzero(start.coef) // 2
+            spares = min(width, prices.LEG_SPARES + int(np.count_nonzero(start.coef)) // 2)
             ranks[kept] = -1.0
-            kept[np.argpartition(ranks, -min(spare, width))[-spare:]] = True
+            kept[np.argpartition(ranks, -spares)[-spares:]] = True
             columns, part = kept.nonzero()[0], alphas[done : done + length]
             (batch, short), margins = self.solve(follow, fit, columns, start, part)
             thresholds = self.thresholds(margins)
-            ranks = thresholds[-1].copy()
+            ranks = thresholds[-1] / part[-1]
             thresholds[:, columns] = 0.0
             count = int(np.append((thresholds > part[:, None]).any(axis=1), True).argmax())
+            if count < len(part):  # what spoilt the leg comes first
+                ranks = np.maximum(ranks, 2 * thresholds[count] / part[count])
             coefs = np.zeros((min(count + 1, len(part)), width))
             coefs[:, columns] = batch.coefs[: len(coefs)]
-            start, length = (
-                Solution(coefs[-1], batch.intercepts[len(coefs) - 1]),
-                count * 3 // 2 + 4,
-            )
-            if count < len(part):
-                ranks = np.maximum(ranks / part[-1], 2 * thresholds[count] / part[count])
-            if not count:  # the set only grows until the leg gets under way
-                continue
-            kept = start.coef != 0
-            kept[columns] |= batch.coefs[count:].any(axis=0)
-            found = Batch(coefs[:count], *(each[:count] for each in batch[1:6]), (), batch.v)  # type: ignore[call-arg]
-            for index in range(count if fit.watched else 0):
-                solution = partial(Solution, coefs[index].copy(), found.intercepts[index])
-                check = found.epochs[index], found.epochs[index], found.objectives[index]
-                fit.report(done + index, *check, found.gaps[index], "legs", solution)
-                if fit.stopped:
-                    found = Batch(*(each[: index + 1] for each in found[:6]), (), batch.v)  # type: ignore[call-arg]
-                    break
-            done += count
-            yield Leg(found, short[: np.count_nonzero(~found.converged)])
+            start = Solution(coefs[-1], batch.intercepts[len(coefs) - 1])
+            length = count * 3 // 2 + prices.FIRST_LEG // 4
+            if count:  # or else the set only grows
+                kept = start.coef != 0
+                kept[columns] |= batch.coefs[count:].any(axis=0)
+                found = _reported(fit, batch._replace(coefs=coefs).first(count), done)
+                yield Leg(found, short[: int(np.count_nonzero(~found.converged))])
+                done += count
+
+
+def _reported(fit: Fit, batch: Batch, first: int) -> Batch:
+    """As far as the callbacks let it go."""
+    for k, epochs in enumerate(batch.epochs.tolist() if fit.watched else ()):
+        solution = partial(Solution, batch.coefs[k].copy(), batch.intercepts[k])
+        fit.report(first + k, epochs, epochs, batch.objectives[k], batch.gaps[k], "legs", solution)
+        if fit.stopped:
+            return batch.first(k + 1)
+    return batch

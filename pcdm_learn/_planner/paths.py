@@ -48,7 +48,7 @@ def follow_whole(
 ) -> Iterator[Leg]:
     if family is None or (route := route_of_family(family, fit.options)) is None:
         return run_path(fit, model_at, alphas, threads)
-    batch = solve_family(family, fit.options, threads)
+    batch = solve_family(family, route, fit.options, threads)
     return finish_path(fit, batch, route.name, lambda index: model_at(alphas[index]), threads)
 
 

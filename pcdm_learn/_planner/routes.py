@@ -85,7 +85,7 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     if dual:
         rows, columns = columns, rows
     factor = prices.gram_cost(rows, columns, entries) + prices.cholesky_cost(columns)
-    steps = 2 * prices.RIDGE_PASSES * prices.pass_cost(rows, columns, entries)
+    steps = prices.ridge_descent_cost(rows, columns, entries)
     cheap = columns <= prices.SMALL_FACTOR or factor < steps
     held = dual and not loss.weights.all()  # a sample without weight has a bound
     if cheap and not held:
@@ -99,6 +99,8 @@ def _is_wide(shape: Shape) -> bool:
 
 
 def _svm(shape: Shape, loss: RowLoss) -> Route:
+    if shape.n_samples > prices.TABLE_ROWS:
+        return Route("working sets", dual=True)
     if isinstance(loss, SmoothLoss):
         wide = _is_wide(shape) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
         return Route("working sets", dual=True) if wide else Route("quasi-newton")
@@ -109,7 +111,7 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
 
 
 def _fits_table(shape: Shape) -> bool:
-    return shape.blocks is None and not shape.huge_means()
+    return shape.n_samples <= prices.TABLE_ROWS and shape.blocks is None and not shape.huge_means()
 
 
 def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
@@ -130,34 +132,39 @@ def plan_family(
     """The route of least-squares models that share one Gram matrix, if that pays. `weakest`
     is the least multiple of the penalty."""
     rows, columns, entries = shape[:3]
-    if not _may_skip_checks(options) or columns > prices.LARGEST_FACTOR:
-        return None
-    if penalty.sparse and not weakest:
+    if not _may_skip_checks(options) or rows > prices.TABLE_ROWS:
         return None
     one_pass, count = prices.pass_cost(rows, columns, entries), shape.n_penalties or 1
-    gram = prices.table_gram_cost(rows, columns, entries)
-    gram += prices.transpose_cost(rows, columns, entries) * (
-        shape.by_features if entries is not None else -(not shape.by_features)
-    )
-    if penalty.has_kinks:
-        passes = prices.PATH_PASSES if count > shape.n_targets else prices.LASSO_PASSES
-        passes = prices.RIDGE_PASSES if not penalty.sparse else passes
-        solves = count * prices.gram_solve_cost(rows, columns)
-        pays = gram + solves < count * (passes * one_pass + prices.RUN_OVERHEAD)
-        return Route("gram") if pays else None
-    if columns > prices.SMALL_FACTOR and columns > rows:
+    path, ridge = count > shape.n_targets, prices.ridge_descent_cost(rows, columns, entries) * count
+    if not penalty.has_kinks and columns > rows:
+        kernel = prices.table_gram_cost(columns, rows, None) + prices.cholesky_cost(rows)
+        if entries is None and weakest and penalty.ridge and not path and kernel < ridge:
+            return Route("cholesky", dual=True)
+    if columns > prices.LARGEST_FACTOR:
         return None
+    # Steps read features, and a Gram matrix reads samples or a dense X as it is.
+    turns = shape.by_features if entries is not None else -(not shape.by_features)
+    gram = prices.table_gram_cost(rows, columns, entries)
+    gram += turns * prices.transpose_cost(rows, columns, entries)
+    if penalty.has_kinks:
+        passes = prices.PATH_PASSES if path else prices.LASSO_PASSES
+        steps = count * passes * one_pass if penalty.sparse else ridge
+        solves = count * (prices.gram_solve_cost(rows, columns) - prices.RUN_OVERHEAD)
+        return Route("gram") if gram + solves < steps else None
+    factors = gram + prices.cholesky_cost(columns) * (count if path else 1)
     sparse_factor = entries is not None and entries <= prices.SPARSE_ROW * columns and count == 1
-    factor = (gram + prices.cholesky_cost(columns) * (count if shape.n_targets == 1 else 1)) / count
-    pays = not weakest or factor < 2 * prices.RIDGE_PASSES * one_pass
-    small = columns <= prices.SMALL_FACTOR
-    return Route("cholesky") if small or (pays and not sparse_factor) else None
+    pays = columns <= rows and not sparse_factor and (not weakest or factors < ridge)
+    return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
 
 
 def takes_legs(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -> bool:
     """Whether a path is best solved a few penalties at a time, on copies of few columns."""
     rows, columns, entries = shape[:3]
-    short = entries is None and rows <= prices.LEG_ROWS and columns > 2 * (rows + prices.LEG_SPARES)
+    short = (
+        entries is None
+        and rows <= min(prices.LEG_ROWS, prices.TABLE_ROWS)
+        and columns > 2 * (rows + prices.LEG_SPARES)
+    )
     kinked = loss.n_tasks == 1 and penalty.prox.scalar and bool(penalty.table[:, 0].all())
     return short and kinked and _may_skip_checks(options)
 
