@@ -40,7 +40,7 @@ TABLE_ROWS = 2**31 - 1  # [limit] that BLAS can index
 SMOOTH_DUAL_ASPECT = 20  # samples a feature, above which it does too
 OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
 LARGEST_METRIC = 500  # columns of a group, past which its eigenvectors cost more than they save
-HINGE_PASSES = 25  # passes of the dual, over the root of its condition
+HINGE_PASSES = 35  # passes of the dual, over the root of its condition
 INTERIOR_STEPS = 20  # steps that an interior-point method typically takes
 LASSO_PASSES = 12  # passes that working sets typically need
 RIDGE_ASPECT = 5  # samples a feature, from which ridge is faster in the primal
@@ -238,10 +238,9 @@ def table_gram_cost(n_rows: int, size: int, entries: int | None) -> float:
 
 
 def ridge_descent_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
-    uncached = entries is None and n_rows * n_columns > CACHED_ENTRIES
-    return (
-        2 * RIDGE_PASSES * pass_cost(n_rows, n_columns, entries) / (DENSE_ENTRY if uncached else 1)
-    )
+    if entries is None and n_rows * n_columns > CACHED_ENTRIES:
+        entries = n_rows * n_columns
+    return 2 * RIDGE_PASSES * pass_cost(n_rows, n_columns, entries)
 
 
 def gram_solve_cost(n_rows: int, size: int) -> float:

@@ -26,3 +26,9 @@ def eager_threads(monkeypatch):
     monkeypatch.setattr(data, "count_threads", lambda n_jobs: n_jobs or 1)
     monkeypatch.setattr(prices, "LEAST_LANE_WORK", 1e-9)
     monkeypatch.setattr(prices, "LEAST_LANE_LENGTH", 1e-9)
+
+
+@pytest.fixture
+def by_blocks(monkeypatch):
+    """Send a small table down the routes of large, sparse and wide data."""
+    monkeypatch.setattr(prices, "TABLE_ROWS", 0)

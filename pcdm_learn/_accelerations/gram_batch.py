@@ -42,7 +42,9 @@ class GramBatch:
             # Without a penalty, a start would spoil the least norm.
             given = family.starts if kinks or self.strengths.all() else None
             at_start = self.null_losses if given is None else self._start_at(given)
-            starts, reliable = self.x.copy(), self._is_reliable()
+            # A callback that stopped at a start worse than no model would have to get that.
+            sound = self.chained or (at_start <= self.null_losses * (1 + 1e-9)).all()
+            starts, reliable = self.x.copy(), sound and self._is_reliable()
             if reliable and kinks:
                 self._find_active_sets()
             for strength in set(self.strengths.tolist()) if reliable and not kinks else ():
@@ -66,11 +68,9 @@ class GramBatch:
         return Batch(*ends, self.epochs, certified, equations.diagonal, began)
 
     def _start_at(self, starts: Floats) -> Floats:
-        """Those that are better than no model. Return the objectives."""
+        """Return the objectives."""
         self.x[:] = [self.penalty.clip(row) for row in np.atleast_2d(starts)]
-        objectives = self._objectives_at(self.x)
-        self.x[~(objectives <= self.null_losses)] = 0.0
-        return np.fmin(objectives, self.null_losses)
+        return self._objectives_at(self.x)
 
     def _objectives_at(self, x: Floats) -> Floats:
         losses = self._by_gram(x, slice(None))[0]

@@ -68,7 +68,7 @@ class InteriorPoint(Method[HingeProblem]):
 
     def round_off(self) -> None:
         """Put the dual variables of the samples off the margin at their bounds, and let the
-        others make up for it, unless that costs the certificate."""
+        others make up for it. Take those, and the w that they imply, if the gap allows."""
         problem, signs, costs = self.problem, self.loss.targets, self.loss.weights
         shortfalls, duals = 1 - signs * problem.margins[0], np.abs(problem.slopes[0])
         out, wrong = duals < -costs * shortfalls, costs - duals < costs * shortfalls
@@ -78,6 +78,10 @@ class InteriorPoint(Method[HingeProblem]):
         solve = Factor(table.gram(rows, room[rows]), problem.l2.ravel())
         move = solve(problem.l2 * problem.x - table.correlate((signs * duals)[None]))
         duals = (duals + room * signs * table.times(move)[0]).clip(0.0, costs)
-        objective, gap = problem.gap_at(slopes := (-signs * duals)[None])
-        if gap <= self.steps.options.tol * objective:
-            problem.slopes[:] = slopes
+        slopes, kept = (-signs * duals)[None], (problem.x, problem.margins)
+        implied = table.correlate(slopes) / -problem.l2
+        for problem.x, problem.margins in ((implied, table.times(implied)), kept):
+            objective, gap = problem.gap_at(slopes)
+            if gap <= self.steps.options.tol * objective:
+                problem.slopes[:] = slopes
+                return

@@ -24,10 +24,8 @@ def _centred(matrix: Data, weights: Floats | None, intercept: bool) -> tuple[Flo
     """A copy, with each row times the root of its weight, and the means that it lost."""
     means = levels(matrix, weights) if intercept else None
     means = np.zeros(matrix.shape[1]) if means is None else means
-    centred, shares = (
-        matrix.dense() - means,
-        np.ones(matrix.shape[0]) if weights is None else weights,
-    )
+    centred = matrix.dense() - means
+    shares = np.ones(len(centred)) if weights is None else weights
     if intercept:
         centred -= (rest := shares @ centred / shares.sum())
         means += rest

@@ -125,7 +125,7 @@ class PCDMDualSVM(PCDMClassifier):
                 else HingeLoss(signs, costs)
             )
             start = None
-            if duals[k] is not None and (coef := coefs[k]) is not None:
+            if duals[k] is not None and costs.any() and (coef := coefs[k]) is not None:
                 start = Solution(coef, np.resize(self.intercept_, count)[k], duals[k])
             return Model(features, loss, penalty, 1.0, start, "samples")
 

@@ -110,16 +110,16 @@ class SmoothProblem(TableProblem):
         assert loss is not None
         self.loss, self.core = loss, loss.in_core(self.slopes, self.margins)
         self.null_intercept = loss.constant() if self.free_intercept else np.zeros(loss.n_tasks)
-        self.x[self.n_blocks :], self.margins[:] = self.null_intercept, self.null_intercept[:, None]
-        self.evaluate(None)
+        self.start_at_null()
         self.null_objective = self.value
         if model.start is not None:
-            null = self.x.copy()
             self.start_at(model.start)
             self.evaluate(None)
-            if not self.objective() <= self.null_objective:
-                self.x, self.margins[:] = null, self.null_intercept[:, None]
-                self.evaluate(None)
+
+    def start_at_null(self) -> None:
+        self.x, self.margins[:] = np.zeros(self.x.shape), self.null_intercept[:, None]
+        self.x[self.n_blocks :] = self.null_intercept
+        self.evaluate(None)
 
     def evaluate(self, move: Floats | None) -> None:
         """After adding the image of `move` to the margins."""

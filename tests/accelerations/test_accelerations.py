@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 SUITS = {"GroupNewton": "sparse group", "RowSpaceStep": "hinge", "CompactCopy": "hinge"}
 
 
+@pytest.mark.usefixtures("by_blocks")
 @pytest.mark.parametrize("shortcut", SHORTCUTS, ids=lambda shortcut: shortcut.__name__)
 def test_each_shortcut_alone_reaches_the_optimum(shortcut, monkeypatch):
     name, taken, advance = SUITS.get(shortcut.__name__, "lasso"), [], shortcut.advance
@@ -41,6 +42,7 @@ def test_the_dual_of_logistic_regression(name, intercept, monkeypatch):
         assert model.route_ == "dual passes" and model.objective_ == pytest.approx(best, rel=1e-8)
 
 
+@pytest.mark.usefixtures("by_blocks")
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("l1_ratio", [0, 0.5, 1])
 def test_multinomial_class_by_class(l1_ratio, intercept, monkeypatch):

@@ -1,6 +1,7 @@
 """Solutions and gaps against a convex solver, at the end of a fit and at every check."""
 
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
 
 import pcdm_learn as pcdm
+from pcdm_learn import _prices as prices
 
 from ..paper.test_algorithm import LAYOUTS
 from ..reference import MODELS, make, make_data, objective, optimum
@@ -37,11 +39,13 @@ def fit_and_check(model, X, y, weights=None, stored=None, best=None, slack=1e-9)
     return best
 
 
-@pytest.mark.parametrize("steps", STEPS)
+@pytest.mark.parametrize("steps", [*STEPS, "by_blocks"])
 @pytest.mark.parametrize("extras", [False, True])
 @pytest.mark.parametrize("name", MODELS)
-def test_the_gap_bounds_the_error_and_closes(name, extras, steps):
-    model, X, y = make(name, fit_intercept=extras, tol=1e-8, **STEPS[steps])
+def test_the_gap_bounds_the_error_and_closes(name, extras, steps, request):
+    if steps not in STEPS:
+        request.getfixturevalue(steps)
+    model, X, y = make(name, fit_intercept=extras, tol=1e-8, **STEPS.get(steps, {}))
     weights = np.arange(len(y)) % 4 * 0.7 if extras else None
     best = fit_and_check(model, X, y, weights, sp.csr_array(X) if extras else X)
     assert model.converged_ and model.dual_gap_ <= 1e-8 * model.objective_
@@ -119,7 +123,7 @@ def test_any_problem_gets_a_true_certificate(data):
     if name in ("lasso", "group lasso", "sparse group", "multi-task", "ridge"):
         X = X * scale
         model.set_params(alpha=model.alpha * scale ** (2 if name == "ridge" else 1))
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), mock.patch.object(prices, "TABLE_ROWS", pick(0, 1000)):
         warnings.simplefilter("error" if default else "ignore", ConvergenceWarning)
         fit_and_check(model, X, y, weights, LAYOUTS[pick(*LAYOUTS)](X), best)
 

@@ -12,10 +12,11 @@ from pcdm_learn._models.losses.hinge import HingeLoss
 from pcdm_learn._models.losses.logistic import LogisticLoss
 from pcdm_learn._models.losses.softmax import SoftmaxLoss
 from pcdm_learn._models.losses.squared import SquaredLoss
+from pcdm_learn._models.losses.squared_hinge import SquaredHingeLoss
 from pcdm_learn._models.penalties.base import BlockPenalty
 from pcdm_learn._models.penalties.group import GroupPenalty
 from pcdm_learn._paper.options import Options
-from pcdm_learn._planner.routes import Shape, plan
+from pcdm_learn._planner.routes import Shape, plan, plan_family, takes_legs
 
 from ..reference import make, make_data
 
@@ -25,7 +26,9 @@ SOFTMAX = SoftmaxLoss(np.arange(3), 3, None)
 NONE, RIDGE, LASSO, POSITIVE = (
     BlockPenalty(Blocks(4), **terms) for terms in ({}, {"l2": 1.0}, {"l1": 1.0}, {"lower": 0.0})
 )
-TABLE, GENES = Shape(10_000, 50, sample_norm=50), Shape(70, 7000, sample_norm=7000)
+TABLE = Shape(10_000, 50, sample_norm=lambda: 50)
+GENES = Shape(70, 7000, sample_norm=lambda: 7000)
+RATINGS = Shape(500_000, 25_000, 1_000_000, sample_norm=lambda: 2)
 TEXT, SAMPLES = Shape(50_000, 60_000, 7_000_000), {"blocks": "samples"}
 ROUTES = [
     (TABLE, SQUARED, LASSO, {}, "working sets"),
@@ -38,9 +41,9 @@ ROUTES = [
     (TABLE, SQUARED, POSITIVE, {}, "working sets"),
     (TABLE._replace(named_norms=True), SQUARED, RIDGE, {}, "pcdm"),
     (GENES, SQUARED, RIDGE, {}, "dual cholesky"),
-    (GENES._replace(far_off_centre=lambda: True), SQUARED, RIDGE, {}, "working sets"),
+    (GENES._replace(far_off_centre=lambda: True), SQUARED, RIDGE, {}, "quasi-newton"),
     (GENES._replace(blocks="features"), SQUARED, RIDGE, {}, "working sets"),
-    (GENES._replace(sample_norm=1e9), SQUARED, RIDGE, {}, "working sets"),
+    (GENES._replace(sample_norm=lambda: 1e9), SQUARED, RIDGE, {}, "quasi-newton"),
     (GENES, SquaredLoss(SIGNS[None], np.arange(3.0)), RIDGE, {}, "dual working sets"),
     (GENES, SQUARED, NONE, {}, "cholesky of rows"),
     (TEXT, SQUARED, RIDGE, {}, "dual working sets"),
@@ -51,14 +54,34 @@ ROUTES = [
     (TEXT, LOGISTIC, RIDGE, {}, "dual passes"),
     (TEXT, SOFTMAX, RIDGE, {}, "dual passes"),
     (TEXT, LOGISTIC, LASSO, {}, "newton"),
-    (GENES, LOGISTIC, RIDGE, {}, "newton"),
+    (GENES, LOGISTIC, LASSO, {}, "newton"),
+    (GENES, LOGISTIC, RIDGE, {}, "quasi-newton"),
+    (RATINGS, SQUARED, RIDGE, {}, "quasi-newton"),
+    (TABLE, SOFTMAX, LASSO, {}, "quasi-newton"),
+    (TABLE._replace(huge_means=lambda: True), LOGISTIC, RIDGE, {}, "newton"),
+    (TABLE._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "quasi-newton"),
+    (TEXT._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "dual working sets"),
+    (TABLE._replace(**SAMPLES), HINGE, RIDGE, {}, "interior point"),
+    (TABLE._replace(n_penalties=10), LOGISTIC, LASSO, {}, "quasi-newton path"),
     (TABLE, SOFTMAX, NONE, {}, "multinomial newton"),
-    (TABLE._replace(n_penalties=100), SQUARED, LASSO, {}, "gram path"),
-    (TABLE._replace(n_penalties=100), SQUARED, LASSO, {"tol": 1e-12}, "path"),
     (TEXT._replace(n_penalties=100), SQUARED, LASSO, {}, "path"),
     (TEXT._replace(remote=True), SQUARED, LASSO, {}, "working-set rounds"),
     (TEXT._replace(remote=True), SQUARED, RIDGE, {}, "dual rounds"),
     (TABLE._replace(remote=True), SQUARED, RIDGE, {}, "cholesky rounds"),
+]
+OTHERS = {"gram", "legs", "unrecorded"}
+MANY, PATH = {"n_targets": 500, "n_penalties": 500}, {"n_penalties": 100}
+FAMILIES = [
+    (TABLE, LASSO, {}, "gram"),
+    (TABLE._replace(**PATH), LASSO, {}, "gram"),
+    (TABLE, POSITIVE, {}, "gram"),
+    (TABLE._replace(**MANY), RIDGE, {}, "cholesky"),
+    (GENES._replace(**MANY), RIDGE, {}, "dual cholesky"),
+    (TABLE, LASSO, {"tau": 4}, None),
+    (TABLE, LASSO, {"check_every": 1}, None),
+    (TABLE, LASSO, {"tol": 0}, None),
+    (GENES, LASSO, {}, None),
+    (TEXT._replace(**MANY), RIDGE, {}, None),
 ]
 
 
@@ -72,6 +95,18 @@ def test_the_route_of_a_shape(shape, loss, penalty, given, name):
     assert route.name == name and route.least_norm == (penalty is NONE and loss is SQUARED)
 
 
+@pytest.mark.parametrize(("shape", "penalty", "given", "name"), FAMILIES)
+def test_the_route_of_a_family(shape, penalty, given, name):
+    route = plan_family(shape, penalty, 1.0, options(**given))
+    assert (route and route.name) == name
+
+
+def test_only_short_dense_paths_go_in_legs():
+    assert takes_legs(GENES, LOGISTIC, LASSO, options())
+    assert not takes_legs(GENES, SQUARED, LASSO, options(tau=2))
+    assert not any(takes_legs(shape, SQUARED, LASSO, options()) for shape in (TABLE, TEXT))
+
+
 def test_only_steps_left_to_the_solver_change_a_groups_norm():
     groups = GroupPenalty(Blocks(4, np.array([0, 2, 4])), np.ones(2))
     assert plan(TABLE, SQUARED, groups, options()).group_metric
@@ -81,14 +116,14 @@ def test_only_steps_left_to_the_solver_change_a_groups_norm():
 
 def test_the_manual_lists_every_route():
     manual = (Path(__file__).parents[2] / "doc" / "routes.rst").read_text("utf-8")
-    assert set(re.findall(r'``"([a-z -]+)"``', manual)) == {r[-1] for r in ROUTES} | {"unrecorded"}
+    assert set(re.findall(r'``"([a-z -]+)"``', manual)) == {r[-1] for r in ROUTES} | OTHERS
 
 
 def test_a_fit_names_its_route():
-    for name, route in (("lasso cv", "working sets"), ("hinge", "dual working sets")):
+    for name, route in (("lasso cv", "gram"), ("hinge", "interior point")):
         model, X, y = make(name)
         assert model.fit(X, y).route_ == route
     X, Y = make_data("tasks", 8, 20)
-    assert pcdm.PCDMLeastSquares([1, 0, 2]).fit(X, Y).route_ == "dual cholesky + cholesky"
+    assert pcdm.PCDMLeastSquares([1, 0, 2]).fit(X, Y).route_ == "cholesky"
     run = pcdm.solve(X, pcdm.losses.Squared(Y[:, 0]), pcdm.penalties.L1(9), accelerate=False)
     assert run.route == run.route_ == "pcdm"

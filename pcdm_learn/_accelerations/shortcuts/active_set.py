@@ -19,6 +19,8 @@ from ..._typing import Floats, Indices
 from .base import Shortcut, Task
 from .row_space import has_few_features
 
+DAMPING = 1e-10  # more than usual, since unpenalised columns may depend on each other
+
 
 def _on(iterate: Iterate, columns: Indices) -> tuple[Floats, Floats, Floats]:
     """The penalty's table, x and the gradient."""
@@ -33,7 +35,8 @@ class SmallSetSolve(Shortcut):
 
     def applies(self, task: Task) -> bool:
         small = len(task.blocks) <= prices.COMPILED_SET and task.iterate.penalty.prox.scalar
-        return small and task.iterate.quadratic and not task.iterate.dual
+        held = not len(task.iterate.penalty.flat)  # or rounding errors could run along a null space
+        return small and held and task.iterate.quadratic and not task.iterate.dual
 
     def cost(self, task: Task) -> float:
         saved = prices.COMPILED_PASSES * task.descent.steps.pass_cost + prices.RUN_OVERHEAD
@@ -76,8 +79,7 @@ class ActiveSetSolve(Shortcut):
         iterate, free, drop_cost = task.iterate, self.free, prices.DROP * len(self.free) ** 2
         most_drops = min(len(free), 1 + prices.DROP_OVERRUN * task.descent.allowance / drop_cost)
         table, x, gradient = _on(iterate, free)
-        drops = Quadratic(gram_of(iterate.design, free)).descend(
-            table, x, gradient, int(most_drops)
-        )
+        quadratic = Quadratic(gram_of(iterate.design, free), DAMPING)
+        drops = quadratic.descend(table, x, gradient, int(most_drops))
         iterate.move_to(free, x[:, None])
         task.descent.pay(self.price + drops * drop_cost / 2)

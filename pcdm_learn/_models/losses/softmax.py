@@ -71,7 +71,7 @@ class SoftmaxLoss(SmoothLoss):
     def hessian(
         self, design: Design, columns: Indices, intercept: bool, margins: Floats, slopes: Floats
     ) -> MarginHessian:
-        probabilities = self.unweighted(slopes)
+        probabilities = self.unweighted(slopes).copy()
         probabilities[self.own] = np.maximum(1 + probabilities[self.own], 0.0)
         return SoftmaxHessian(design, columns, intercept, probabilities, self.weights)
 

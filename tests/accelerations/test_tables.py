@@ -1,0 +1,194 @@
+"""The routes of tall, small and one-hot data, and of many targets, classes or penalties."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
+from sklearn import linear_model as linear
+from sklearn.base import clone
+from sklearn.datasets import make_classification
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import KFold, ShuffleSplit
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures
+from sklearn.svm import LinearSVC
+
+import pcdm_learn as pcdm
+from pcdm_learn import _prices as prices
+
+from ..models.test_certificates import fit_and_check
+from ..reference import MODELS, assert_same_model, make, make_data, objective
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+SMOOTH = ["squared hinge", "logistic", "l1 logistic", "multinomial"]
+NORMS = {
+    "diagonal": {"FIRST_FACTOR_STEPS": 0, "REFRESH_ADVANCE": 0},
+    "sampled": {"SAMPLE_ROWS": 2, "SAMPLE_STEPS": 0, "SINGLE_SIZE": 0},
+    "by class": {"FIRST_FACTOR_STEPS": -1e9, "REFRESH_ADVANCE": 1e9},
+}
+
+
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("norm", NORMS)
+@pytest.mark.parametrize("layout", [np.asfortranarray, np.float32, sp.csr_array])
+def test_every_stand_in_for_the_hessian(norm, layout, monkeypatch):
+    for price, value in {"FRESH_STEPS": 0, **NORMS[norm]}.items():
+        monkeypatch.setattr(prices, price, value)
+    for name in SMOOTH:
+        X, y = make_data(MODELS[name][1], 600, 9)
+        model, weights = make(name, tol=1e-9, n_jobs=3)[0], np.arange(600) % 3
+        if name == "multinomial" and norm != "sampled":
+            model.set_params(l1_ratio=0)
+        exact = clone(model).set_params(tau=1, max_iter=50_000).fit(X, y, weights).objective_
+        fit_and_check(model, X, y, weights, layout(X), exact)
+        assert model.route_ == "quasi-newton" and model.objective_ == pytest.approx(exact, rel=1e-8)
+
+
+@pytest.mark.parametrize("shape", [(80, 12), (20, 70)])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_many_targets_at_once(shape, weighted):
+    random = np.random.default_rng(0)
+    X, Y = random.normal(50, 1, shape), random.normal(9, 1, (shape[0], 40))
+    weights = np.arange(len(X)) % 3.0 if weighted else None
+    alphas = 1.0 + np.arange(40) % 3
+    for ours, theirs in (
+        (pcdm.PCDMLeastSquares(alphas), linear.Ridge(alphas)),
+        (pcdm.PCDMLasso(0.05, tol=1e-8), linear.Lasso(0.05, tol=1e-13, max_iter=100_000)),
+    ):
+        assert_same_model(ours.fit(X, Y, weights), theirs.fit(X, Y, weights), 1e-7)
+        assert ours.certified_ and ours.route_ in ("cholesky", "dual cholesky", "gram")
+        assert_array_equal(np.unique(ours.history_["problem"]), np.arange(40))
+
+
+def test_a_callback_stops_a_batch_where_it_was_told():
+    X, Y = make_data("tasks")
+    whole = pcdm.PCDMLasso(0.05).fit(X, Y)
+    model = clone(whole).fit(X, Y, callback=lambda state: state.problem == 1)
+    assert_array_equal(model.coef_[0], whole.coef_[0])
+    assert not model.coef_[1:].any() and not model.converged_
+    assert model.objective_ == pytest.approx(objective(model, X, Y))
+
+
+@pytest.mark.parametrize("noise", [1e-7, 1.0])
+@pytest.mark.parametrize("cv", [KFold(3), ShuffleSplit(3, train_size=0.5, random_state=0)])
+def test_the_errors_of_folds_found_by_subtraction(cv, noise):
+    X, y = make_data("real", 60, 6)
+    X[1:, 0], y = 0, X @ np.arange(6.0) + 1e3 + noise * y  # constant in some folds
+    X[:, 1] += 1e6
+    alphas, weights = [1.0, 1e-2, 1e-7], 1.0 + np.arange(60) % 2
+    search = pcdm.PCDMLassoCV(alphas=alphas, cv=cv, tol=1e-6).fit(X, y, weights)
+    for errors, (train, test) in zip(search.mse_path_.T, cv.split(X), strict=True):
+        for error, alpha in zip(errors, alphas, strict=True):
+            one = linear.Lasso(alpha, tol=1e-14, max_iter=10_000)
+            found = one.fit(X[train], y[train], weights[train]).predict(X[test])
+            expected = np.average((found - y[test]) ** 2, weights=weights[test])
+            assert error == pytest.approx(expected, rel=1e-2 if noise < 1 else 1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"positive": True}, {"l1_ratio": 0.3}])
+def test_a_path_in_legs(options, monkeypatch):
+    monkeypatch.setattr(prices, "LEG_SPARES", 2)
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 300)
+    X, y = make_data("real", 25, 400, density=1)
+    X, weights, states = X + 3, np.arange(25) % 4, []
+    options = {"l1_ratio": 1.0, "fit_intercept": True, "tol": 1e-8, **options}
+    path = pcdm.enet_path(
+        X, y, alphas=30, eps=0.01, sample_weight=weights, return_intercept=True, **options
+    )
+    for alpha, coef, gap, intercept in zip(path[0], path[1].T, *path[2:], strict=True):
+        one = pcdm.PCDMElasticNet(alpha, **options).fit(X, y, weights)
+        assert objective(one, X, y, weights, coef, intercept) - gap <= one.objective_ * (1 + 1e-12)
+        assert gap <= 1.01e-8 * one.objective_
+    stop = [states.append, lambda state: state.problem == 20]
+    short = pcdm.enet_path(X, y, alphas=path[0], sample_weight=weights, callback=stop, **options)
+    assert_array_equal(short[1], path[1][:, :21])
+    assert [state.problem for state in states] == list(range(21))
+
+
+@pytest.mark.parametrize("scoring", ["accuracy", "neg_log_loss"])
+@pytest.mark.parametrize(
+    ("kind", "shape", "l1_ratio"),
+    [("binary", (60, 9), 1), ("binary", (24, 200), 1), ("classes", (60, 9), 0)],
+)
+def test_a_logistic_search_equals_separate_fits(kind, shape, l1_ratio, scoring):
+    X, y = make_data(kind, *shape, density=1)
+    Cs, cv, weights = np.geomspace(0.2, 20, 25), KFold(2), 1.0 + np.arange(len(y)) % 2
+    search = pcdm.PCDMLogisticRegressionCV(
+        Cs=Cs, l1_ratios=l1_ratio, cv=cv, scoring=scoring, tol=1e-9
+    ).fit(X, y, weights)
+    train, test = next(cv.split(X))
+    for step in (0, 9, 24):
+        one = pcdm.PCDMLogisticRegression(Cs[step], l1_ratio, tol=1e-9)
+        one.fit(X[train], y[train], weights[train])
+        assert_allclose(search.coefs_paths_[0, 0, step, :, :-1], one.coef_, atol=1e-3)
+        score = get_scorer(scoring)(one, X[test], y[test], sample_weight=weights[test])
+        assert search.scores_[0, 0, step] == pytest.approx(score, rel=1e-3)
+
+
+def test_the_samples_off_the_margin_have_dual_variables_at_their_bounds():
+    X, y = make_data("binary", 400, 6)
+    model = pcdm.PCDMDualSVM(2.0, tol=1e-8).fit(X, y)
+    margins, duals = (2 * y - 1) * model.decision_function(X), model.dual_coef_[0]
+    assert model.route_ == "interior point"
+    assert not duals[margins > 1.01].any() and (duals[margins < 0.99] == 2).all()
+    assert_same_model(model, LinearSVC(C=2, loss="hinge", tol=1e-9, max_iter=10**7).fit(X, y), 1e-4)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("size", [1e9, 1e13])
+@pytest.mark.parametrize("name", ["hinge", "squared hinge", "logistic", "l1 logistic"])
+def test_a_huge_column_beside_a_small_one(name, size, layout):
+    random = np.random.default_rng(0)
+    time, length = 1.7 + 0.03 * random.random(300), random.integers(1, 10, 300)
+    y = random.random(300) < expit(length - 5)
+    model = make(name, tol=1e-6)[0]
+    # The penalty on a huge column is as good as none, at either size.
+    best = clone(model).fit(np.c_[1e7 * time, length], y).objective_
+    model.fit(layout(np.c_[size * time, length]), y)
+    assert model.certified_ and model.objective_ == pytest.approx(best, rel=3e-6)
+    assert model.objective_ == pytest.approx(objective(model, np.c_[size * time, length], y))
+
+
+def test_classes_of_very_different_sizes():
+    X, y = make_classification(300, 5, n_informative=3, n_classes=4, random_state=0)
+    X = (X + 3) * np.where(y < 2, 1e8, 1.0)[:, None]
+    model = pcdm.PCDMLogisticRegression().fit(X, y)
+    assert model.certified_ and model.objective_ == pytest.approx(objective(model, X, y), rel=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [0, 1e-6, 1])
+def test_a_cubic_in_years(alpha):
+    years = np.arange(1980.0, 2025)
+    X, y = PolynomialFeatures(3).fit_transform(years[:, None]), np.sin(years / 7)
+    centred = np.vstack([X - X.mean(axis=0), alpha**0.5 * np.eye(4)])[:, 1:]
+    basis = np.linalg.qr(centred)[0]
+    target = np.append(y - y.mean(), np.zeros(4))
+    model = pcdm.PCDMLeastSquares(alpha).fit(X, y)
+    assert model.objective_ == pytest.approx(np.sum((target - basis @ (target @ basis)) ** 2) / 2)
+
+
+def test_ridge_on_skewed_categories():
+    random = np.random.default_rng(0)
+    codes = np.c_[random.zipf(1.2, 30_000) % 3000, random.zipf(1.3, 30_000) % 2000]
+    X = OneHotEncoder().fit_transform(codes)
+    y = X @ random.normal(size=X.shape[1]) + random.normal(size=30_000)
+    tracemalloc.start()
+    model = pcdm.PCDMLeastSquares(0.01).fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert model.certified_ and model.route_ == "quasi-newton" and peak < 256e6
+    theirs = linear.Ridge(0.01, tol=1e-10, solver="sparse_cg").fit(X, y)
+    best = objective(model, X, y, None, theirs.coef_, theirs.intercept_)
+    assert model.objective_ == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["multi-task", "group lasso", "lasso"])
+def test_a_tiny_alpha_on_wide_data_finds_the_few_features_that_fit(name):
+    random = np.random.default_rng(0)
+    X, coef = random.normal(size=(50, 402)), random.normal(size=(6, 3))
+    coef = coef if name == "multi-task" else coef[:, 0]
+    model = make(name, alpha=1e-6)[0].fit(X, X[:, :6] @ coef)
+    assert model.certified_
+    assert_allclose(model.coef_.T[:6], coef, atol=1e-4)

@@ -1,0 +1,79 @@
+"""The compiled passes over a table, and the compiled quadratic, against NumPy and CVXPY."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from pcdm_learn._core.quadratic import Quadratic
+from pcdm_learn._data.data import Data
+from pcdm_learn._data.table import Table
+from pcdm_learn._models.losses.logistic import LogisticLoss
+from pcdm_learn._models.losses.softmax import SoftmaxLoss
+
+from ..paper.test_algorithm import LAYOUTS
+from ..reference import make_data
+
+
+@given(st.data())
+def test_the_passes_of_a_table(data):
+    def pick(*choices):
+        return data.draw(st.sampled_from(choices))
+
+    X = make_data("real", pick(1, 7, 1300), pick(1, 2, 33))[0]
+    X, random, tasks = pick(X, 1.0 * (X > 0)), np.random.default_rng(0), pick(1, 3)
+    stored, constant = LAYOUTS[pick(*LAYOUTS)](X), pick(False, True)
+    shifts = None if sp.issparse(stored) else pick(None, random.normal(size=X.shape[1]))
+    table = Table(Data(stored, 1), constant, shifts, pick(1, 2, 3))
+    X = X if shifts is None else X - shifts
+    A, weights = np.c_[X, np.ones((len(X), int(constant)))], random.random(len(X))
+    x, shares = random.normal(size=(A.shape[1], tasks)), random.dirichlet([1] * tasks, len(A)).T
+    rows, close = np.flatnonzero(weights < pick(0, 0.5, 1)), {"atol": 1e-9}
+    assert_allclose(table.times(x), (A @ x).T, **close)
+    assert_allclose(table.correlate(shares), (shares @ A).T, **close)
+    moments, norms = table.moments(weights)
+    assert_allclose(moments, [weights @ X, weights @ X**2], **close)
+    assert_allclose(norms, (X**2).sum(axis=1), **close)
+    expected = (A[rows].T * weights[rows]) @ A[rows]
+    assert_allclose(table.gram(rows, weights[rows]), expected, **close)
+    assert_allclose(table.gram(rows, weights[rows], np.float32), expected, rtol=1e-4, atol=1e-3)
+    bends = np.einsum("kj,kl->jkl", shares, np.eye(tasks)) - np.einsum("kj,lj->jkl", shares, shares)
+    whole = np.einsum("jkl,ja,jb->akbl", bends * weights[:, None, None], A, A, optimize=True)
+    assert_allclose(table.class_gram(None, weights, shares), whole.reshape(x.size, -1), **close)
+
+
+@pytest.mark.parametrize("n_classes", [2, 5])
+def test_the_vectorised_losses_keep_their_digits(n_classes):
+    random = np.random.default_rng(0)
+    for size in np.geomspace(1e-9, 30, 300):
+        codes = random.integers(n_classes, size=1)
+        loss = LogisticLoss(2.0 * codes - 1) if n_classes == 2 else SoftmaxLoss(codes, 5, None)
+        start = size * random.normal(size=(loss.n_tasks, 1))
+        margins, slopes = np.zeros((2, *start.shape))
+        value = loss.in_core(slopes, margins).along(start, start, 0.0, 1, 1)[0]
+        assert value == pytest.approx(loss.value(start), rel=4e-15, abs=0)
+        assert_allclose(slopes, loss.slopes(start), rtol=4e-15)
+
+
+@pytest.mark.parametrize("rows", [6, 40])
+@pytest.mark.parametrize("l2", [0, 0.3])
+def test_a_quadratic_along_a_path_with_bounds(rows, l2):
+    A, b = make_data("real", rows, 14, density=1)
+    A[:, 1], A[:, 2] = A[:, 0], 0
+    lower, upper = np.resize([-np.inf, 0, -0.2], 14), np.resize([np.inf, 0.4], 14)
+    table, strengths = np.c_[np.ones(14), np.full(14, l2), np.zeros(14), lower, upper], [9, 1, 0.01]
+    x, gradients = np.zeros((3, 14)), np.tile(-b @ A, (3, 1))
+    rounds = Quadratic(A.T @ A).minimise_each(
+        table, x, gradients, np.zeros(3), 1000, np.array(strengths, float), True
+    )
+    assert rounds.max() < 100 and ((lower <= x) & (x <= upper)).all()
+    for found, strength in zip(x, strengths, strict=True):
+        w = cp.Variable(14, bounds=[lower, upper])
+        value = cp.sum_squares(A @ w - b) / 2 + strength * (
+            cp.norm1(w) + l2 / 2 * cp.sum_squares(w)
+        )
+        best, w.value = cp.Problem(cp.Minimize(value)).solve(cp.CLARABEL), found
+        assert value.value == pytest.approx(best, rel=1e-6, abs=1e-7)
