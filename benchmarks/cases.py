@@ -133,7 +133,6 @@ CASES += suite(
     Case("least-squares", "ratings", 1),
     Case("squared-hinge", "amazon", 1),
     Case("path", "diabetes", 1000),
-    Case("lasso-cv", "news20", 100),
 )
 
 

@@ -143,7 +143,7 @@ PATH_REUSE = 4  # penalties of a path whose first step takes the same Hessian
 PATH_STEPS = 2  # steps that a penalty of a path takes, with a fresh Hessian
 SINGLE_SIZE = 100  # coefficients from which a Hessian is built in single precision
 SINGLE_FACTORS = 8  # [digits] Hessians after which that is taken to be too coarse
-CAREFUL_FACTORS = 14  # [digits] Hessians after which their small pivots are checked against X
+CAREFUL_FACTORS = 30  # [digits] Hessians after which their small pivots are checked against X
 MOST_STALLS = 8  # [limit] steps in a row without progress
 FAILED_STEP = 0.1  # share of a step below which its norm has failed
 FIRST_DAMPING = 1e-5  # share of the largest curvature that is then added, over that share
@@ -154,6 +154,8 @@ LONG_STEP = 0.5  # the same, turned round, for a shorter one
 SEARCH_SHARE = 0.1  # share of the slope that a search may leave
 LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which it is too coarse
 
+ZIGZAG = 20  # Hessians after which the squared hinge turns to interior points
+MOST_INTERIOR = 60  # [limit] steps of those
 STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables are rounded off
 
 # Conjugate gradients, in iterations.

@@ -55,7 +55,9 @@ class GramBatch:
             at_start, certified = np.maximum(at_start, self.objectives), self.gaps <= self.targets
             start_gaps = at_start - self.objectives + self.gaps
             if given is not None and not self.chained:
-                kept = start_gaps <= self.targets
+                doubt = self._trusted(equations.sizes(starts), self.objectives)
+                kept = start_gaps + 2 * doubt <= self.targets
+                start_gaps += np.where(kept, 2 * doubt, 0.0)
                 self.x[kept], self.epochs[kept] = starts[kept], 0
                 self.objectives[kept], self.gaps[kept] = at_start[kept], start_gaps[kept]
             ends, began = (

@@ -11,6 +11,7 @@ from .. import _prices as prices
 from .._core.interior import Interior
 from .._models.hinge_table import HingeProblem
 from .._models.problem import Certificate
+from .._models.table import TableProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._typing import EPSILON
@@ -19,36 +20,23 @@ from .curvature import Factor
 TO_BOUNDARY = 0.995
 
 
-class InteriorPoint(Method[HingeProblem]):
-    def __init__(self, problem: HingeProblem, steps: Progress) -> None:
-        super().__init__(problem, steps)
-        self.loss = problem.model.loss
-        self.rows: Interior | None = None
-        self.curvatures, self.products = np.empty(self.loss.n_rows), np.inf
+class InteriorSteps:
+    """They start afresh, since any warm start would lie too near the boundary. `products`
+    is the gap, once the other conditions hold."""
 
-    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        problem, steps, end = self.problem, self.steps, self.steps.updates + budget
-        if self.rows is None:  # a warm start would lie too near the boundary
-            self.rows = Interior(self.loss.targets, self.loss.weights)
-            problem.x[:] = problem.margins[:] = 0.0
-        if not problem.null_objective:  # no sample has weight
-            return
-        # The sum of the products is the gap, once the other conditions hold.
-        enough = min(
-            max(prices.AIM * target, prices.CHECK_FALL * certificate.gap), self.products / 4
-        )
-        while True:
-            steps.check_cancelled()
-            self.step(self.rows)
-            steps.updates, steps.iterations = steps.updates + problem.n_blocks, steps.iterations + 1
-            if not self.products > enough or steps.updates >= end or problem.stuck:
-                break
-        problem.stuck |= not self.products > EPSILON * certificate.objective
-        if self.products <= target:
-            self.round_off()
+    def __init__(self, problem: TableProblem, steps: Progress, squared: bool) -> None:
+        self.problem, self.steps, loss = problem, steps, problem.model.loss
+        self.rows, self.total = Interior(loss.targets, loss.weights, squared), loss.weights.sum()
+        self.total *= 1 if squared else 2
+        self.curvatures, self.products = np.empty(loss.n_rows), np.inf
+        problem.x, problem.margins[:] = np.zeros(problem.x.shape), 0.0
 
-    def step(self, rows: Interior) -> None:
-        problem, table, product = self.problem, self.problem.table, 0.0
+    def step(self) -> bool:
+        """Return whether it could be taken."""
+        problem, table, rows, product = self.problem, self.problem.table, self.rows, 0.0
+        self.steps.check_cancelled()
+        self.steps.updates += problem.n_blocks
+        self.steps.iterations += 1
         rows.curvatures(self.curvatures)
         solve = Factor(table.gram(None, self.curvatures), problem.l2.ravel())
         pull, slopes = problem.l2 * problem.x, np.empty(problem.slopes.shape)
@@ -56,20 +44,36 @@ class InteriorPoint(Method[HingeProblem]):
             rows.aim(problem.margins[0], product, slopes[0])
             move = -solve(pull + table.correlate(slopes))
             length, now, after = rows.follow((moves := table.times(move))[0])
-            product = (max(after, 0.0) / now) ** 3 * now / (2 * problem.null_objective)
-        if not (np.isfinite(after) and length > 1e-10):
-            problem.stuck = True
-            return
+            if not (now > 0 and abs(after) < 1e100 * now and length > 1e-10):
+                return False
+            product = (max(after, 0.0) / now) ** 3 * now / self.total
         length *= TO_BOUNDARY
         rows.move(length, problem.slopes[0])
         problem.x += length * move
         problem.margins += length * moves
         self.products = TO_BOUNDARY * after + (1 - TO_BOUNDARY) * now
+        return True
+
+
+class InteriorPoint(Method[HingeProblem]):
+    interior: InteriorSteps | None = None
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        problem, steps, end = self.problem, self.steps, self.steps.updates + budget
+        interior = self.interior = self.interior or InteriorSteps(problem, steps, squared=False)
+        enough = max(prices.AIM * target, prices.CHECK_FALL * certificate.gap)
+        enough = min(enough, interior.products / 4)
+        while (taken := interior.step()) and interior.products > enough and steps.updates < end:
+            pass
+        problem.stuck = not (taken and interior.products > EPSILON * certificate.objective)
+        if interior.products <= target:
+            self.round_off()
 
     def round_off(self) -> None:
         """Put the dual variables of the samples off the margin at their bounds, and let the
         others make up for it. Take those, and the w that they imply, if the gap allows."""
-        problem, signs, costs = self.problem, self.loss.targets, self.loss.weights
+        problem, loss = self.problem, self.problem.model.loss
+        signs, costs = loss.targets, loss.weights
         shortfalls, duals = 1 - signs * problem.margins[0], np.abs(problem.slopes[0])
         out, wrong = duals < -costs * shortfalls, costs - duals < costs * shortfalls
         duals, free = np.where(out, 0.0, np.where(wrong, costs, duals)), ~(out | wrong)

@@ -33,7 +33,7 @@ class Norm(ABC):
     def judge(self, length: float) -> None:
         """Take in what share of the last move was any good."""
         if length < prices.FAILED_STEP:
-            self.damping = max(30 * self.damping, length * prices.FIRST_DAMPING, 1e-24)
+            self.damping = max(30 * self.damping, (length or 1e-6) * prices.FIRST_DAMPING, 1e-24)
         elif length >= 1:
             self.damping *= 0.1 * (self.damping > 1e-24)
 

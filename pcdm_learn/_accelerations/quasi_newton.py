@@ -66,6 +66,11 @@ class QuasiNewton(Method[SmoothProblem]):
             self.excess = self.caution * gap / max(steps.options.tol * objective, 1e-300)
             if self.excess <= 1 or gap <= enough or problem.stuck or steps.updates >= end:
                 return
+            if self.is_interrupted():
+                return
+
+    def is_interrupted(self) -> bool:
+        return False
 
     def refresh(self) -> bool:
         """Renew the norm if that pays, and say whether a Hessian was built."""
@@ -118,7 +123,7 @@ class QuasiNewton(Method[SmoothProblem]):
     def step(self, before: float) -> None:
         """`before` is the objective."""
         problem, x, gradient = self.problem, self.problem.x, self.problem.gradient
-        move, rise, bend = self.norm.propose(self.decrease)
+        value, (move, rise, bend) = problem.value, self.norm.propose(self.decrease)
         self.start[:], problem.x, self.length = problem.margins, x + move, 1.0
         problem.evaluate(move)
         first = float(np.vdot(gradient, move)) + rise
@@ -126,7 +131,7 @@ class QuasiNewton(Method[SmoothProblem]):
         self.spent, self.age, self.decrease = self.spent + self.costs.step, self.age + 1, abs(first)
         self.decreases.append(self.decrease)
         if not self.will_do(first, last, before):
-            self.length = self.search(first, last, rise, bend) if first < 0 else 0.0
+            self.length = self.search(value, first, last, rise, bend) if first < 0 else 0.0
             problem.x = x + self.length * move
             if not (self.length and problem.objective() <= before * (1 + 64 * EPSILON)):
                 self.length = 0.0
@@ -156,17 +161,19 @@ class QuasiNewton(Method[SmoothProblem]):
             return self.kinks or last > prices.SHORT_STEP * first
         return last <= -prices.LONG_STEP * first and fall >= -0.01 * first
 
-    def search(self, first: float, last: float, rise: float, bend: float) -> float:
-        """The margins are affine in the step, so the trials do not read X."""
+    def search(self, value: float, first: float, last: float, rise: float, bend: float) -> float:
+        """The margins are affine in the step, so the trials do not read X. `value` is the
+        loss at the start."""
         problem, lanes = self.problem, self.problem.table.lanes
         moves = problem.margins - self.start
         if not math.isfinite(np.vdot(moves, moves)) or (self.kinks and last <= 0):
             return 0.0
 
-        def slope_at(length: float) -> float:
+        def slope_at(length: float) -> tuple[float, bool]:
             problem.value, slope = problem.core.along(
                 self.start, moves, length, lanes, team_for(lanes)
             )
-            return slope + rise + length * bend
+            change = problem.value - value + length * (rise + length * bend / 2)
+            return slope + rise + length * bend, change <= 0
 
         return search(slope_at, first, last, prices.SEARCH_SHARE)

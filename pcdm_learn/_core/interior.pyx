@@ -2,6 +2,7 @@
 
 A row's dual variable is its cost times a share a in (0, 1), and b = 1 - a. Its shortfall of
 margin is split as 1 - yz = loss - slack, both positive. At the optimum a · slack = b · loss = 0.
+For half the square of that loss, a has no upper bound, and stands for `loss` too.
 """
 
 import numpy as np
@@ -21,15 +22,17 @@ cdef class Interior:
     cdef double[:, ::1] storage
     cdef Row* rows
     cdef int64_t count
+    cdef bint squared
 
-    def __init__(self, const double[::1] signs, const double[::1] costs):
+    def __init__(self, const double[::1] signs, const double[::1] costs, bint squared):
         cdef int64_t k
+        self.squared = squared
         self.signs, self.costs, self.count = signs, costs, signs.shape[0]
         self.storage = np.zeros((self.count, sizeof(Row) // sizeof(double)))
         self.rows = <Row*>&self.storage[0, 0]
         for k in range(self.count):
             self.rows[k].a = self.rows[k].b = 0.5
-            self.rows[k].slack, self.rows[k].loss = 1.0, 2.0
+            self.rows[k].slack, self.rows[k].loss = 1.0, 0.0 if squared else 2.0
 
     def curvatures(self, double[::1] out):
         """Begin a step. These are the rows' weights in its Hessian."""
@@ -38,8 +41,8 @@ cdef class Interior:
         with nogil:
             for k in range(self.count):
                 row = self.rows + k
-                row.over_a, row.over_b = 1.0 / row.a, 1.0 / row.b
-                row.ease = 1.0 / (row.loss * row.over_b + row.slack * row.over_a)
+                row.over_a, row.over_b = 1.0 / row.a, 0.0 if self.squared else 1.0 / row.b
+                row.ease = 1.0 / (self.squared + row.loss * row.over_b + row.slack * row.over_a)
                 row.da = row.dslack = row.dloss = 0.0
                 out[k] = self.costs[k] * row.ease
 
@@ -54,6 +57,7 @@ cdef class Interior:
                 row.first = (product - row.da * row.dslack) * row.over_a
                 row.second = (product + row.da * row.dloss) * row.over_b
                 row.aim = 1.0 - self.signs[k] * margins[k] + row.first - row.second
+                row.aim -= self.squared * row.a
                 slopes[k] = -self.signs[k] * self.costs[k] * (row.a + row.ease * row.aim)
 
     def follow(self, const double[::1] moves):
@@ -71,7 +75,7 @@ cdef class Interior:
                 row.dloss = row.second - row.loss * (1.0 - down)
                 reach = max(reach, max(-up, down))
                 if min(row.slack * reach + row.dslack, row.loss * reach + row.dloss) < 0.0:
-                    reach = max(-row.dslack / row.slack, -row.dloss / row.loss)
+                    reach = max(-row.dslack / row.slack, -row.dloss / (row.loss + self.squared))
                 now += self.costs[k] * (row.a * row.slack + row.b * row.loss)
                 linear += self.costs[k] * (row.a * row.first + row.b * row.second)
                 square += self.costs[k] * row.da * (row.dslack - row.dloss)
@@ -86,4 +90,5 @@ cdef class Interior:
                 row.a, row.b = row.a + length * row.da, row.b - length * row.da
                 row.slack += length * row.dslack
                 row.loss += length * row.dloss
-                slopes[k] = -self.signs[k] * self.costs[k] * min(row.a, 1.0)
+                slopes[k] = -self.signs[k] * self.costs[k] * (
+                    row.a if self.squared else min(row.a, 1.0))

@@ -95,7 +95,9 @@ class Rows:
     def split(self, train: Indices, test: Indices) -> tuple[NormalEquations, Sums]:
         """The equations of a fold, by subtraction if it is all other rows, and its test's sums."""
         held, count = self.sums(test), self.table.n_rows
-        if np.bincount(np.concatenate([train, test])).max() > 1 or len(train) + len(test) < count:
+        apart = np.bincount(np.concatenate([train, test])).max() == 1
+        heavy = self.weights is None or self.weights[train].sum() > 0.01 * self.weights.sum()
+        if not (apart and heavy and len(train) + len(test) == count):
             sums = self.sums(train)
             return NormalEquations(self, train, sums, sums), held
         sums = Sums(*map(np.subtract, self.total, held))

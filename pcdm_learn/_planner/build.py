@@ -8,6 +8,7 @@ from .._accelerations.continuation import Continuation
 from .._accelerations.dual_passes import DualPasses
 from .._accelerations.guarded_steps import GuardedSteps
 from .._accelerations.interior_point import InteriorPoint
+from .._accelerations.margin_newton import MarginNewton
 from .._accelerations.multinomial import MultinomialNewton
 from .._accelerations.newton import Newton
 from .._accelerations.path import PathSteps
@@ -58,6 +59,8 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
     method: Method
     if route.method in ON_TABLES:
         kind, method_of = ON_TABLES[route.method]
+        if method_of is QuasiNewton and model.blocks == "samples":
+            method_of = MarginNewton
         table = kind(model, resources.threads)
         method = method_of(table, Progress(resources, table.own_v()))
     else:

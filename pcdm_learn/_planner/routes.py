@@ -90,7 +90,8 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     held = dual and not loss.weights.all()  # a sample without weight has a bound
     if cheap and not held:
         return Route("cholesky", dual)
-    return Route("quasi-newton" if not dual and _fits_table(shape) else "working sets", dual)
+    tall = not dual and rows > columns and _fits_table(shape)
+    return Route("quasi-newton" if tall else "working sets", dual)
 
 
 def _is_wide(shape: Shape) -> bool:
@@ -102,7 +103,8 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     if shape.n_samples > prices.TABLE_ROWS:
         return Route("working sets", dual=True)
     if isinstance(loss, SmoothLoss):
-        wide = _is_wide(shape) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
+        exact = _is_wide(shape) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
+        wide = exact or shape.n_features > shape.n_samples
         return Route("working sets", dual=True) if wide else Route("quasi-newton")
     dual = prices.dual_descent_cost(*shape[:3], shape.sample_norm())
     if prices.interior_point_cost(*shape[:3]) < dual:
@@ -121,7 +123,8 @@ def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
             return Route("passes", dual=True)
     plain = penalty.piecewise_quadratic and not len(penalty.flat)
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
-    if plain and (not penalty.has_kinks or costs.serves_kinks) and _fits_table(shape):
+    tall = shape.n_features <= max(shape.n_samples, prices.SMALL_FACTOR) and not _is_wide(shape)
+    if plain and (costs.serves_kinks if penalty.has_kinks else tall) and _fits_table(shape):
         return Route("quasi-newton" if shape.n_penalties is None else "quasi-newton path")
     return Route("newton" if loss.n_tasks == 1 else "multinomial newton")
 

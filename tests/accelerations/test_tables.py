@@ -192,3 +192,39 @@ def test_a_tiny_alpha_on_wide_data_finds_the_few_features_that_fit(name):
     model = make(name, alpha=1e-6)[0].fit(X, X[:, :6] @ coef)
     assert model.certified_
     assert_allclose(model.coef_.T[:6], coef, atol=1e-4)
+
+
+def test_separable_classes_with_unscaled_features():
+    random = np.random.default_rng(0)
+    X = random.normal(3, 1, (300, 24)) * np.geomspace(1, 1e5, 24)
+    y = X[:, -1] + X[:, -2] > np.median(X[:, -1] + X[:, -2])
+    model = pcdm.PCDMDualSVM(loss="squared_hinge", tol=1e-6)
+    best = fit_and_check(model, X, y)
+    assert model.certified_ and model.n_iter_ < 150 and model.objective_ <= best * (1 + 1e-5)
+
+
+def test_a_first_step_that_far_overshoots_a_rare_class():
+    X, y = make_data("binary", 3000, 4)
+    y[:5], y[5:] = 2, np.arange(2995) < 25
+    X = np.c_[X, y == 2, y == 1]
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    theirs = linear.LogisticRegression(solver="newton-cholesky", tol=1e-12).fit(X, y)
+    assert_same_model(pcdm.PCDMLogisticRegression(tol=1e-12).fit(X, y), theirs)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-6])
+def test_a_warm_start_near_a_perfect_fit_is_not_taken_on_trust(noise):
+    random = np.random.default_rng(5)
+    X, coef = random.normal(size=(60, 5)), random.normal(size=5)
+    y = X @ coef + noise * random.normal(size=60)
+    model = pcdm.PCDMLeastSquares(1e-10, warm_start=True).fit(X, y + 1e-8 * X[:, 0]).fit(X, y)
+    assert model.objective_ == pytest.approx(objective(model, X, y), rel=1e-8, abs=0)
+
+
+def test_a_fold_without_the_heavy_samples():
+    (X, y), weights = make_data("real", 60, 5), np.where(np.arange(60) < 20, 1, 1e-18)
+    ours, theirs = (
+        kind(cv=3, alphas=[1, 0.1], tol=1e-10).fit(X, y, sample_weight=weights)
+        for kind in (pcdm.PCDMLassoCV, linear.LassoCV)
+    )
+    assert_allclose(ours.mse_path_, theirs.mse_path_, rtol=1e-6)
