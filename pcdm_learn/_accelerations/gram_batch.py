@@ -20,6 +20,7 @@ from .._solution import Batch
 from .._typing import EPSILON, Floats, Indices, indices
 
 MOST_REFINEMENTS = 4
+PERFECT = 1e8 * EPSILON**2  # share of the null loss that is only the residual's rounding error
 
 
 class GramBatch:
@@ -55,7 +56,7 @@ class GramBatch:
             at_start, certified = np.maximum(at_start, self.objectives), self.gaps <= self.targets
             start_gaps = at_start - self.objectives + self.gaps
             if given is not None and not self.chained:
-                doubt = self._trusted(equations.sizes(starts), self.objectives)
+                doubt = self._trusted(equations.sizes(starts, self.which), self.objectives)
                 kept = start_gaps + 2 * doubt <= self.targets
                 start_gaps += np.where(kept, 2 * doubt, 0.0)
                 self.x[kept], self.epochs[kept] = starts[kept], 0
@@ -94,7 +95,7 @@ class GramBatch:
         pulls = equations.pulls[which]
         gradients = x @ equations.hessian - pulls
         losses = equations.null_losses[which] + ((gradients - pulls) * x).sum(axis=1) / 2
-        return losses, gradients, equations.target_lengths[which] + np.abs(x) @ equations.lengths
+        return losses, gradients, equations.sizes(x, which)
 
     def _gaps(self, x: Floats, gradients: Floats, losses: Floats, strengths: Floats) -> Floats:
         """The penalties, and the gaps but for any flat columns."""
@@ -144,11 +145,11 @@ class GramBatch:
         """The residual is a dual point only if no flat column pulls beyond rounding error."""
         penalty, equations, flat = self.penalty, self.equations, self.penalty.flat
         if not len(flat):
-            return tuple(self._gaps(x, gradients, losses, strengths))  # type: ignore[return-value]
+            penalties, gaps = self._gaps(x, gradients, losses, strengths)
+            return penalties, gaps
         pulls, feasible = gradients[:, flat].T, gradients.copy()
-        inside = (penalty.terms(flat)[-2, :, None] < x.T[flat]) & (
-            x.T[flat] < penalty.terms(flat)[-1, :, None]
-        )
+        lower, upper = penalty.terms(flat)[-2:, :, None]
+        inside = (lower < x.T[flat]) & (x.T[flat] < upper)
         pulls = np.where(inside, pulls, penalty.along_rays(pulls, flat))
         feasible[:, flat] -= pulls.T
         noise = equations.error * np.sqrt(2 * losses * equations.diagonal[flat, None])
@@ -157,15 +158,12 @@ class GramBatch:
 
     def _note(self, members: Indices, losses: Floats, penalties: Floats, gaps: Floats) -> None:
         objectives = self.objectives[members] = losses + penalties
-        self.gaps[members], targets = (
-            np.fmin(np.maximum(gaps, 0), objectives),
-            self.tol * objectives,
-        )
-        if not penalties.any() and len(self.penalty.flat) + (not self.strengths[members].any()):
+        self.gaps[members], scales = np.fmin(np.maximum(gaps, 0), objectives), objectives
+        if len(self.penalty.flat) or not self.strengths[members].any():
             # A perfect fit has an objective of zero, which no gap can be relative to.
             null = self.null_losses[members]
-            targets = np.where(objectives <= 1e4 * EPSILON**2 * null, self.tol * null, targets)
-        self.targets[members] = targets
+            scales = np.where(objectives <= PERFECT * null, null, objectives)
+        self.targets[members] = self.tol * scales
 
     def _solve_exactly(self, members: Indices, strength: float) -> None:
         """Newton's step gives both the solution and, at it, the exact gap."""
@@ -181,9 +179,9 @@ class GramBatch:
             # Any error of the gradient, in units of the columns' lengths, grows by the condition.
             relative = (equations.lengths**2 / (equations.diagonal + l2)).sum()
             gaps = inverse.condition * relative * (equations.error * sizes) ** 2
-            self._note(members, losses, penalties, gaps + self._trusted(sizes, losses + penalties))
-            trusted = np.isfinite(self._trusted(sizes, losses + penalties))
-            self.x[members], left = x, ~(trusted & (self.gaps[members] <= self.targets[members]))
+            gaps += self._trusted(sizes, losses + penalties)
+            self._note(members, losses, penalties, gaps)
+            self.x[members], left = x, ~(gaps <= self.targets[members])
             members, x = members[left], x[left]
         if len(members):
             self._refine(members, x, inverse, l2)

@@ -142,8 +142,8 @@ class NormalEquations(Hessian):
     def times_each(self, vectors: Floats) -> Floats:
         return self.measure(vectors.T, None)[1].T
 
-    def sizes(self, x: Floats) -> Floats:
-        return self.target_lengths + np.abs(x) @ self.lengths
+    def sizes(self, x: Floats, which: Indices) -> Floats:
+        return self.target_lengths[which] + np.abs(x) @ self.lengths
 
     def intercepts(self, x: Floats) -> Floats:
         return self.rows.levels + self.target_means - x @ (self.means + self.rows.shifts)

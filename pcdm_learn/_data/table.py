@@ -93,10 +93,9 @@ class Table:
     ) -> tuple[Floats, Floats]:
         """See `Panels.gram`."""
         size = self.width * (1 if roots is None else len(roots))
-        others = 0 if targets is None else targets.width
         lanes = self._lanes_for((self.n_rows if rows is None else len(rows)) * size, size)
-        parts, panels = np.zeros((lanes, size, size), dtype), others and targets.panels  # type: ignore[union-attr]
-        crosses = self.panels.gram(rows, roots, parts, panels or None, team_for(lanes))
+        parts, others = np.zeros((lanes, size, size), dtype), targets.panels if targets else None
+        crosses = self.panels.gram(rows, roots, parts, others, team_for(lanes))
         return gram.symmetric_sum(parts), crosses[0] if lanes == 1 else crosses.sum(axis=0)
 
     def _lanes_for(self, entries: int, size: int) -> int:

@@ -69,14 +69,10 @@ class ElasticNet:
 
     def pulls(self) -> Floats:
         """The gradient at w = 0, were the unpenalised features fitted."""
-        features = self.features
-        if (
-            not features.X.by_features
-            and features.X.shape[0] <= prices.TABLE_ROWS
-            and not features.X.sparse
-            and (self.weights is None or self.weights.all())
-        ):
-            return Rows(features, self.loss.targets, features.X.threads).gradients_at_zero()
+        features, X = self.features, self.features.X
+        by_rows = not (X.by_features or X.sparse) and X.shape[0] <= prices.TABLE_ROWS
+        if by_rows and (self.weights is None or self.weights.all()):  # spare X its transposition
+            return Rows(features, self.loss.targets, X.threads).gradients_at_zero()
         problem = Regression(self.at(1.0)._replace(start=None), features.primal())
         problem.measure()
         if not len((penalty := problem.iterate.penalty).flat):

@@ -163,13 +163,10 @@ def plan_family(
 def takes_legs(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -> bool:
     """Whether a path is best solved a few penalties at a time, on copies of few columns."""
     rows, columns, entries = shape[:3]
-    short = (
-        entries is None
-        and rows <= min(prices.LEG_ROWS, prices.TABLE_ROWS)
-        and columns > 2 * (rows + prices.LEG_SPARES)
-    )
+    short = entries is None and rows <= min(prices.LEG_ROWS, prices.TABLE_ROWS)
+    wide = columns > 2 * (rows + prices.LEG_SPARES)
     kinked = loss.n_tasks == 1 and penalty.prox.scalar and bool(penalty.table[:, 0].all())
-    return short and kinked and _may_skip_checks(options)
+    return short and wide and kinked and _may_skip_checks(options)
 
 
 def _may_skip_checks(options: Options) -> bool:

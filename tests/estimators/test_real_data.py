@@ -20,6 +20,12 @@ from pcdm_learn.datasets import make_sparse_lasso
 from ..reference import objective
 
 
+def is_quick(case):
+    """The race checks the others against their optima."""
+    large = case.data in ("covtype", "mice") or case.model == "multinomial"
+    return case.optimum and not large
+
+
 def need(name):
     if not data.available(name):
         pytest.skip(f"{name} is not in PCDM_DATA")
@@ -27,7 +33,7 @@ def need(name):
 
 
 @pytest.mark.parametrize(
-    "case", sorted((c for c in CASES if c.optimum), key=lambda c: c.data), ids=lambda c: c.name
+    "case", sorted(filter(is_quick, CASES), key=lambda c: c.data), ids=lambda c: c.name
 )
 def test_benchmark_cases_converge_at_the_default_tolerance(case):
     need(case.data)
