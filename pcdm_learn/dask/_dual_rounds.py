@@ -171,17 +171,11 @@ class RemoteDual(DualProblem):
         return np.concatenate(self.X.round(scores, add, common=common)[0])[:, None]
 
     def certify(self, tol: float) -> Certificate:
-        steps, options, iterate, count = (
-            self.steps,
-            self.steps.options,
-            self.iterate,
-            len(self.X.rows),
-        )
+        steps, options, iterate = self.steps, self.steps.options, self.iterate
+        count = len(self.X.rows)
         left = max(1, options.max_iter - math.ceil(steps.updates / self.n_blocks))
-        epochs, seed = (
-            min(options.check_every or left, left),
-            int(steps.random.uniform(1)[0] * 2**53),
-        )
+        epochs = min(options.check_every or left, left)
+        seed = int(steps.random.uniform(1)[0] * 2**53)
         plan = Plan(options, self.route, count, self.round_number, epochs, seed)
         each = self.terms, self._parts(iterate.x), range(count)
         common = self.kept_samples, np.array([self.w, 2 * self.w - self.w_before]), plan

@@ -42,10 +42,8 @@ def loss_and_gradient(
         residual = -centred.targets
     slopes, sums = GramHessian(design, support).image(values)
     slopes += residual if design.weights is None else residual * design.weights
-    loss, gradient = (
-        design.square(slopes, sums) / 2,
-        design.gradient(slopes, sums, design.all)[:, 0],
-    )
+    loss = design.square(slopes, sums) / 2
+    gradient = design.gradient(slopes, sums, design.all)[:, 0]
     if means is None or design.means is None:
         return loss, gradient
     # The chunk's own centring took the mean of its residual away; put it back.
@@ -185,22 +183,16 @@ class WorkingSetRounds(BlockMethod[RemoteRegression]):
         return self.hessian
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        problem, iterate, tuned = (
-            self.problem,
-            self.problem.iterate,
-            isinstance(self.steps, TunedSteps),
-        )
+        problem, iterate = self.problem, self.problem.iterate
+        tuned = isinstance(self.steps, TunedSteps)
         if tuned and (step := problem.newton_step) is not None:
             iterate.x[step.columns] = step.within(iterate)[0]
             problem.newton_step = None
             problem.measure()
         hessian = self.choose()
         columns = hessian.columns
-        penalty, x, gradient = (
-            iterate.penalty.on(columns),
-            iterate.x[columns],
-            problem.gradient[columns],
-        )
+        penalty, x = iterate.penalty.on(columns), iterate.x[columns]
+        gradient = problem.gradient[columns]
         model = GramIterate(hessian.matrix(), penalty, x, gradient, iterate.loss)
         if not tuned:
             model.eso_design = hessian.root
