@@ -63,10 +63,8 @@ def summary(cases: list[dict[str, Any]]) -> str:
         if raced:
             ratios = [case["ratio"] for case in raced]
             mark = "> " * any(case["at_least"] for case in raced)
-            mean, worst = geometric_mean(ratios), min(ratios)
-            lines.append(
-                f"| {title} | {mark}{mean:.1f}× | {mark}{worst:.{2 if worst < 2 else 1}f}× |"
-            )
+            worst = ratio_text(min(raced, key=lambda case: case["ratio"]))
+            lines.append(f"| {title} | {mark}{geometric_mean(ratios):.1f}× | {worst} |")
     return "\n".join(lines)
 
 
