@@ -117,7 +117,7 @@ class SmoothProblem(TableProblem):
             self.evaluate(None)
 
     def start_at_null(self) -> None:
-        self.x, self.margins[:] = np.zeros(self.x.shape), self.null_intercept[:, None]
+        self.x, self.margins[:] = np.zeros(self.x.shape), np.reshape(self.null_intercept, (-1, 1))
         self.x[self.n_blocks :] = self.null_intercept
         self.evaluate(None)
 
