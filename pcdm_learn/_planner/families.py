@@ -24,7 +24,8 @@ def route_of_family(family: Family | None, options: Options) -> Route | None:
         return None
     shape, count = shape_of_features(family.features), len(family.strengths)
     shape = shape._replace(n_targets=len(family.targets), n_penalties=count)
-    return plan_family(shape, family.penalty, float(family.strengths.min()), options)
+    route = plan_family(shape, family.penalty, float(family.strengths.min()), options)
+    return None if route and route.dual and family.starts is not None else route  # it starts cold
 
 
 def solve_family(family: Family, route: Route, options: Options, threads: int) -> Batch:

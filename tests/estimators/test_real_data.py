@@ -23,6 +23,7 @@ from ..reference import objective
 def is_quick(case):
     """The race checks the others against their optima."""
     large = case.data in ("covtype", "mice") or case.model == "multinomial"
+    large |= case.data == "imdb" and case.model == "path"
     return case.optimum and not large
 
 
