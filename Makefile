@@ -13,9 +13,10 @@ KERNEL_TESTS := $(addprefix tests/,paper/test_algorithm.py paper/test_eso.py acc
 demo: $(VENV)/.built
 	$(BIN)/python examples/demo.py
 
-# Idle OpenMP threads would spin on the cores of the other test processes.
+# Idle OpenMP threads would spin on the cores of the other test processes. Without cached
+# bytecode, every process that a test starts would compile SciPy and pandas again.
 test: $(VENV)/.has-test
-	OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OMP_WAIT_POLICY=passive $(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
