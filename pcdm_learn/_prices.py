@@ -5,7 +5,8 @@ product with every column of a set. Nothing here is read from a clock. The const
 method's own formulas, such as a line search's, stay with it.
 
 Values marked [limit] bound memory or waiting, and those marked [digits] follow from double
-precision. The others were set by timing fits on two x86-64 cores, chiefly those of the race.
+precision. The costs are estimates from profiles on two x86-64 cores. The other values were kept
+where the race and default fits of public tables were fastest; many were never varied alone.
 ``python -m benchmarks.prices`` times the race with each of them halved and doubled.
 """
 
@@ -44,9 +45,9 @@ HINGE_PASSES = 35  # passes of the dual, over the root of its condition
 INTERIOR_STEPS = 20  # steps that an interior-point method typically takes
 LASSO_PASSES = 12  # passes that working sets typically need
 RIDGE_ASPECT = 5  # samples a feature, from which ridge is faster in the primal
-LEG_ROWS = 400  # samples, up to which a wide path is solved in legs
-FIRST_LEG = 16  # penalties
-LEG_SPARES = 60  # columns of a leg beside those in use, at least
+SHORT_TABLE = 400  # samples, up to which a sparse model of a wide dense X is small
+SMALL_HESSIAN = 300_000  # work of a Hessian, up to which any other model is
+SMALL_TEST_PART = 300_000  # entries of a dense test part that predicts a leg in one product
 PATH_PASSES = 3  # passes for each penalty of a path, which its Gram matrix saves
 GRAM_TOL = 1e-8  # [digits] the bound on a loss's relative error, up to which a Gram matrix serves
 GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
@@ -126,11 +127,20 @@ INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a fre
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
 SPARSE_ROW = 20  # entries in a row of the Hessian; with more, its sparse factor fills in
 
+# Newton's method on a small table.
+LEAST_SPARES = 50  # columns of a set beside those in use
+SPARES = 0.5  # the same, for each one in use
+LARGEST_SMALL_SET = 700  # columns, past which it hands over
+SMALL_STEPS = 80  # steps at one penalty, after which it does too
+GUESS_FALL = 0.1  # share of the gap aimed at on a set that is only a guess
+LEG_TOL = 1e-4  # the loosest `tol` of a path, whose errors would set other columns moving
+FIRST_LEG = 16  # penalties of a path that are solved on one set
+
 # Quasi-Newton steps on a table.
 REMEMBERED_STEPS = 8
 QUASI_NEWTON_STEPS = 100  # [limit] between two gap checks
 CHECK_FALL = 1e-4  # share of the gap that is left, at least, at the next check
-SAMPLE_ROWS = 8  # rows for each coefficient in the first sampled Hessian; each next has twice that
+SAMPLE_ROWS = 8  # rows for each coefficient in the first sampled Hessian; √2 times more in the next
 SAMPLE_STEPS = 0.5  # steps that its rows may cost in any case
 LIKE_NORMS = 100  # ratio of the columns' squared norms, within which they need no scaling
 FRESH_STEPS = 2  # steps that a Hessian may cost, to be built for every step
@@ -235,7 +245,7 @@ def transpose_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
 def table_gram_cost(n_rows: int, size: int, entries: int | None) -> float:
     """From rows that are at hand."""
     if entries is None:
-        return n_rows * size * (1.5 + FLOP * size) + 3.0 * size**2
+        return gram_cost(n_rows, size, None)
     return entries * (3 + entries / n_rows * (1 + size / 600) / 2) + 3.0 * size**2
 
 

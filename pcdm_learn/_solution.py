@@ -28,10 +28,9 @@ class Batch(NamedTuple):
     v: Floats
     began: tuple[Floats, ...] = ()
 
-    def first(self, count: int) -> Batch:
-        return Batch._make([*(part[:count] for part in self[:6]), self.v, ()])
-
     @classmethod
     def joined(cls, batches: Sequence[Batch]) -> Batch:
+        if len(batches) == 1:
+            return batches[0]
         parts = zip(*(batch[:6] for batch in batches), strict=True)
         return cls._make([*map(np.concatenate, parts), batches[0].v, ()])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from .. import _prices as prices
-from .._data.data import Data
+from .._data.data import LARGEST_SQUARES, Data
 from .._data.hessian import sum_error
 from .._data.table import Table, levels
 from .._models.model import Family
@@ -43,12 +43,13 @@ def solve_by_kernel(family: Family, options: Options, threads: int) -> Batch:
         )
         samples = Table(Data(Z.T, 1), False, None, threads)
         kernel = samples.gram(None, None)
-    if not (norms := kernel.diagonal()).max() < 1e290:
+    if not (norms := kernel.diagonal().copy()).max() < LARGEST_SQUARES:
         _ = features.X.stored  # it says what is wrong
     alphas, duals = family.strengths * family.penalty.table[0, L2], np.zeros(Y.shape)
     solved = np.zeros(count, bool)
     for alpha in set(alphas.tolist()):
-        members, matrix = alphas == alpha, kernel.copy()
+        members = alphas == alpha
+        matrix = kernel if members.all() else kernel.copy()
         matrix.ravel()[:: len(matrix) + 1] += alpha
         _, found, failed = dposv(matrix.T, Y[:, members], lower=True, overwrite_a=True)
         duals[:, members], solved[members] = 0.0 if failed else found, not failed

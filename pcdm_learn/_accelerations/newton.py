@@ -80,14 +80,14 @@ class Newton(TunedWorkingSets):
                 if left <= 0.3 * reduction * distance or steps.updates >= end:
                     return
             found = self.minimise_model(blocks, model_reduction, end - steps.updates)
-            self.step_to(blocks, *found)
+            self.move_toward(blocks, *found)
 
     def take(self, step: NewtonStep) -> None:
         values = self.iterate.x.copy()
         values[step.columns], share = step.within(self.iterate)
-        self.step_to(self.problem.blocks.all, values, share * step.intercept_steps)
+        self.move_toward(self.problem.blocks.all, values, share * step.intercept_steps)
 
-    def step_to(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
+    def move_toward(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
         iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
         changes = values - iterate.x[columns]
         moves = np.zeros(iterate.vectors.shape) + intercept_steps[:, None]

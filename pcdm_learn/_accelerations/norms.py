@@ -11,6 +11,7 @@ import numpy as np
 from .. import _prices as prices
 from .._core.proxes import Prox
 from .._core.quadratic import Quadratic
+from .._models.penalties.base import smooth_piece
 from .._models.table import SmoothProblem
 from .._typing import Floats
 from .curvature import Solve
@@ -128,7 +129,7 @@ class HessianNorm(Norm):
 
 def _about(terms: Floats, x: Floats) -> Floats:
     """The penalty of a move from x that crosses no kink. Such a move keeps all its digits."""
-    l1, l2, linear, lower, upper = terms.T
-    lower = np.where((x > 0) & (l1 > 0), np.maximum(lower, 0), lower) - x
-    upper = np.where((x < 0) & (l1 > 0), np.minimum(upper, 0), upper) - x
+    l1, l2, linear = terms.T[:3]
+    lower, upper = smooth_piece(terms.T, x)
+    lower, upper = np.where(x, [lower, upper], terms.T[3:]) - x
     return np.column_stack([l1 * (x == 0), l2, linear + l1 * np.sign(x) + l2 * x, lower, upper])

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from .. import _prices as prices
-from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem
+from .._paper.algorithm import Weaker
 from .._paper.steps import Steps
 from .shortcuts.momentum import Trail
 from .working_sets import TunedWorkingSets, distance_of
@@ -22,20 +22,21 @@ class PathSteps(TunedWorkingSets):
         self.trail: Trail | None = None
         self.distance_per_gap = 0.0
 
-    def step_to(self, penalty: BlockPenalty, beta: float, objective: float, gap: float) -> None:
-        """`beta` is this change of the penalty over the last; the others are the last results."""
+    def step_to(self, weaker: Weaker) -> bool:
         problem, iterate, options = self.problem, self.problem.iterate, self.steps.options
+        objective, gap = weaker.objective / problem.unit, weaker.gap / problem.unit
         if gap > 1e-12 * objective:
             self.distance_per_gap = distance_of(self.scores()) / gap
-        iterate.replace_penalty(penalty)
+        problem.take_penalty(weaker.model)
         problem.note_violations(problem.unscreened)
         scores = self.scores()
         distance = distance_of(scores)
         blocks = self.choose(scores, distance)
         if self.trail is None:
             self.trail = Trail(iterate)
-        self.trail.push(iterate, self.trail.moved(iterate), beta)
+        self.trail.push(iterate, self.trail.moved(iterate), weaker.beta)
         self.descent.start_afresh()
         self.descent.allowance *= prices.PATH_ALLOWANCE
         goal = prices.PATH_AIM * options.tol * objective * self.distance_per_gap or 0.01 * distance
         self.descent.run(iterate, blocks, min(goal, distance), options.max_iter * problem.n_blocks)
+        return True

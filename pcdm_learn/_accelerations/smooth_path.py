@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _prices as prices
+from .._paper.algorithm import Weaker
 from .._typing import Floats
 from .norms import InverseNorm
 from .quasi_newton import QuasiNewton
@@ -17,10 +18,10 @@ class SmoothPath(QuasiNewton):
     penalties = 0  # since the last refresh
     starting = struggled = False
 
-    def step_to(self, multiple: float, beta: float) -> None:
-        """`multiple` is of the first penalty, and `beta` is this change of it over the last."""
-        problem, x = self.problem, self.problem.x
-        problem.scale_penalty(multiple)
+    def step_to(self, weaker: Weaker) -> bool:
+        problem, x, beta = self.problem, self.problem.x, weaker.beta
+        if not problem.take_penalty(weaker.model):
+            return False
         self.struggled |= self.hessians >= prices.CAREFUL_FACTORS
         self.start_afresh()
         self.penalties += 1
@@ -30,6 +31,7 @@ class SmoothPath(QuasiNewton):
             self.extrapolate(x + beta * (x - self.behind))
         self.behind = x
         self.descend(0.0, self.steps.options.max_iter * problem.n_blocks)
+        return True
 
     def extrapolate(self, guess: Floats) -> None:
         problem, x, gradient = self.problem, self.problem.x, self.problem.gradient

@@ -95,10 +95,11 @@ cdef object total_of(parts):
     return parts[0] if len(parts) == 1 else parts.sum(axis=0)
 
 
-def symmetric_sum(const real[:, :, ::1] parts):
+def symmetric_sum(real[:, :, ::1] parts):
     """Sum some matrices and their transposes, but for the diagonals, which are already whole."""
     cdef int64_t lane, top, left, i, j, size = parts.shape[1]
-    result = np.empty((size, size))
+    in_place = real is double and parts.shape[0] == 1
+    result = np.asarray(parts)[0] if in_place else np.empty((size, size))
     cdef double[:, ::1] G = result
     cdef double total
     with nogil:

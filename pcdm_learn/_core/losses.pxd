@@ -25,3 +25,10 @@ cdef class Loss:
     cdef void settle(self, const Matrix* A, Segment part) noexcept nogil
     cdef double move_and_measure(self, const Matrix* A, Segment part, int64_t task,
                                  double step) noexcept nogil
+
+
+cdef class MarginLoss(Loss):
+    cdef bint has_fixed_hessian
+
+    cdef double row_curvature(self, int64_t row) noexcept nogil
+    cdef double row_gap(self, int64_t row, double slope) noexcept nogil

@@ -122,6 +122,14 @@ cdef class MarginLoss(Loss):
         self.margins, self.targets = &margins[0, 0], &targets[0]
         self.quadratic = False
 
+    cdef double row_curvature(self, int64_t row) noexcept nogil:
+        return self.weights[row]
+
+    cdef double row_gap(self, int64_t row, double slope) noexcept nogil:
+        """At least the Fenchel-Young gap of a slope between 0 and the row's own. The conjugate
+        is convex, and is not positive at 0, which gives this bound for any loss."""
+        return (1.0 - slope / self.slopes[row]) * self.row_value(row)
+
 
 cdef class PythonLoss(MarginLoss):
     """Calls ``value_of(rows)`` and ``slopes_of(rows)`` under the GIL.
@@ -162,11 +170,17 @@ cdef class PythonLoss(MarginLoss):
 
 
 cdef class SquaredLoss(MarginLoss):
+    def __cinit__(self):
+        self.has_fixed_hessian = True
+
     cdef double row_value(self, int64_t row) noexcept nogil:
         return 0.5 * self.weights[row] * (self.margins[row] - self.targets[row]) ** 2
 
     cdef void differentiate(self, int64_t row) noexcept nogil:
         self.slopes[row] = self.weights[row] * (self.margins[row] - self.targets[row])
+
+    cdef double row_gap(self, int64_t row, double slope) noexcept nogil:
+        return 0.5 * (slope - self.slopes[row]) ** 2 / self.weights[row]
 
 
 cdef class LogisticLoss(MarginLoss):
@@ -199,6 +213,17 @@ cdef class LogisticLoss(MarginLoss):
     cdef void differentiate(self, int64_t row) noexcept nogil:
         cdef double sign = self.targets[row]
         self.slopes[row] = -self.weights[row] * sign / (1.0 + exp(sign * self.margins[row]))
+
+    cdef double row_curvature(self, int64_t row) noexcept nogil:
+        cdef double pull = fabs(self.slopes[row])
+        return pull * max(1.0 - pull / self.weights[row], 1e-15) if pull else 0.0
+
+    cdef double row_gap(self, int64_t row, double slope) noexcept nogil:
+        """The gap is a Kullback-Leibler divergence, which is at most the χ² one."""
+        cdef double curvature = self.row_curvature(row)
+        if curvature > 1e-6 * fabs(self.slopes[row]):
+            return (slope - self.slopes[row]) ** 2 / curvature
+        return MarginLoss.row_gap(self, row, slope)
 
 
 cdef class SquaredHingeLoss(MarginLoss):

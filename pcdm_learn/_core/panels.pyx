@@ -307,21 +307,26 @@ cdef void add_cross_products(Panels X, Panels Y, Run run, double* panel,
     cdef int64_t task, row
     cdef int length = X.width + 1, stride = run.height if X.by_features else X.width
     cdef int unit = 1, apart = run.height if Y.by_features else Y.width
-    Y.copy(run, targets, apart)
+    cdef double* squares = targets
+    if Y.in_place and run.rows == NULL and run.factors == NULL:
+        apart = Y.n_rows if Y.by_features else Y.width
+        targets = <double*>Y.A.values + run.top * (1 if Y.by_features else apart)
+    else:
+        Y.copy(run, targets, apart)
     dgemm(transposed(X.by_features), transposed(not Y.by_features), &X.width, &Y.width,
           &run.height, &one, panel, &stride, targets, &apart, &one, out, &length)
     if Y.by_features:
         for task in range(Y.width):
-            targets[task] = ddot(&run.height, targets + task * apart, &unit, targets + task * apart,
+            squares[task] = ddot(&run.height, targets + task * apart, &unit, targets + task * apart,
                                  &unit)
     else:
         for task in range(Y.width):
-            targets[task] *= targets[task]
+            squares[task] = targets[task] ** 2
         for row in range(1, run.height):
             for task in range(Y.width):
-                targets[task] += targets[row * apart + task] ** 2
+                squares[task] += targets[row * apart + task] ** 2
     for task in range(Y.width):
-        out[task * length + X.width] += targets[task]
+        out[task * length + X.width] += squares[task]
 
 
 cdef void add_dense_squares(Panels X, int64_t top, int64_t end, const double* weights,

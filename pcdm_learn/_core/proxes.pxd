@@ -5,6 +5,11 @@ cdef struct Term:
     double l1, l2, linear, lower, upper
 
 
+# A penalty's `value`, and its part of the gap at a dual point times `scale`, and `whole`.
+cdef struct Shares:
+    double value, scale, scaled, whole
+
+
 cdef class Prox:
     cdef object table, block_starts  # keep the pointers below alive
     cdef public object error  # what Python code raised inside the step loop
@@ -27,6 +32,8 @@ cdef class Prox:
                             double scale) noexcept nogil
     cdef double block_conjugate(self, int64_t block, const double* gradient,
                                 double scale) noexcept nogil
+    cdef Shares shares(self, const double* x, const double* gradient,
+                       int64_t count) noexcept nogil
 
     cdef inline int64_t first_column(self, int64_t block) noexcept nogil:
         return block if self.starts == NULL else self.starts[block]

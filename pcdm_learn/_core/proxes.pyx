@@ -202,26 +202,33 @@ cdef class Prox:
                 gap += share
         return gap
 
-    def gaps(self, const double[:, :] x, const double[:, :] gradients, const double[::1] losses):
+    def gaps(self, const double[:, ::1] x, const double[:, ::1] gradients,
+             const double[::1] losses):
         """For each row of single coordinates, the penalty, and the gap beside a squared loss."""
         result = np.empty((2, x.shape[0]))
         cdef double[:, ::1] out = result
-        cdef double scale, value, pull, product, whole, scaled
-        cdef const Term* term
-        cdef int64_t row, k
+        cdef int64_t row
+        cdef Shares found
         for row in range(x.shape[0]):
-            scale, value, product, whole, scaled = 1.0, 0.0, 0.0, 0.0, 0.0
-            for k in range(x.shape[1]):
-                scale = term_scale(self.term(k), gradients[row, k], scale)
-            for k in range(x.shape[1]):
-                term, pull = self.term(k), gradients[row, k]
-                product = term_value(term, x[row, k])
-                value += product
-                scaled += term_conjugate(term, scale * pull) + product + scale * pull * x[row, k]
-                if scale < 1.0:  # an L2 part makes the unscaled point feasible too
-                    whole += term_conjugate(term, pull) + product + pull * x[row, k]
-                    if term.l2 == 0.0 and term_scale(term, pull, 1.0) < 1.0:
-                        whole = INFINITY
-            scaled += (1.0 - scale) * (1.0 - scale) * losses[row]
-            out[0, row], out[1, row] = value, whole if scale < 1.0 and whole < scaled else scaled
+            found = self.shares(&x[row, 0], &gradients[row, 0], x.shape[1])
+            found.scaled += (1.0 - found.scale) ** 2 * losses[row]
+            out[0, row], out[1, row] = found.value, min(found.scaled, found.whole)
         return result
+
+    cdef Shares shares(self, const double* x, const double* gradient,
+                       int64_t count) noexcept nogil:
+        cdef double pull, own, scale = 1.0, value = 0.0, whole = 0.0, scaled = 0.0
+        cdef const Term* term
+        cdef int64_t k
+        for k in range(count):
+            scale = term_scale(self.term(k), gradient[k], scale)
+        for k in range(count):
+            term, pull = self.term(k), gradient[k]
+            own = term_value(term, x[k])
+            value += own
+            scaled += term_conjugate(term, scale * pull) + own + scale * pull * x[k]
+            if scale < 1.0:  # an L2 part makes the unscaled point feasible too
+                whole += term_conjugate(term, pull) + own + pull * x[k]
+                if term.l2 == 0.0 and term_scale(term, pull, 1.0) < 1.0:
+                    whole = INFINITY
+        return Shares(value, scale, scaled, whole if scale < 1.0 else scaled)

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
 import numpy as np
 from scipy.linalg.blas import dgemm
 
@@ -117,17 +121,55 @@ def _grow(design: Design, kept: KeptGram, new: Indices) -> None:
     kept.mirror(len(new))
 
 
+def gram_lanes(most: int, entries: int, size: int) -> int:
+    """Each lane fills a matrix of its own, which pays only if the entries outweigh it."""
+    return max(1, min(most, entries // size**2))
+
+
+def dense_gram(
+    panels: Panels,
+    most_lanes: int,
+    rows: Indices | None,
+    roots: Floats | None,
+    dtype: Any = float,
+    targets: Panels | None = None,
+) -> tuple[Floats, Floats]:
+    """See `Panels.gram`."""
+    size = panels.width * (1 if roots is None else len(roots))
+    lanes = gram_lanes(most_lanes, (panels.n_rows if rows is None else len(rows)) * size, size)
+    parts = np.zeros((lanes, size, size), dtype)
+    crosses = panels.gram(rows, roots, parts, targets, team_for(lanes))
+    return gram.symmetric_sum(parts), crosses[0] if lanes == 1 else crosses.sum(axis=0)
+
+
+def pair_grams(
+    gram_by: Callable[[Floats], Floats], weights: Floats, shares: Floats, width: int
+) -> Floats:
+    """For each two classes, the Gram matrix under the product of their rows' `shares`."""
+    pieces = np.zeros((len(shares), width) * 2)
+    for one, other in combinations(range(len(shares)), 2):
+        both = gram_by(weights * shares[one] * shares[other])
+        pieces[one, :, other] = pieces[other, :, one] = both
+    return pieces
+
+
+def class_hessian(pieces: Floats) -> Floats:
+    """Turn `pair_grams` into the sum of ``(diag(p) - ppᵀ) ⊗ aaᵀ``, in which nothing cancels."""
+    own = np.einsum("kikj->kij", pieces)
+    own[:] = 0.0
+    own[:] = -pieces.sum(axis=2)
+    return np.negative(pieces, out=pieces)
+
+
 def _fresh_gram(design: Design, subset: Indices) -> Floats:
     size, team = len(subset), design.team(len(subset))
-    # Each lane fills a matrix of its own, which pays only if the columns outweigh it.
-    lanes = max(1, min(design.shares(size), design.columns.count_entries(subset) // size**2))
     if design.dense:
         panels = Panels(design.columns, True, design.columns.shifts, False, subset)
         roots = None if design.weights is None else np.sqrt(design.weights)[None]
-        panels.gram(None, roots, parts := np.zeros((lanes, size, size)), None, team_for(lanes))
-        G = gram.symmetric_sum(parts)
+        G, _ = dense_gram(panels, design.shares(size), None, roots)
     else:
         rows = design.rows
+        lanes = gram_lanes(design.shares(size), design.columns.count_entries(subset), size)
         if rows is None or size < design.n_columns:
             rows = gram.transpose(design.columns, subset, np.float64, team)
         G = gram.gram_of_rows(rows, indices(design.n_rows), design.weights, lanes, team_for(lanes))

@@ -55,16 +55,18 @@ def _invert_sparse(design: Design, l2: Floats) -> Inverse | None:
         and (design.norms + l2).all()
     ):
         return None
-    scale = 1 / np.sqrt(design.norms + l2)
-    A = design.as_matrix()
-    if np.sum(np.bincount(A.indices) ** 2) > 10 * prices.SPARSE_ROW * size:
+    scale, columns = 1 / np.sqrt(design.norms + l2), design.columns
+    if np.sum(np.bincount(columns.rows) ** 2) > 10 * prices.SPARSE_ROW * size:
         return None
-    A = sp.csc_array((A.data * np.repeat(scale, np.diff(A.indptr)), A.indices, A.indptr), A.shape)
-    hessian = sp.csc_array(A.T @ A + sp.diags(l2 * scale**2))
+    values = columns.values * np.repeat(scale, np.diff(columns.starts))
+    A = sp.csr_array((values, columns.rows, columns.starts), design.shape[::-1])
+    hessian = (A @ A.T).T
+    if l2.any():
+        hessian = sp.csc_array(hessian + sp.diags(l2 * scale**2))
     if hessian.nnz > prices.SPARSE_ROW * size:
         return None
     try:
-        factor = splu(hessian, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        factor = splu(hessian, "MMD_AT_PLUS_A", 0.0, 1, 1, options={"SymmetricMode": True})
     except RuntimeError:  # singular
         return None
     if factor.U.diagonal().min() < LEAST_PIVOT:
@@ -76,13 +78,14 @@ def _invert_dense(hessian: Hessian, l2: Floats) -> Inverse:
     matrix = hessian.matrix()
     diagonal = matrix.diagonal() + l2
     scale = np.where(diagonal > 1e-280, np.maximum(diagonal, 1e-280) ** -0.5, 0.0)
-    scaled = with_unit_diagonal(matrix, scale)
     if scale.all():
-        factor, failed = dpotrf(scaled.T, lower=True, clean=False)
+        factor = with_unit_diagonal(matrix, scale).T
+        factor, failed = dpotrf(factor, lower=True, clean=False, overwrite_a=True)
         # The Hessian's norm is between 1 and its size, which is as exact as this need be.
         if not failed and (ratio := dpocon(factor, 1.0, "L")[0]) > 0.1 * LEAST_PIVOT:
             return Inverse(lambda g: scale * dpotrs(factor, (scale * g).T, 1)[0].T, 1 / ratio)
-    np.fill_diagonal(scaled, scale > 0)
+        del factor
+    np.fill_diagonal(scaled := with_unit_diagonal(matrix, scale), scale > 0)
     return _Pivoted(hessian, l2, scaled, scale).inverse()
 
 

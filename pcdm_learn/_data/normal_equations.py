@@ -39,7 +39,10 @@ class Rows:
     def __init__(self, features: Features, targets: Floats, threads: int) -> None:
         X, self.weights, self.intercept = features.X, features.weights, features.intercept
         Y = Data(targets.T, 1)
-        shifts = [levels(each, self.weights) if self.intercept else None for each in (X, Y)]
+        shifts: list[Floats | None] = [None, None]
+        if self.intercept:
+            plain = len(targets) > 1 and self.weights is None
+            shifts = [levels(X, self.weights), levels(Y, self.weights, huge_only=plain)]
         self.table, self.Y = (
             Table(X, self.intercept, shifts[0], threads),
             Table(Y, False, shifts[1], 1),
@@ -54,12 +57,19 @@ class Rows:
         same.table.lanes = threads
         return same
 
-    @cached_property
-    def total(self) -> Sums:
+    def _checked_sums(self) -> Sums:
         with np.errstate(all="ignore"):
             total = self.sums(None)
             self.table.check(total.gram.diagonal()[: self.count])
         return total
+
+    @cached_property
+    def total(self) -> Sums:
+        return self._checked_sums()
+
+    def whole(self) -> NormalEquations:
+        """The equations of all rows. Their sums are not kept."""
+        return NormalEquations(self, None, sums := self._checked_sums(), sums)
 
     def sums(self, rows: Indices | None) -> Sums:
         table, weights = self.table, self.weights
@@ -125,7 +135,8 @@ class NormalEquations(Hessian):
         if rows.intercept:
             total, column_sums = sums.gram[-1, -1], sums.gram[-1, :-1]
             self.means, self.target_means = column_sums / total, sums.cross[:, -1] / total
-            self.hessian = sums.gram[:-1, :-1] - column_sums[:, None] * self.means
+            self.hessian = np.multiply(column_sums[:, None], self.means)
+            np.subtract(sums.gram[:-1, :-1], self.hessian, out=self.hessian)
             self.pulls = self.pulls - self.target_means[:, None] * column_sums
             self.null_losses -= total / 2 * self.target_means**2
             offsets = np.abs(self.means + rows.shifts) * total**0.5

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._threads import team_for
 from .._typing import Floats, Indices, indices
 from .checks import not_finite
 from .data import LARGEST_SQUARES, Data
+from .gram import class_hessian, dense_gram, gram_lanes, pair_grams
 
 SAMPLE = 9  # rows whose median stands for a column's level
 
@@ -65,47 +65,34 @@ class Table:
             roots = None if weights is None else np.sqrt(weights)[None]
             return self.dense_products(rows, roots, dtype)[0]
         rows = indices(self.n_rows) if rows is None else rows
-        lanes = self._lanes_for(self.X.n_entries * len(rows) // self.n_rows, self.width)
+        lanes = gram_lanes(self.lanes, self.X.n_entries * len(rows) // self.n_rows, self.width)
         team = team_for(lanes)
         return gram.gram_of_rows(self.columns, rows, weights, lanes, team, self.constant)
 
     def class_gram(
         self, rows: Indices | None, weights: Floats, shares: Floats, dtype: Any = float
     ) -> Floats:
-        """The sum over rows a of ``weight · (diag(p) - ppᵀ) ⊗ aaᵀ``, ordered as x is. Only
-        the products of two classes' `shares` p are summed, so nothing cancels."""
+        """The sum over rows a of ``weight · (diag(p) - ppᵀ) ⊗ aaᵀ``, ordered as x is."""
         count, width = len(shares), self.width
         if self.X.sparse:
-            pieces = np.zeros((count, width) * 2)
-            for one, other in combinations(range(count), 2):
-                both = self.gram(rows, weights * shares[one] * shares[other])
-                pieces[one, :, other] = pieces[other, :, one] = both
+            pieces = pair_grams(lambda both: self.gram(rows, both), weights, shares, width)
         else:
             roots = np.multiply(np.sqrt(weights), shares, order="C")
             pieces = self.dense_products(rows, roots, dtype)[0].reshape((count, width) * 2)
-        own = np.einsum("kikj->kij", pieces)
-        own[:] = 0.0
-        own[:] = -pieces.sum(axis=2)
-        return np.negative(pieces.transpose(1, 0, 3, 2), order="C").reshape(count * width, -1)
+        return class_hessian(pieces).transpose(1, 0, 3, 2).reshape(count * width, -1)
 
     def dense_products(
         self, rows: Indices | None, roots: Floats | None, dtype: Any, targets: Table | None = None
     ) -> tuple[Floats, Floats]:
         """See `Panels.gram`."""
-        size = self.width * (1 if roots is None else len(roots))
-        lanes = self._lanes_for((self.n_rows if rows is None else len(rows)) * size, size)
-        parts, others = np.zeros((lanes, size, size), dtype), targets.panels if targets else None
-        crosses = self.panels.gram(rows, roots, parts, others, team_for(lanes))
-        return gram.symmetric_sum(parts), crosses[0] if lanes == 1 else crosses.sum(axis=0)
-
-    def _lanes_for(self, entries: int, size: int) -> int:
-        """Each lane fills a matrix of its own, which pays only if the rows outweigh it."""
-        return max(1, min(self.lanes, entries // size**2))
+        others = targets.panels if targets else None
+        return dense_gram(self.panels, self.lanes, rows, roots, dtype, others)
 
 
-def levels(X: Data, weights: Floats | None) -> Floats | None:
+def levels(X: Data, weights: Floats | None, huge_only: bool = False) -> Floats | None:
     """A typical value of each dense column. Taking it off keeps the digits of a huge mean out
-    of all sums, and leaves nothing of a constant column."""
+    of all sums, and leaves nothing of a constant column. With `huge_only` there are none if
+    all are within the columns' ranges, which spares the copy that would take them off."""
     if X.sparse:
         return None
     matrix, count = X.dense(), X.shape[0]
@@ -114,4 +101,8 @@ def levels(X: Data, weights: Floats | None) -> Floats | None:
     else:
         rows = weights.nonzero()[0]
         sample = matrix[rows[:: len(rows) // SAMPLE + 1]]
-    return np.sort(sample, axis=0)[len(sample) // 2].astype(float)
+    sample = np.sort(sample, axis=0)
+    middle = sample[len(sample) // 2].astype(float)
+    if huge_only and (np.abs(middle) <= sample[-1] - sample[0]).all():
+        return None
+    return middle

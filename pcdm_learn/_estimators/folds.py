@@ -152,7 +152,7 @@ class CrossValidated(PCDMEstimator):
     def _losses(self, fit: Fit, folds: Folds, fold: Fold, shape: tuple[int, int]) -> Floats:
         """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
         data, splits = folds.data, folds.splits
-        jobs = [(ratio, index) for ratio in range(shape[0]) for index in range(len(splits))]
+        jobs = [(ratio, index) for index in range(len(splits)) for ratio in range(shape[0])]
         side_by_side = len(jobs) > 1 and data.n_entries >= prices.SIDE_BY_SIDE_FOLDS
         workers = min(data.threads, len(jobs)) if side_by_side else 1
         losses = np.empty((*shape, len(splits)))

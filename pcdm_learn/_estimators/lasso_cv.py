@@ -77,7 +77,7 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
 
 
 def _squared_errors(X: MatrixLike, y: Floats, weights: Floats | None) -> Callable[[Batch], Floats]:
-    if not sp.issparse(X) and X.size <= prices.CHECK_OVERHEAD:
+    if not sp.issparse(X) and X.size <= prices.SMALL_TEST_PART:
         return lambda batch: np.average(
             (batch.coefs @ X.T + batch.intercepts[:, None] - y) ** 2, 1, weights
         )

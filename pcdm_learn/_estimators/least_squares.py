@@ -97,7 +97,8 @@ class PCDMLeastSquares(PCDMRegressor):
 
         def model(k: int) -> Model:
             penalty = BlockPenalty(blocks, l2=float(alphas[k]), lower=lower)
-            return Model(features, SquaredLoss(targets[k, None], weights), penalty, 1.0, starts[k])
+            loss, alike = SquaredLoss(targets[k, None], weights), int((alphas == alphas[k]).sum())
+            return Model(features, loss, penalty, 1.0, starts[k], siblings=alike)
 
         # With bounds and no penalty, the columns are flat, which a multiple of 0 would hide.
         unit = BlockPenalty(blocks, l2=float(alphas.any()), lower=lower)

@@ -10,31 +10,31 @@ from typing import NamedTuple
 import numpy as np
 
 from .._solution import Batch, Solution
-from .._typing import Floats
 from .fit import Fit
 from .run import Check, Run
 from .stopping import Outcome
 
 
 class Replay:
-    """Each member has a check at its start, and one at its end."""
+    """Each member has a check at its end, and one at its start if the batch knows of that.
+    `first` is the index of the first among the fit's problems."""
 
-    def __init__(self, fit: Fit, batch: Batch, route: str) -> None:
-        self.fit, self.batch, self.route = fit, batch, route
+    def __init__(self, fit: Fit, batch: Batch, route: str, first: int = 0) -> None:
+        self.fit, self.batch, self.route, self.first = fit, batch, route, first
         self.elapsed, self.epochs = time.perf_counter() - fit.started, batch.epochs.tolist()
-        self.points = [
-            (coefs, *(part.tolist() for part in rest)) for coefs, *rest in (batch.began, batch[:4])
-        ]
+        ends = batch.began or batch[:4], batch[:4]
+        self.points = [(coefs, *(part.tolist() for part in rest)) for coefs, *rest in ends]
 
     def run(self, member: int) -> Run:
         fit, history, outcome, last = self.fit, [], Outcome.CERTIFIED, self.epochs[member]
-        for epoch in (0, last) if last else (0,):
+        for epoch in (0, last) if last and self.batch.began else (last,):
             coefs, intercepts, objectives, gaps = self.points[epoch == last]
             solution = Solution(coefs[member], intercepts[member])
             check = Check(epoch, epoch, self.elapsed, objectives[member], gaps[member])
             if fit.watched:
                 copy = solution._replace(coef=solution.coef.copy())
-                seconds, _ = fit.report(member, *check[:2], *check[3:], self.route, lambda: copy)  # noqa: B023
+                told = self.first + member, *check[:2], *check[3:], self.route
+                seconds, _ = fit.report(*told, lambda: copy)  # noqa: B023
                 check = check._replace(time=seconds)
             history.append(check)
             if fit.stopped and epoch < last:
@@ -58,20 +58,6 @@ def joined(legs: Iterable[Leg]) -> Leg:
 
 def leg_of(run: Run) -> Leg:
     coef, intercept, _ = run.solution
-    intercepts, objectives, gaps = (
-        np.array([intercept]),
-        np.array([run.objective]),
-        np.array([run.gap]),
-    )
-    ends = np.array([run.epochs]), np.array([run.converged])
-    batch = Batch(coef[None], intercepts, objectives, gaps, *ends, run.v)
+    rest = (np.array([each]) for each in (intercept, run.objective, run.gap, run.epochs))
+    batch = Batch._make([coef[None], *rest, np.array([run.converged]), run.v, ()])
     return Leg(batch, () if run.converged else [run.summary()])
-
-
-def leg_of_certified(found: Sequence[tuple[Solution, float, float, int]], v: Floats) -> list[Leg]:
-    """From each model's solution, objective, gap and epochs. There may be none."""
-    if not found:
-        return []
-    rows = [(*solution[:2], *rest, True) for solution, *rest in found]
-    coefs, intercepts, objectives, gaps, epochs, done = map(np.array, zip(*rows, strict=True))
-    return [Leg(Batch(coefs, intercepts, objectives, np.maximum(gaps, 0.0), epochs, done, v))]

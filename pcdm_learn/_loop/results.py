@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from .stopping import Outcome
 
 
 def route_of(runs: Sequence[Run]) -> str:
-    return " + ".join(dict.fromkeys(run.route for run in runs))
+    names = " + ".join(dict.fromkeys(run.route for run in runs))
+    return " + ".join(dict.fromkeys(names.split(" + ")))
 
 
 def reported_v(run: Run) -> Floats:
@@ -25,7 +27,8 @@ def reported_v(run: Run) -> Floats:
 
 
 def history_of(runs: Sequence[Run]) -> dict[str, Any]:
-    table = np.array([row for run in runs for row in run.history]).T.copy()
+    values = chain.from_iterable(row for run in runs for row in run.history)
+    table = np.fromiter(values, float).reshape(-1, len(Check._fields)).T.copy()
     history: dict[str, Any] = dict(zip(Check._fields, table, strict=True))
     history["iteration"] = history["iteration"].astype(np.int64)
     history["problem"] = np.repeat(np.arange(len(runs)), [len(run.history) for run in runs])

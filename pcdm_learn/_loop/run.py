@@ -61,6 +61,7 @@ class _Point(NamedTuple):
 
 
 def run(method: Method, report: Report) -> Run:
+    """A method's successor has the same blocks and units."""
     problem, steps, options = method.problem, method.steps, method.steps.options
     n_blocks, tol, unit = problem.n_blocks, options.tol, problem.unit
     limit = options.max_iter * n_blocks
@@ -89,6 +90,8 @@ def run(method: Method, report: Report) -> Run:
             goal = min(limit, (steps.updates // period + 1) * period)
         with np.errstate(over="ignore", invalid="ignore"):
             method.advance(now, tol * abs(now.objective), goal - steps.updates)
+        method = method.successor or method
+        problem, steps = method.problem, method.steps
         previous, now = now.estimate, _certify(problem, tol)
 
     with np.errstate(over="ignore", invalid="ignore"):

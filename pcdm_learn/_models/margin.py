@@ -86,8 +86,7 @@ class MarginProblem(PrimalProblem):
         iterate = self.iterate
         if scale == 1 and slopes is iterate.slopes:
             return 0.0
-        product = scale * float(np.vdot(slopes, iterate.vectors))
-        return iterate.loss_value() + self.loss.conjugate(scale * slopes) - product
+        return self.loss.fenchel_gap(iterate.loss_value(), iterate.vectors, scale * slopes)
 
     def slopes_norm(self) -> float:
         return float(np.vdot(self.iterate.slopes, self.loss.unweighted(self.iterate.slopes))) ** 0.5

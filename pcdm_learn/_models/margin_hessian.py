@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
 from .._core import scan
 from .._data.design import Design
-from .._data.gram import gram_of
+from .._data.gram import class_hessian, gram_of, pair_grams
 from .._data.hessian import Hessian
 from .._data.sides import reweighted
 from .._typing import Floats, Indices
@@ -112,10 +111,5 @@ class SoftmaxHessian(MarginHessian):
         return super().unpacked(table - table.mean(axis=0))  # a common shift changes nothing
 
     def matrix(self) -> Floats:
-        pieces = np.zeros((len(self.probabilities), self.width) * 2)
-        for one, other in combinations(range(len(self.probabilities)), 2):
-            gram = self.gram(self.weights * self.probabilities[one] * self.probabilities[other])
-            pieces[one, :, other] = pieces[other, :, one] = -gram
-            pieces[one, :, one] += gram
-            pieces[other, :, other] += gram
-        return pieces.reshape(self.size, self.size)
+        pieces = pair_grams(self.gram, self.weights, self.probabilities, self.width)
+        return class_hessian(pieces).reshape(self.size, self.size)

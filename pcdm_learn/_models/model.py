@@ -26,6 +26,7 @@ class Model(NamedTuple):
     start: Solution | None = None
     blocks: Literal["features", "samples"] | None = None
     anchored: bool = False
+    siblings: int = 1  # models of the fit, this one too, that differ only in their targets
 
 
 class Family(NamedTuple):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
@@ -45,22 +44,6 @@ class PrimalProblem(BlockProblem):
         penalty = self.iterate.penalty
         return len(penalty.flat) == self.design.n_columns and not penalty.least_value
 
-    def gap_at(
-        self, gradient: Floats, loss_gap: Callable[[float], float], blocks: Indices
-    ) -> tuple[float, int]:
-        """The gap at the best scale, and its order. Only `blocks` add to it."""
-        penalty, x = self.iterate.penalty, self.iterate.x
-
-        def scaled_by(scale: float) -> float:
-            return loss_gap(scale) + penalty.fenchel_gap(blocks, x, gradient, scale)
-
-        # An L2 part makes every dual point feasible, and the unscaled one is best in the end.
-        smooth = penalty.has_l2 or len(penalty.flat) == self.design.n_columns
-        gaps = [(scaled_by(1.0), 2)] if smooth else []
-        if penalty.sparse or not gaps:
-            gaps.append((scaled_by(penalty.feasible_scale(blocks, gradient)), 1))
-        return min(gaps)
-
     def certify(self, tol: float) -> Certificate:
         self.refresh()
         self.measure()
@@ -68,7 +51,7 @@ class PrimalProblem(BlockProblem):
         if len(penalty.flat):
             gradient = gradient.copy()
             gradient[penalty.flat] -= penalty.along_rays(gradient[penalty.flat], penalty.flat)
-        gap, order = self.gap_at(gradient, self.loss_gap, self.violators)
+        gap, order = penalty.gap(self.violators, self.iterate.x, gradient, self.loss_gap)
         objective = self.iterate.value(self.violators)
         rough = Certificate(objective, gap, gap, objective, order)
         if not (len(penalty.flat) and math.isfinite(objective + gap)):

@@ -64,6 +64,10 @@ class Problem(ABC):
     @abstractmethod
     def solution(self) -> Solution: ...
 
+    def take_penalty(self, model: Model) -> bool:
+        """Keep the point under another model's penalty, or say that it cannot."""
+        return False
+
     def is_separated(self, finished: bool) -> bool:
         """Whether the point proves that no minimum exists. Until the run has `finished`,
         only a proof that leaves nothing else to fit counts."""

@@ -40,6 +40,12 @@ class Regression(PrimalProblem):
         x = np.zeros((design.n_columns, loss.n_tasks))
         return QuadraticIterate(design, model.penalty, x, np.ascontiguousarray(slopes))
 
+    def take_penalty(self, model: Model) -> bool:
+        self.iterate.replace_penalty(model.penalty)
+        if model.start is not None:
+            self.start_at(self.x_of(model.start))
+        return True
+
     def solution(self) -> Solution:
         coef, means = self.coefficients(self.iterate.x), self.design.means
         intercept = self.target_means - (0.0 if means is None else means @ self.iterate.x)

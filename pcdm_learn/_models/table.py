@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core.proxes import Prox
 from .._data.hessian import sum_error
 from .._data.table import Table
 from .._solution import Solution
@@ -12,14 +11,14 @@ from .._typing import EPSILON, Floats, indices
 from .margin import tasks_solution
 from .model import Model
 from .obstacles import large_feature
-from .penalties.base import L2
+from .penalties.base import L2, of_terms
 from .problem import Certificate, Problem
 
 
 class TableProblem(Problem):
     """x has a row a feature and last the intercept, and a column a task. `terms` is the penalty
-    of each coordinate. The `margins` move with x, and are never computed afresh: their rounding
-    errors then stay the same, and so do not reach the gap."""
+    of each coordinate, and `singles` that of the `penalised` ones. The `margins` move with x, and
+    are never computed afresh: their rounding errors then stay the same, and miss the gap."""
 
     stuck = False  # whether rounding errors defeat the steps
 
@@ -30,14 +29,10 @@ class TableProblem(Problem):
         constant = features.intercept or bool(features.constant)
         self.table = Table(features.X, constant, self.shifts, threads)
         self.n_blocks = len(self.norms)
-        self.penalty, self.unit = model.penalty, model.unit
         self.x = np.zeros((self.table.width, tasks))
-        self.terms, count = self._terms(), self.x.size - tasks * self.free_intercept
-        self.penalised, self.prox = indices(count), Prox(self.terms[:count])
-        self.l2, self._strengths = self.terms[:, L2].reshape(-1, tasks), self.terms[:, :2].copy()
-        l1, l2 = self._strengths[: self.n_blocks * tasks].min(axis=0).tolist()
-        size = (self.norms.max() * model.loss.weights.sum()) ** 0.5
-        self._noise, self._multiple = EPSILON * size / (l1 + 1e3 * l2**0.5 + 1e-300), 1.0
+        self.penalised = indices(self.x.size - tasks * self.free_intercept)
+        self._noise = EPSILON * (self.norms.max() * model.loss.weights.sum()) ** 0.5
+        self.take_penalty(model)
         self.margins, self.slopes = np.zeros((2, tasks, self.table.n_rows))
 
     def start_at(self, start: Solution) -> None:
@@ -53,17 +48,20 @@ class TableProblem(Problem):
             return self.row_norms + self.model.features.constant**2
         return self.model.loss.curvature * self.norms
 
-    def _terms(self) -> Floats:
-        penalty, constant = self.penalty, self.model.features.constant
-        terms, count = np.empty((self.x.size, 5)), self.n_blocks * self.x.shape[1]
-        terms[:count], terms[count:] = penalty.table, (0, 0, 0, -np.inf, np.inf)
+    def take_penalty(self, model: Model) -> bool:
+        penalty, constant, tasks = model.penalty, model.features.constant, self.x.shape[1]
+        if len(penalty.flat):
+            return False
+        self.penalty, self.unit, self.stuck = penalty, model.unit, False
+        self.terms, count = np.empty((self.x.size, 5)), self.n_blocks * tasks
+        self.terms[:count], self.terms[count:] = penalty.table, (0, 0, 0, -np.inf, np.inf)
         if constant:
-            terms[count:, L2] = penalty.table[0, L2] / constant**2
-        return terms
-
-    def scale_penalty(self, multiple: float) -> None:
-        """Take that multiple of the model's own."""
-        self.terms[:, :2], self._multiple, self.stuck = multiple * self._strengths, multiple, False
+            self.terms[count:, L2] = penalty.table[0, L2] / constant**2
+        self.singles = of_terms(self.terms[: len(self.penalised)].T, len(self.penalised))
+        self.l2, self.prox = self.terms[:, L2].reshape(-1, tasks), self.singles.prox
+        l1, l2 = penalty.table[:, :2].min(axis=0).tolist()
+        self._noisy = self._noise >= 1e-9 * (l1 + 1e3 * l2**0.5)
+        return True
 
     def penalty_at(self, x: Floats) -> float:
         return self.prox.value(self.penalised, x.ravel())
@@ -72,7 +70,7 @@ class TableProblem(Problem):
         """The gradient of a huge column is never closer to optimal than its rounding error,
         which alone would swamp a penalty. So that much is forgiven: the gap then holds for
         columns within rounding error of X's."""
-        if self._noise < 1e-9 * self._multiple:
+        if not self._noisy:
             return gradient
         shares = slopes / np.sqrt(np.maximum(self.model.loss.weights, 1e-300))
         sizes = np.linalg.norm(slopes if self.model.features.weights is None else shares, axis=1)
@@ -141,22 +139,16 @@ class SmoothProblem(TableProblem):
         return self.value + penalty, gap
 
     def certify(self, tol: float) -> Certificate:
-        slopes, gradient, x = self.slopes, self.gradient, self.x
-        objective = self.objective()
+        slopes, gradient, objective = self.slopes, self.gradient, self.objective()
         if self.free_intercept and np.abs(gradient[-1]).max() > 64 * EPSILON * self.value:
             slopes = self.loss.balance(slopes)
             gradient = self.table.correlate(slopes)
-        gradient = self.settled(gradient, slopes)
 
-        def gap_at(scale: float) -> float:
-            gap = self.prox.fenchel(self.penalised, x.ravel(), gradient.ravel(), scale)
+        def loss_gap(scale: float) -> float:
             if scale == 1 and slopes is self.slopes:
-                return gap
-            product = scale * float(np.vdot(slopes, self.margins))
-            return gap + self.value + self.loss.conjugate(scale * slopes) - product
+                return 0.0
+            return self.loss.fenchel_gap(self.value, self.margins, scale * slopes)
 
-        gaps = [gap_at(1.0)] if self.penalty.has_l2 else []
-        if self.penalty.sparse:
-            gaps.append(gap_at(self.prox.feasible_scale(self.penalised, gradient.ravel())))
-        gap = min(*gaps, objective)
+        gap, _ = self.singles.gap(self.penalised, self.x, self.settled(gradient, slopes), loss_gap)
+        gap = min(gap, objective)
         return Certificate(objective, gap, gap, objective)

@@ -102,7 +102,8 @@ class Unpenalised:
         self.search.target = target
         self.search.too_much = 10 * max(target, 100 * self.largest_gain)
         first, projection = self.project(problem, columns)
-        gap, order = problem.gap_at(projection.gradient, projection.loss_gap, problem.blocks.all)
+        point = problem.blocks.all, problem.iterate.x, projection.gradient
+        gap, order = self.penalty.gap(*point, projection.loss_gap)
         found = max(MARGIN * gap, target * projection.cosine / STATIONARY)
         self.saved, self.guess = 0.0, objective - gap
         problem.newton_step, self.promised = first if first.gain else None, first.gain

@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 
 from .. import _prices as prices
+from .._models.model import Model
 from .._models.problem import BlockProblem, Certificate, Problem
+from .._solution import Batch
+from .._typing import Floats
 from .steps import Progress, Steps
 
 P = TypeVar("P", bound=Problem)
 B = TypeVar("B", bound=BlockProblem)
+
+
+class Weaker(NamedTuple):
+    """The next model of a path, which has a start only if the last run blew up. `beta` is this
+    change of the penalty over the one before, and the others are that run's results."""
+
+    model: Model
+    beta: float
+    objective: float
+    gap: float
 
 
 class Method(ABC, Generic[P]):
@@ -18,6 +32,8 @@ class Method(ABC, Generic[P]):
 
     route = ""
     stops_when_slow = False  # whether a perfect fit within `tol` is not worth polishing
+    fallback: Callable[[Model], Method]  # the planner's next choice, if this one may hand over
+    successor: Method | None = None
 
     def __init__(self, problem: P, steps: Progress) -> None:
         self.problem, self.steps = problem, steps
@@ -25,6 +41,22 @@ class Method(ABC, Generic[P]):
     @abstractmethod
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         """Work toward a gap of `target`, for at most `budget` block updates."""
+
+    def run_ahead(self, multiples: Floats) -> Batch | None:
+        """Solve and certify the first of some falling multiples of the model's penalty, and any
+        more that it can, if that is quicker than a run for each. Values are on its own scale."""
+        return None
+
+    def step_to(self, weaker: Weaker) -> bool:
+        """Move along a path with all that has been learnt, or say that it cannot."""
+        return self.problem.take_penalty(weaker.model)
+
+    def hand_over(self) -> None:
+        """Let the `fallback` go on from this point."""
+        start = self.problem.solution()
+        heir = self.successor = self.fallback(self.problem.model._replace(start=start))
+        heir.steps.updates, heir.steps.iterations = self.steps.updates, self.steps.iterations
+        heir.route = f"{self.route} + {heir.route}"
 
 
 class BlockMethod(Method[B]):

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 from .._accelerations.cholesky import Cholesky, CholeskyOfRows
 from .._accelerations.conjugate_gradients import LeastNormGradients
 from .._accelerations.continuation import Continuation
@@ -13,6 +16,7 @@ from .._accelerations.multinomial import MultinomialNewton
 from .._accelerations.newton import Newton
 from .._accelerations.path import PathSteps
 from .._accelerations.quasi_newton import QuasiNewton
+from .._accelerations.small_newton import SmallNewton
 from .._accelerations.smooth_path import SmoothPath
 from .._accelerations.tuned_steps import TunedSteps
 from .._accelerations.working_sets import WorkingSets
@@ -25,7 +29,8 @@ from .._models.margin import MarginProblem
 from .._models.model import Model
 from .._models.problem import BlockProblem
 from .._models.regression import Regression
-from .._models.table import SmoothProblem, TableProblem
+from .._models.small import SmallProblem
+from .._models.table import SmoothProblem
 from .._paper.algorithm import PCDM, Method
 from .._paper.steps import Progress, Resources, Steps
 from .routes import Route, plan
@@ -43,15 +48,19 @@ METHODS: dict[str, type[Method]] = {
     "passes": DualPasses,
     "path": PathSteps,
 }
-ON_TABLES: dict[str, tuple[type[TableProblem], type[Method]]] = {
+# These step in all their features at once, and so need no sets.
+ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
+    "small newton": (SmallProblem, SmallNewton),
     "quasi-newton": (SmoothProblem, QuasiNewton),
     "quasi-newton path": (SmoothProblem, SmoothPath),
+    "margin newton": (SmoothProblem, MarginNewton),
     "interior point": (HingeProblem, InteriorPoint),
 }
 
 
-def start(model: Model, resources: Resources) -> Method:
-    shape = shape_of(model)._replace(named_norms=resources.sizes is not None)
+def start(model: Model, resources: Resources, n_penalties: int | None = None) -> Method:
+    named_norms = resources.sizes is not None
+    shape = shape_of(model)._replace(named_norms=named_norms, n_penalties=n_penalties)
     return build(plan(shape, model.loss, model.penalty, resources.options), model, resources)
 
 
@@ -59,14 +68,14 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
     method: Method
     if route.method in ON_TABLES:
         kind, method_of = ON_TABLES[route.method]
-        if method_of is QuasiNewton and model.blocks == "samples":
-            method_of = MarginNewton
         table = kind(model, resources.threads)
         method = method_of(table, Progress(resources, table.own_v()))
     else:
         problem = problem_for(route, model)
         method = METHODS[route.method](problem, steps_for(route, resources, problem.iterate))
     method.route = route.name
+    if (fallback := route.fallback) is not None:
+        method.fallback = lambda later: build(fallback(), later, resources)
     return method
 
 

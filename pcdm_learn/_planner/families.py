@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from .._accelerations.gram_batch import GramBatch
 from .._accelerations.kernel_batch import solve_by_kernel
-from .._data.normal_equations import NormalEquations, Rows
+from .._data.normal_equations import Rows
 from .._loop.batch import Replay
 from .._loop.fit import Fit
 from .._loop.run import Run
@@ -19,20 +19,26 @@ from .routes import Route, plan_family
 from .shapes import shape_of_features
 
 
-def route_of_family(family: Family | None, options: Options) -> Route | None:
+def route_of_family(
+    family: Family | None, options: Options, in_folds: bool = False
+) -> Route | None:
     if family is None:
         return None
-    shape, count = shape_of_features(family.features), len(family.strengths)
-    shape = shape._replace(n_targets=len(family.targets), n_penalties=count)
-    route = plan_family(shape, family.penalty, float(family.strengths.min()), options)
-    return None if route and route.dual and family.starts is not None else route  # it starts cold
+    shape = shape_of_features(family.features)._replace(
+        n_targets=len(family.targets),
+        n_penalties=len(family.strengths),
+        warm=family.starts is not None,
+        in_folds=in_folds,
+    )
+    return plan_family(shape, family.penalty, float(family.strengths.min()), options)
 
 
 def solve_family(family: Family, route: Route, options: Options, threads: int) -> Batch:
     if route.dual:
         return solve_by_kernel(family, options, threads)
-    rows = Rows(family.features, family.targets, threads)
-    return GramBatch(family, NormalEquations(rows, None, rows.total, rows.total), options).solve()
+    return GramBatch(
+        family, Rows(family.features, family.targets, threads).whole(), options
+    ).solve()
 
 
 def handed_over(model: Model, batch: Batch, member: int, options: Options) -> Model:

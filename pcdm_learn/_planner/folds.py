@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from threading import local
 
 from .. import _prices as prices
 from .._accelerations.gram_batch import GramBatch
@@ -29,8 +30,8 @@ class SharedFolds:
         options: Options,
     ) -> None:
         self.families, self.splits = families, splits
-        routes = [route_of_family(family, options) for family in families]
-        self.routes = [None if route is None or route.dual else route for route in routes]
+        self.routes = [route_of_family(family, options, in_folds=True) for family in families]
+        self.latest = local()  # a thread's last fold, which its next family may share
         for family, route in zip(families, self.routes, strict=True):
             if family and route:
                 self.rows = Rows(family.features, family.targets, family.features.X.threads)
@@ -56,7 +57,10 @@ class SharedFolds:
                 family = Family(own.features, own.loss.targets, family.penalty, strengths, own.unit)
             return ((leg, None) for leg in follow_path(fit, model_at, family, alphas, threads))
         (train, test), weights = self.splits[split], family.features.weights
-        equations, held = self.rows.on(threads).split(train, test)
+        if getattr(self.latest, "split", None) != split:
+            self.latest.split, self.latest.sums = split, None
+            self.latest.sums = self.rows.on(threads).split(train, test)
+        equations, held = self.latest.sums
         seen, unseen = (
             len(rows) if weights is None else weights[rows].sum() for rows in (train, test)
         )

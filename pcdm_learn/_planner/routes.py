@@ -20,8 +20,10 @@ class Shape(NamedTuple):
     by_features: bool = False  # whether it is stored so
     blocks: str | None = None  # as in `Model`
     named_norms: bool = False  # whether the user chose the blocks' norms
-    n_targets: int = 1  # of a family
+    n_targets: int = 1  # that share the features
     n_penalties: int | None = None  # of a path or a family
+    warm: bool = False  # whether a family has starts
+    in_folds: bool = False  # whether its sums are shared among folds
     remote: bool = False  # whether the rows are in chunks, on Dask
     sample_norm: Callable[[], float] = lambda: 1.0  # a sample's squared norm times its weight
     far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
@@ -36,6 +38,7 @@ class Route(NamedTuple):
     tuned: bool = True
     group_metric: bool = False  # whether a block's step is in the norm of its Gram matrix
     least_norm: bool = False  # whether it finds that solution, if it starts from zero
+    fallback: Callable[[], Route] | None = None  # to which it hands over if it fails
 
     @property
     def name(self) -> str:
@@ -53,6 +56,28 @@ def plan(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -
         return Route("pcdm on working sets" if sets else "pcdm", dual, tuned)
     if dual:
         return _svm(shape, loss)
+    if _is_small(shape, loss, penalty):
+        return Route("small newton", fallback=lambda: _any_size(shape, loss, penalty))
+    return _any_size(shape, loss, penalty)
+
+
+def _is_small(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> bool:
+    """Whether the Hessian of any likely working set costs little more than Python would."""
+    rows, columns, entries = shape[:3]
+    plain = shape.blocks is None and penalty.prox.scalar and not len(penalty.flat)
+    if not (plain and loss.has_core_curvature and rows <= prices.TABLE_ROWS):
+        return False
+    # An L2 part lets the set outgrow the samples, which only a path's kept factor makes up for.
+    few = penalty.sparse and (shape.n_penalties is not None or not penalty.has_l2)
+    if few and entries is None and rows <= min(columns, prices.SHORT_TABLE):
+        return True
+    cheap = (
+        prices.table_gram_cost(rows, columns, entries) + prices.ROW * rows <= prices.SMALL_HESSIAN
+    )
+    return cheap and columns <= prices.SMALL_FACTOR and not loss.quadratic
+
+
+def _any_size(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     if not loss.quadratic:
         return _smooth(shape, loss, penalty)
     if shape.n_penalties is not None:
@@ -75,7 +100,7 @@ def _least_squares(shape: Shape) -> Route:
 def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     rows, columns, entries = shape[:3]
     condition = shape.sample_norm() / alpha
-    passes = prices.primal_factor_passes(columns, entries)
+    passes = prices.primal_factor_passes(columns, entries) / shape.n_targets
     dear_factor = columns > prices.SMALL_FACTOR and passes >= prices.RIDGE_PASSES / 2
     faster = rows < columns or (condition <= prices.RIDGE_DUAL_CONDITION and dear_factor)
     exact = condition <= prices.NOISY_DUAL_CONDITION
@@ -85,7 +110,7 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     if dual:
         rows, columns = columns, rows
     factor = prices.gram_cost(rows, columns, entries) + prices.cholesky_cost(columns)
-    steps = prices.ridge_descent_cost(rows, columns, entries)
+    steps = prices.ridge_descent_cost(rows, columns, entries) * shape.n_targets
     cheap = columns <= prices.SMALL_FACTOR or factor < steps
     held = dual and not loss.weights.all()  # a sample without weight has a bound
     if cheap and not held:
@@ -105,7 +130,7 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     if isinstance(loss, SmoothLoss):
         exact = _is_wide(shape) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
         wide = exact or shape.n_features > shape.n_samples
-        return Route("working sets", dual=True) if wide else Route("quasi-newton")
+        return Route("working sets", dual=True) if wide else Route("margin newton")
     dual = prices.dual_descent_cost(*shape[:3], shape.sample_norm())
     if prices.interior_point_cost(*shape[:3]) < dual:
         return Route("interior point")
@@ -141,7 +166,8 @@ def plan_family(
     path, ridge = count > shape.n_targets, prices.ridge_descent_cost(rows, columns, entries) * count
     if not penalty.has_kinks and columns > rows:
         kernel = prices.table_gram_cost(columns, rows, None) + prices.cholesky_cost(rows)
-        if entries is None and weakest and penalty.ridge and not path and kernel < ridge:
+        cold = not (path or shape.warm or shape.in_folds)
+        if entries is None and weakest and penalty.ridge and cold and kernel < ridge:
             return Route("cholesky", dual=True)
     if columns > prices.LARGEST_FACTOR:
         return None
@@ -158,15 +184,6 @@ def plan_family(
     sparse_factor = entries is not None and entries <= prices.SPARSE_ROW * columns and count == 1
     pays = columns <= rows and not sparse_factor and (not weakest or factors < ridge)
     return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
-
-
-def takes_legs(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -> bool:
-    """Whether a path is best solved a few penalties at a time, on copies of few columns."""
-    rows, columns, entries = shape[:3]
-    short = entries is None and rows <= min(prices.LEG_ROWS, prices.TABLE_ROWS)
-    wide = columns > 2 * (rows + prices.LEG_SPARES)
-    kinked = loss.n_tasks == 1 and penalty.prox.scalar and bool(penalty.table[:, 0].all())
-    return short and wide and kinked and _may_skip_checks(options)
 
 
 def _may_skip_checks(options: Options) -> bool:

@@ -24,4 +24,4 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
 def shape_of(model: Model) -> Shape:
     weights = model.loss.given_weights
     shape = shape_of_features(model.features, 1.0 if weights is None else weights.mean())
-    return shape._replace(blocks=model.blocks)
+    return shape._replace(blocks=model.blocks, n_targets=model.siblings)

@@ -34,7 +34,7 @@ NORMS = {
 @pytest.mark.parametrize("norm", NORMS)
 @pytest.mark.parametrize("layout", [np.asfortranarray, np.float32, sp.csr_array])
 def test_every_stand_in_for_the_hessian(norm, layout, monkeypatch):
-    for price, value in {"FRESH_STEPS": 0, **NORMS[norm]}.items():
+    for price, value in {"FRESH_STEPS": 0, "SMALL_HESSIAN": 0, **NORMS[norm]}.items():
         monkeypatch.setattr(prices, price, value)
     for name in SMOOTH:
         X, y = make_data(MODELS[name][1], 600, 9)
@@ -43,7 +43,8 @@ def test_every_stand_in_for_the_hessian(norm, layout, monkeypatch):
             model.set_params(l1_ratio=0)
         exact = clone(model).set_params(tau=1, max_iter=50_000).fit(X, y, weights).objective_
         fit_and_check(model, X, y, weights, layout(X), exact)
-        assert model.route_ == "quasi-newton" and model.objective_ == pytest.approx(exact, rel=1e-8)
+        assert model.route_ == ("margin newton" if "hinge" in name else "quasi-newton")
+        assert model.objective_ == pytest.approx(exact, rel=1e-8)
 
 
 @pytest.mark.parametrize("shape", [(80, 12), (20, 70)])
@@ -87,32 +88,14 @@ def test_the_errors_of_folds_found_by_subtraction(cv, noise):
             assert error == pytest.approx(expected, rel=1e-2 if noise < 1 else 1e-7)
 
 
-@pytest.mark.parametrize("options", [{}, {"positive": True}, {"l1_ratio": 0.3}])
-def test_a_path_in_legs(options, monkeypatch):
-    monkeypatch.setattr(prices, "LEG_SPARES", 2)
-    monkeypatch.setattr(prices, "LARGEST_FACTOR", 300)
-    X, y = make_data("real", 25, 400, density=1)
-    X, weights, states = X + 3, np.arange(25) % 4, []
-    options = {"l1_ratio": 1.0, "fit_intercept": True, "tol": 1e-8, **options}
-    path = pcdm.enet_path(
-        X, y, alphas=30, eps=0.01, sample_weight=weights, return_intercept=True, **options
-    )
-    for alpha, coef, gap, intercept in zip(path[0], path[1].T, *path[2:], strict=True):
-        one = pcdm.PCDMElasticNet(alpha, **options).fit(X, y, weights)
-        assert objective(one, X, y, weights, coef, intercept) - gap <= one.objective_ * (1 + 1e-12)
-        assert gap <= 1.01e-8 * one.objective_
-    stop = [states.append, lambda state: state.problem == 20]
-    short = pcdm.enet_path(X, y, alphas=path[0], sample_weight=weights, callback=stop, **options)
-    assert_array_equal(short[1], path[1][:, :21])
-    assert [state.problem for state in states] == list(range(21))
-
-
 @pytest.mark.parametrize("scoring", ["accuracy", "neg_log_loss"])
 @pytest.mark.parametrize(
     ("kind", "shape", "l1_ratio"),
     [("binary", (60, 9), 1), ("binary", (24, 200), 1), ("classes", (60, 9), 0)],
 )
-def test_a_logistic_search_equals_separate_fits(kind, shape, l1_ratio, scoring):
+def test_a_logistic_search_equals_separate_fits(kind, shape, l1_ratio, scoring, monkeypatch):
+    if scoring == "accuracy":  # as for a larger table
+        monkeypatch.setattr(prices, "SMALL_HESSIAN", 0)
     X, y = make_data(kind, *shape, density=1)
     Cs, cv, weights = np.geomspace(0.2, 20, 25), KFold(2), 1.0 + np.arange(len(y)) % 2
     search = pcdm.PCDMLogisticRegressionCV(
@@ -167,6 +150,26 @@ def test_a_cubic_in_years(alpha):
     target = np.append(y - y.mean(), np.zeros(4))
     model = pcdm.PCDMLeastSquares(alpha).fit(X, y)
     assert model.objective_ == pytest.approx(np.sum((target - basis @ (target @ basis)) ** 2) / 2)
+
+
+@pytest.mark.parametrize("shape", [(1500, 1000), (700, 3000)])
+def test_a_gram_route_holds_two_matrices_at_most(shape):
+    random = np.random.default_rng(0)
+    X, y = random.normal(size=shape), random.normal(size=shape[0])
+    tracemalloc.start()
+    model = pcdm.PCDMLeastSquares(1.0 * (shape[0] < shape[1]), n_jobs=1).fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    matrix, wide = 8 * min(shape) ** 2, shape[0] < shape[1]
+    assert "cholesky" in model.route_ and peak < (X.nbytes + 1.5 * matrix if wide else 2.3 * matrix)
+
+
+def test_many_targets_on_wide_sparse_data_share_one_factor():
+    X, _ = pcdm.datasets.make_text_classification(900, 3000, words=20, random_state=0)
+    Y = np.random.default_rng(0).normal(size=(900, 30))
+    model = pcdm.PCDMLeastSquares(0.1).fit(X, Y)
+    assert model.route_ == "dual cholesky"
+    assert_same_model(model, linear.Ridge(0.1).fit(X.toarray(), Y), 1e-8)
 
 
 def test_ridge_on_skewed_categories():

@@ -16,7 +16,7 @@ from pcdm_learn._models.losses.squared_hinge import SquaredHingeLoss
 from pcdm_learn._models.penalties.base import BlockPenalty
 from pcdm_learn._models.penalties.group import GroupPenalty
 from pcdm_learn._paper.options import Options
-from pcdm_learn._planner.routes import Shape, plan, plan_family, takes_legs
+from pcdm_learn._planner.routes import Shape, plan, plan_family
 
 from ..reference import make, make_data
 
@@ -54,13 +54,15 @@ ROUTES = [
     (TEXT, LOGISTIC, RIDGE, {}, "dual passes"),
     (TEXT, SOFTMAX, RIDGE, {}, "dual passes"),
     (TEXT, LOGISTIC, LASSO, {}, "newton"),
-    (GENES, LOGISTIC, LASSO, {}, "newton"),
+    (GENES, LOGISTIC, LASSO, {}, "small newton"),
+    (GENES._replace(n_penalties=100), SQUARED, LASSO, {}, "small newton"),
+    (TEXT._replace(n_samples=3000, n_targets=500), SQUARED, RIDGE, {}, "dual cholesky"),
     (GENES, LOGISTIC, RIDGE, {}, "newton"),
     (Shape(18, 700, **SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "dual working sets"),
     (RATINGS, SQUARED, RIDGE, {}, "quasi-newton"),
     (TABLE, SOFTMAX, LASSO, {}, "quasi-newton"),
     (TABLE._replace(huge_means=lambda: True), LOGISTIC, RIDGE, {}, "newton"),
-    (TABLE._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "quasi-newton"),
+    (TABLE._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
     (TEXT._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "dual working sets"),
     (TABLE._replace(**SAMPLES), HINGE, RIDGE, {}, "interior point"),
     (TABLE._replace(n_penalties=10), LOGISTIC, LASSO, {}, "quasi-newton path"),
@@ -70,7 +72,7 @@ ROUTES = [
     (TEXT._replace(remote=True), SQUARED, RIDGE, {}, "dual rounds"),
     (TABLE._replace(remote=True), SQUARED, RIDGE, {}, "cholesky rounds"),
 ]
-OTHERS = {"gram", "legs", "unrecorded"}
+OTHERS = {"gram", "unrecorded"}
 MANY, PATH = {"n_targets": 500, "n_penalties": 500}, {"n_penalties": 100}
 FAMILIES = [
     (TABLE, LASSO, {}, "gram"),
@@ -81,6 +83,7 @@ FAMILIES = [
     (TABLE, LASSO, {"tau": 4}, None),
     (TABLE, LASSO, {"check_every": 1}, None),
     (TABLE, LASSO, {"tol": 0}, None),
+    (GENES._replace(warm=True), RIDGE, {}, None),
     (GENES, LASSO, {}, None),
     (TEXT._replace(**MANY), RIDGE, {}, None),
 ]
@@ -102,10 +105,13 @@ def test_the_route_of_a_family(shape, penalty, given, name):
     assert (route and route.name) == name
 
 
-def test_only_short_dense_paths_go_in_legs():
-    assert takes_legs(GENES, LOGISTIC, LASSO, options())
-    assert not takes_legs(GENES, SQUARED, LASSO, options(tau=2))
-    assert not any(takes_legs(shape, SQUARED, LASSO, options()) for shape in (TABLE, TEXT))
+def test_a_small_table_falls_back_on_the_route_of_a_large_one():
+    for loss, penalty, name in (
+        (LOGISTIC, RIDGE, "quasi-newton"),
+        (SQUARED, LASSO, "working sets"),
+    ):
+        route = plan(Shape(40, 50), loss, penalty, options())
+        assert (route.name, route.fallback().name) == ("small newton", name)
 
 
 def test_only_steps_left_to_the_solver_change_a_groups_norm():

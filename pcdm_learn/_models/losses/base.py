@@ -39,6 +39,7 @@ class RowLoss(ABC):
     curvature = 1.0  # bounds the second derivative
     quadratic = False
     has_dual = False  # whether it has a `dual_penalty`
+    has_core_curvature = False  # whether its compiled form gives curvatures and gaps
     n_tasks = 1
 
     def __init__(
@@ -111,6 +112,10 @@ class SmoothLoss(RowLoss):
     def conjugate(self, slopes: Floats) -> float:
         rows = self.row_conjugate(self.unweighted(slopes), self.targets)
         return float(np.vdot(rows, self.weights))
+
+    def fenchel_gap(self, value: float, margins: Floats, slopes: Floats) -> float:
+        """``loss(z) + loss*(u) - ⟨u, z⟩``, where `value` is the first."""
+        return value + self.conjugate(slopes) - float(np.vdot(slopes, margins))
 
     def unweighted(self, slopes: Floats) -> Floats:
         return slopes if self.given_weights is None else slopes / np.maximum(self.weights, 1e-300)

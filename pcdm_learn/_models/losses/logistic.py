@@ -58,6 +58,7 @@ class LogisticLoss(SmoothLoss):
     """``log(1 + exp(-yz))`` for y = ±1."""
 
     curvature, core_loss, has_dual = 0.25, core.LogisticLoss, True
+    has_core_curvature = True
 
     def row_value(self, z: Floats, y: Floats) -> Floats:
         wrong = -y * z

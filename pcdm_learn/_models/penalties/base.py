@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 from typing import Any
@@ -98,9 +99,7 @@ class BlockPenalty:
 
     def on(self, columns: Indices) -> BlockPenalty:
         """The terms of some single coordinates."""
-        l1, l2, linear, lower, upper = self.terms(columns)
-        blocks = Blocks(len(columns))
-        return BlockPenalty(blocks, l1=l1, l2=l2, linear=linear, lower=lower, upper=upper)
+        return of_terms(self.terms(columns), len(columns))
 
     def with_free_column(self) -> BlockPenalty:
         """With one more column, last, that has no penalty."""
@@ -109,22 +108,15 @@ class BlockPenalty:
         count, tasks = self.blocks.count, self.n_tasks
         rows = np.broadcast_to(self.table, (count * tasks, 5))
         free = np.tile([0.0, 0.0, 0.0, -np.inf, np.inf], (tasks, 1))
-        l1, l2, linear, low, high = np.vstack([rows, free]).T
-        blocks = Blocks(count + 1)
-        return BlockPenalty(blocks, tasks, l1=l1, l2=l2, linear=linear, lower=low, upper=high)
+        return of_terms(np.vstack([rows, free]).T, count + 1, tasks)
 
     def terms(self, coordinates: Indices) -> Floats:
         """l1, l2, linear, lower and upper, one row each, to broadcast against `coordinates`."""
         return self.table.T if len(self.table) == 1 else self.table.take(coordinates, axis=0).T
 
     def smooth_piece(self, coordinates: Indices, x: Floats) -> tuple[Floats, Floats]:
-        """The interval around each coordinate on which the terms have no kink."""
-        l1, _, _, lower, upper = self.terms(coordinates)
-        if not self.sparse:
-            return lower, upper
-        x, kinked = x.ravel()[coordinates], l1 > 0
-        lower = np.where(kinked & (x >= 0), np.maximum(lower, 0), lower)
-        return lower, np.where(kinked & (x <= 0), np.minimum(upper, 0), upper)
+        terms = self.terms(coordinates)
+        return smooth_piece(terms, x.ravel()[coordinates]) if self.sparse else (terms[3], terms[4])
 
     def derivatives(self, blocks: Indices, x: Floats) -> tuple[Floats, Floats]:
         """The gradient and the Hessian on `blocks`, whose coordinates are packed in `x`."""
@@ -148,6 +140,22 @@ class BlockPenalty:
     def fenchel_gap(self, blocks: Indices, x: Floats, gradient: Floats, scale: float) -> float:
         """``Ψ(x) + Ψ*(-g) + ⟨g, x⟩`` for g = `scale` times the gradient."""
         return self.prox.fenchel(blocks, x.ravel(), gradient.ravel(), scale)
+
+    def gap(
+        self, blocks: Indices, x: Floats, gradient: Floats, loss_gap: Callable[[float], float]
+    ) -> tuple[float, int]:
+        """The duality gap at the best multiple of a dual point, and its order. `loss_gap` is
+        the loss's share at a multiple, and only `blocks` add to the penalty's."""
+
+        def scaled_by(scale: float) -> float:
+            return loss_gap(scale) + self.fenchel_gap(blocks, x, gradient, scale)
+
+        # An L2 part makes every dual point feasible, and the unscaled one is best in the end.
+        smooth = self.has_l2 or len(self.flat) == self.blocks.n_columns
+        gaps = [(scaled_by(1.0), 2)] if smooth else []
+        if self.sparse or not gaps:
+            gaps.append((scaled_by(self.feasible_scale(blocks, gradient)), 1))
+        return min(gaps)
 
     def clip(self, x: Floats) -> Floats:
         """The nearest point of the penalty's domain."""
@@ -179,6 +187,20 @@ class BlockPenalty:
     def off_bounds(self, columns: Indices, x: Floats) -> Indices:
         lower, upper = self.terms(columns)[LOWER:]
         return columns[(lower < x[columns, 0]) & (x[columns, 0] < upper)]
+
+
+def of_terms(terms: Floats, n_columns: int, n_tasks: int = 1) -> BlockPenalty:
+    """On single columns, from the five rows of `BlockPenalty.terms`."""
+    l1, l2, linear, low, high = terms
+    blocks = Blocks(n_columns)
+    return BlockPenalty(blocks, n_tasks, l1=l1, l2=l2, linear=linear, lower=low, upper=high)
+
+
+def smooth_piece(terms: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """The interval around each coordinate on which its terms have no kink."""
+    kinked, lower, upper = terms[L1] > 0, terms[LOWER], terms[UPPER]
+    lower = np.where(kinked & (x >= 0), np.maximum(lower, 0), lower)
+    return lower, np.where(kinked & (x <= 0), np.minimum(upper, 0), upper)
 
 
 def _any(term: Any) -> bool:

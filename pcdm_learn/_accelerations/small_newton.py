@@ -1,0 +1,103 @@
+"""Proximal Newton on few samples: the working set is one block, with its Hessian as the norm.
+
+It has no cure for bad conditioning, nor for a set that grows large: there it hands over.
+
+A path goes in legs. A leg is solved on one set. One product with X then shows at which of its
+penalties no other column would move: there the leg's dual point, and so its gap, holds for all.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import _prices as prices
+from .._core.small_newton import first_to_move
+from .._models.problem import Certificate
+from .._models.small import SmallProblem
+from .._paper.algorithm import Method, Weaker
+from .._solution import Batch
+from .._typing import Floats, Indices
+from .working_sets import best_of
+
+
+class SmallNewton(Method[SmallProblem]):
+    leg = prices.FIRST_LEG  # the length of the next
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        problem, steps = self.problem, self.steps
+        if certificate.objective > problem.null_objective * (1 + 1e-9):  # a bad warm start
+            problem.start_at_null()
+            certificate = problem.certify(0.0)
+        outside = np.ones(problem.n_blocks, bool)
+        outside[problem.members] = False
+        missed = outside[problem.unscreened[problem.violations > 0]].any()
+        if missed and not self.choose(problem.gradient):
+            return self.hand_over()
+        guess = missed and len(problem.members) < problem.n_blocks
+        goal = max(target, certificate.gap * (prices.GUESS_FALL if guess else prices.CHECK_FALL))
+        point, size = problem.point, max(len(problem.members), 1)
+        before, most = point.steps, min(math.ceil(budget / size), prices.SMALL_STEPS)
+        point.descend(goal, most)
+        steps.iterations += point.steps - before
+        steps.updates += min(budget, (point.steps - before) * size)
+        if point.stuck or steps.iterations >= prices.SMALL_STEPS:
+            self.hand_over()
+
+    def choose(self, gradient: Floats, wanted: Indices | None = None) -> bool:
+        """The columns in use, those `wanted`, and those most likely to join them. Return
+        whether they are few enough."""
+        problem, penalty = self.problem, self.problem.penalty
+        members, x = problem.design.all, problem.spread_out(problem.packed)
+        if penalty.sparse and problem.n_blocks > prices.LEAST_SPARES:
+            scores = penalty.violations(members, x, gradient) / (problem.lengths + 1e-100)
+            kept = problem.members[problem.packed[:-1] != 0]
+            kept = kept if wanted is None else np.union1d(kept, wanted)
+            scores[kept], spares = np.inf, max(prices.LEAST_SPARES, prices.SPARES * len(kept))
+            members = best_of(members, scores, len(kept) + int(spares))
+        if few := len(members) <= prices.LARGEST_SMALL_SET:
+            problem.focus(members, x, problem.packed[-1])
+        return few
+
+    def run_ahead(self, multiples: Floats) -> Batch | None:
+        problem, options = self.problem, self.steps.options
+        if not multiples[0] or options.check_every or not options.tol:
+            return None
+        multiples, most = multiples[multiples > 0], min(options.max_iter, prices.SMALL_STEPS)
+        gradient, wanted = problem.gradient, None
+        while self.choose(gradient, wanted):
+            self.steps.check_cancelled()
+            whole = len(problem.members) == problem.n_blocks
+            part = multiples if whole else multiples[: self.leg]
+            points, duals, results = problem.point.follow(
+                part, min(options.tol, prices.LEG_TOL), most
+            )
+            if not (count := len(points)):
+                break
+            if not whole:
+                pulls = problem.table.correlate(duals)
+                firsts = first_to_move(pulls, problem.penalty.table, part)
+                firsts[problem.members] = count
+                count, gradient = int(firsts.min()), pulls[:, -1] / part[len(points) - 1]
+                problem.gradient, self.leg = gradient, count * 3 // 2 + prices.FIRST_LEG // 4
+                if not count:  # then the set only grows
+                    spoilers = best_of(
+                        np.flatnonzero(firsts == 0), np.abs(pulls[firsts == 0, 0]), 10
+                    )
+                    wanted = np.union1d(problem.members, spoilers)
+                    continue
+            problem.packed[:], points = points[min(count, len(points) - 1)], points[:count]
+            objectives, gaps, steps = results[:count].T
+            epochs = np.ceil(steps * len(problem.members) / problem.n_blocks).astype(np.int64)
+            found = problem.spread_out(points), problem.intercepts(points), objectives, gaps
+            return Batch(*found, epochs, np.ones(count, bool), self.steps.v)
+        return None
+
+    def step_to(self, weaker: Weaker) -> bool:
+        """A penalty that no leg could take is one for the fallback."""
+        if len(weaker.model.penalty.flat):
+            return False
+        self.problem.model = weaker.model
+        self.hand_over()
+        return True

@@ -1,0 +1,14 @@
+from .._typing import Floats, Indices
+from .small_table import SmallTable
+
+class NewtonPoint:
+    objective: float
+    steps: int
+    stuck: bool
+    def __init__(self, table: SmallTable, terms: Floats, x: Floats) -> None: ...
+    def descend(self, goal: float, most_steps: int) -> None: ...
+    def follow(
+        self, multiples: Floats, tol: float, most_steps: int
+    ) -> tuple[Floats, Floats, Floats]: ...
+
+def first_to_move(pulls: Floats, table: Floats, multiples: Floats) -> Indices: ...

@@ -1,0 +1,110 @@
+"""A loss of a few columns and an intercept, whose passes are shorter than a call of NumPy.
+
+A point is *packed*: the coefficients of the `members`, and last the intercept.
+"""
+
+import numpy as np
+
+from libc.math cimport sqrt
+from scipy.linalg.cython_blas cimport dsyrk
+
+from .columns cimport DENSE, shift_of, value_at
+
+from .gram import gram_of_rows, transpose
+
+
+cdef class SmallTable:
+    """`dual` holds the last dual point, and `intercept` says whether there is a free one."""
+
+    def __init__(self, Columns columns, MarginLoss loss, bint intercept, double[::1] dual):
+        self.columns, self.A, self.loss = columns, columns.matrix, loss
+        self.intercept, self.dual = intercept, dual
+        self.curvatures = np.empty(columns.n_rows)
+
+    def focus(self, const int64_t[::1] members):
+        self.members, self.rows = members, None
+
+    cdef double evaluate(self, const double* x) noexcept nogil:
+        """Find the margins and slopes afresh, and return the loss."""
+        cdef int64_t k, column, size = self.members.shape[0]
+        for k in range(self.A.n_rows):
+            self.loss.margins[k] = x[size]
+        for k in range(size):
+            if x[k] != 0.0:
+                column = self.members[k]
+                self.A.axpy(&self.A, column, self.A.starts[column], self.A.starts[column + 1],
+                            x[k], NULL, self.loss.margins)
+        return self.loss.evaluate(0, self.A.n_rows)
+
+    cdef void correlate(self, const double* vector, double* out) noexcept nogil:
+        cdef int64_t k, column, size = self.members.shape[0]
+        cdef double total = 0.0
+        for k in range(size):
+            column = self.members[k]
+            out[k] = self.A.dot(&self.A, column, self.A.starts[column], self.A.starts[column + 1],
+                                self.A.starts[column], vector)
+        for k in range(self.A.n_rows):
+            total += vector[k]
+        out[size] = total
+
+    cdef object hessian(self):
+        cdef int64_t row
+        for row in range(self.A.n_rows):
+            self.curvatures[row] = self.loss.row_curvature(row)
+        if self.A.layout == DENSE:
+            return self.dense_hessian()
+        if self.rows is None:
+            self.rows = transpose(self.columns, self.members, np.float64, 1)
+        return gram_of_rows(self.rows, np.arange(self.A.n_rows, dtype=np.int64), self.curvatures,
+                            1, 1, True)
+
+    cdef object dense_hessian(self):
+        cdef int width = self.members.shape[0] + 1, height = self.A.n_rows
+        cdef double[:, ::1] panel = np.empty((width, height))
+        result = np.empty((width, width))
+        cdef double[:, ::1] H = result
+        cdef double shift, one = 1.0, zero = 0.0
+        cdef double* roots = &panel[width - 1, 0]
+        cdef Matrix A = self.A
+        cdef int64_t k, row, first
+        with nogil:
+            for row in range(height):
+                roots[row] = sqrt(self.curvatures[row])
+            for k in range(width - 1):
+                first, shift = A.starts[self.members[k]], shift_of(&A, self.members[k])
+                for row in range(height):
+                    panel[k, row] = (value_at(&A, first + row) - shift) * roots[row]
+            dsyrk("U", "T", &width, &height, &one, &panel[0, 0], &height, &zero, &H[0, 0], &width)
+            for k in range(width):
+                for row in range(k):
+                    H[row, k] = H[k, row]
+        return result
+
+    cpdef double move_dual(self) noexcept:
+        """To the slopes; with an intercept, those of one sign are scaled until all sum to zero.
+        Return how far it moved, in the norm that the weights' inverses define."""
+        cdef double new, rise = 0.0, fall = 0.0, squares = 0.0, up = 1.0, down = 1.0
+        cdef const double* slopes = self.loss.slopes
+        cdef int64_t row
+        for row in range(self.A.n_rows if self.intercept else 0):
+            rise += max(slopes[row], 0.0)
+            fall -= min(slopes[row], 0.0)
+        if rise > fall:
+            up = fall / rise
+        elif fall > rise:
+            down = rise / fall
+        for row in range(self.A.n_rows):
+            new = slopes[row] * (up if slopes[row] > 0.0 else down)
+            if new != self.dual[row]:
+                squares += (new - self.dual[row]) ** 2 / self.loss.weights[row]
+            self.dual[row] = new
+        return sqrt(squares)
+
+    cpdef double loss_gap(self, double scale) noexcept:
+        """At least the loss's Fenchel-Young gap at that multiple of the dual point."""
+        cdef double total = 0.0
+        cdef int64_t row
+        for row in range(self.A.n_rows):
+            if scale * self.dual[row] != self.loss.slopes[row]:
+                total += self.loss.row_gap(row, scale * self.dual[row])
+        return total
