@@ -187,6 +187,7 @@ def main() -> None:
         for worker in workers.values():
             worker.close()
     print(report.summary(results["cases"]))
+    print(report.thread_gain(results["cases"]))
     report.plot(results["cases"], arguments.output.with_suffix(".png"))
 
 

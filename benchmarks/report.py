@@ -90,3 +90,19 @@ def plot(cases: list[dict[str, Any]], path: Path) -> None:
     axes.set_xlabel("the fastest peer's time ÷ ours, at equal accuracy")
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(path, dpi=110)
+
+
+def thread_gain(cases: list[dict[str, Any]]) -> str:
+    """Of our fits that take over 100 ms on one thread."""
+    gains = {}
+    for case in cases:
+        own = {e["threads"]: e["seconds"] for e in case["entries"] if e["solver"] == OURS}
+        if own.get(2) and (own.get(1) or 0) > 0.1:
+            gains[case["name"]] = own[1] / own[2]
+    if not gains:
+        return "No fit took over 100 ms."
+    mean, worst = geometric_mean(gains.values()), min(gains, key=gains.__getitem__)
+    return (
+        f"A second thread gains {mean:.2f}× on {len(gains)} fits of over 100 ms, "
+        f"and least on {worst}: {gains[worst]:.2f}×."
+    )

@@ -23,7 +23,7 @@ sampling : str or Sampling, default="auto"
 accelerate : bool, default=True
     False runs the paper's Algorithm 1 and nothing else. With True, a `tau`, `eso`,
     `sampling` or `monotone` that you name still governs the steps, and the solver only
-    chooses which blocks to work on.
+    chooses the blocks to work on, adds momentum, and uses the loss's local curvature.
 monotone : {"levelset", "strict"} or None, default=None
     Refuse an update that takes the objective above its starting value (PCDM-M), or
     above its current value.
@@ -34,8 +34,8 @@ max_iter : int or None, default=1000
 check_every : int or "auto", default="auto"
     Epochs between gap checks and callbacks. Working sets may check sooner.
 n_jobs : int or None, default=None
-    Threads, as in joblib. None takes all that affinity, cgroups, ``OMP_NUM_THREADS``,
-    threadpoolctl and joblib allow.
+    Threads, as in joblib. None takes the physical cores that affinity, cgroups,
+    ``OMP_NUM_THREADS``, threadpoolctl and joblib allow.
 random_state : int, RandomState, Generator or None, default=None
     Seeds the sets. The same input, seed and `n_jobs` give the same bits.
 verbose : int, default=0
@@ -59,7 +59,7 @@ route_ : str
 n_iter_ : int
     Epochs run, rounded up; with several problems, the most.
 tau_ : int
-    The largest set size of the last steps, of the last problem if there are several.
+    The τ that you named, or else that of the last steps of the last problem.
 eso_ : str
     The name of the ESO used, or ``"custom"`` for a vector. An exact solve uses none, and
     leaves `tau_`, `eso_` and `v_` as its steps would have begun.

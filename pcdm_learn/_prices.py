@@ -57,6 +57,11 @@ LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels 
 ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
 SIDE_BY_SIDE_PROBLEMS = 2_000_000  # entries in all; smaller problems queue for the GIL
 SIDE_BY_SIDE_FOLDS = 1_000_000  # entries of X; the same for folds
+SIDE_BY_SIDE_ROOM = 16_000_000  # [limit] numbers that more than two of either may hold beside X's
+PROBLEM_VECTORS = 20  # numbers that a problem holds for each sample and each feature
+BAND_ROOM = 1_000_000  # [limit] offsets of the bands, if that is more than a quarter of the entries
+MEETING = 150  # work of two threads' meeting; `make bench-kernel` measures it
+MEETING_GROWTH = 0.25  # share of that for each further thread, whose flag must be read too
 SHARED_COLUMNS = 256  # columns from which a product is always shared among threads
 SHARED_ROWS = 1000  # threads that shared a shorter vector would fight over its cache lines
 LANE_WORK = 1500  # work that one thread should have between two meetings
@@ -97,6 +102,15 @@ FIRST_STAGE = 0.02  # the same share for the first stage
 STAGE_RATIO = 0.1  # of each next penalty
 STAGE_TOL = 0.03  # the relative gap of a stage
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
+
+# Named steps.
+PATIENT_NAMED_EPOCHS = 300  # after which a set may be under τ, and long moves are extrapolated
+REMEMBERED_MOVES = 40  # long moves
+PASSES_A_MOVE = 10
+LARGEST_SUBSPACE_SET = 200  # coordinates, past which those moves span too little of them
+CHECK_GROWTH = 0.3  # epochs until the next check of all blocks, for each one so far
+EARLY_CHECKS = 12  # checks beyond one an epoch, after which rounds aim further
+MODEL_PASSES = 8  # passes on one local model, at most
 
 # Shortcuts.
 COMPILED_SET = 400  # blocks up to which a set may be finished in compiled code
@@ -182,6 +196,40 @@ REMOTE_PASSES = 3  # passes over the samples that move, after one over all
 def pass_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
     """`entries` is None for dense columns."""
     return COLUMN * n_columns + (DENSE_ENTRY * n_rows * n_columns if entries is None else entries)
+
+
+def problem_workers(shape: tuple[int, int], entries: int, count: int) -> int:
+    """How many of `count` problems on one X may run side by side."""
+    if entries * count < SIDE_BY_SIDE_PROBLEMS:
+        return 1
+    return min(count, max(2, max(entries, SIDE_BY_SIDE_ROOM) // (PROBLEM_VECTORS * sum(shape))))
+
+
+def fold_workers(entries: int, count: int) -> int:
+    """The same for folds, each of which copies most of X, and perhaps transposes it."""
+    if entries < SIDE_BY_SIDE_FOLDS:
+        return 1
+    return min(count, max(2, SIDE_BY_SIDE_ROOM // (2 * entries + 1)))
+
+
+def most_bands(n_columns: int, entries: int) -> int:
+    return max(2, max(entries // 4, BAND_ROOM) // n_columns)
+
+
+def set_time(lanes: int, tau: int, set_cost: float) -> float:
+    """The model of one iteration. Its entries are read and written in shares, but every thread
+    starts on every column, and meets the others twice."""
+    meetings = 2 * MEETING * (1 + MEETING_GROWTH * (lanes - 2)) * (lanes > 1)
+    return 2 * set_cost / lanes + UPDATE * tau + meetings
+
+
+def best_lanes(most: int, tau: int, set_cost: float) -> int:
+    """Past two, the fewest that come within a tenth of the model's best time."""
+    if most <= 2:
+        return most
+    times = {lanes: set_time(lanes, tau, set_cost) for lanes in range(2, most + 1)}
+    enough = 1.1 * min(times.values())
+    return next(lanes for lanes, time in times.items() if time <= enough)
 
 
 def gram_cost(n_rows: int, size: int, entries: int | None) -> float:

@@ -6,7 +6,7 @@ import platform
 from importlib.metadata import version
 
 from ._core.columns import instruction_set, openmp_version
-from ._threads import count_threads
+from ._cores import count_threads
 from ._version import __version__
 
 

@@ -17,7 +17,7 @@ from ._paper.options import Options
 from ._paper.steps import Resources
 from ._planner.build import start
 from ._solution import Solution
-from ._threads import serial_blas
+from ._threads import fit_threads
 from ._typing import Floats, MatrixLike
 from ._validation import ParameterError
 from .losses import Loss
@@ -39,7 +39,7 @@ class Result:
     n_iter : int
         Epochs run, rounded up.
     tau : int
-        The largest set size of the last steps.
+        The τ that you named, or else that of the last steps.
     eso : str
         The name of the ESO used.
     v : ndarray of shape (n_blocks,)
@@ -147,7 +147,7 @@ def solve(
     """
     fit = Fit(Options(locals()), callback)
     options = fit.options
-    with serial_blas:
+    with fit_threads():
         matrix = BlockMatrix(A, blocks, block_norm, n_jobs)
         if options.v is not None and options.v.shape == matrix.v_scale.shape:
             options.v = options.v * matrix.v_scale
@@ -158,7 +158,7 @@ def solve(
             return start(model, resources._replace(sizes=sizes))
 
         with fit.showing_progress(1):
-            (run,) = fit.run_all(start_run, [0], matrix.data.threads, matrix.data.n_entries)
+            (run,) = fit.run_all(start_run, [0], matrix.data)
     warn_about([run], options, "solve")
     found = run.solution.coef, run.objective, run.gap, run.converged
     steps = run.epochs, run.tau, run.eso, reported_v(run) / matrix.v_scale

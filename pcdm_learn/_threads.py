@@ -1,50 +1,20 @@
-"""How many threads a fit may use, and keeping BLAS out of their way."""
+"""A fit's one budget of threads, which its problems share out and its OpenMP teams keep to."""
 
 from __future__ import annotations
 
 import multiprocessing
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from functools import lru_cache
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 
-import joblib
-from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
-
-from ._core.columns import openmp_max_threads, openmp_version
+from ._blas import serial_blas
 
 # GNU OpenMP's pool does not survive a fork: a second thread would never arrive.
 _forked = bool(multiprocessing.parent_process()) and multiprocessing.get_start_method() == "fork"
-
-
-@lru_cache
-def _count_cores(affinity: int, loky_limit: str | None) -> int:
-    # joblib reads the cgroup files on every call; the arguments say when to ask again.
-    return joblib.cpu_count()
-
-
-def usable_cores() -> int:
-    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 0
-    return _count_cores(affinity, os.environ.get("LOKY_MAX_CPU_COUNT"))
-
-
-def count_threads(n_jobs: int | None) -> int:
-    """Resolve `n_jobs`. More threads than cores would only wait for each other."""
-    cores = usable_cores()
-    if n_jobs is not None:
-        return min(n_jobs, cores) if n_jobs > 0 else max(1, cores + 1 + n_jobs)
-    backend, configured = get_active_backend(prefer=None, require=None)
-    # joblib gives a worker process its share of the cores in this variable, and a thread none.
-    in_process = threading.current_thread() is threading.main_thread()
-    if backend.nesting_level and not (in_process and "OMP_NUM_THREADS" in os.environ):
-        return 1
-    if configured is not None and not backend.nesting_level:
-        cores = count_threads(configured)
-    return min(cores, openmp_max_threads()) if openmp_version() else cores
 
 
 class _Crowding:
@@ -67,64 +37,84 @@ class _Crowding:
 crowding = _Crowding()
 
 
-def team_for(lanes: int) -> int:
-    """The threads to start for `lanes` shares of work. The result never depends on it."""
-    return 1 if lanes == 1 or _forked or time.monotonic() < crowding.until else lanes
+class _Budget(threading.local):
+    """What the calling thread may use, and its largest team so far; 0 outside a fit."""
+
+    share, team = sys.maxsize, 0
 
 
-class SharedSetting:
-    """A process-wide setting that overlapping fits share: the last one out restores it."""
-
-    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
-        self.setting, self.lock, self.users = setting, threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self.lock:
-            if not self.users:
-                self.active = self.setting()
-                self.active.__enter__()
-            self.users += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self.lock:
-            self.users -= 1
-            if not self.users:
-                self.active.__exit__(None, None, None)
-
-
-@lru_cache
-def _blas_pools() -> list[Any]:
-    """The BLAS libraries with a pool of their own. The others' limits are not process-wide."""
-    found = ThreadpoolController().select(user_api="blas").lib_controllers
-    return [blas for blas in found if getattr(blas, "threading_layer", "pthreads") == "pthreads"]
-
-
-def _resize(pool: Any, threads: int) -> None:
-    pool.set_num_threads(threads)
-    # From version 3.8, threadpoolctl would otherwise ignore every other thread's limits.
-    if hasattr(pool, "clear_controlling_thread"):
-        pool.clear_controlling_thread()
+_budget = _Budget()
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Its idle threads would spin on the cores that ours need, and its results would vary
-    with its thread count."""
-    sizes = [(pool, size) for pool in _blas_pools() if (size := pool.get_num_threads()) != 1]
-    for pool, _ in sizes:
-        _resize(pool, 1)
-    yield
-    for pool, size in sizes:
-        _resize(pool, size)
+def own_share(threads: int = sys.maxsize) -> Iterator[None]:
+    before = _budget.share, _budget.team
+    _budget.share, _budget.team = threads, 1
+    try:
+        yield
+    finally:
+        _budget.share, _budget.team = before
 
 
-serial_blas = SharedSetting(_one_blas_thread)
+@contextmanager
+def fit_threads() -> Iterator[None]:
+    with serial_blas, own_share():
+        yield
+
+
+def within_share(lanes: int) -> int:
+    return min(lanes, _budget.share)
+
+
+def team_for(lanes: int) -> int:
+    """The threads to call on for `lanes` shares of work. The result never depends on it.
+
+    OpenMP ends the threads that a smaller team leaves out, and starts new ones for the next
+    larger one. So within a fit a team of several never shrinks: its spare threads stand by.
+    """
+    if (lanes := within_share(lanes)) == 1 or _forked or time.monotonic() < crowding.until:
+        return 1
+    if _budget.team:
+        lanes = _budget.team = max(lanes, _budget.team)
+    return lanes
+
+
+def _new_helpers() -> ThreadPoolExecutor:
+    """It starts a thread only when none is idle, and they serve every later fit."""
+    return ThreadPoolExecutor(sys.maxsize, "pcdm_learn")
+
+
+_helpers = _new_helpers()
+
+
+def run_together(work: Callable[[], None], workers: int, cancel: Callable[[], None]) -> None:
+    """Run `work` on this thread and on helpers, and wait for all, even if one of them raises."""
+    errors: list[BaseException] = []
+
+    def guarded(part: Callable[[], object]) -> None:
+        try:
+            part()
+        except BaseException as error:
+            errors.append(error)
+            cancel()
+
+    def start_and_work() -> None:
+        with suppress(RuntimeError):  # no thread can be started: those that there are do it all
+            for _ in range(workers - 1):
+                helping.append(_helpers.submit(guarded, work))
+        work()
+
+    helping: list = []
+    guarded(start_and_work)
+    while not all(helper.done() for helper in helping):
+        guarded(lambda: wait(helping))  # Ctrl-C interrupts this
+    if errors:
+        raise errors[0]
 
 
 def _after_fork() -> None:
-    global _forked
-    _forked = True
-    serial_blas.lock = threading.Lock()
+    global _forked, _helpers
+    _forked, _helpers = True, _new_helpers()
 
 
 if hasattr(os, "register_at_fork"):

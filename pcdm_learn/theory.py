@@ -26,7 +26,8 @@ import numpy as np
 from ._data.checks import check_weights
 from ._data.gram import whole_gram
 from ._docstrings import documented
-from ._models.penalties.base import L2
+from ._models.iterate import Iterate
+from ._models.penalties.base import L1, L2
 from ._paper.block_matrix import BlockMatrix
 from ._paper.eso import PROVEN
 from ._paper.options import check_sampling
@@ -111,7 +112,8 @@ def constants(
     """Take the constants of the bounds from a problem and its solution.
 
     `mu_f` is exact for the squared loss on up to 5000 columns, and 0 otherwise. `radius` is
-    the bound that strong convexity or a box gives, and else infinite.
+    the least bound that strong convexity, a box, or an L1 or group penalty on every block
+    gives, and else infinite.
 
     Parameters
     ----------
@@ -155,9 +157,27 @@ def constants(
     if end.penalty.bounded and used.all():
         lower, upper = end.penalty.table.T[-2:]
         radius = min(radius, math.sqrt(np.sum(weights * (upper - lower) ** 2)))
+    if end.penalty.sparse:
+        radius = min(radius, _penalty_radius(matrix, end, weights, optimum + xi0))
     offset = matrix.norm_power(0.5) @ (start.x - end.x)[:, 0]
     share = check_sampling(sampling).expected_size(n_blocks) / n_blocks
     return Constants(share, math.sqrt(weights @ offset**2), xi0, mu_f, mu_psi, radius, optimum)
+
+
+def _penalty_radius(matrix: BlockMatrix, end: Iterate, weights: Floats, level: float) -> float:
+    """No loss is negative, so the penalty is at most `level` on the level set. Of that ball, the
+    point furthest from x* spends it all on one block."""
+    blocks, penalty = matrix.blocks, end.penalty
+    firsts = blocks.all if blocks.starts is None else blocks.starts[:-1]
+    strengths = np.minimum.reduceat(np.broadcast_to(penalty.table[:, L1], len(weights)), firsts)
+    if penalty.strengths is not None:
+        strengths = strengths + penalty.strengths
+    stiffness = weights[firsts] * matrix.v_scale
+    if (strengths == 0)[stiffness > 0].any():
+        return math.inf
+    reaches = level * np.sqrt(stiffness) / np.where(strengths, strengths, 1.0)
+    squares = blocks.total(weights * (matrix.norm_power(0.5) @ end.x[:, 0]) ** 2, blocks.all)
+    return math.sqrt(squares.sum() + np.max(reaches * (reaches + 2 * np.sqrt(squares))))
 
 
 def _start(c: Constants, mu_psi: float = 0.0) -> float:

@@ -28,7 +28,8 @@ SIGNATURES = FIXTURES / "signatures.json"
 MODULES = "callbacks dask datasets eso losses metrics penalties plot sampling theory"
 LAYERS = [
     "_version _typing _validation _docstrings _exceptions _fitted _pickling _progress _solution",
-    "_core _prices _threads callbacks",
+    "_binding _blas",
+    "_core _cores _prices _threads callbacks",
     "_data",
     "_models sampling",
     "_paper losses penalties",

@@ -53,7 +53,7 @@ def test_plots_of_a_search():
     ).fit(X, y)
     display = plot.GridDisplay.from_search(search)
     np.testing.assert_array_equal(
-        display.image_.get_array().ravel(), search.cv_results_["mean_test_epochs"]
+        display.image_.get_array().ravel(), -search.cv_results_["mean_test_epochs"]
     )
     assert [label.get_text() for label in display.ax_.get_yticklabels()] == ["nc", "fr"]
     assert (

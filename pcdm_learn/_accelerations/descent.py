@@ -26,8 +26,11 @@ class Descent:
     A *distance* is the root of a pass's movement: about how far the blocks are from their optima.
     """
 
-    def __init__(self, steps: Steps, shortcuts: Sequence[type[Shortcut]]) -> None:
-        self.steps = steps
+    def __init__(
+        self, steps: Steps, shortcuts: Sequence[type[Shortcut]], batch_work: float | None = None
+    ) -> None:
+        """`batch_work` is that of the passes between two decisions."""
+        self.steps, self.batch_work = steps, prices.BATCH_WORK if batch_work is None else batch_work
         self.finishers = [kind() for kind in shortcuts if kind.finishes]
         self.long_steps = [kind() for kind in shortcuts if not kind.finishes]
         self.expected_passes: float | None = None  # if the caller knows
@@ -42,9 +45,12 @@ class Descent:
     def pay(self, cost: float) -> None:
         self.allowance = min(0.0, self.allowance - cost)
 
-    def run(self, iterate: Iterate, blocks: Indices, goal: float, budget: int) -> None:
-        """Step on `blocks` until the distance is `goal`, or for `budget` updates."""
-        steps, previous = self.steps, math.inf
+    def run(
+        self, iterate: Iterate, blocks: Indices, goal: float, budget: int, start: float = 0.0
+    ) -> None:
+        """Step on `blocks` until the distance is `goal`, or for `budget` updates. A named v may
+        be far above L, so its movements are scaled to agree with the distance at the `start`."""
+        steps, previous, scale = self.steps, math.inf, 1.0
         end, shrink_below, shrink_after = steps.updates + budget, math.inf, 0.0
         steps.focus(iterate, blocks)
         self._interrupt(afresh=False)
@@ -55,12 +61,15 @@ class Descent:
             task = Task(self, iterate, steps.blocks, goal, end - steps.updates)
             if self._try(self.finishers, task):
                 return
-            distance, passes = self._batch(goal, end)
+            distance, passes = self._batch(goal / scale, end)
             if not math.isfinite(distance):
                 if steps.options.eso != "adaptive":
                     return
                 self._interrupt(afresh=False)  # the steps were undone
                 continue
+            if previous == math.inf and distance and not steps.has_fixed_v:
+                scale = max(1.0, start / distance)
+            distance *= scale
             rate = min(1.0, distance / previous) ** (1 / passes) if previous < math.inf else None
             # A pass measures its own middle, and has gone half a pass further.
             if distance * math.sqrt(rate or 1.0) <= goal:
@@ -92,7 +101,7 @@ class Descent:
     def _batch(self, goal: float, end: int) -> tuple[float, int]:
         steps, size = self.steps, len(self.steps.blocks)
         cost, start = 2 * steps.pass_cost + prices.UPDATE * size, steps.updates
-        passes = max(1, min(int(prices.BATCH_WORK / cost), prices.BATCH_PASSES))
+        passes = max(1, min(int(self.batch_work / cost), prices.BATCH_PASSES))
         movement = steps.sweep(min(passes * size, end - start), goal**2)
         passes = math.ceil((steps.updates - start) / size)
         self.spent += passes * cost

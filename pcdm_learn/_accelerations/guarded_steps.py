@@ -42,9 +42,10 @@ class GuardedSteps(Steps):
         if not self.guarded:
             return super().take(updates, enough)
         iterate, columns = self.iterate, self.iterate.blocks.columns(self.blocks)
-        start, before = iterate.x.take(columns, axis=0), iterate.value(self.blocks)
+        start, before = iterate.x.take(columns, axis=0), iterate.loss_value()
         total, last = super().take(updates, enough)
-        decrease = before - iterate.value(self.blocks) + 1e-12 * abs(before)
+        change, size = iterate.penalty.change(self.blocks, start, iterate.x)
+        decrease = before - iterate.loss_value() - change + 1e-12 * (abs(before) + size)
         if not 0 <= decrease < math.inf:
             iterate.x[columns] = start
             iterate.restart_at(iterate.x)

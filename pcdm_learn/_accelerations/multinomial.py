@@ -99,7 +99,7 @@ class MultinomialNewton(Newton):
                 break
             count, previous = count + 1 if movement < previous else 1, movement
             for k, (model, blocks, trail) in enumerate(zip(models, sets, before, strict=True)):
-                trail.push(model.iterate, blocks, nesterov(count))
+                trail.push(model.iterate, blocks, nesterov(count, lag=6))
                 moves[k] = model.margin_moves()
         return np.hstack([model.iterate.x[columns] for model in models]), shifts
 

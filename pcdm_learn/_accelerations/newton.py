@@ -48,6 +48,9 @@ class QuadraticModel:
 
 
 class Newton(TunedWorkingSets):
+    copies_sets = True
+    length = 1.0  # the share of the last step that was taken
+
     def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
         assert isinstance(problem.iterate, MarginIterate)
@@ -67,7 +70,7 @@ class Newton(TunedWorkingSets):
         self.cheap_model = cost < 2 * prices.SMALL_PASS
         # A model holds vectors of all its columns, which can cost more than a copy of a few.
         self.copy = None
-        if self.cheap_model and small and iterate.penalty.prox.scalar:
+        if self.cheap_model and small and self.copies_sets and iterate.penalty.prox.scalar:
             self.copy = iterate.design.take(columns), iterate.penalty.on(columns)
         share = prices.CHEAP_MODEL_SHARE if self.cheap_model else 1
         model_reduction = share * max(reduction, prices.MODEL_REDUCTION)
@@ -114,7 +117,7 @@ class Newton(TunedWorkingSets):
         if not self.cheap_model:
             # A Gram matrix serves this model only, and the last one tells how much.
             descent.allowance, descent.expected_passes = 0.0, 2 * self.passes
-        descent.run(model.iterate, blocks, reduction * distance, budget)
+        descent.run(model.iterate, blocks, reduction * distance, budget, distance)
         passes = (self.steps.updates - updates) / len(blocks)
         self.passes = prices.GRAM_PASSES if descent.slow else passes
         return model.iterate.x[columns], np.array([model.intercept_step()])
@@ -130,7 +133,7 @@ class Newton(TunedWorkingSets):
         iterate.x[columns] = values
         promised = np.vdot(iterate.slopes, moves) + penalty.value(blocks, iterate.x) - start_penalty
         for halvings in range(60):
-            length = 0.5**halvings
+            length = self.length = 0.5**halvings
             if halvings:
                 iterate.x[columns] = start + length * (values - start)
             margins = iterate.vectors + length * moves

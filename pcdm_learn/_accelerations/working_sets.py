@@ -57,7 +57,7 @@ class WorkingSets(BlockMethod[BlockProblem]):
         self.improve(self.choose(scores, distance), distance, reduction, budget)
 
     def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
-        self.descent.run(self.problem.iterate, blocks, reduction * distance, budget)
+        self.descent.run(self.problem.iterate, blocks, reduction * distance, budget, distance)
 
     def choose(self, scores: Floats, distance: float) -> Indices:
         problem, unscreened = self.problem, self.problem.unscreened

@@ -33,6 +33,7 @@ cdef class Columns:
     cdef readonly object values, rows, starts, shifts, cuts
     cdef readonly int64_t n_rows, n_columns
     cdef readonly int n_bands
+    cdef public int threads  # that a pass over many columns may use; at least the bands
 
 
 cdef inline const double* first_or_null(const double[::1] array) noexcept nogil:

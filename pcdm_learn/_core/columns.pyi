@@ -15,6 +15,7 @@ class Columns:
     n_rows: int
     n_columns: int
     n_bands: int
+    threads: int
     def __init__(
         self,
         values: Any,

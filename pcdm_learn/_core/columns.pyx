@@ -50,6 +50,7 @@ cdef class Columns:
         self.n_rows = self.matrix.n_rows = n_rows
         self.n_columns = self.matrix.n_columns = len(starts) - 1
         self.n_bands = self.matrix.n_bands = max(1, (len(self.cuts) - 1) // max(1, self.n_columns))
+        self.threads = self.n_bands
         self.matrix.values = address(values)
         self.matrix.rows = address(rows)
         self.matrix.starts = <const int64_t*>address(starts)
@@ -89,7 +90,11 @@ cdef class Columns:
             if deep:
                 memcpy(row_bytes + deep * starts[k], <char*>A.rows + deep * begin, deep * length)
         shifts = None if self.shifts is None else self.shifts[subset]
-        return Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array)
+        taken = Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array)
+        taken.threads = self.threads
+        return taken
 
     def shifted(self, shifts):
-        return Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts)
+        same = Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts)
+        same.threads = self.threads
+        return same

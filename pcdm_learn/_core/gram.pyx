@@ -8,7 +8,6 @@ from libc.stdint cimport int32_t, int64_t
 from .columns cimport (
     DENSE, Columns, Matrix, first_or_null, prefetch_entry, row_at, shift_of, value_at
 )
-from .team cimport thread
 
 
 cdef extern from "short_rows.h" nogil:
@@ -161,28 +160,35 @@ def block_grams(Columns columns, const int64_t[::1] firsts, int64_t size,
     """The weighted Gram matrices of the runs of `size` columns that start at `firsts`."""
     cdef const Matrix* A = &columns.matrix
     cdef const double* w = first_or_null(weights)
-    cdef int64_t block, i, j, k, column, other
-    cdef double* spread
+    cdef int64_t block
     result = np.empty((firsts.shape[0], size, size))
     cdef double[:, :, ::1] G = result
-    cdef double[:, ::1] scratch = np.zeros((threads, A.n_rows))
-    for block in prange(firsts.shape[0], nogil=True, num_threads=threads, schedule="guided"):
-        spread = &scratch[thread(), 0]
-        for i in range(size):
-            column = firsts[block] + i
-            A.axpy(A, column, A.starts[column], A.starts[column + 1], 1.0, w, spread)
-            for j in range(size):
-                # Of each pair, the shorter column is the one that is read.
-                other = firsts[block] + j
-                k = (A.starts[column + 1] - A.starts[column]
-                     - A.starts[other + 1] + A.starts[other])
-                if k > 0 or (k == 0 and j <= i):
-                    G[block, i, j] = A.dot(A, other, A.starts[other], A.starts[other + 1],
-                                           A.starts[other + 1], spread)
-                    G[block, j, i] = G[block, i, j]
-            for k in range(A.starts[column], A.starts[column + 1]):
-                spread[row_at(A, column, k)] = 0.0
+    # Each lane has a vector of all rows, and together they must stay smaller than the matrix.
+    cdef int lane, lanes = min(threads, max(2, A.starts[A.n_columns] // (4 * A.n_rows)))
+    cdef double[:, ::1] scratch = np.zeros((lanes, A.n_rows))
+    for lane in prange(lanes, nogil=True, num_threads=threads):
+        block = lane
+        while block < firsts.shape[0]:
+            fill_block(A, firsts[block], size, w, &scratch[lane, 0], &G[block, 0, 0])
+            block = block + lanes
     return result
+
+
+cdef void fill_block(const Matrix* A, int64_t first, int64_t size, const double* weights,
+                     double* spread, double* G) noexcept nogil:
+    cdef int64_t i, j, k, column, other
+    for i in range(size):
+        column = first + i
+        A.axpy(A, column, A.starts[column], A.starts[column + 1], 1.0, weights, spread)
+        for j in range(size):
+            # Of each pair, the shorter column is the one that is read.
+            other = first + j
+            k = A.starts[column + 1] - A.starts[column] - A.starts[other + 1] + A.starts[other]
+            if k > 0 or (k == 0 and j <= i):
+                G[i * size + j] = G[j * size + i] = A.dot(
+                    A, other, A.starts[other], A.starts[other + 1], A.starts[other + 1], spread)
+        for k in range(A.starts[column], A.starts[column + 1]):
+            spread[row_at(A, column, k)] = 0.0
 
 
 def submatrix(const double[:, ::1] G, const int64_t[::1] places):

@@ -246,6 +246,26 @@ cdef class SquaredHingeLoss(MarginLoss):
         self.slopes[row] = -self.weights[row] * sign * max(0.0, 1.0 - sign * self.margins[row])
 
 
+cdef class SoftmaxModel(MarginLoss):
+    """The softmax loss to the second order. The margins are their moves from its centre."""
+
+    cdef const double[:, ::1] probabilities, first_slopes
+
+    def __init__(self, slopes, margins, targets, weights, probabilities, first_slopes):
+        super().__init__(slopes, margins, targets, weights)
+        self.probabilities, self.first_slopes = probabilities, first_slopes
+
+    cdef void differentiate(self, int64_t row) noexcept nogil:
+        cdef double mean = 0.0
+        cdef int64_t task, at
+        for task in range(self.n_tasks):
+            mean += self.probabilities[task, row] * self.margins[task * self.n_rows + row]
+        for task in range(self.n_tasks):
+            at = task * self.n_rows + row
+            self.slopes[at] = self.first_slopes[task, row] + (
+                self.weights[row] * self.probabilities[task, row] * (self.margins[at] - mean))
+
+
 cdef class SoftmaxLoss(MarginLoss):
     """One task a class; the targets are class numbers."""
 

@@ -30,9 +30,9 @@ def accumulate(Columns columns, const int64_t[::1] subset, const double[::1] fac
     cdef const double* w = first_or_null(weights)
     cdef const int64_t* cuts
     cdef int64_t position
-    cdef int lane, first, end
-    for lane in prange(threads, nogil=True, num_threads=threads):
-        first, end = lane * A.n_bands // threads, (lane + 1) * A.n_bands // threads
+    cdef int lane, first, end, lanes = min(threads, A.n_bands)
+    for lane in prange(lanes, nogil=True, num_threads=threads):
+        first, end = lane * A.n_bands // lanes, (lane + 1) * A.n_bands // lanes
         for position in range(subset.shape[0]):
             if factors[position] != 0.0:
                 cuts = A.cuts + subset[position] * A.n_bands

@@ -1,3 +1,4 @@
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 
@@ -55,6 +56,11 @@ cdef inline double clip(double value, double lower, double upper) noexcept nogil
 
 cdef inline double soft(double value, double threshold) noexcept nogil:
     return value - clip(value, -threshold, threshold)
+
+
+cdef inline double term_change(const Term* term, double old, double new) noexcept nogil:
+    return (term.l1 * (fabs(new) - fabs(old))
+            + (new - old) * (term.linear + 0.5 * term.l2 * (new + old)))
 
 
 cdef inline double scalar_prox(const Term* term, double x, double gradient,

@@ -143,6 +143,17 @@ cdef class Prox:
                     total += term_value(self.term(block), x[block])
         return total
 
+    def change_since(self, const int64_t[::1] blocks, const double[::1] old, const double[::1] x):
+        """Of the value on single coordinates, whose `old` values are packed."""
+        cdef double total = 0.0
+        cdef int64_t position, block
+        with nogil:
+            for position in range(blocks.shape[0]):
+                block = blocks[position]
+                if x[block] != old[position]:
+                    total += term_change(self.term(block), old[position], x[block])
+        return total
+
     def violations(self, const int64_t[::1] blocks, const double[::1] x,
                    const double[::1] gradient):
         """How far each block is from optimal; negative, the margin that holds it at rest."""

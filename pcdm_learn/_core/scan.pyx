@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
 from .columns cimport DENSE, INT32, Columns, Matrix, first_or_null, row_at, shift_of, value_at
@@ -16,7 +16,8 @@ cpdef enum Fault:
     OUT_OF_RANGE = 4
 
 
-cdef int inspect(const Matrix* A, int64_t column, int64_t* last_seen) noexcept nogil:
+cdef int inspect(const Matrix* A, int64_t column, uint8_t* seen) noexcept nogil:
+    """`seen` has a bit for each row, and is left clear."""
     cdef int64_t k, row, begin = A.starts[column], end = A.starts[column + 1]
     cdef int faults = UNSORTED
     if begin == end:
@@ -29,9 +30,10 @@ cdef int inspect(const Matrix* A, int64_t column, int64_t* last_seen) noexcept n
         row = row_at(A, column, k)
         if row < 0 or row >= A.n_rows:
             return OUT_OF_RANGE
-        if last_seen[row] == column + 1:
-            faults |= DUPLICATES
-        last_seen[row] = column + 1
+        faults |= DUPLICATES * (seen[row >> 3] >> (row & 7) & 1)
+        seen[row >> 3] |= 1 << (row & 7)
+    for k in range(begin, end):
+        seen[row_at(A, column, k) >> 3] = 0
     return faults
 
 
@@ -55,8 +57,8 @@ def scan(Columns columns, const int64_t[::1] edges, const int64_t[::1] chunks, i
     cdef const Matrix* A = &columns.matrix
     cdef int64_t chunk, column, band, n_bands = edges.shape[0]
     cdef int found, faults = 0
-    cdef int64_t[:, ::1] last_seen = np.zeros(
-        (threads, 1 if A.layout == DENSE else A.n_rows), np.int64)
+    cdef uint8_t[:, ::1] seen = np.zeros(
+        (threads, 1 if A.layout == DENSE else A.n_rows // 8 + 128), np.uint8)
     cuts_array = np.empty(A.n_columns * n_bands + 1, np.int64)
     moments_array = np.empty((A.n_columns, 2))
     cdef int64_t[::1] cuts = cuts_array
@@ -64,7 +66,7 @@ def scan(Columns columns, const int64_t[::1] edges, const int64_t[::1] chunks, i
     for chunk in prange(chunks.shape[0] - 1, nogil=True, num_threads=threads, schedule="dynamic"):
         for column in range(chunks[chunk], chunks[chunk + 1]):
             A.moments(A, column, 0.0, NULL, &moments[column, 0])
-            found = inspect(A, column, &last_seen[thread(), 0])
+            found = inspect(A, column, &seen[thread(), 0])
             faults |= found
             cuts[column * n_bands] = A.starts[column]
             for band in range(1, n_bands):

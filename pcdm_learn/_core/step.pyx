@@ -150,6 +150,7 @@ cdef class Stepper:
             return bounds.shape[0] - 1, 0.0, -1.0
         run.A = self.columns.matrix
         run.lanes = lanes = min(lanes, run.A.n_bands)
+        cdef int called = threads if lanes > 1 else 1  # any beyond the lanes stand by
         threads = min(threads, lanes)
         run.rank = self.mix.shape[0]
         cdef int64_t widest = self.widest(members, bounds)
@@ -173,13 +174,15 @@ cdef class Stepper:
         cdef double[::1] results = np.empty((2 + run.rank) * run.width)
         run.results = &results[0]
         run.split = plain and not run.chained and 1 < lanes and lanes * self.least_shared <= widest
-        with nogil, parallel(num_threads=threads):
-            if plain and singles and lanes == 1:
+        with nogil, parallel(num_threads=called):
+            if thread() >= threads:
+                pass
+            elif plain and singles and lanes == 1:
                 iterate(&single, &run, self.loss, self.prox, 0, 1)
             elif self.prox.starts == NULL and self.prox.n_tasks == 1:
-                iterate(&narrow, &run, self.loss, self.prox, thread(), team_size())
+                iterate(&narrow, &run, self.loss, self.prox, thread(), min(team_size(), threads))
             else:
-                iterate(&wide, &run, self.loss, self.prox, thread(), team_size())
+                iterate(&wide, &run, self.loss, self.prox, thread(), min(team_size(), threads))
         self.headroom, self.stalled = run.headroom, 0.0
         for me in range(threads):
             self.stalled += 1e-9 * run.posted[me * SPACING + 1] / (threads - (threads > 1))

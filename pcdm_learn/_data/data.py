@@ -12,7 +12,8 @@ from .. import _prices as prices
 from .._core.columns import Columns
 from .._core.gram import transpose
 from .._core.scan import Fault, partition, scan
-from .._threads import count_threads, team_for
+from .._cores import count_threads
+from .._threads import team_for
 from .._typing import Floats, Indices, MatrixLike, indices
 from .checks import not_finite, out_of_range
 
@@ -26,9 +27,9 @@ def _all_ones(values: Floats, squares: Floats) -> bool:
 class Side:
     """The columns of X or of its transpose, in bands, with their sums and sums of squares."""
 
-    def __init__(self, columns: Columns, bands: int) -> None:
-        team = team_for(bands)
-        edges, chunks = _share_out(columns, bands)
+    def __init__(self, columns: Columns, threads: int) -> None:
+        bands = min(threads, prices.most_bands(columns.n_columns, int(columns.starts[-1])))
+        (edges, chunks), team = _share_out(columns, bands, threads), team_for(threads)
         faults, cuts, moments = scan(columns, edges, chunks, team)
         if faults & Fault.OUT_OF_RANGE:
             raise out_of_range(columns.n_rows)
@@ -46,6 +47,7 @@ class Side:
             self.columns = Columns(
                 columns.values, columns.rows, columns.starts, columns.n_rows, None, cuts, ones
             )
+        self.columns.threads = threads
 
 
 class Data:
@@ -101,11 +103,11 @@ def _view(A: MatrixLike, by_features: bool) -> Columns:
     return Columns(values, np.require(A.indices, index_type, ["C", "A"]), starts, n_rows)
 
 
-def _share_out(columns: Columns, bands: int) -> tuple[Indices, Indices]:
+def _share_out(columns: Columns, bands: int, threads: int) -> tuple[Indices, Indices]:
     """Where the bands of rows start, and the chunks of columns, each of about equal entries."""
     if bands == 1:
         return np.zeros(1, np.int64), np.array([0, columns.n_columns], dtype=np.int64)
-    shares = np.arange(1, 16 * bands) * (columns.starts[-1] / (16 * bands))
+    shares = np.arange(1, 16 * threads) * (columns.starts[-1] / (16 * threads))
     chunks = np.concatenate(([0], columns.starts.searchsorted(shares), [columns.n_columns]))
     edges = indices(bands) * columns.n_rows // bands
     if columns.rows is not None and len(columns.rows):
@@ -131,7 +133,7 @@ def with_ones(side: Side) -> Side:
     if rows is not None:
         rows = np.concatenate([rows, np.arange(columns.n_rows, dtype=rows.dtype)])
     starts = np.append(columns.starts, len(values))
-    return Side(Columns(values, rows, starts, columns.n_rows), columns.n_bands)
+    return Side(Columns(values, rows, starts, columns.n_rows), columns.threads)
 
 
 def reordered(side: Side, order: Indices | None) -> Side:
@@ -144,4 +146,4 @@ def reordered(side: Side, order: Indices | None) -> Side:
     else:
         shape = (columns.n_rows, columns.n_columns)
         matrix = sp.csc_array((columns.values, columns.rows, columns.starts), shape)[:, order]
-    return Side(_view(matrix, True), columns.n_bands)
+    return Side(_view(matrix, True), columns.threads)

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from .. import _prices as prices
 from .._core import products
 from .._core.columns import Columns
-from .._threads import team_for
+from .._threads import team_for, within_share
 from .._typing import Floats, Indices, indices
 
 T = TypeVar("T")
@@ -127,10 +127,9 @@ class Design:
 
     def shares(self, n_columns: int) -> int:
         """How many threads a pass over so many columns is worth."""
-        bands = self.columns.n_bands
-        if bands == 1 or n_columns > prices.SHARED_COLUMNS:
-            return bands
-        return bands if n_columns * self.n_rows >= prices.ENTRIES_PER_THREAD else 1
+        many = n_columns > prices.SHARED_COLUMNS
+        large = many or n_columns * self.n_rows >= prices.ENTRIES_PER_THREAD
+        return within_share(self.columns.threads) if large else 1
 
     def team(self, n_columns: int) -> int:
         return team_for(self.shares(n_columns))

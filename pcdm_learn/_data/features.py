@@ -113,7 +113,7 @@ class Features:
         def make() -> Design:
             primal = self.primal()
             rows = transpose(primal.columns, primal.all, np.float64, primal.team(primal.n_columns))
-            design = side_design(Side(rows, primal.columns.n_bands))
+            design = side_design(Side(rows, primal.columns.threads))
             return centred_on(design, primal.factors[:, 0]) if self.intercept else design
 
         return (self.order is None and self.dual()) or self.remember("rows", make)

@@ -54,7 +54,7 @@ class Rows:
     def on(self, threads: int) -> Rows:
         same = copy(self)
         same.table = copy(self.table)
-        same.table.lanes = threads
+        same.table.lanes = min(threads, self.table.lanes)
         return same
 
     def _checked_sums(self) -> Sums:

@@ -16,7 +16,7 @@ def side_design(side: Side, weights: Floats | None = None, centre: bool = False)
     columns, sums, squares = side.columns, side.sums, side.squares
     if weights is None and not centre:
         return Design(columns, squares)
-    n_columns, team = columns.n_columns, team_for(columns.n_bands)
+    n_columns, team = columns.n_columns, team_for(columns.threads)
     full = _full_columns(columns, weights) if centre else indices(0)
     if weights is not None and len(full) < n_columns:
         _, sums, squares = scan.moments(columns, indices(n_columns), weights, -1, team).T.copy()

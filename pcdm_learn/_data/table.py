@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _prices as prices
 from .._core import gram
 from .._core.columns import Columns
 from .._core.losses import Loss
@@ -26,7 +27,9 @@ class Table:
     """
 
     def __init__(self, X: Data, constant: bool, shifts: Floats | None, lanes: int) -> None:
-        self.X, self.constant, self.shifts, self.lanes = X, constant, shifts, lanes
+        self.X, self.constant, self.shifts = X, constant, shifts
+        # Each lane has a gradient of its own, which its entries must outweigh.
+        self.lanes = min(lanes, prices.most_bands(2 * X.shape[1], X.n_entries))
         self.columns: Columns = X.samples.columns if X.sparse else X.unchecked
         self.panels = Panels(self.columns, X.by_features and not X.sparse, shifts, constant)
         self.n_rows, self.width = self.panels.n_rows, self.panels.width

@@ -26,7 +26,7 @@ from .._paper.steps import Resources
 from .._planner.build import start
 from .._planner.families import solve_all
 from .._solution import Solution
-from .._threads import serial_blas
+from .._threads import fit_threads
 from .._typing import Floats, MatrixLike
 from .._validation import check_flag
 from ..callbacks import FitState
@@ -55,6 +55,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     eso_: str
     v_: Floats
     history_: dict[str, Any]
+    _diverged_ = False  # also for a pickle from before this was recorded
     n_features_in_: int
     feature_names_in_: Any
 
@@ -112,7 +113,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
             if y is None:
                 name = type(self).__name__
                 raise ValueError(f"{name} requires y to be passed, but the target y is None.")
-            with serial_blas:
+            with fit_threads():
                 runs = solve(fit, X, y, sample_weight)
             warn_about(runs, fit.options, type(self).__name__)
         except BaseException:
@@ -181,12 +182,13 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         X, y, sample_weight = given
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
-            runs = solve_all(fit, models, self._start, data.threads, data.n_entries)
+            runs = solve_all(fit, models, self._start, data)
             self.__dict__.update(self._attributes([run.solution for run in runs], targets))
             self.objective_ = float(sum(run.objective for run in runs))
             self.dual_gap_ = float(sum(run.gap for run in runs))
             self.converged_ = all(run.converged for run in runs)
             self.certified_ = all(run.outcome is Outcome.CERTIFIED for run in runs)
+            self._diverged_ = any(run.outcome is Outcome.DIVERGED for run in runs)
             self.route_, self.n_iter_ = route_of(runs), max(run.epochs for run in runs)
             self.tau_, self.eso_, self.v_ = runs[-1].tau, runs[-1].eso, reported_v(runs[-1])
             self.history_ = history_of(runs)

@@ -17,7 +17,7 @@ from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping
 from .. import _prices as prices
 from .._data.data import Data
 from .._docstrings import documented
-from .._loop.fit import Fit
+from .._loop.fit import Fit, share_out
 from .._loop.results import warn_about
 from .._loop.run import Run
 from .._progress import counting_folds
@@ -153,20 +153,19 @@ class CrossValidated(PCDMEstimator):
         """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
         data, splits = folds.data, folds.splits
         jobs = [(ratio, index) for index in range(len(splits)) for ratio in range(shape[0])]
-        side_by_side = len(jobs) > 1 and data.n_entries >= prices.SIDE_BY_SIDE_FOLDS
-        workers = min(data.threads, len(jobs)) if side_by_side else 1
+        workers, share = share_out(data.threads, prices.fold_workers(data.n_entries, len(jobs)))
         losses = np.empty((*shape, len(splits)))
         runs: list[Run] = []
 
         def work(ratio: int, index: int) -> None:
             done = 0
-            for found, short in fold(fit.quiet(), index, ratio, data.threads // workers):
+            for found, short in fold(fit.quiet(), index, ratio, share):
                 losses[ratio, done : (done := done + len(found)), index] = found
                 runs.extend(short)
                 count(len(found))
 
         with counting_folds(losses.size, fit.options.verbose) as count:
-            fit.map(work, jobs, workers)
+            fit.map(work, jobs, workers, share)
         warn_about(runs, fit.options, f"{type(self).__name__}'s folds", losses.size)
         return losses
 

@@ -94,8 +94,8 @@ class PCDMLogisticRegression(LogisticModel):
         C Σ log_loss(y[i], X[i] w + b) + l1_ratio ‖w‖₁ + (1 - l1_ratio) ‖w‖² / 2
 
     A block is one feature's coefficients for all classes. Where you specify the steps, the
-    intercept is one more block, the last, and the ESO assumes the loss's largest curvature:
-    ¼, or ½ for several classes.
+    intercept is one more block, the last. With ``accelerate=False``, `monotone` or your own v,
+    the ESO assumes the loss's largest curvature: ¼, or ½ for several classes.
 
     Parameters
     ----------

@@ -15,7 +15,7 @@ from .._loop.results import warn_about
 from .._loop.run import Run
 from .._paper.options import Options
 from .._planner.paths import follow_path
-from .._threads import serial_blas
+from .._threads import fit_threads
 from .._typing import MatrixLike
 from .._validation import check_flag, check_number
 from .elastic_net import ElasticNet
@@ -138,7 +138,7 @@ def enet_path(
     if alphas is None or (n_alphas is not None and np.ndim(alphas) == 0):
         alphas = 100 if n_alphas is None else n_alphas
 
-    with serial_blas:
+    with fit_threads():
         data = Data(X, fit.options.n_jobs)
         features = Features(data, weights, check_flag("fit_intercept", fit_intercept))
         net = ElasticNet(features, targets, l1_ratio, positive, penalty_weights, start)

@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from threading import Event, Semaphore
-from typing import Any
+from threading import Event
+from typing import Any, Protocol
 
-from joblib import Parallel, delayed
 from sklearn import config_context, get_config
 
 from .. import _prices as prices
+from .._binding import THREADS_ARE_BOUND
 from .._paper.algorithm import Method
 from .._paper.multiple_runs import best_runs, seed_of_run
 from .._paper.options import Options
 from .._paper.steps import Resources
 from .._progress import GapBar
 from .._solution import Solution
+from .._threads import own_share, run_together
 from .._validation import ParameterError
 from ..callbacks import FitState
 from .run import Run, run
 
 Start = Callable[[int, Resources], Method]  # takes the index of the problem
+
+
+class Extent(Protocol):
+    """Of the data that some problems share."""
+
+    shape: tuple[int, int]
+    n_entries: int
+    threads: int
 
 
 class Fit:
@@ -85,24 +95,30 @@ class Fit:
     def run_one(self, index: int, method: Method) -> Run:
         return run(method, lambda *check: self.report(index, *check))
 
-    def resources(self, threads: int, repeat: int = 0) -> Resources:
+    def resources(self, threads: int, repeat: int = 0, workers: int = 1) -> Resources:
         seed = seed_of_run(self.options.seed, repeat)
-        return Resources(self.options, seed, threads, self.cancelled)
+        return Resources(self.options, seed, threads, self.cancelled, None, workers)
 
-    def run_all(
-        self, start: Start, problems: Sequence[int], threads: int, entries: int
-    ) -> list[Run]:
+    def run_all(self, start: Start, problems: Sequence[int], X: Extent) -> list[Run]:
         """Solve some problems `n_init` times each, and keep the best run of each."""
         repeats = self.options.n_init
         jobs = [(index, repeat) for index in problems for repeat in range(repeats)]
-        large = entries * len(jobs) >= prices.SIDE_BY_SIDE_PROBLEMS
-        workers = threads if large and threads <= len(jobs) else 1
+        workers, share = share_out(
+            X.threads, prices.problem_workers(X.shape, X.n_entries, len(jobs))
+        )
+
+        def begin(index: int, repeat: int) -> Method:
+            return start(index, self.resources(share, repeat, workers))
+
+        # The first makes what all of them share, while it still has every thread.
+        begun = {jobs[0]: begin(*jobs[0])}
 
         def solve(index: int, repeat: int) -> Run:
-            return self.run_one(index, start(index, self.resources(threads // workers, repeat)))
+            job = index, repeat
+            return self.run_one(index, begun.pop(job) if job == jobs[0] else begin(*job))
 
         # Callbacks run on the calling thread. The runs and their results stay the same.
-        runs = self.map(solve, jobs, 1 if self.callbacks else workers)
+        runs = self.map(solve, jobs, 1 if self.callbacks else workers, share)
         best = [runs[place] for place in best_runs([each.objective for each in runs], repeats)]
         for index, each in enumerate(best):  # it was known only when all had ended
             rivals = runs[index * repeats : (index + 1) * repeats]
@@ -110,21 +126,34 @@ class Fit:
             each.history[-1] = each.history[-1]._replace(time=ended)
         return best
 
-    def map(self, work: Callable[..., Any], jobs: Sequence[tuple], workers: int) -> list[Any]:
-        """Run `jobs` on threads that all end before this returns or raises."""
+    def map(
+        self, work: Callable[..., Any], jobs: Sequence[tuple], workers: int, share: int
+    ) -> list[Any]:
+        """Run `jobs` on `workers` with a `share` of threads each. All end before this does."""
+        waiting, results, config = deque(enumerate(jobs)), [None] * len(jobs), get_config()
+
+        def take_jobs() -> None:
+            with own_share(share):
+                while not self.cancelled.is_set():
+                    try:
+                        place, job = waiting.popleft()
+                    except IndexError:
+                        return
+                    results[place] = work(*job)
+
+        def take_configured() -> None:
+            with config_context(**config):
+                take_jobs()
+
         if workers == 1:
-            return [work(*job) for job in jobs]
-        seats, config = Semaphore(workers), get_config()
+            take_jobs()
+        else:
+            run_together(take_configured, workers, self.cancelled.set)
+        return results
 
-        def seated(*job: Any) -> Any:
-            with seats, config_context(**config):
-                return None if self.cancelled.is_set() else work(*job)
 
-        try:
-            return Parallel(workers, backend="threading")(delayed(seated)(*job) for job in jobs)
-        except BaseException:
-            self.cancelled.set()
-            for _ in range(workers):  # joblib does not wait for running threads
-                seats.acquire()
-            seats.release(workers)
-            raise
+def share_out(threads: int, most_workers: int) -> tuple[int, int]:
+    """The problems that run side by side, and the threads of each. OpenMP would bind all their
+    teams to the same cores."""
+    workers = 1 if THREADS_ARE_BOUND else min(threads, most_workers)
+    return workers, threads // workers

@@ -96,6 +96,16 @@ class Iterate(ABC):
         if self.sums.size:
             self.sums += steps.T @ self.design.factors[columns]
 
+    def image(self, columns: Indices, steps: Floats) -> tuple[Floats, Floats]:
+        """What a move would add to `vectors` and to `sums`."""
+        vectors = np.zeros(self.vectors.shape)
+        self.design.accumulate(columns, steps, vectors, weighted=self.quadratic)
+        return vectors, steps.T @ self.design.factors[columns]
+
+    def bend(self, columns: Indices, steps: Floats) -> Floats:
+        """The loss's Hessian on some columns, times a move of them."""
+        return self.design.gradient(*self.image(columns, steps), columns)
+
     def restart_at(self, x: Floats) -> None:
         """Set x and compute the vectors afresh, which clears their rounding errors."""
         self.x[:] = x
@@ -178,6 +188,10 @@ class MarginIterate(Iterate):
 
     def loss_value(self) -> float:
         return self.loss.value(self.vectors) if self.known_loss is None else self.known_loss
+
+    def bend(self, columns: Indices, steps: Floats) -> Floats:
+        moves, _ = self.image(columns, steps)
+        return self.design.correlate(self.loss.bend(self.vectors)(moves), columns)
 
     def shift_vectors(self, columns: Indices, steps: Floats) -> None:
         super().shift_vectors(columns, steps)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
@@ -13,6 +14,7 @@ from .._core.columns import Columns
 from .._data.blocks import Blocks, spectra_of, starts_of
 from .._data.design import Design
 from .._data.gram import gram_of
+from .._data.lanczos import top_eigenvalue
 from .._typing import Floats, Indices, Mask, indices
 from ..sampling import Nonoverlapping, Sampling
 
@@ -20,6 +22,7 @@ PROVEN = ("rt-p", "rt-d", "fr", "nc")
 FORMULAS = (*PROVEN, "bkbg")
 EXACT_SIGMA_COLUMNS = 200
 SIGMA_MARGIN = 1.005  # Lanczos approaches σ from below; this is 50 times its tolerance
+RANDOM_SHARE = 0.3  # of a warm start, so that it has a part in every eigenvector
 
 
 def check_pair(kind: str, sampling: Sampling) -> None:
@@ -38,8 +41,17 @@ class StepSizes:
     *heavy* column centred, and therefore dense. Every other L is within a factor of 2.
     """
 
-    def __init__(self, design: Design, blocks: Blocks, curvature: float = 1.0) -> None:
+    def __init__(
+        self,
+        design: Design,
+        blocks: Blocks,
+        curvature: float = 1.0,
+        earlier: dict[Any, Any] | None = None,
+    ) -> None:
+        """`earlier` keeps what may serve a run's next set or weights: the eigenvector of σ, and
+        the number of blocks in each row."""
         self.design, self.blocks, self.curvature = design, blocks, curvature
+        self.earlier = earlier
 
     def lipschitz(self, chosen: Indices) -> Floats:
         """L, the curvature of each block alone."""
@@ -69,11 +81,11 @@ class StepSizes:
         """The most blocks that one row touches."""
         if self._constant_row is not None:
             return float(len(chosen))
-        return max(1.0, self._row_sums(chosen, squares=False)[self._weights > 0].max())
+        return max(1.0, self._counts(chosen)[self._weights > 0].max())
 
     def growth(self, chosen: Indices) -> float:
         """About how much one more block in the set adds to the FR ESO, relative to L."""
-        counts = self._row_sums(chosen, squares=False)
+        counts = self._counts(chosen)
         shared = float(counts @ (counts - 1)) / max(counts.sum(), 1.0) / max(1, len(chosen) - 1)
         if self._constant_row is None:
             return shared
@@ -99,8 +111,14 @@ class StepSizes:
 
         operator = LinearOperator((len(L), len(L)), multiply, dtype=float)
         start = np.random.default_rng(0).uniform(size=len(L)) - 0.25
-        found = eigsh(operator, 1, which="LA", v0=start, ncv=12, tol=1e-4)[0][0]
-        return float(np.clip(found * SIGMA_MARGIN, 1.0, len(chosen)))
+        if self.earlier is None:
+            found = eigsh(operator, 1, which="LA", v0=start, ncv=12, tol=1e-4)[0][0] * SIGMA_MARGIN
+        else:
+            last = self.earlier.setdefault(design.n_columns, np.zeros(design.n_columns))
+            start *= RANDOM_SHARE * (np.linalg.norm(last[columns]) or 1.0) / np.linalg.norm(start)
+            start += last[columns] * np.sign(start @ last[columns])
+            found, last[columns] = top_eigenvalue(multiply, start)
+        return float(np.clip(found, 1.0, len(chosen)))
 
     @cached_property
     def _weights(self) -> Floats:
@@ -156,6 +174,16 @@ class StepSizes:
                 places,
             )
 
+    def _counts(self, chosen: Indices) -> Floats:
+        """The blocks that each row touches. Without centring, weights make no difference."""
+        if self.earlier is None or self.design.means is not None:
+            return self._row_sums(chosen, squares=False)
+        columns, blocks, counts = self.earlier.get("counts", (None, None, None))
+        if columns is not self.design.columns or not np.array_equal(blocks, chosen):
+            counts = self._row_sums(chosen, squares=False)
+            self.earlier["counts"] = self.design.columns, chosen, counts
+        return counts
+
     def _row_sums(self, chosen: Indices, squares: bool) -> Floats:
         team = self.design.team(len(chosen))
         sums = np.zeros(self.design.n_rows)
@@ -164,7 +192,7 @@ class StepSizes:
         return sums if squares else np.minimum(sums, len(chosen))
 
     def _fr(self, theta: float, chosen: Indices) -> Floats:
-        factors = self._weights * (1 + (self._row_sums(chosen, squares=False) - 1) * theta)
+        factors = self._weights * (1 + (self._counts(chosen) - 1) * theta)
         columns, team = self.blocks.columns(chosen), self.design.team(len(chosen))
         v = np.empty(len(columns))
         for matrix, subset, _, places in self._pieces(chosen):

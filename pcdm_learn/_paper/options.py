@@ -34,6 +34,11 @@ def check_sampling(sampling: Any) -> Sampling:
     return _BY_NAME["nice"](check_integer("sampling", sampling, 1, ", or a sampling object"), 0)
 
 
+def tau_of(tau: float, n_blocks: int) -> int:
+    """An int is a number of blocks, and a float a share of them."""
+    return min(int(tau), n_blocks) if is_integer(tau) else max(1, math.floor(tau * n_blocks + 0.5))
+
+
 class Options:
     """`tau` is None where the solver chooses; `eso` is ``"custom"`` where the user gave `v`.
     Unless `steps_given`, the planner is free to change side, metric or method."""
@@ -72,6 +77,7 @@ class Options:
         named = (self.tau, self.monotone, eso, sampling) != (None, None, "auto", "auto")
         self.steps_given = named or not self.accelerate
         self.partitioned = sampling == "nonoverlapping" or isinstance(sampling, Nonoverlapping)
+        self.whole_problem = self.partitioned or self.v is not None  # no part of it will do
         self.eso: str = eso if eso != "auto" else "adaptive" if self.accelerate else "fr"
         self.sampling: Sampling | str = sampling
         if sampling == "auto":
@@ -79,9 +85,7 @@ class Options:
         self.seed = check_seed(given["random_state"])
 
     def named_tau(self, n_blocks: int) -> int | None:
-        if isinstance(self.tau, float):
-            return max(1, math.floor(self.tau * n_blocks + 0.5))
-        return None if self.tau is None else min(self.tau, n_blocks)
+        return None if self.tau is None else tau_of(self.tau, n_blocks)
 
     def named_sampling(self, n_blocks: int) -> Sampling | None:
         """The sampling, unless it depends on a τ that the solver chooses."""

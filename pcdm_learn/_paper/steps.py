@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import time
 from threading import Event
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Resources(NamedTuple):
     threads: int
     cancelled: Event
     sizes: StepSizes | None = None
+    workers: int = 1  # runs side by side, which share the memory
 
 
 class Progress:
@@ -65,8 +66,10 @@ class Steps(Progress):
     has_fixed_v = False  # whether v is the same for any choice of blocks
 
     def __init__(self, resources: Resources, iterate: Iterate) -> None:
-        options, seed, self.threads, _, self._sizes = resources
+        options, seed, self.threads, _, self._sizes, self.workers = resources
         self.iterate, self.random, self.n_blocks = iterate, Random(seed), iterate.blocks.count
+        self.blocks = iterate.blocks.all[:0]
+        self.earlier: dict[Any, Any] | None = {} if options.accelerate else None
         self.named_sampling = options.named_sampling(self.n_blocks)
         v = iterate.own_v.copy() if options.v is None else _matched_v(options.v, iterate.own_v)
         super().__init__(resources, v)
@@ -78,18 +81,27 @@ class Steps(Progress):
     @property
     def sizes(self) -> StepSizes:
         on = self.iterate
-        self._sizes = self._sizes or StepSizes(on.eso_design, on.blocks, on.curvature)
+        if self._sizes is None:
+            self._sizes = StepSizes(on.eso_design, on.blocks, on.curvature, self.earlier)
         return self._sizes
 
     @property
+    def patient(self) -> bool:
+        return self.updates < prices.PATIENT_NAMED_EPOCHS * self.n_blocks
+
+    @property
     def fewest_blocks(self) -> int:
-        """That can fill the sets which the user asked for."""
-        return 1 if self.named_sampling is None else self.tau
+        """That can fill the sets which the user asked for, until the run has grown long."""
+        if self.options.whole_problem:
+            return self.n_blocks
+        return self.tau if self.named_sampling is not None and self.patient else 1
 
     def focus(self, iterate: Iterate, blocks: Indices) -> None:
         """Draw the sets from `blocks`, and find the v for them."""
         if iterate is not self.iterate:
             self.iterate, self._sizes = iterate, None
+        elif len(blocks) == len(self.blocks) == iterate.blocks.count and self.named_sampling:
+            return
         self.blocks, self.shuffled = blocks, blocks.copy()
         columns, tasks = iterate.blocks.columns(blocks), iterate.x.shape[1]
         self.pass_cost = iterate.design.pass_cost(columns) * tasks
@@ -97,9 +109,11 @@ class Steps(Progress):
         least_length = prices.LEAST_LANE_LENGTH * iterate.penalty.prox_cost
         lanes = max(1, min(lanes, int(self.pass_cost / (len(columns) * tasks) / least_length)))
         self.sampling = self.named_sampling or self.sampling_for(self._choose_tau(lanes))
-        self.tau = self.sampling.largest_size(len(blocks))
+        if self.named_sampling is None:
+            self.tau = self.sampling.largest_size(len(blocks))
         set_cost = self.pass_cost / len(blocks) * self.sampling.expected_size(len(blocks))
         self.lanes = max(1, min(lanes, int(set_cost / prices.LEAST_LANE_WORK)))
+        self.lanes = prices.best_lanes(self.lanes, min(self.tau, len(blocks)), set_cost)
         self.set_v()
 
     def _choose_tau(self, lanes: int) -> int:

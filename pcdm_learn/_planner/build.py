@@ -13,13 +13,13 @@ from .._accelerations.guarded_steps import GuardedSteps
 from .._accelerations.interior_point import InteriorPoint
 from .._accelerations.margin_newton import MarginNewton
 from .._accelerations.multinomial import MultinomialNewton
+from .._accelerations.named_steps import LocalModels, NamedSteps
 from .._accelerations.newton import Newton
 from .._accelerations.path import PathSteps
 from .._accelerations.quasi_newton import QuasiNewton
 from .._accelerations.small_newton import SmallNewton
 from .._accelerations.smooth_path import SmoothPath
 from .._accelerations.tuned_steps import TunedSteps
-from .._accelerations.working_sets import WorkingSets
 from .._data.blocks import spectra_of
 from .._models.dual import DualProblem
 from .._models.dual_intercept import SmoothDual
@@ -38,7 +38,9 @@ from .shapes import shape_of
 
 METHODS: dict[str, type[Method]] = {
     "pcdm": PCDM,
-    "pcdm on working sets": WorkingSets,
+    "pcdm with momentum": NamedSteps,
+    "pcdm on working sets": NamedSteps,
+    "pcdm on local models": LocalModels,
     "working sets": Continuation,
     "cholesky": Cholesky,
     "cholesky of rows": CholeskyOfRows,

@@ -8,7 +8,7 @@ from .._accelerations.gram_batch import GramBatch
 from .._accelerations.kernel_batch import solve_by_kernel
 from .._data.normal_equations import Rows
 from .._loop.batch import Replay
-from .._loop.fit import Fit
+from .._loop.fit import Extent, Fit
 from .._loop.run import Run
 from .._models.model import Family, Model, Models
 from .._paper.algorithm import Method
@@ -54,14 +54,13 @@ def solve_all(
     fit: Fit,
     models: Models,
     start: Callable[[Model, Resources], Method],
-    threads: int,
-    entries: int,
+    X: Extent,
 ) -> list[Run]:
     runs: dict[int, Run] = {}
     with fit.showing_progress(models.size):
         model_at, route = models.at, route_of_family(models.family, fit.options)
         if route and models.family:
-            batch = solve_family(models.family, route, fit.options, threads)
+            batch = solve_family(models.family, route, fit.options, X.threads)
             replay = Replay(fit, batch, route.name)
             runs = {member: replay.run(member) for member in batch.converged.nonzero()[0].tolist()}
 
@@ -69,6 +68,6 @@ def solve_all(
                 return handed_over(models.at(member), batch, member, fit.options)
 
         if left := [member for member in range(models.size) if member not in runs]:
-            found = fit.run_all(lambda k, given: start(model_at(k), given), left, threads, entries)
+            found = fit.run_all(lambda k, given: start(model_at(k), given), left, X)
             runs.update(zip(left, found, strict=True))
     return [runs[member] for member in range(models.size)]

@@ -50,15 +50,26 @@ def plan(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -
     if shape.remote:
         return _on_dask(shape, penalty, tuned)
     if not (tuned and penalty.compiled):
-        # A v or a partition that the user gave holds only for the whole problem.
-        free = options.accelerate and options.v is None and not options.partitioned
-        sets = free and (dual or penalty.has_kinks)
-        return Route("pcdm on working sets" if sets else "pcdm", dual, tuned)
+        return _named(shape, loss, penalty, options, tuned)
     if dual:
         return _svm(shape, loss)
     if _is_small(shape, loss, penalty):
         return Route("small newton", fallback=lambda: _any_size(shape, loss, penalty))
     return _any_size(shape, loss, penalty)
+
+
+def _named(
+    shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options, tuned: bool
+) -> Route:
+    dual = shape.blocks == "samples"
+    # A v or a partition that the user gave holds only for the whole problem.
+    sets = not options.whole_problem and (dual or penalty.has_kinks)
+    if not (options.accelerate and penalty.compiled) or (options.monotone and not sets):
+        return Route("pcdm", dual, tuned)
+    route = Route("pcdm on working sets" if sets else "pcdm with momentum", dual, tuned)
+    if dual or loss.quadratic or options.monotone or options.v is not None or shape.named_norms:
+        return route
+    return Route("pcdm on local models", tuned=False, fallback=lambda: route)
 
 
 def _is_small(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> bool:

@@ -13,9 +13,9 @@ import dask
 import numpy as np
 import scipy.sparse as sp
 
+from .._blas import serial_blas
 from .._core.columns import Columns
 from .._data.checks import check_matrix
-from .._threads import serial_blas
 from .._typing import Floats, MatrixLike
 from ._rows import compute_together
 from ._scheduling import homes, large_graphs

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _prices as prices
 from .._accelerations.descent import Descent
+from .._accelerations.named_steps import named_descent
 from .._accelerations.shortcuts import SHORTCUTS
 from .._accelerations.tuned_steps import TunedSteps
 from .._accelerations.working_sets import best_of, distance_of
@@ -198,10 +199,9 @@ class WorkingSetRounds(BlockMethod[RemoteRegression]):
             model.eso_design = hessian.root
         distance = distance_of(model.scores(model.blocks.all, problem.violations[columns]))
         wanted = (target / max(certificate.estimate, 1e-300)) ** (1 / certificate.order)
-        descent = Descent(self.steps, SHORTCUTS if tuned else ())
-        descent.run(
-            model, model.blocks.all, max(prices.REMOTE_AIM * wanted, 1e-9) * distance, budget
-        )
+        descent = Descent(self.steps, SHORTCUTS) if tuned else named_descent(self.steps)
+        goal = max(prices.REMOTE_AIM * wanted, 1e-9) * distance
+        descent.run(model, model.blocks.all, goal, budget, distance)
         iterate.x[columns] = model.x
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import dask
 
-from .._threads import SharedSetting
+from .._blas import SharedSetting
 
 # A round's vectors are meant to travel in the graph: data sent beside it dies with its worker.
 _QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TB"}

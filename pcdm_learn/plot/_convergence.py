@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
 
 from .._fitted import last_step
 from .._solve import Result
 from .._typing import Floats
 from .._validation import check_choice
 from ._display import Display, short_name
+from ._search import refitted
 
 X_LABELS = {"epoch": "epochs", "iteration": "iterations", "time": "seconds"}
 
@@ -105,12 +105,11 @@ class ConvergenceDisplay(Display):
         display : ConvergenceDisplay
             The drawn display.
         """
-        fits = {}
-        for candidate in search.cv_results_["params"]:
-            label = ", ".join(f"{short_name(name)}={value}" for name, value in candidate.items())
-            fits[label] = (
-                clone(search.estimator).set_params(**clone(candidate, safe=False)).fit(X, target)
-            )
+        labels = (
+            ", ".join(f"{short_name(name)}={value}" for name, value in candidate.items())
+            for candidate in search.cv_results_["params"]
+        )
+        fits = dict(zip(labels, refitted(search, X, target), strict=True))
         return cls.from_estimator(fits, ax=ax, **options)
 
     def _draw(self, ax: Any) -> None:

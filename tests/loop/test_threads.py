@@ -18,8 +18,8 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pcdm_learn as pcdm
+from pcdm_learn import _blas, _cores, _threads
 from pcdm_learn import _prices as prices
-from pcdm_learn import _threads
 from pcdm_learn._core.columns import openmp_version
 from pcdm_learn._loop import fit
 from pcdm_learn._paper import steps
@@ -105,16 +105,16 @@ def test_the_gil_is_released():
 @pytest.mark.skipif(not openmp_version(), reason="built without OpenMP")
 def test_thread_limits_are_honoured():
     cores = joblib.cpu_count()
-    assert [_threads.count_threads(n) for n in (1, -1, -2, 1000)] == [
+    assert [_cores.count_threads(n) for n in (1, -1, -2, 1000)] == [
         1,
         cores,
         max(1, cores - 1),
         cores,
     ]
     with threadpool_limits(1):
-        assert _threads.count_threads(None) == 1
+        assert _cores.count_threads(None) == 1
     with joblib.parallel_config(n_jobs=1):
-        assert _threads.count_threads(None) == 1
+        assert _cores.count_threads(None) == 1
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_joblib_workers_share_the_cores(backend, limit, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     if limit:
         monkeypatch.setenv("OMP_NUM_THREADS", limit)
-    counts = joblib.Parallel(2, backend=backend)([joblib.delayed(_threads.count_threads)(None)] * 2)
+    counts = joblib.Parallel(2, backend=backend)([joblib.delayed(_cores.count_threads)(None)] * 2)
     assert max(counts) <= max(1, joblib.cpu_count() // 2)
 
 
@@ -136,9 +136,7 @@ def test_a_callback_that_raises_leaves_no_trace(name):
     with pytest.raises(ZeroDivisionError):
         model.fit(X, y, callback=lambda state: state.epoch and 1 / 0)
     assert fitted_state(model) == state
-    for thread in set(threading.enumerate()) - threads:  # joblib's idle ones are on their way out
-        thread.join(30)
-        assert not thread.is_alive()
+    assert set(threading.enumerate()) <= threads
 
 
 @linux
@@ -184,7 +182,7 @@ def test_portable_instructions_and_a_smaller_team():
 
 def test_blas_is_limited_and_restored_whichever_thread_fits():
     def blas_threads():
-        return {pool.get_num_threads() for pool in _threads._blas_pools()}
+        return {pool.get_num_threads() for pool in _blas._blas_pools()}
 
     (model, X, y), seen = make("ridge"), []
     before = blas_threads()
@@ -199,8 +197,8 @@ def test_blas_is_limited_and_restored_whichever_thread_fits():
 @pytest.mark.skipif(not openmp_version(), reason="built without OpenMP")
 def test_a_preference_for_threads_is_no_limit():
     with joblib.parallel_config(prefer="threads"):
-        count = _threads.count_threads(None)
-    assert count == _threads.count_threads(None)
+        count = _cores.count_threads(None)
+    assert count == _cores.count_threads(None)
 
 
 @pytest.mark.usefixtures("side_by_side")

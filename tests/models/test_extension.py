@@ -91,4 +91,4 @@ def test_an_error_in_a_numpy_loss_reaches_the_caller(monkeypatch):
         HuberLoss, "row_slope", lambda self, z, y: slope(self, z, y) + 0 // (z.ndim - 1)
     )
     with pytest.raises(ZeroDivisionError):
-        solve(A, Huber(B), tau=1)
+        solve(A, Huber(B), accelerate=False)

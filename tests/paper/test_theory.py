@@ -200,3 +200,22 @@ def test_speedup_with_blocks(kind):
     L = eso.eso_vector(A, "bkbg", 1, blocks=2)
     expected = [tau / np.mean(eso.eso_vector(A, kind, int(tau), blocks=2) / L) for tau in taus]
     np.testing.assert_allclose(theory.speedup(A, taus, kind, blocks=2), expected)
+
+
+@pytest.mark.parametrize("blocks", [None, 2])
+def test_a_penalty_bounds_the_level_set_of_a_wide_problem(blocks):
+    random = np.random.default_rng(0)
+    A, b = random.normal(size=(4, 10)), random.normal(size=4)
+    strengths = random.uniform(0.1, 0.5, 10 // (blocks or 1))
+    loss, penalty = losses.Squared(b), (penalties.GroupL2 if blocks else penalties.L1)(strengths)
+    x, v = solve(A, loss, penalty, blocks=blocks).x, eso.eso_vector(A, "fr", 2, blocks=blocks)
+    given = {"x_star": x, "v": v, "sampling": 2, "blocks": blocks}
+    radius, furthest = theory.constants(A, loss, penalty, **given).radius, 0.0
+    for block, part in enumerate(x.reshape(len(v), -1)):  # the corners of the penalty's ball
+        corner = np.zeros((len(v), len(part)))
+        away = -part if part.any() else np.ones(len(part))
+        corner[block] = away / np.linalg.norm(away) * (b @ b / 2) / strengths[block]
+        furthest = max(furthest, v @ ((corner - x.reshape(corner.shape)) ** 2).sum(axis=1))
+    assert radius == pytest.approx(furthest**0.5)
+    strengths[0] = 0
+    assert theory.constants(A, loss, penalty, **given).radius == np.inf

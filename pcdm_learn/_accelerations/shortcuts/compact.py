@@ -11,7 +11,8 @@ class CompactCopy(Shortcut):
     finishes = True
 
     def applies(self, task: Task) -> bool:
-        few = task.iterate.design.n_columns > max(prices.COMPACT_COLUMNS, 4 * len(task.blocks))
+        copies = 2 * max(2, task.descent.steps.workers) * len(task.blocks)
+        few = task.iterate.design.n_columns > max(prices.COMPACT_COLUMNS, copies)
         dear = task.descent.steps.pass_cost >= 2 * prices.SMALL_PASS
         return task.descent.slow and task.iterate.dual and few and dear
 

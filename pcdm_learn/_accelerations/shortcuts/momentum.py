@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..._core.extrapolation import push, push_within
 from ..._models.iterate import Iterate
-from ..._typing import Indices
+from ..._typing import Floats, Indices
 from .base import Shortcut, Task
 
 
@@ -24,23 +22,40 @@ class Trail:
         moved, tasks = np.flatnonzero(iterate.x.ravel() != self.x), iterate.x.shape[1]
         return moved if tasks == 1 else np.unique(moved // tasks)
 
-    def push(self, iterate: Iterate, blocks: Indices, beta: float) -> None:
-        """Go on by `beta` times the move since that point, all of which was on `blocks`."""
+    def rewind(self, iterate: Iterate, blocks: Indices, x: Floats) -> None:
+        """From the iterate's own point, go back to `x` on some blocks."""
+        columns, earlier = iterate.blocks.columns(blocks), x.reshape(iterate.x.shape)
+        vectors, sums = iterate.image(columns, earlier[columns] - iterate.x[columns])
+        self.x.reshape(earlier.shape)[columns] = earlier[columns]
+        self.vectors += vectors.ravel()
+        self.sums += sums.ravel()
+
+    def return_to(self, iterate: Iterate) -> None:
+        iterate.x.ravel()[:], iterate.sums.ravel()[:] = self.x, self.sums
+        iterate.vectors.ravel()[:] = self.vectors
+        iterate.shift_vectors(iterate.blocks.all[:0], iterate.x[:0])  # for the slopes
+
+    def push(self, iterate: Iterate, blocks: Indices, beta: float) -> float:
+        """Go on by `beta` times the move since that point, all of which was on `blocks`. Return
+        the change of the penalty."""
         push(iterate.vectors.ravel(), self.vectors, beta)
         push(iterate.sums.ravel(), self.sums, beta)
-        stopped = push_within(iterate.penalty.prox, blocks, iterate.x.ravel(), self.x, beta)
-        iterate.shift_vectors(*stopped)
+        prox, x = iterate.penalty.prox, iterate.x.ravel()
+        change, stopped, cuts = push_within(prox, blocks, x, self.x, beta)
+        if len(stopped) or not iterate.quadratic:
+            iterate.shift_vectors(stopped, cuts)
+        return change
 
 
-def nesterov(count: int) -> float:
-    # It builds up more slowly than the classic (k - 1) / (k + 2): random passes are noisy.
-    return (count - 1) / (count + 6)
+def nesterov(count: int, lag: int = 3) -> float:
+    # The classic lag is 2. Passes in a random order are too noisy for that.
+    return (count - 1) / (count + lag)
 
 
 class Momentum(Shortcut):
-    """It builds up pass by pass, and starts again whenever F rises."""
+    """It builds up pass by pass, and a push that raises F is taken back and halves its count."""
 
-    count, value = 1, math.inf
+    count = 1
     trail: Trail | None = None
 
     def interrupt(self, afresh: bool) -> None:
@@ -50,13 +65,33 @@ class Momentum(Shortcut):
         return task.descent.slow
 
     def advance(self, task: Task) -> None:
-        iterate, penalty, last = task.iterate, task.iterate.penalty, task.descent.steps.blocks
-        value, left_out = iterate.value(last), 0.0
-        if task.blocks is not last and penalty.bounded:  # the set has just shrunk
-            left_out = penalty.value(last, iterate.x) - penalty.value(task.blocks, iterate.x)
+        iterate = task.iterate
         if self.trail is None:
             self.trail = Trail(iterate)
-        else:
-            self.count = self.count + 1 if value <= self.value else 1
-            self.trail.push(iterate, last, nesterov(self.count))
-        self.value = value - left_out
+            return
+        self.count, before = self.count + 1, iterate.loss_value()
+        change = self.trail.push(iterate, task.descent.steps.blocks, nesterov(self.count))
+        if not iterate.loss_value() - before + change <= 0:
+            self.trail.return_to(iterate)
+            self.count = 1 + self.count // 2
+
+
+class LastingMomentum(Momentum):
+    """It is on from the first pass, and outlasts gap checks and new models of the loss."""
+
+    earlier: Floats | None = None
+
+    def interrupt(self, afresh: bool) -> None:
+        if self.trail is not None:
+            self.earlier = self.trail.x
+        self.trail = None
+
+    def applies(self, task: Task) -> bool:
+        return True
+
+    def advance(self, task: Task) -> None:
+        if self.trail is None and self.earlier is not None:
+            # Its image is found afresh, or any refresh of the iterate's would build up in it.
+            self.trail = Trail(task.iterate)
+            self.trail.rewind(task.iterate, task.descent.steps.blocks, self.earlier)
+        super().advance(task)

@@ -68,7 +68,9 @@ class SmoothLoss(RowLoss):
     """A convex loss that is never negative. A subclass gives four functions of one row, which
     must work entry by entry on arrays, and the range of the slope."""
 
-    core_loss: Any = None  # the row's value and slope in Cython; without it, named steps are slow
+    core_loss: Any = (
+        None  # the row's value and slope in Cython; without it, the paper's steps are slow
+    )
 
     @abstractmethod
     def row_value(self, z: Floats, y: Floats) -> Floats: ...

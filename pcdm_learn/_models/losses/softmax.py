@@ -110,3 +110,33 @@ class SoftmaxLoss(SmoothLoss):
         penalty.prox = SimplexProx(penalty.table, self.n_tasks, self.weights / alpha, self.codes)
         penalty.prox_cost = 3.0
         return penalty
+
+
+class SoftmaxModel:
+    """The change of a softmax loss to the second order, in the moves of its margins."""
+
+    curvature = 1.0  # its bound for each row is in the weights of the ESO's design
+
+    def __init__(self, loss: SoftmaxLoss, margins: Floats, slopes: Floats) -> None:
+        self.loss, self.n_tasks, self.first_slopes = loss, loss.n_tasks, slopes
+        self.probabilities = loss.probabilities(margins)
+        self.rows = SoftmaxBend(self.probabilities, loss.weights)
+
+    def largest_curvatures(self) -> Floats:
+        """Of each row, in any direction: by Gershgorin's circles, or from diag(p) alone."""
+        shares = self.probabilities
+        bounds = np.minimum((2 * shares * (1 + 1e-15 - shares)).max(axis=0), shares.max(axis=0))
+        return self.loss.weights * bounds
+
+    def value(self, moves: Floats) -> float:
+        return float(np.vdot(self.first_slopes + self.slopes(moves), moves)) / 2
+
+    def slopes(self, moves: Floats) -> Floats:
+        return self.first_slopes + self.rows(moves)
+
+    def bend(self, moves: Floats) -> Callable[[Floats], Floats]:
+        return self.rows
+
+    def in_core(self, slopes: Floats, moves: Floats) -> core.Loss:
+        rows = self.loss.targets, self.loss.weights, self.probabilities, self.first_slopes
+        return core.SoftmaxModel(slopes, moves, *rows)

@@ -129,6 +129,15 @@ class BlockPenalty:
     def value(self, blocks: Indices, x: Floats) -> float:
         return self.prox.value(blocks, x.ravel())
 
+    def change(self, blocks: Indices, old: Floats, x: Floats) -> tuple[float, float]:
+        """Since the blocks' columns were `old`; and the size of the terms that cancel in it."""
+        if self.prox.scalar:
+            return self.prox.change_since(blocks, old.ravel(), x.ravel()), 0.0
+        earlier = x.copy()
+        earlier[self.blocks.columns(blocks)] = old
+        before = self.value(blocks, earlier)
+        return self.value(blocks, x) - before, abs(before)
+
     def violations(self, blocks: Indices, x: Floats, gradient: Floats) -> Floats:
         """How far each block is from optimal; negative, the margin that holds it at rest."""
         return self.prox.violations(blocks, x.ravel(), gradient.ravel())

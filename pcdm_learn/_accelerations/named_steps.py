@@ -1,0 +1,82 @@
+"""What speeds up the steps that a user names, and leaves them in charge."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _prices as prices
+from .._data.sides import reweighted
+from .._models.iterate import MarginIterate
+from .._models.losses.softmax import SoftmaxLoss, SoftmaxModel
+from .._models.problem import BlockProblem, Certificate
+from .._paper.algorithm import Weaker
+from .._paper.steps import Steps
+from .._typing import Floats, Indices
+from .descent import Descent
+from .newton import Newton
+from .shortcuts.momentum import LastingMomentum
+from .shortcuts.subspace import SubspaceStep
+from .working_sets import WorkingSets, distance_of
+
+
+def named_descent(steps: Steps) -> Descent:
+    """With momentum from each pass to the next, unless the objective may not rise."""
+    if steps.options.monotone:
+        return Descent(steps, ())
+    return Descent(steps, (SubspaceStep, LastingMomentum), batch_work=0)
+
+
+class NamedSteps(WorkingSets):
+    checks = 0
+
+    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
+        super().__init__(problem, steps)
+        self.descent = named_descent(steps)
+
+    def step_to(self, weaker: Weaker) -> bool:
+        self.checks, self.descent = 0, named_descent(self.steps)
+        return super().step_to(weaker)
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        steps, scores = self.steps, self.scores()
+        self.checks += 1
+        if not self.problem.iterate.penalty.has_kinks or steps.options.whole_problem:
+            # One round could do it all, but would leave no curve to see.
+            epochs = 2 + int(prices.CHECK_GROWTH * steps.updates / steps.n_blocks)
+            budget = budget if steps.options.check_every else min(budget, epochs * steps.n_blocks)
+        self.round(scores, distance_of(scores), certificate, target, budget)
+
+    def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
+        if self.checks > prices.EARLY_CHECKS + self.steps.updates / self.steps.n_blocks:
+            reduction *= prices.ROUND_REDUCTION**2
+            budget = min(budget, 2 * self.steps.n_blocks)
+        super().improve(blocks, distance, reduction, budget)
+
+
+class LocalModels(NamedSteps, Newton):
+    """Each quadratic model of the loss gets its own v, by the named ESO. That v falls as the
+    fit improves, so a model is kept only for some passes, and the momentum outlasts it."""
+
+    copies_sets = False
+
+    def move_toward(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
+        super().move_toward(blocks, values, intercept_steps)
+        unproven = not self.steps.safe and self.steps.tau > 1
+        if unproven and self.length < prices.FAILED_STEP and self.successor is None:
+            self.hand_over()  # to the loss's largest curvature, where steps may be seen to diverge
+
+    def minimise_model(
+        self, blocks: Indices, reduction: float, budget: int
+    ) -> tuple[Floats, Floats]:
+        iterate, loss = self.iterate, self.iterate.loss
+        budget = min(budget, prices.MODEL_PASSES * len(blocks))
+        if not isinstance(loss, SoftmaxLoss):
+            return super().minimise_model(blocks, reduction, budget)
+        local = SoftmaxModel(loss, iterate.vectors, iterate.slopes.copy())
+        model = MarginIterate(iterate.design, iterate.penalty, local, 0 * iterate.vectors)  # type: ignore[arg-type]
+        model.x[:] = model.origin[:] = iterate.x
+        model.eso_design = reweighted(iterate.design, local.largest_curvatures(), blocks, False)
+        violations = iterate.penalty.violations(blocks, iterate.x, self.gradient)
+        distance = distance_of(model.scores(blocks, violations))
+        self.descent.run(model, blocks, reduction * distance, budget, distance)
+        return model.x[blocks], np.zeros(loss.n_tasks)
