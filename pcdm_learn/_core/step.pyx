@@ -12,7 +12,7 @@ import numpy as np
 from cython.parallel cimport parallel
 from libc.stdint cimport int64_t
 
-from .columns cimport DENSE, Columns, Matrix, prefetch_entry
+from .columns cimport DENSE, Columns, Matrix, prefetch_entry, row_at
 from .losses cimport Loss, Segment
 from .proxes cimport Prox, scalar_prox
 from .team cimport SPACING, meet, prefetch, team_size, thread
@@ -36,6 +36,7 @@ cpdef enum Monotone:
 
 cdef enum:
     CACHED = 80_000  # a matrix of fewer entries stays in the cache, and needs no prefetching
+    CACHED_ROWS = 1_000_000  # the same for the vectors
     BURST = 8  # draws prefetched at a time
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
 
@@ -282,6 +283,9 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
             following = part.end
             if Shape is not Wide and w.blocks + position + 3 * BURST <= w.last_draw:
                 following = head(run, w.blocks[position + BURST // 2], band)
+                if run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE:
+                    prefetch_rows(run, loss.slopes, segment(run, w.blocks[position + 1], band,
+                                                            run.lane_bands[lane + 1]))
                 if (w.blocks + position - run.members) & (BURST - 1) == 0:
                     look_ahead(run, prox, w.blocks + position, band, w.me == 0, w.me == w.team - 1)
             for task in range(w.tasks):
@@ -427,6 +431,12 @@ cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, bint o
         prefetch(run.x + block)
     if recorder:
         prefetch(run.seen + block)
+
+
+cdef void prefetch_rows(const Run* run, const double* vector, Segment part) noexcept nogil:
+    cdef int64_t k
+    for k in range(part.begin, min(part.end, part.begin + 256)):
+        prefetch(vector + row_at(&run.A, part.column, k))
 
 
 cdef void look_ahead(const Run* run, Prox prox, const int64_t* draws, int band,
