@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_diabetes
+from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
 import pcdm_learn as pcdm
 from pcdm_learn.metrics import neg_epochs, neg_fit_time, neg_iterations
@@ -92,3 +93,19 @@ def test_the_speed_up_is_drawn_over_its_prediction():
     theory = pcdm.theory.speedup(A, [2, 100], "fr")
     assert_allclose(predicted[-1], [100, theory[1] / theory[0]])
     assert_array_equal(unproven[:, 0], [2, 20])  # at 100 it diverges
+    with pytest.raises(ValueError, match="give A"):
+        display.plot_speedup()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_candidates_that_raise_or_are_not_ours_get_no_mark():
+    grid = [{"model": [ridge(eso="bkbg")], "model__tau": [10, -1, 1]}, {"model": [Ridge()]}]
+    search = GridSearchCV(Pipeline([("model", ridge())]), grid, cv=2).fit(*DIABETES)
+    assert GridDisplay.from_search(search, data=DIABETES).marks.tolist() == [
+        ["diverged"] + [""] * 3
+    ]
+
+
+def test_counts_are_drawn_in_rising_order():
+    search = GridSearchCV(ridge(), {"tau": [6, 4, 10]}, cv=2).fit(*DIABETES)
+    assert GridDisplay.from_search(search).columns[1] == ["4", "6", "10"]

@@ -47,10 +47,6 @@ class Features:
         self.total_weight = float(X.shape[0] if weights is None else weights.sum())
         self.remember = Memory()
 
-    def take(self, columns: Indices) -> Features:
-        """A copy of some columns of a dense X."""
-        return Features(Data(self.X.dense()[:, columns], 1), self.weights, self.intercept)
-
     def primal(self) -> Design:
         """Centred, if there is an intercept."""
 

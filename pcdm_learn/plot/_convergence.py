@@ -105,11 +105,10 @@ class ConvergenceDisplay(Display):
         display : ConvergenceDisplay
             The drawn display.
         """
-        labels = (
-            ", ".join(f"{short_name(name)}={value}" for name, value in candidate.items())
-            for candidate in search.cv_results_["params"]
-        )
-        fits = dict(zip(labels, refitted(search, X, target), strict=True))
+        fits = {}
+        for candidate in search.cv_results_["params"]:
+            label = ", ".join(f"{short_name(name)}={value}" for name, value in candidate.items())
+            fits[label] = refitted(search, candidate, X, target)
         return cls.from_estimator(fits, ax=ax, **options)
 
     def _draw(self, ax: Any) -> None:

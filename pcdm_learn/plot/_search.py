@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,10 +31,9 @@ class Curve(NamedTuple):
     iterations: Floats
 
 
-def refitted(search: Any, X: Any, y: Any) -> Iterator[Any]:
-    """A search keeps no models, so each candidate is fitted again."""
-    for candidate in search.cv_results_["params"]:
-        yield clone(search.estimator).set_params(**clone(candidate, safe=False)).fit(X, y)
+def refitted(search: Any, candidate: dict[str, Any], X: Any, y: Any) -> Any:
+    """A search keeps no models, so a candidate is fitted again."""
+    return clone(search.estimator).set_params(**clone(candidate, safe=False)).fit(X, y)
 
 
 class Search:
@@ -50,7 +50,7 @@ class Search:
         self.axes, self.places = [], []
         for name in (rows, columns):
             labels = [str(each.get(name, "unset")) if name else "" for each in self.candidates]
-            self.axes.append((name, order := list(dict.fromkeys(labels))))
+            self.axes.append((name, order := _in_order(labels)))
             self.places.append([order.index(label) for label in labels])
         worst = self._least_work_scores() if data is None else self._failures(*data)
         # One failed fold in ten thousand still shows in a mean.
@@ -62,10 +62,15 @@ class Search:
         return np.fmin.reduce(np.array(means)[ours], initial=0.0)
 
     def _failures(self, X: Any, y: Any) -> Floats:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            models = map(_fitted.last_step, refitted(self.search, X, y))
-            return np.array([*map(_fitted.failure_score, models)])
+        scores = np.zeros(len(self.candidates))
+        scored = ~np.isnan([self.results[PREFIX + metric] for metric in self.metrics]).all(axis=0)
+        for index in np.flatnonzero(scored):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                model = refitted(self.search, self.candidates[index], X, y)
+            with suppress(TypeError):  # another library's estimator
+                scores[index] = _fitted.failure_score(_fitted.last_step(model))
+        return scores
 
     def metric(self, name: str | None) -> str:
         name = name or (self.metrics[0] if len(self.metrics) == 1 else self.search.refit)
@@ -109,6 +114,12 @@ class Search:
                 eso = "fr" if str(eso) == "auto" and not getattr(model, "accelerate", True) else eso
                 curves.append(Curve(label, eso, [chosen[k]["tau"] for k in kept], -scores[kept]))
         return curves
+
+
+def _in_order(labels: list[str]) -> list[str]:
+    """Counts rise, since a randomised search draws them in any order. Others stay as given."""
+    order = list(dict.fromkeys(labels))
+    return sorted(order, key=int) if all(map(str.isdecimal, order)) else order
 
 
 def _find(parameter: str, searched: list[str]) -> str:

@@ -11,6 +11,7 @@ from .._data.groups import parse_groups
 from .._paper.eso import PROVEN
 from .._paper.options import tau_of
 from .._typing import MatrixLike
+from .._validation import is_integer
 from ..theory import speedup
 from ._search import Curve
 
@@ -21,6 +22,8 @@ def draw_speedup(ax: Any, curves: Sequence[Curve], A: MatrixLike, blocks: Any) -
     count = None if A is None else parse_groups(groups, np.shape(A)[1], "blocks")[0].count
     lines, predicted = [], False
     for number, (label, eso, given, iterations) in enumerate(curves):
+        if count is None and len(set(map(is_integer, given))) > 1:
+            raise ValueError("The search has τ both as counts and as fractions, so give A.")
         taus = np.array(given if count is None else [tau_of(tau, count) for tau in given])
         order, colour = np.argsort(taus), f"C{number % 10}"
         taus, gains = taus[order], iterations[order[0]] / iterations[order]
