@@ -56,7 +56,7 @@ LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels 
 # Threads.
 ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
 SIDE_BY_SIDE_PROBLEMS = 2_000_000  # entries in all; smaller problems queue for the GIL
-SIDE_BY_SIDE_FOLDS = 1_000_000  # entries of X; the same for folds
+SIDE_BY_SIDE_FOLDS = 250_000  # work of one pass and its loss; the same for folds
 SIDE_BY_SIDE_ROOM = 16_000_000  # [limit] numbers that more than two of either may hold beside X's
 PROBLEM_VECTORS = 20  # numbers that a problem holds for each sample and each feature
 BAND_ROOM = 1_000_000  # [limit] offsets of the bands, if that is more than a quarter of the entries
@@ -205,9 +205,9 @@ def problem_workers(shape: tuple[int, int], entries: int, count: int) -> int:
     return min(count, max(2, max(entries, SIDE_BY_SIDE_ROOM) // (PROBLEM_VECTORS * sum(shape))))
 
 
-def fold_workers(entries: int, count: int) -> int:
+def fold_workers(n_rows: int, entries: int, count: int) -> int:
     """The same for folds, each of which copies most of X, and perhaps transposes it."""
-    if entries < SIDE_BY_SIDE_FOLDS:
+    if entries + ROW * n_rows < SIDE_BY_SIDE_FOLDS:
         return 1
     return min(count, max(2, SIDE_BY_SIDE_ROOM // (2 * entries + 1)))
 

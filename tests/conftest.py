@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from pcdm_learn import _prices as prices
 from pcdm_learn._data import data
+from pcdm_learn._estimators import folds
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile(
@@ -23,7 +24,8 @@ settings.load_profile("seeded")
 def eager_threads(monkeypatch):
     """Use as many lanes as `n_jobs` names, however small the problem and the machine."""
     monkeypatch.setattr(prices, "ENTRIES_PER_THREAD", 1)
-    monkeypatch.setattr(data, "count_threads", lambda n_jobs: n_jobs or 1)
+    for module in (data, folds):
+        monkeypatch.setattr(module, "count_threads", lambda n_jobs: n_jobs or 1)
     monkeypatch.setattr(prices, "LEAST_LANE_WORK", 1e-9)
     monkeypatch.setattr(prices, "LEAST_LANE_LENGTH", 1e-9)
 

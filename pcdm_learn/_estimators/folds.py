@@ -15,6 +15,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping, process_routing
 
 from .. import _prices as prices
+from .._cores import count_threads
 from .._data.data import Data
 from .._docstrings import documented
 from .._loop.fit import Fit, share_out
@@ -153,7 +154,10 @@ class CrossValidated(PCDMEstimator):
         """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
         data, splits = folds.data, folds.splits
         jobs = [(ratio, index) for index in range(len(splits)) for ratio in range(shape[0])]
-        workers, share = share_out(data.threads, prices.fold_workers(data.n_entries, len(jobs)))
+        most = prices.fold_workers(data.shape[0], data.n_entries, len(jobs))
+        # Folds can feed more threads than one pass over X does.
+        threads = data.threads if most == 1 else count_threads(fit.options.n_jobs)
+        workers, share = share_out(threads, most)
         losses = np.empty((*shape, len(splits)))
         runs: list[Run] = []
 
