@@ -110,7 +110,7 @@ PASSES_A_MOVE = 10
 LARGEST_SUBSPACE_SET = 200  # coordinates, past which those moves span too little of them
 CHECK_GROWTH = 0.3  # epochs until the next check of all blocks, for each one so far
 EARLY_CHECKS = 12  # checks beyond one an epoch, after which rounds aim further
-MODEL_PASSES = 8  # passes on one local model, at most
+MODEL_PASSES = 16  # passes on one local model, at most
 
 # Shortcuts.
 COMPILED_SET = 400  # blocks up to which a set may be finished in compiled code
@@ -148,6 +148,7 @@ LARGEST_SMALL_SET = 700  # columns, past which it hands over
 SMALL_STEPS = 80  # steps at one penalty, after which it does too
 GUESS_FALL = 0.1  # share of the gap aimed at on a set that is only a guess
 LEG_TOL = 1e-4  # the loosest `tol` of a path, whose errors would set other columns moving
+SPOILERS = 10  # columns that join a set which could not take even the first penalty of its leg
 FIRST_LEG = 16  # penalties of a path that are solved on one set
 
 # Quasi-Newton steps on a table.

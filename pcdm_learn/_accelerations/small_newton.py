@@ -82,9 +82,8 @@ class SmallNewton(Method[SmallProblem]):
                 count, gradient = int(firsts.min()), pulls[:, -1] / part[len(points) - 1]
                 problem.gradient, self.leg = gradient, count * 3 // 2 + prices.FIRST_LEG // 4
                 if not count:  # then the set only grows
-                    spoilers = best_of(
-                        np.flatnonzero(firsts == 0), np.abs(pulls[firsts == 0, 0]), 10
-                    )
+                    spoilers = np.flatnonzero(firsts == 0)
+                    spoilers = best_of(spoilers, np.abs(pulls[spoilers, 0]), prices.SPOILERS)
                     wanted = np.union1d(problem.members, spoilers)
                     continue
             problem.packed[:], points = points[min(count, len(points) - 1)], points[:count]
