@@ -1,6 +1,9 @@
 """Fast, certified linear models by parallel coordinate descent."""
 
 from . import callbacks, datasets, eso, losses, metrics, penalties, plot, sampling, theory
+from ._estimators.glm import PCDMGLM
+from ._estimators.glm_cv import PCDMGLMCV
+from ._estimators.glm_path import glm_path
 from ._estimators.group_lasso import PCDMGroupLasso, PCDMMultiTaskLasso
 from ._estimators.lasso import PCDMElasticNet, PCDMLasso
 from ._estimators.lasso_cv import PCDMElasticNetCV, PCDMLassoCV
@@ -16,6 +19,8 @@ from ._solve import Result, solve
 from ._version import __version__
 
 __all__ = [
+    "PCDMGLM",
+    "PCDMGLMCV",
     "DivergenceWarning",
     "PCDMDualSVM",
     "PCDMElasticNet",
@@ -33,6 +38,7 @@ __all__ = [
     "datasets",
     "enet_path",
     "eso",
+    "glm_path",
     "lasso_path",
     "losses",
     "metrics",

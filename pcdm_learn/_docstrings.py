@@ -99,11 +99,49 @@ positive : bool, default=False
 penalty_weights : array-like of shape (n_features,), default=None
     A non-negative factor on each feature's penalty; 0 leaves it unpenalised, and infinity
     holds it at zero.""",
+    "bounds": """\
+bounds : (lower, upper) or None, default=None
+    Limits on the coefficients, each a number, one for each feature, or None. They are in the
+    units of `coef_`, and leave the intercept free.""",
+    "standardize": """\
+standardize : bool, default=False
+    Penalise the coefficients as if each feature had unit variance, under the sample weights.
+    `coef_` stays in the units of X, which is not copied. Folds use their own variances.""",
+    "feature_groups": """\
+feature_groups : int, array-like of shape (n_features,), list of lists or None, default=None
+    The size of consecutive groups, a label for each feature, or the features of each group.
+    The L1 part becomes the sum of the groups' Euclidean norms, of the coefficients times their
+    `penalty_weights`, so that a group enters the model whole, for all classes.""",
+    "family": """\
+family : {"poisson", "gamma", "tweedie", "gaussian", "huber"}, default="poisson"
+    The loss. The first three are half the deviance, with a log link: for counts, for positive
+    amounts, and for amounts that may be zero. The others are half the squared error, and
+    Huber's loss, which resists outliers.
+power : float, default=1.5
+    For ``"tweedie"``, from 1 to 2: the variance goes as the mean to this power.
+delta : float, default=1.0
+    For ``"huber"``: the error, in the units of y, past which the loss is linear.""",
+    "offset": """\
+offset : float or array-like of shape (n_samples,), default=None
+    Added to ``Xw + b``, such as the logarithm of an exposure.""",
     "alpha_grid": """\
 alphas : int or array-like, default=100
     The α to try, or their number on a log scale down from the smallest that zeroes the model.
 eps : float, default=1e-3
     The smallest α of an automatic grid, over the largest.""",
+    "path_returns": """\
+return_n_iter : bool, default=False
+    Whether to return the epochs too.
+return_intercept : bool, default=False
+    Whether to return the intercepts too, last.""",
+    "path_callback": """\
+callback : callable or list of callables, default=None
+    As in ``fit``; ``state.problem`` is the index of α. If it stops the fit, the path
+    ends at that α.""",
+    "path_solver": """\
+**solver : dict
+    `tau`, `eso`, `sampling`, `accelerate`, `monotone`, `max_iter` (for each α),
+    `check_every`, `n_jobs`, `random_state` and `verbose`, as for the estimators.""",
     "cv": """\
 cv : int, splitter, iterable of splits or None, default=None
     As in scikit-learn; None is 5 folds.
@@ -161,6 +199,20 @@ sample_weight : array-like of shape (n_samples,), default=None
 callback : callable or list of callables, default=None
     Called with a :class:`~pcdm_learn.callbacks.FitState` at every gap check. A true
     return value stops the fit.""",
+    "search": """\
+X : {array-like, sparse matrix} of shape (n_samples, n_features)
+    The samples.
+y : array-like of shape (n_samples,)
+    The targets.
+sample_weight : array-like of shape (n_samples,), default=None
+    Non-negative weights, for both fitting and scoring.
+callback : callable or list of callables, default=None
+    Called at every gap check of the final fit.
+groups : array-like of shape (n_samples,), default=None
+    Passed to the splitter.""",
+    "routed": """\
+**params : dict
+    With scikit-learn's metadata routing enabled, what the splitter or scorer requests.""",
     "fit_returns": """\
 Returns
 -------

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from ._typing import Floats, Indices, Mask
 
@@ -27,10 +24,3 @@ class Batch(NamedTuple):
     converged: Mask
     v: Floats
     began: tuple[Floats, ...] = ()
-
-    @classmethod
-    def joined(cls, batches: Sequence[Batch]) -> Batch:
-        if len(batches) == 1:
-            return batches[0]
-        parts = zip(*(batch[:6] for batch in batches), strict=True)
-        return cls._make([*map(np.concatenate, parts), batches[0].v, ()])

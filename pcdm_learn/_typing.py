@@ -10,6 +10,7 @@ Indices: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 MatrixLike: TypeAlias = Any  # an array, a sparse matrix, a data frame or nested lists
 
+ALL = slice(None)
 EPSILON = float(np.finfo(float).eps)
 
 

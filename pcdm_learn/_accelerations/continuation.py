@@ -19,7 +19,8 @@ class Continuation(TunedWorkingSets):
         if self.multiple is None and not penalty.sparse:
             self.multiple = 0.0
         if self.multiple is None:
-            share = max(penalty.feasible_scale(problem.violators, problem.gradient), 1e-14)
+            point = problem.violators, problem.iterate.x, problem.gradient
+            share = max(penalty.feasible_scale(*point), 1e-14)
             tiny = share < prices.TINY_PENALTY and problem.design.n_columns > problem.design.n_rows
             self.multiple = prices.FIRST_STAGE / share if tiny and not len(penalty.flat) else 0.0
         if self.multiple <= 1:

@@ -150,7 +150,7 @@ class GramBatch:
         pulls, feasible = gradients[:, flat].T, gradients.copy()
         lower, upper = penalty.terms(flat)[-2:, :, None]
         inside = (lower < x.T[flat]) & (x.T[flat] < upper)
-        pulls = np.where(inside, pulls, penalty.along_rays(pulls, flat))
+        pulls = np.where(inside, pulls, penalty.along_rays(pulls, flat, x.T[flat]))
         feasible[:, flat] -= pulls.T
         noise = equations.error * np.sqrt(2 * losses * equations.diagonal[flat, None])
         penalties, gaps = self._gaps(x, feasible, losses, strengths)

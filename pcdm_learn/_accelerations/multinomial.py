@@ -7,13 +7,11 @@ import math
 import numpy as np
 
 from .. import _prices as prices
-from .._data.blocks import Blocks
 from .._data.gram import gram_cost
 from .._data.sides import reweighted
 from .._models.iterate import GramIterate
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.margin_hessian import SoftmaxHessian
-from .._models.penalties.base import BlockPenalty
 from .._typing import Floats, Indices
 from .descent import Descent, within_margin
 from .newton import Newton, QuadraticModel, local_curvatures
@@ -26,10 +24,11 @@ class MultinomialNewton(Newton):
         self, blocks: Indices, reduction: float, budget: int
     ) -> tuple[Floats, Floats]:
         design, n_classes = self.iterate.design, self.iterate.loss.n_tasks
-        size = (len(blocks) + 1) * n_classes
-        cost = prices.class_hessian_cost(n_classes, size, gram_cost(design, blocks))
-        cycle = n_classes * (2 * design.pass_cost(blocks) + prices.CHECK_OVERHEAD)
-        explicit = (
+        penalty, columns = self.iterate.penalty, self.iterate.blocks.columns(blocks)
+        size = (len(columns) + 1) * n_classes
+        cost = prices.class_hessian_cost(n_classes, size, gram_cost(design, columns))
+        cycle = n_classes * (2 * design.pass_cost(columns) + prices.CHECK_OVERHEAD)
+        explicit = not penalty.piecewise_quadratic or (
             size <= prices.LARGEST_CLASS_HESSIAN
             and cost < prices.HESSIAN_CYCLES * cycle + self.descent.spent
         )
@@ -38,33 +37,35 @@ class MultinomialNewton(Newton):
         values, intercept_steps = solve(blocks, reduction, budget * n_classes)
         # A block of the problem is a feature's coordinates for all classes.
         self.steps.updates = before + max(1, math.ceil((self.steps.updates - before) / n_classes))
-        l1, l2 = self.iterate.penalty.table[0, :2]
-        return values - _common_shift(values, l1, l2), intercept_steps - intercept_steps.mean()
+        if penalty.piecewise_quadratic:
+            values = _best_shifted(values, penalty.terms(columns * n_classes)[:, :, None])
+        return values, intercept_steps - intercept_steps.mean()
 
     def _through_hessian(
-        self, columns: Indices, reduction: float, budget: int
+        self, chosen: Indices, reduction: float, budget: int
     ) -> tuple[Floats, Floats]:
         iterate, loss = self.iterate, self.iterate.loss
         assert isinstance(loss, SoftmaxLoss)
+        columns = iterate.blocks.columns(chosen)
         width, n_classes = len(columns) + self.centre, loss.n_tasks
         probabilities = np.maximum(loss.probabilities(iterate.vectors), 1e-100)
         rows = probabilities, loss.weights
         hessian = SoftmaxHessian(iterate.design, columns, self.centre, *rows).matrix()
         # The classes' common shift is flat; damping keeps rounding errors from running along it.
         hessian.ravel()[:: len(hessian) + 1] *= 1 + 1e-11
-        x, gradient, penalised = np.zeros((3, n_classes, width))
-        x[:, : len(columns)], penalised[:, : len(columns)] = iterate.x[columns].T, 1.0
-        gradient[:, : len(columns)] = iterate.gradient(columns).T
-        gradient[:, len(columns) :] = iterate.slopes.sum(axis=1)[:, None]
-        l1, l2 = iterate.penalty.table[0, :2, None] * penalised.ravel()
-        penalty = BlockPenalty(Blocks(len(hessian)), l1=l1, l2=l2)
+        hessian = hessian.reshape((n_classes, width) * 2).transpose(1, 0, 3, 2)
+        hessian = hessian.reshape(n_classes * width, -1)  # ordered as x is
+        x, gradient = np.zeros((2, width, n_classes))
+        x[: len(columns)], gradient[: len(columns)] = iterate.x[columns], iterate.gradient(columns)
+        gradient[len(columns) :] = iterate.slopes.sum(axis=1)
+        penalty = iterate.penalty.part(chosen, self.centre, 1)
         model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1), 0.0)
         blocks = penalty.blocks.all
         distance = distance_of(model.scores(blocks, penalty.violations(blocks, x, gradient)))
         descent = Descent(self.steps, self.shortcuts)
         descent.allowance = prices.class_solve_allowance(len(hessian))
         descent.run(model, blocks, 0.1 * reduction * distance, budget)
-        return x[:, : len(columns)].T, x[:, -1] * self.centre
+        return x[: len(columns)], x[-1] * self.centre
 
     def _class_by_class(
         self, columns: Indices, reduction: float, budget: int
@@ -106,7 +107,8 @@ class MultinomialNewton(Newton):
     def _class_models(
         self, columns: Indices, curvatures: Floats
     ) -> tuple[list[QuadraticModel], list[Indices], list[float]]:
-        iterate, penalty = self.iterate, self.iterate.penalty.on(self.iterate.design.all)
+        iterate = self.iterate
+        penalty = iterate.penalty.on(iterate.design.all * len(curvatures))  # all classes' alike
         models, sets, distances = [], [], []
         for k, weights in enumerate(curvatures):
             x, gradient = iterate.x[:, k].copy(), self.gradient[:, k].copy()
@@ -120,15 +122,16 @@ class MultinomialNewton(Newton):
         return models, sets, distances
 
 
-def _common_shift(values: Floats, l1: float, l2: float) -> Floats:
+def _best_shifted(values: Floats, terms: Floats) -> Floats:
     """The loss ignores a shift of a feature's coefficients for all classes; the penalty does
     not, and steps would find its best shift only slowly. It is a median."""
     mean, count = values.mean(axis=1, keepdims=True), values.shape[1]
-    if not l1:
-        return mean
-    ranks = count - 2.0 * np.arange(count + 1)
-    if l2:
-        candidates = mean + ranks * l1 / (l2 * count)
-    else:
-        candidates = np.tile(np.where(ranks == 0, 0.0, np.copysign(np.inf, ranks)), (len(mean), 1))
-    return np.partition(np.hstack([values, candidates]), count, axis=1)[:, [count]]
+    (l1, l2, _, lower, upper), shift = terms, mean
+    if l1.any():
+        ranks = count - 2.0 * np.arange(count + 1)
+        candidates = mean * ((l2 > 0) | (l1 == 0)) + ranks * l1 / (
+            l2 * count + 1e-100 * l1 + 1e-300
+        )
+        shift = np.partition(np.hstack([values, candidates]), count, axis=1)[:, [count]]
+    room = values.max(axis=1, keepdims=True) - upper, values.min(axis=1, keepdims=True) - lower
+    return (values - shift.clip(*room)).clip(lower, upper)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .. import _prices as prices
@@ -62,7 +64,8 @@ class LocalModels(NamedSteps, Newton):
     def move_toward(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
         super().move_toward(blocks, values, intercept_steps)
         unproven = not self.steps.safe and self.steps.tau > 1
-        if unproven and self.length < prices.FAILED_STEP and self.successor is None:
+        failed = self.length < prices.FAILED_STEP and math.isfinite(self.iterate.loss.curvature)
+        if unproven and failed and self.successor is None:
             self.hand_over()  # to the loss's largest curvature, where steps may be seen to diverge
 
     def minimise_model(
@@ -75,8 +78,9 @@ class LocalModels(NamedSteps, Newton):
         local = SoftmaxModel(loss, iterate.vectors, iterate.slopes.copy())
         model = MarginIterate(iterate.design, iterate.penalty, local, 0 * iterate.vectors)  # type: ignore[arg-type]
         model.x[:] = model.origin[:] = iterate.x
-        model.eso_design = reweighted(iterate.design, local.largest_curvatures(), blocks, False)
+        columns = iterate.blocks.columns(blocks)
+        model.eso_design = reweighted(iterate.design, local.largest_curvatures(), columns, False)
         violations = iterate.penalty.violations(blocks, iterate.x, self.gradient)
         distance = distance_of(model.scores(blocks, violations))
         self.descent.run(model, blocks, reduction * distance, budget, distance)
-        return model.x[blocks], np.zeros(loss.n_tasks)
+        return model.x[columns], np.zeros(loss.n_tasks)

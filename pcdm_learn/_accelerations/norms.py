@@ -26,10 +26,10 @@ class Norm(ABC):
 
     @cached_property
     def largest(self) -> Floats:
-        """The most curvature that each coordinate could have."""
+        """The most curvature that each coordinate is likely to have."""
         problem = self.problem
         squares = np.append(problem.norms, problem.loss.weights.sum())[: len(problem.x)]
-        return np.repeat(problem.loss.curvature * squares, problem.x.shape[1])
+        return np.repeat(problem.loss.typical_curvature * squares, problem.x.shape[1])
 
     def judge(self, length: float) -> None:
         """Take in what share of the last move was any good."""

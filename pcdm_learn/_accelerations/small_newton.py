@@ -62,7 +62,7 @@ class SmallNewton(Method[SmallProblem]):
 
     def run_ahead(self, multiples: Floats) -> Batch | None:
         problem, options = self.problem, self.steps.options
-        if not multiples[0] or options.check_every or not options.tol:
+        if not (multiples[0] and options.may_skip_checks):
             return None
         multiples, most = multiples[multiples > 0], min(options.max_iter, prices.SMALL_STEPS)
         gradient, wanted = problem.gradient, None

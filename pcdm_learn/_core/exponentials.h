@@ -1,13 +1,14 @@
 /* exp and log1p of whole arrays, as loops that the compiler can vectorise. Each is good to
-   a few units in the last place, on the range that a log-loss needs. */
+   a few units in the last place, on the range that the losses need. */
 #ifndef PCDM_EXPONENTIALS_H
 #define PCDM_EXPONENTIALS_H
 #include <string.h>
 
 #include "team.h"
 
-/* For values in [-700, 0]: 2^k times the Taylor series of the remainder. */
-PCDM_INLINE void exp_each(double *values, int64_t count) {
+/* For values in [-700, 700]: 2^k times the Taylor series of the remainder. `less_one`, unless
+   it is null, gets expm1. */
+PCDM_INLINE void exp_each(double *values, double *less_one, int64_t count) {
     const double whole = 6755399441055744.0; /* adding it leaves an integer in the low bits */
     for (int64_t i = 0; i < count; i++) {
         double shifted = values[i] * 1.4426950408889634 + whole, k = shifted - whole, power;
@@ -22,7 +23,9 @@ PCDM_INLINE void exp_each(double *values, int64_t count) {
         memcpy(&bits, &shifted, 8);
         bits = (bits + 1023) << 52;
         memcpy(&power, &bits, 8);
-        values[i] = power * (1.0 + (r + square * (even + r * odd)));
+        r += square * (even + r * odd);
+        values[i] = power * (1.0 + r);
+        if (less_one) less_one[i] = power * r + (power - 1.0);
     }
 }
 
@@ -37,15 +40,19 @@ PCDM_INLINE void log1p_each(const double *values, double *out, int64_t count) {
     }
 }
 
-PCDM_WIDE static void exp_wide(double *values, int64_t count) { exp_each(values, count); }
+PCDM_WIDE static void exp_wide(double *values, double *less_one, int64_t count) {
+    if (less_one) exp_each(values, less_one, count);
+    else exp_each(values, NULL, count);
+}
 
 PCDM_WIDE static void log1p_wide(const double *values, double *out, int64_t count) {
     log1p_each(values, out, count);
 }
 
-static void pcdm_exp(double *values, int64_t count, int avx2) {
-    if (avx2) exp_wide(values, count);
-    else exp_each(values, count);
+static void pcdm_exp(double *values, double *less_one, int64_t count, int avx2) {
+    if (avx2) exp_wide(values, less_one, count);
+    else if (less_one) exp_each(values, less_one, count);
+    else exp_each(values, NULL, count);
 }
 
 static void pcdm_log1p(const double *values, double *out, int64_t count, int avx2) {

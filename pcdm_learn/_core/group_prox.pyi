@@ -6,6 +6,16 @@ class GroupProx(Prox):
         self, table: Floats, block_starts: Indices | None, n_tasks: int, strengths: Floats
     ) -> None: ...
 
+class WeightedGroupProx(GroupProx):
+    def __init__(
+        self,
+        table: Floats,
+        block_starts: Indices | None,
+        n_tasks: int,
+        strengths: Floats,
+        scales: Floats,
+    ) -> None: ...
+
 class MetricProx(GroupProx):
     def __init__(
         self,

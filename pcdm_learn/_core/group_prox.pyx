@@ -1,12 +1,12 @@
 """Penalties with a Euclidean norm on each block.
 
-Beside the norm, a block's terms may hold an L1 part, one L2 strength and a bound at zero.
+Beside a plain norm, a block's terms may hold an L1 part, one L2 strength and a bound at zero.
 """
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
-from .proxes cimport Prox, Term, clip, scalar_prox, soft
+from .proxes cimport Prox, Term, clip, is_open, scalar_prox, soft
 
 
 cdef inline double norm(const double* x, int64_t size) noexcept nogil:
@@ -75,12 +75,12 @@ cdef class GroupProx(Prox):
                 squares += (pull + (term.l1 if x[k] > 0.0 else -term.l1)) ** 2
         return sqrt(squares)
 
-    cdef double block_scale(self, int64_t block, const double* gradient,
+    cdef double block_scale(self, int64_t block, const double* x, const double* gradient,
                             double scale) noexcept nogil:
         cdef double length, rise, smaller, strength = self.strengths[block]
         cdef int64_t k
         if strength == 0.0:
-            return Prox.block_scale(self, block, gradient, scale)
+            return Prox.block_scale(self, block, x, gradient, scale)
         # The excess is convex in the scale, so Newton's method descends to the root.
         while True:
             length = self.excess_norm(block, gradient, scale)
@@ -101,6 +101,117 @@ cdef class GroupProx(Prox):
             return 0.0
         return max(0.0, self.excess_norm(block, gradient, scale) - self.strengths[block]) ** 2 / (
             2.0 * l2)
+
+
+cdef class WeightedGroupProx(GroupProx):
+    """The norm of `scales` times x, beside any L2 strengths and any bounds, but no L1 part.
+
+    A norm is the least of (norm^2 / t + t) / 2 over t. At a given t the coordinates come apart,
+    so each problem of a block is a search for its length t.
+    """
+
+    cdef const double[::1] scales
+
+    def __init__(self, table, block_starts, n_tasks, strengths, scales):
+        super().__init__(table, block_starts, n_tasks, strengths)
+        self.scales = scales
+
+    cdef inline double stiffness(self, int64_t block, int64_t k) noexcept nogil:
+        return self.strengths[block] * self.scales[self.first(block) + k] ** 2
+
+    cdef double length_of(self, int64_t block, const double* x) noexcept nogil:
+        cdef double squares = 0.0
+        cdef int64_t k
+        for k in range(self.size(block)):
+            squares += (self.scales[self.first(block) + k] * x[k]) ** 2
+        return sqrt(squares)
+
+    cdef double best_length(self, int64_t block, const double* pull, double factor,
+                            double v) noexcept nogil:
+        """Of the minimiser of v x^2 / 2 - `factor` `pull` x + the penalty; never too short."""
+        cdef double low = 1e-140, high = 1e140, t = low, squares, rise, reach, free, share, step
+        cdef int64_t k, first = self.first(block)
+        cdef const Term* term
+        for _ in range(200):
+            squares = rise = 0.0
+            for k in range(self.size(block)):
+                term = self.term(first + k)
+                reach = 1.0 / ((v + term.l2) * t + self.stiffness(block, k))
+                free = factor * pull[k] * reach
+                share = clip(free, term.lower / t, term.upper / t)
+                step = min((share * self.scales[first + k]) ** 2, 1e150)
+                squares += step
+                rise += step * ((v + term.l2) * reach if share == free else 1.0 / t)
+            if squares <= 1.0 + 1e-14 and (t == 1e-140 or squares >= 1.0 - 1e-13):
+                return 0.0 if t == 1e-140 else t
+            low, high = (t, high) if squares > 1.0 else (low, t)
+            t += squares * (sqrt(squares) - 1.0) / rise  # Newton's method on 1 / sqrt(squares)
+            if not low < t < high:
+                t = sqrt(low) * sqrt(high)
+                if not low < t < high:
+                    break
+        return high
+
+    cdef void apply_block(self, int64_t block, const double* x, const double* gradient, double v,
+                          double* out, double* scratch) noexcept nogil:
+        cdef int64_t k
+        cdef const Term* term
+        for k in range(self.size(block)):
+            out[k] = v * x[k] - gradient[k]
+        cdef double t = self.best_length(block, out, 1.0, v) if self.strengths[block] else 1.0
+        for k in range(self.size(block)):
+            term = self.term(self.first(block) + k)
+            out[k] = out[k] / (v + term.l2 + self.stiffness(block, k) / t) if t else 0.0
+            out[k] = clip(out[k], term.lower, term.upper)
+
+    cdef double block_value(self, int64_t block, const double* x) noexcept nogil:
+        return Prox.block_value(self, block, x) + self.strengths[block] * self.length_of(block, x)
+
+    cdef double block_violation(self, int64_t block, const double* x,
+                                const double* gradient) noexcept nogil:
+        cdef double pull, squares = 0.0, scaled = 0.0, least = INFINITY
+        cdef double strength = self.strengths[block], length = self.length_of(block, x)
+        cdef int64_t k, first = self.first(block)
+        cdef const Term* term
+        if strength == 0.0:
+            return Prox.block_violation(self, block, x, gradient)
+        for k in range(self.size(block)):
+            term, pull = self.term(first + k), gradient[k]
+            if length:
+                pull += x[k] * (term.l2 + self.stiffness(block, k) / length)
+            if x[k] > term.lower if pull > 0.0 else x[k] < term.upper:
+                squares += pull ** 2
+                scaled += (pull / self.scales[first + k]) ** 2
+            least = min(least, self.scales[first + k])
+        if length:
+            return sqrt(squares)
+        scaled = sqrt(scaled)
+        return (scaled - strength) * (least if scaled <= strength else sqrt(squares) / scaled)
+
+    cdef double block_scale(self, int64_t block, const double* x, const double* gradient,
+                            double scale) noexcept nogil:
+        cdef double squares = 0.0, strength = self.strengths[block]
+        cdef int64_t k, first = self.first(block)
+        for k in range(self.size(block) if strength else 0):
+            if is_open(self.term(first + k), x[k], gradient[k]):
+                squares += (gradient[k] / self.scales[first + k]) ** 2
+        return strength / sqrt(squares) if strength < scale * sqrt(squares) else scale
+
+    cdef double block_conjugate(self, int64_t block, const double* gradient,
+                                double scale) noexcept nogil:
+        """A bound, from the tangent of the norm at the maximiser."""
+        if self.strengths[block] == 0.0:
+            return Prox.block_conjugate(self, block, gradient, scale)
+        cdef double stiffness, free, best, total = 0.0
+        cdef double t = self.best_length(block, gradient, -scale, 0.0)
+        cdef int64_t k
+        cdef const Term* term
+        for k in range(self.size(block) if t else 0):
+            term, stiffness = self.term(self.first(block) + k), self.stiffness(block, k) / t
+            free = -scale * gradient[k] / (term.l2 + stiffness)
+            best = clip(free, term.lower, term.upper)
+            total += best * ((term.l2 + stiffness) * (free - best) + 0.5 * term.l2 * best)
+        return total
 
 
 cdef class MetricProx(GroupProx):

@@ -14,7 +14,7 @@ from .columns import instruction_set
 
 
 cdef extern from "exponentials.h" nogil:
-    void pcdm_exp(double* values, int64_t count, bint avx2)
+    void pcdm_exp(double* values, double* less_one, int64_t count, bint avx2)
     void pcdm_log1p(const double* values, double* out, int64_t count, bint avx2)
 
 cdef enum:
@@ -47,6 +47,16 @@ cdef class Loss:
             self.differentiate(row)
             total += self.row_value(row)
         return total
+
+    def total(self):
+        """Compute all the slopes, and return the loss."""
+        cdef double value = 0.0
+        cdef int64_t top = 0
+        with nogil:
+            while top < self.n_rows:
+                value += self.evaluate(top, min(top + RUN, self.n_rows))
+                top += RUN
+        return value
 
     def along(self, const double[:, ::1] start, const double[:, ::1] moves, double length,
               int lanes, int threads):
@@ -130,6 +140,15 @@ cdef class MarginLoss(Loss):
         is convex, and is not positive at 0, which gives this bound for any loss."""
         return (1.0 - slope / self.slopes[row]) * self.row_value(row)
 
+    cpdef double gap(self, const double[::1] dual, double scale) noexcept:
+        """The sum of those bounds, at a multiple of some such slopes."""
+        cdef double total = 0.0
+        cdef int64_t row
+        for row in range(self.n_rows):
+            if scale * dual[row] != self.slopes[row]:
+                total += self.row_gap(row, scale * dual[row])
+        return total
+
 
 cdef class PythonLoss(MarginLoss):
     """Calls ``value_of(rows)`` and ``slopes_of(rows)`` under the GIL.
@@ -195,7 +214,7 @@ cdef class LogisticLoss(MarginLoss):
         cdef int64_t k, count = min(end - begin, RUN)
         for k in range(count):
             odds[k] = -min(fabs(z[k]), 700.0)
-        pcdm_exp(odds, count, AVX2)
+        pcdm_exp(odds, NULL, count, AVX2)
         pcdm_log1p(odds, logs, count, AVX2)
         for k in range(count):
             margin = y[k] * z[k]
@@ -286,7 +305,7 @@ cdef class SoftmaxLoss(MarginLoss):
             for k in range(count):
                 self.margins[at + k] -= largest[k]  # a huge common part would cost their digits
                 self.slopes[at + k] = max(self.margins[at + k], -200.0)
-            pcdm_exp(self.slopes + at, count, AVX2)
+            pcdm_exp(self.slopes + at, NULL, count, AVX2)
         for k in range(count):
             at = <int64_t>self.targets[begin + k] * self.n_rows + begin + k
             own[k], self.slopes[at] = self.slopes[at], 0.0

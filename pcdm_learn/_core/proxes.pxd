@@ -29,7 +29,7 @@ cdef class Prox:
                        const double* new) noexcept nogil
     cdef double block_violation(self, int64_t block, const double* x,
                                 const double* gradient) noexcept nogil
-    cdef double block_scale(self, int64_t block, const double* gradient,
+    cdef double block_scale(self, int64_t block, const double* x, const double* gradient,
                             double scale) noexcept nogil
     cdef double block_conjugate(self, int64_t block, const double* gradient,
                                 double scale) noexcept nogil
@@ -52,6 +52,11 @@ cdef class Prox:
 cdef inline double clip(double value, double lower, double upper) noexcept nogil:
     value = lower if value < lower else value
     return upper if value > upper else value
+
+
+cdef inline bint is_open(const Term* term, double x, double gradient) noexcept nogil:
+    """Whether the bound that x is pulled toward is so far that a gap does better without it."""
+    return fabs((term.lower if gradient > 0.0 else term.upper) - x) > 10.0 * fabs(x)
 
 
 cdef inline double soft(double value, double threshold) noexcept nogil:

@@ -5,7 +5,8 @@ Coordinate ``column * n_tasks + task`` belongs to the block that holds its colum
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, isinf, sqrt
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
 
@@ -35,10 +36,10 @@ cdef inline double term_violation(const Term* term, double x, double gradient) n
     return left if left > right else right
 
 
-cdef inline double term_scale(const Term* term, double gradient, double scale) noexcept nogil:
-    if 0.0 < term.l1 < scale * fabs(gradient):
-        if isinf(term.lower if gradient > 0.0 else term.upper):
-            return term.l1 / fabs(gradient)
+cdef inline double term_scale(const Term* term, double x, double gradient,
+                              double scale) noexcept nogil:
+    if 0.0 < term.l1 < scale * fabs(gradient) and is_open(term, x, gradient):
+        return term.l1 / fabs(gradient) * (1.0 - DBL_EPSILON)  # a far bound magnifies any excess
     return scale
 
 
@@ -116,11 +117,11 @@ cdef class Prox:
             squares += max(violation, 0.0) ** 2
         return sqrt(squares) if squares > 0.0 else largest
 
-    cdef double block_scale(self, int64_t block, const double* gradient,
+    cdef double block_scale(self, int64_t block, const double* x, const double* gradient,
                             double scale) noexcept nogil:
         cdef int64_t k
         for k in range(self.size(block)):
-            scale = term_scale(self.term(self.first(block) + k), gradient[k], scale)
+            scale = term_scale(self.term(self.first(block) + k), x[k], gradient[k], scale)
         return scale
 
     cdef double block_conjugate(self, int64_t block, const double* gradient,
@@ -180,7 +181,8 @@ cdef class Prox:
                 count += not violation + lengths[block] * (now - measured_at[block]) < 0.0
         return result[:count]
 
-    def feasible_scale(self, const int64_t[::1] blocks, const double[::1] gradient):
+    def feasible_scale(self, const int64_t[::1] blocks, const double[::1] x,
+                       const double[::1] gradient):
         """The largest factor up to 1 that brings the gradient within the penalty's slopes."""
         cdef double scale = 1.0
         cdef int64_t position, block
@@ -188,9 +190,10 @@ cdef class Prox:
             for position in range(blocks.shape[0]):
                 block = blocks[position]
                 if self.scalar:
-                    scale = term_scale(self.term(block), gradient[block], scale)
+                    scale = term_scale(self.term(block), x[block], gradient[block], scale)
                 else:
-                    scale = self.block_scale(block, &gradient[self.first(block)], scale)
+                    scale = self.block_scale(block, &x[self.first(block)],
+                                             &gradient[self.first(block)], scale)
         return scale
 
     def fenchel(self, const int64_t[::1] blocks, const double[::1] x, const double[::1] gradient,
@@ -232,7 +235,7 @@ cdef class Prox:
         cdef const Term* term
         cdef int64_t k
         for k in range(count):
-            scale = term_scale(self.term(k), gradient[k], scale)
+            scale = term_scale(self.term(k), x[k], gradient[k], scale)
         for k in range(count):
             term, pull = self.term(k), gradient[k]
             own = term_value(term, x[k])
@@ -240,6 +243,6 @@ cdef class Prox:
             scaled += term_conjugate(term, scale * pull) + own + scale * pull * x[k]
             if scale < 1.0:  # an L2 part makes the unscaled point feasible too
                 whole += term_conjugate(term, pull) + own + pull * x[k]
-                if term.l2 == 0.0 and term_scale(term, pull, 1.0) < 1.0:
+                if term.l2 == 0.0 and term_scale(term, x[k], pull, 1.0) < 1.0:
                     whole = INFINITY
         return Shares(value, scale, scaled, whole if scale < 1.0 else scaled)

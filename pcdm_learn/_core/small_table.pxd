@@ -10,6 +10,7 @@ cdef class SmallTable:
     cdef MarginLoss loss
     cdef bint intercept
     cdef const int64_t[::1] members
+    cdef const double[::1] offsets
     cdef double[::1] dual, curvatures
 
     cdef double evaluate(self, const double* x) noexcept nogil

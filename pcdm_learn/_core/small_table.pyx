@@ -16,9 +16,10 @@ from .gram import gram_of_rows, transpose
 cdef class SmallTable:
     """`dual` holds the last dual point, and `intercept` says whether there is a free one."""
 
-    def __init__(self, Columns columns, MarginLoss loss, bint intercept, double[::1] dual):
+    def __init__(self, Columns columns, MarginLoss loss, bint intercept, double[::1] dual,
+                 const double[::1] offsets):
         self.columns, self.A, self.loss = columns, columns.matrix, loss
-        self.intercept, self.dual = intercept, dual
+        self.intercept, self.dual, self.offsets = intercept, dual, offsets
         self.curvatures = np.empty(columns.n_rows)
 
     def focus(self, const int64_t[::1] members):
@@ -28,7 +29,7 @@ cdef class SmallTable:
         """Find the margins and slopes afresh, and return the loss."""
         cdef int64_t k, column, size = self.members.shape[0]
         for k in range(self.A.n_rows):
-            self.loss.margins[k] = x[size]
+            self.loss.margins[k] = x[size] + self.offsets[k]
         for k in range(size):
             if x[k] != 0.0:
                 column = self.members[k]
@@ -102,9 +103,4 @@ cdef class SmallTable:
 
     cpdef double loss_gap(self, double scale) noexcept:
         """At least the loss's Fenchel-Young gap at that multiple of the dual point."""
-        cdef double total = 0.0
-        cdef int64_t row
-        for row in range(self.A.n_rows):
-            if scale * self.dual[row] != self.loss.slopes[row]:
-                total += self.loss.row_gap(row, scale * self.dual[row])
-        return total
+        return self.loss.gap(self.dual, scale)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from sklearn.utils import check_array
 
 from .._typing import Floats, MatrixLike
+from .._validation import ParameterError
 from .frames import FLOATS, from_sparse_frame, is_sparse_frame
 
 
@@ -173,6 +174,34 @@ def check_vector(values: Any, length: int, name: str) -> Floats:
     if vector.shape not in ((), (length,)):
         raise ValueError(f"{name} must have shape ({length},), got {vector.shape}.")
     return np.broadcast_to(vector, length).copy()
+
+
+def check_offset(offset: Any, n_samples: int) -> Floats | float:
+    return 0.0 if offset is None else check_vector(offset, n_samples, "offset")
+
+
+def check_bounds(bounds: Any, n_features: int) -> tuple[Any, Any]:
+    """Return the lower and the upper, each a number or an array. None is no bound."""
+    if bounds is None:
+        return -np.inf, np.inf
+    try:
+        lower, upper = (
+            np.array(none if end is None else end, dtype=float)
+            for end, none in zip(bounds, (-np.inf, np.inf), strict=True)
+        )
+    except (TypeError, ValueError):
+        raise ParameterError("bounds", bounds, "None or a pair (lower, upper)") from None
+    if not {lower.shape, upper.shape} <= {(), (n_features,)}:
+        raise ValueError(
+            f"Each of the bounds must be a number or have shape ({n_features},), got "
+            f"{lower.shape} and {upper.shape}."
+        )
+    if not (valid := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+        raise ValueError(
+            "The bounds must have lower <= upper, with a finite number between them and no NaN; "
+            f"those of feature {valid.argmin()} do not."
+        )
+    return lower[()], upper[()]
 
 
 def check_signs(y: Any, length: int) -> Floats:

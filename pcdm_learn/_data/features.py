@@ -103,6 +103,14 @@ class Features:
 
         return self.remember("spread", make)
 
+    def deviations(self) -> Floats:
+        """Each feature's standard deviation, in the caller's order; 1 for a constant one."""
+        plain = self.intercept and self.order is None
+        centred = self if plain else Features(self.X, self.weights, True)
+        by_columns = self.X.sparse and (self.X.by_features or centred.spread().huge_means)
+        norms = (centred.primal() if by_columns else centred.spread()).norms
+        return np.where(norms > 0, np.sqrt(norms / self.total_weight), 1.0)
+
     def rows(self) -> Design:
         """The rows of `primal`: if need be a copy with its shifts off, so that no digits cancel."""
 

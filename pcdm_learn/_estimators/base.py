@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
+from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.checks import check_floats, check_matrix, check_sample_weight
+from .._data.checks import check_floats, check_matrix, check_offset, check_sample_weight
 from .._data.data import Data
 from .._docstrings import documented
 from .._loop.fit import Fit
@@ -34,7 +36,13 @@ from .scores import linear_scores
 from .sklearn_callbacks import CallbackSupportMixin, report_to_sklearn, with_callbacks
 from .sparsity import as_dense
 
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
+NEW_IN_FORMAT_3 = {
+    "penalty_weights": None,
+    "bounds": None,
+    "standardize": False,
+    "feature_groups": None,
+}
 OF_THE_RUNS = ("converged_", "certified_", "route_", "n_iter_", "tau_", "eso_", "v_", "history_")
 
 
@@ -123,11 +131,20 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
             raise
         return self
 
-    def _check_input(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Floats | None]:
+    def _with_offset(self, y: Any, offset: Floats | float) -> Any:
+        """The checked targets with their offset, for a model that takes one."""
+        raise TypeError(f"{type(self).__name__} takes no offset.")
+
+    def _check_input(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any = None
+    ) -> tuple[Any, Any, Floats | None]:
         matrix = check_matrix(X, self)
         self._note_features(X, matrix.shape[1])
         weights = check_sample_weight(sample_weight, matrix.shape[0])
-        return matrix, self._check_targets(y, weights, matrix.shape[0]), weights
+        targets = self._check_targets(y, weights, matrix.shape[0])
+        if offset is not None:
+            targets = self._with_offset(targets, check_offset(offset, matrix.shape[0]))
+        return matrix, targets, weights
 
     def _note_features(self, X: Any, n_features: int) -> None:
         # Ask coef_, which the user may have set by hand as a starting point.
@@ -154,8 +171,8 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
                 return list(check_floats(rows, name).copy())
         return [None] * shape[0]
 
-    def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
-        matrix, targets, weights = self._check_input(X, y, sample_weight)
+    def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> list[Run]:
+        matrix, targets, weights = self._check_input(X, y, sample_weight, offset)
         data = Data(matrix, fit.options.n_jobs)
         return self._run(fit, data, targets, weights, (X, y, sample_weight))
 
@@ -197,11 +214,12 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     def _start(self, model: Model, resources: Resources) -> Method:
         return start(model, resources)
 
-    def _scores(self, X: MatrixLike) -> Floats:
+    def _scores(self, X: MatrixLike, offset: Any = None) -> Floats:
         check_is_fitted(self, "coef_")
         matrix = check_matrix(X, self)
         validate_data(self, X, reset=False, skip_check_array=True)
-        return linear_scores(matrix, as_dense(self.coef_), self.intercept_)
+        scores = linear_scores(matrix, as_dense(self.coef_), self.intercept_)
+        return scores if offset is None else (scores.T + check_offset(offset, len(scores))).T
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -217,7 +235,36 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         if version < 2 and "converged_" in state:
             state["route_"] = "unrecorded"
             state["certified_"] = state["converged_"] and not _left_columns_unpenalised(state)
+        if version < 3:
+            # Ask the bases too, since a user's subclass may not pass these on.
+            names = {n for kind in type(self).__mro__ for n in signature(kind.__init__).parameters}  # type: ignore[misc]
+            state = {name: NEW_IN_FORMAT_3[name] for name in names & {*NEW_IN_FORMAT_3}} | state
         super().__setstate__(state)
+
+
+class TakesOffset(PCDMEstimator):
+    @with_callbacks
+    @documented
+    def fit(
+        self,
+        X: MatrixLike,
+        y: Any,
+        sample_weight: Any = None,
+        callback: Any = None,
+        *,
+        offset: Any = None,
+    ) -> Self:
+        """Fit the model until its duality gap certifies it.
+
+        Parameters
+        ----------
+        %(fit)s
+        %(offset)s
+
+        %(fit_returns)s
+        """
+        solve = self._solve if offset is None else partial(self._solve, offset=offset)
+        return self._fit_or_keep(solve, X, y, sample_weight, callback)
 
 
 def _left_columns_unpenalised(state: dict[str, Any]) -> bool:

@@ -29,6 +29,7 @@ class Labels(NamedTuple):
     codes: Indices
     class_weights: Floats
     present: Mask  # the classes that have weight
+    offset: Floats | float = 0.0  # of the second class's score
 
     def signs(self, code: int) -> Floats:
         return 2.0 * (self.codes == code) - 1.0
@@ -78,6 +79,10 @@ def weigh_classes(class_weight: Any, classes: Any, totals: Floats) -> Floats:
     return weights
 
 
+def decisions(scores: Floats) -> Floats:
+    return scores[:, 0] if scores.shape[1] == 1 else scores
+
+
 class PCDMClassifier(ClassifierMixin, PCDMEstimator):
     class_weight: Any
     classes_: Any
@@ -103,8 +108,8 @@ class PCDMClassifier(ClassifierMixin, PCDMEstimator):
             intercept[rows] = np.hstack([solution.intercept for solution in solutions])
         return {"classes_": y.classes, "coef_": coef, "intercept_": intercept}
 
-    def _scores(self, X: MatrixLike) -> Floats:
-        scores, absent = super()._scores(X), np.equal(self.intercept_, NEVER)
+    def _scores(self, X: MatrixLike, offset: Any = None) -> Floats:
+        scores, absent = super()._scores(X, offset), np.equal(self.intercept_, NEVER)
         if absent.any() and not absent.all():  # stay far behind, even on an outlier
             best = scores[:, ~absent].max(axis=1, keepdims=True)
             scores[:, absent] = np.minimum(NEVER, 2 * best)
@@ -145,8 +150,7 @@ class PCDMClassifier(ClassifierMixin, PCDMEstimator):
         scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
             With two classes, a positive score stands for ``classes_[1]``.
         """
-        scores = self._scores(X)
-        return scores[:, 0] if scores.shape[1] == 1 else scores
+        return decisions(self._scores(X))
 
     @documented
     def predict(self, X: MatrixLike) -> Any:
@@ -159,5 +163,7 @@ class PCDMClassifier(ClassifierMixin, PCDMEstimator):
         y : ndarray of shape (n_samples,)
             The labels.
         """
-        scores = self.decision_function(X)
+        return self._labels_of(self.decision_function(X))
+
+    def _labels_of(self, scores: Floats) -> Any:
         return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]

@@ -1,4 +1,4 @@
-"""The elastic net in scikit-learn's units, and its grid of α."""
+"""A loss with the elastic net in scikit-learn's units, and its grid of α."""
 
 from __future__ import annotations
 
@@ -9,78 +9,83 @@ import numpy as np
 
 from .. import _prices as prices
 from .._data.blocks import Blocks
-from .._data.checks import check_floats, check_strengths
-from .._data.features import Features
+from .._data.checks import check_floats
 from .._data.normal_equations import Rows
+from .._data.table import Table
+from .._loop.fit import Fit
+from .._models.losses.base import RowLoss, SmoothLoss
 from .._models.losses.squared import SquaredLoss
 from .._models.model import Family, Model
-from .._models.penalties.elastic_net import elastic_net
-from .._models.regression import Regression
-from .._models.unpenalised import Unpenalised
+from .._models.penalties.base import BlockPenalty
+from .._models.primal import PrimalProblem
+from .._planner.build import start
 from .._solution import Solution
 from .._typing import Floats
 from .._validation import ParameterError, check_number, is_integer
+from .net_penalty import NetPenalty
 
 
 class ElasticNet:
-    """``‖y - Xw - b‖² / (2n) + α Σ pᵢ (ρ|wᵢ| + (1 - ρ) wᵢ² / 2)``; `targets` has a row a task.
-
-    The solver works on n times this, the paper's scale, with n the total sample weight.
-    """
+    """``Σ s loss / Σ s + α penalty``. The solver works on Σ s times this, the paper's scale.
+    Several tasks share the penalty's norms, unless each is taken apart by `for_target`."""
 
     def __init__(
-        self,
-        features: Features,
-        targets: Floats,
-        l1_ratio: float,
-        positive: bool = False,
-        penalty_weights: Any = None,
-        start: Floats | None = None,
+        self, penalty: NetPenalty, loss: RowLoss, l1_ratio: float, start: Solution | None = None
     ) -> None:
-        self.features, self.loss = features, SquaredLoss(targets, features.weights)
-        self.l1_ratio, self.positive, self.blocks = l1_ratio, positive, Blocks(features.X.shape[1])
-        self.start = start
-        self.weights: Floats | None = None
-        if penalty_weights is not None:
-            self.weights = check_strengths(penalty_weights, self.blocks.count, "penalty_weights")
+        if not loss.typical_value:
+            raise ValueError(
+                "Every y that has weight, or all in a fold, is zero: a log link has no finite fit."
+            )
+        self.penalty, self.features = penalty, penalty.features
+        self.loss, self.l1_ratio, self.start = loss, l1_ratio, start
 
     def at(self, alpha: float) -> Model:
-        total, shape = self.features.total_weight, (self.positive, self.loss.n_tasks)
-        penalty = elastic_net(self.blocks, alpha * total, self.l1_ratio, self.weights, *shape)
-        start = None if self.start is None else Solution(self.start, 0.0)
-        return Model(self.features, self.loss, penalty, 1 / total, start)
+        total = self.features.total_weight
+        penalty = self.penalty.at(alpha * total, self.l1_ratio, self.loss.n_tasks, joint=True)
+        return Model(self.features, self.loss, penalty, 1 / total, self.start)
 
     def for_target(self, index: int) -> ElasticNet:
+        if self.loss.n_tasks == 1:
+            return self
         one = copy(self)
         one.loss = SquaredLoss(self.loss.targets[index, None], self.features.weights)
-        one.start = None if self.start is None else self.start[index]
+        one.start = self.start and Solution(self.start.coef[index], 0.0)
         return one
 
     def family(self, alphas: Floats) -> Family | None:
         """Each target apart at its α, or the one target at every α."""
-        if not alphas.all():
+        if not (self.loss.quadratic and alphas.all()) or self.penalty.grouped:
             return None
-        total = self.features.total_weight
-        penalty = elastic_net(self.blocks, 1.0, self.l1_ratio, self.weights, self.positive)
+        total, penalty = self.features.total_weight, self.penalty.at(1.0, self.l1_ratio)
         if len(penalty.flat) and not penalty.has_kinks:
             return None
-        targets = self.loss.targets
-        return Family(self.features, targets, penalty, alphas * total, 1 / total, self.start)
+        starts = None if self.start is None else self.start.coef
+        return Family(self.features, self.loss.targets, penalty, alphas * total, 1 / total, starts)
 
-    def pulls(self) -> Floats:
-        """The gradient at w = 0, were the unpenalised features fitted."""
-        features, X = self.features, self.features.X
-        by_rows = not (X.by_features or X.sparse) and X.shape[0] <= prices.TABLE_ROWS
-        if by_rows and (self.weights is None or self.weights.all()):  # spare X its transposition
-            return Rows(features, self.loss.targets, X.threads).gradients_at_zero()
-        problem = Regression(self.at(1.0)._replace(start=None), features.primal())
-        problem.measure()
-        if not len((penalty := problem.iterate.penalty).flat):
-            return problem.gradient
-        free = penalty.off_bounds(penalty.flat, problem.iterate.x)
-        return Unpenalised(penalty).project(problem, free)[1].gradient
+    def pulls(self, fit: Fit) -> Floats:
+        """The gradient with the penalised features nearest zero, and the others fitted."""
+        features, X, loss, penalty = self.features, self.features.X, self.loss, self.penalty
+        free, x = penalty.scales == 0, penalty.nearest_zero()
+        by_rows = not X.by_features and X.shape[0] <= prices.TABLE_ROWS and features.order is None
+        if by_rows and not (free.any() or x.any()):  # spare X its transposition
+            if not isinstance(loss, SmoothLoss):
+                return Rows(features, loss.targets, X.threads).gradients_at_zero()
+            margins = np.zeros((1, loss.n_rows)) + loss.offset
+            slopes = loss.slopes(margins + loss.null_model(features.intercept)[0])
+            return Table(X, False, features.spread().shifts, X.threads).correlate(slopes)
+        ends = {"lower": penalty.lower, "upper": penalty.upper}
+        ends = {name: np.where(free, end, x).repeat(loss.n_tasks) for name, end in ends.items()}
+        pinned = BlockPenalty(Blocks(len(x)), loss.n_tasks, **ends)
+        model = Model(features, loss, pinned, start=self.start, blocks="features")
+        aside = fit.aside(tol=1e-12)
+        method = start(model, aside.resources(X.threads))
+        if free.any() or x.any() or self.start is not None:
+            aside.run_one(0, method)
+        problem = method.problem
+        assert isinstance(problem, PrimalProblem)
+        return problem.iterate.gradient(problem.design.all)
 
-    def grid(self, alphas: Any, eps: float) -> Floats:
+    def grid(self, fit: Fit, alphas: Any, eps: float) -> Floats:
         """The given α, falling, or so many from the least that zeroes the model to `eps` of it."""
         if not (is_integer(alphas) and alphas >= 1):
             grid = check_floats(alphas if np.ndim(alphas) == 1 else [], "alphas")
@@ -93,9 +98,6 @@ class ElasticNet:
             raise ValueError(
                 "No alpha zeroes a model with l1_ratio=0, so give the alphas as a list."
             )
-        gradient = self.pulls()
-        pulls = np.linalg.norm(np.minimum(gradient, 0) if self.positive else gradient, axis=1)
-        weights = np.ones(len(pulls)) if self.weights is None else self.weights
-        largest = np.max(pulls[weights > 0] / weights[weights > 0], initial=0.0)
+        largest = self.penalty.holding_strength(self.pulls(fit))
         top = largest / (self.l1_ratio * self.features.total_weight)
         return np.geomspace(top, top * eps, alphas) if top > 0 else np.full(alphas, 1e-15)

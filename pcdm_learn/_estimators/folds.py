@@ -84,27 +84,28 @@ class CrossValidated(PCDMEstimator):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
-        y : array-like of shape (n_samples,)
-            The targets.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Non-negative weights, for both fitting and scoring.
-        callback : callable or list of callables, default=None
-            Called at every gap check of the final fit.
-        groups : array-like of shape (n_samples,), default=None
-            Passed to the splitter.
-        **params : dict
-            With scikit-learn's metadata routing enabled, what the splitter or scorer requests.
+        %(search)s
+        %(routed)s
 
         %(fit_returns)s
         """
+        return self._cross_validate(X, y, sample_weight, callback, groups, params)
 
+    def _cross_validate(
+        self,
+        X: MatrixLike,
+        y: Any,
+        sample_weight: Any,
+        callback: Any,
+        groups: Any,
+        params: dict[str, Any],
+        offset: Any = None,
+    ) -> Self:
         def solve(fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
             check_flag("one_standard_error", self.one_standard_error)
-            matrix, targets, weights = self._check_input(X, y, sample_weight)
+            matrix, targets, weights = self._check_input(X, y, sample_weight, offset)
             data = Data(matrix, fit.options.n_jobs)
-            split_by = targets.codes if is_classifier(self) else targets
+            split_by = self._split_by(targets)
             splitter = check_cv(self.cv, split_by, classifier=is_classifier(self))
             for_splitter, for_scorer = self._route(weights, groups, params)
             rows, parts = indices(data.shape[0]), splitter.split(matrix, split_by, **for_splitter)
@@ -115,6 +116,9 @@ class CrossValidated(PCDMEstimator):
             return self._run(fit, data, targets, weights, (X, y, sample_weight))
 
         return self._fit_or_keep(solve, X, y, sample_weight, callback)
+
+    def _split_by(self, y: Any) -> Any:
+        return y
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Say where `fit` sends metadata: to the splitter, and to a scorer given as an object.
@@ -191,3 +195,30 @@ class CrossValidated(PCDMEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = False
         return tags
+
+
+class CrossValidatedWithOffset(CrossValidated):
+    @with_callbacks
+    @documented
+    def fit(
+        self,
+        X: MatrixLike,
+        y: Any,
+        sample_weight: Any = None,
+        callback: Any = None,
+        groups: Any = None,
+        *,
+        offset: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Choose the penalty by cross-validation, then fit all samples with it.
+
+        Parameters
+        ----------
+        %(search)s
+        %(offset)s It is split with the folds.
+        %(routed)s
+
+        %(fit_returns)s
+        """
+        return self._cross_validate(X, y, sample_weight, callback, groups, params, offset)

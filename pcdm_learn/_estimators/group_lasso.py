@@ -20,6 +20,7 @@ from .._solution import Solution
 from .._typing import Floats
 from .._validation import check_flag, check_number
 from .elastic_net import ElasticNet
+from .net_penalty import NetOptions, NetPenalty
 from .regressor import SparseRegressor, target_rows
 
 
@@ -191,8 +192,9 @@ class PCDMMultiTaskLasso(SparseRegressor):
         if y.ndim == 1:
             raise ValueError("For mono-task outputs, use PCDMLasso: y must be 2D here.")
         rows, alpha = self._warm_rows("coef_", (y.shape[1], X.shape[1])), float(self.alpha)
-        features = Features(X, weights, self.fit_intercept)
-        net = ElasticNet(features, y.T, 1.0, start=None if rows[0] is None else np.array(rows))
+        penalty = NetPenalty(X, weights, NetOptions(self.fit_intercept))
+        start = None if rows[0] is None else Solution(np.array(rows), 0.0)
+        net = ElasticNet(penalty, SquaredLoss(y.T, weights), 1.0, start)
         return Models(lambda _: net.at(alpha), 1)
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:

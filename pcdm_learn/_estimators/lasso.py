@@ -8,13 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from .._data.data import Data
-from .._data.features import Features
 from .._docstrings import documented
+from .._models.losses.base import RowLoss
+from .._models.losses.squared import SquaredLoss
 from .._models.model import Models
 from .._solution import Solution
-from .._typing import Floats, MatrixLike
-from .._validation import check_flag, check_number
+from .._typing import ALL, Floats, Indices, MatrixLike
+from .._validation import check_number
 from .elastic_net import ElasticNet
+from .net_penalty import NetOptions, NetPenalty
 from .regressor import SparseRegressor, target_rows
 from .sparsity import PenaltyName
 
@@ -22,32 +24,32 @@ from .sparsity import PenaltyName
 class ElasticNetModel(SparseRegressor):
     alpha: float
     l1_ratio: float
-    positive: bool
-    penalty_weights: Any
     penalty = PenaltyName()
 
     def _check_parameters(self) -> None:
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
-        check_flag("positive", self.positive)
 
     def _penalty(self) -> tuple[float, float]:
         """α and `l1_ratio`."""
         return float(self.alpha), float(self.l1_ratio)
 
-    def _net(self, features: Features, y: Floats, l1_ratio: float) -> ElasticNet:
-        return ElasticNet(features, y[None], l1_ratio, self.positive, self.penalty_weights)
+    def _loss(self, y: Any, weights: Floats | None, rows: Indices | slice = ALL) -> RowLoss:
+        """Of some `rows`, whose `weights` are given."""
+        return SquaredLoss(target_rows(y[rows]), weights)
 
-    def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
-        (alpha, l1_ratio), rows = self._penalty(), target_rows(y)
-        features = Features(X, weights, self.fit_intercept)
-        starts = self._warm_rows("coef_", (len(rows), X.shape[1]))
-        net = ElasticNet(features, rows, l1_ratio, self.positive, self.penalty_weights)
-        net.start = None if starts[0] is None else np.array(starts)
-        family = net.family(np.full(len(rows), alpha))
-        return Models(lambda k: net.for_target(k).at(alpha), len(rows), family)
+    def _warm_start(self, n_targets: int, n_features: int) -> Solution | None:
+        rows = self._warm_rows("coef_", (n_targets, n_features))
+        return None if rows[0] is None else Solution(np.array(rows), 0.0)
 
-    def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
+    def _models(self, X: Data, y: Any, weights: Floats | None) -> Models:
+        (alpha, l1_ratio), loss = self._penalty(), self._loss(y, weights)
+        penalty = NetPenalty(X, weights, NetOptions.of(self), l1_ratio > 0)
+        net = ElasticNet(penalty, loss, l1_ratio, self._warm_start(loss.n_tasks, X.shape[1]))
+        family = net.family(np.full(loss.n_tasks, alpha))
+        return Models(lambda k: net.for_target(k).at(alpha), loss.n_tasks, family)
+
+    def _attributes(self, solutions: Sequence[Solution], y: Any) -> dict[str, Any]:
         return super()._attributes(solutions, y) | {"_l1_ratio_": self._penalty()[1]}
 
 
@@ -90,6 +92,8 @@ class PCDMLasso(TakesCheckInput):
     %(fit_intercept)s
     %(positive)s
     %(penalty_weights)s
+    %(bounds)s
+    %(standardize)s
     tol : float, default=1e-4
         %(tol)s
     %(warm_start)s
@@ -118,6 +122,8 @@ class PCDMLasso(TakesCheckInput):
         fit_intercept: bool = True,
         positive: bool = False,
         penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
         tol: float = 1e-4,
         warm_start: bool = False,
         tau: int | float | str = "auto",
@@ -134,6 +140,7 @@ class PCDMLasso(TakesCheckInput):
     ) -> None:
         self.alpha, self.fit_intercept, self.positive = alpha, fit_intercept, positive
         self.penalty_weights, self.tol, self.warm_start = penalty_weights, tol, warm_start
+        self.bounds, self.standardize = bounds, standardize
         self._set_steps(tau, eso, sampling, accelerate, monotone)
         self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
@@ -156,6 +163,8 @@ class PCDMElasticNet(TakesCheckInput):
     %(fit_intercept)s
     %(positive)s
     %(penalty_weights)s
+    %(bounds)s
+    %(standardize)s
     tol : float, default=1e-4
         %(tol)s
     %(warm_start)s
@@ -182,6 +191,8 @@ class PCDMElasticNet(TakesCheckInput):
         fit_intercept: bool = True,
         positive: bool = False,
         penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
         tol: float = 1e-4,
         warm_start: bool = False,
         tau: int | float | str = "auto",
@@ -199,5 +210,6 @@ class PCDMElasticNet(TakesCheckInput):
         self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
         self.positive, self.penalty_weights, self.tol = positive, penalty_weights, tol
         self.warm_start = warm_start
+        self.bounds, self.standardize = bounds, standardize
         self._set_steps(tau, eso, sampling, accelerate, monotone)
         self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from .._data.blocks import Blocks
 from .._data.checks import check_weights
 from .._data.data import Data
-from .._data.features import Features
 from .._docstrings import documented
 from .._models.losses.squared import SquaredLoss
 from .._models.model import Family, Model, Models
-from .._models.penalties.base import BlockPenalty
 from .._typing import Floats
-from .._validation import check_flag, check_number
+from .._validation import check_number
+from .net_penalty import NetOptions, NetPenalty
 from .regressor import PCDMRegressor, target_rows
 
 
@@ -36,6 +35,7 @@ class PCDMLeastSquares(PCDMRegressor):
         The strength of the penalty.
     %(fit_intercept)s
     %(positive)s
+    %(bounds)s
     tol : float, default=1e-8
         %(tol)s
     %(warm_start)s
@@ -63,6 +63,7 @@ class PCDMLeastSquares(PCDMRegressor):
         *,
         fit_intercept: bool = True,
         positive: bool = False,
+        bounds: Any = None,
         tol: float = 1e-8,
         warm_start: bool = False,
         tau: int | float | str = "auto",
@@ -79,32 +80,28 @@ class PCDMLeastSquares(PCDMRegressor):
     ) -> None:
         self.alpha, self.fit_intercept, self.positive = alpha, fit_intercept, positive
         self.tol, self.warm_start = tol, warm_start
+        self.bounds = bounds
         self._set_steps(tau, eso, sampling, accelerate, monotone)
         self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
     def _check_parameters(self) -> None:
         if np.ndim(self.alpha) == 0:
             check_number("alpha", self.alpha)
-        check_flag("positive", self.positive)
 
     def _models(self, X: Data, y: Floats, weights: Floats | None) -> Models:
-        targets, features = target_rows(y), Features(X, weights, self.fit_intercept)
+        targets, net = target_rows(y), NetPenalty(X, weights, NetOptions.of(self))
         shared = np.shape(self.alpha) == (1,)
         alphas = check_weights(self.alpha, 1 if shared else len(targets), "alpha")
         alphas = alphas.repeat(len(targets)) if shared else alphas
-        blocks, lower = Blocks(X.shape[1]), 0.0 if self.positive else -np.inf
-        starts = self._warm_starts(len(targets), X.shape[1])
+        starts, alike = self._warm_starts(len(targets), X.shape[1]), Counter(alphas.tolist())
 
         def model(k: int) -> Model:
-            penalty = BlockPenalty(blocks, l2=float(alphas[k]), lower=lower)
-            loss, alike = SquaredLoss(targets[k, None], weights), int((alphas == alphas[k]).sum())
-            return Model(features, loss, penalty, 1.0, starts[k], siblings=alike)
+            loss, penalty = SquaredLoss(targets[k, None], weights), net.at(float(alphas[k]), 0.0)
+            return Model(net.features, loss, penalty, 1.0, starts[k], siblings=alike[alphas[k]])
 
         # With bounds and no penalty, the columns are flat, which a multiple of 0 would hide.
-        unit = BlockPenalty(blocks, l2=float(alphas.any()), lower=lower)
+        unit = net.at(float(alphas.any()), 0.0)
         rows = None if starts[0] is None else np.array([start.coef for start in starts if start])
-        strengths = alphas if alphas.any() else alphas + self.positive
-        family = Family(features, targets, unit, strengths, 1.0, rows)
-        return Models(
-            model, len(targets), None if self.positive and not strengths.all() else family
-        )
+        strengths = alphas if alphas.any() else alphas + unit.bounded
+        family = Family(net.features, targets, unit, strengths, 1.0, rows)
+        return Models(model, len(targets), None if unit.bounded and not strengths.all() else family)

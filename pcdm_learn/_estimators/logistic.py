@@ -7,23 +7,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import log_softmax
 
-from .._data.blocks import Blocks
 from .._data.checks import check_floats
 from .._data.data import Data
-from .._data.features import Features
 from .._docstrings import documented
 from .._models.losses.logistic import LogisticLoss
 from .._models.losses.softmax import SoftmaxLoss
+from .._models.losses.squared import SquaredLoss
 from .._models.model import Model, Models
-from .._models.penalties.base import BlockPenalty
 from .._solution import Solution
-from .._typing import Floats, MatrixLike
+from .._typing import Floats
 from .._validation import check_number, is_number
-from .classifier import NEVER, Labels, PCDMClassifier
+from .base import TakesOffset
+from .classifier import NEVER, Labels
 from .elastic_net import ElasticNet
-from .sparsity import PenaltyName
+from .net_penalty import NetOptions, NetPenalty
+from .probabilities import LogisticModel
 
 
 def check_c(name: str, C: Any) -> float:
@@ -31,67 +30,46 @@ def check_c(name: str, C: Any) -> float:
 
 
 def logistic_models(
-    X: Data, y: Labels, weights: Floats | None, intercept: bool
+    X: Data, y: Labels, weights: Floats | None, options: NetOptions, has_l1: bool
 ) -> Callable[[float, float, Solution | None], Model]:
     """The model at a C, an `l1_ratio` and a start, of the classes that have weight: the others
     have no finite optimum. The solver works on the objective over C."""
     if (y.class_weights != 1).any():
         weights = y.class_weights[y.codes] * (1.0 if weights is None else weights)
-    features, blocks = Features(X, weights, intercept), Blocks(X.shape[1])
+    net = NetPenalty(X, weights, options, has_l1)
     count, codes = int(y.present.sum()), y.codes
     if count == 1:  # it is certain at no cost, so a problem that is solved at zero stands in
-        return lambda *_: ElasticNet(features, np.zeros((1, len(codes))), 1.0).at(1.0)
+        plain, zeros = (
+            NetPenalty(X, weights, NetOptions(options.fit_intercept)),
+            np.zeros(len(codes)),
+        )
+        return lambda *_: ElasticNet(plain, SquaredLoss(zeros[None], weights), 1.0).at(1.0)
     if count < len(y.classes):  # samples without weight take another class's code
         codes = np.maximum(np.cumsum(y.present, dtype=np.int64) - 1, 0)[codes]
     binary = len(y.classes) == 2
-    loss = LogisticLoss(y.signs(1), weights) if binary else SoftmaxLoss(codes, count, weights)
+    loss = (
+        LogisticLoss(y.signs(1), weights, y.offset)
+        if binary
+        else SoftmaxLoss(codes, count, weights)
+    )
 
     def model(C: float, l1_ratio: float, start: Solution | None) -> Model:
-        penalty = BlockPenalty(blocks, loss.n_tasks, l1=1 / C * l1_ratio, l2=1 / C * (1 - l1_ratio))
-        return Model(features, loss, penalty, C if math.isfinite(C) else 1.0, start)
+        penalty = net.at(1 / C, l1_ratio, loss.n_tasks)
+        return Model(net.features, loss, penalty, C if math.isfinite(C) else 1.0, start)
 
     return model
 
 
-class LogisticModel(PCDMClassifier):
-    penalty = PenaltyName()
-
-    @documented
-    def predict_log_proba(self, X: MatrixLike) -> Floats:
-        """Return the logarithm of each class's probability.
-
-        %(X)s
-
-        Returns
-        -------
-        log_probabilities : ndarray of shape (n_samples, n_classes)
-            In the order of `classes_`.
-        """
-        scores = self._scores(X)
-        return log_softmax(np.hstack([0 * scores, scores]) if scores.shape[1] == 1 else scores, 1)
-
-    @documented
-    def predict_proba(self, X: MatrixLike) -> Floats:
-        """Return each class's probability.
-
-        %(X)s
-
-        Returns
-        -------
-        probabilities : ndarray of shape (n_samples, n_classes)
-            In the order of `classes_`.
-        """
-        return np.exp(self.predict_log_proba(X))
-
-
 @documented
-class PCDMLogisticRegression(LogisticModel):
+class PCDMLogisticRegression(TakesOffset, LogisticModel):
     """Logistic regression, by parallel coordinate descent.
 
     It minimises the objective of :class:`sklearn.linear_model.LogisticRegression`, which is
     multinomial for more than two classes and does not penalise the intercept::
 
         C Σ log_loss(y[i], X[i] w + b) + l1_ratio ‖w‖₁ + (1 - l1_ratio) ‖w‖² / 2
+
+    With two classes, `fit` and the predictions take an `offset`.
 
     A block is one feature's coefficients for all classes. Where you specify the steps, the
     intercept is one more block, the last. With ``accelerate=False``, `monotone` or your own v,
@@ -105,6 +83,10 @@ class PCDMLogisticRegression(LogisticModel):
         The share of the L1 part, from 0 to 1.
     %(fit_intercept)s
     %(class_weight)s
+    %(penalty_weights)s
+    %(bounds)s
+    %(standardize)s
+    %(feature_groups)s
     tol : float, default=1e-6
         %(tol)s
     %(warm_start)s
@@ -134,6 +116,10 @@ class PCDMLogisticRegression(LogisticModel):
         *,
         fit_intercept: bool = True,
         class_weight: Any = None,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        feature_groups: Any = None,
         tol: float = 1e-6,
         warm_start: bool = False,
         tau: int | float | str = "auto",
@@ -150,6 +136,8 @@ class PCDMLogisticRegression(LogisticModel):
     ) -> None:
         self.C, self.l1_ratio, self.fit_intercept = C, l1_ratio, fit_intercept
         self.class_weight, self.tol, self.warm_start = class_weight, tol, warm_start
+        self.penalty_weights, self.bounds = penalty_weights, bounds
+        self.standardize, self.feature_groups = standardize, feature_groups
         self._set_steps(tau, eso, sampling, accelerate, monotone)
         self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
@@ -158,7 +146,7 @@ class PCDMLogisticRegression(LogisticModel):
         check_number("l1_ratio", self.l1_ratio, 0, 1)
 
     def _models(self, X: Data, y: Labels, weights: Floats | None) -> Models:
-        model_at = logistic_models(X, y, weights, self.fit_intercept)
+        model_at = logistic_models(X, y, weights, NetOptions.of(self), self.l1_ratio > 0)
         self._l1_ratio_, start = float(self.l1_ratio), self._warm_start(y, X.shape[1])
         return Models(lambda _: model_at(float(self.C), self._l1_ratio_, start), 1)
 

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._data.data import Data
 from .._docstrings import documented
@@ -16,12 +17,14 @@ from .._loop.run import Run
 from .._models.model import Model, Models
 from .._planner.paths import follow_path
 from .._solution import Solution
-from .._typing import Floats
+from .._typing import Floats, MatrixLike
 from .._validation import ParameterError, is_integer
 from .classifier import Labels, weigh_labels
 from .fold_scorer import PLAIN, fold_scorer, plain_scores
-from .folds import CrossValidated, Folds, check_ratios, take_rows, take_weights
-from .logistic import LogisticModel, PCDMLogisticRegression, check_c, logistic_models
+from .folds import CrossValidatedWithOffset, Folds, check_ratios, take_rows, take_weights
+from .logistic import PCDMLogisticRegression, check_c, logistic_models
+from .net_penalty import NetOptions
+from .probabilities import LogisticModel
 
 
 def _path(
@@ -30,11 +33,16 @@ def _path(
     def at(strength: float) -> Model:
         return model_at(1 / strength if strength else np.inf, l1_ratio, None)
 
-    return joined(follow_path(fit, at, None, 1 / Cs, threads))
+    return joined(follow_path(fit, at, None, 1 / Cs, threads), len(Cs))
+
+
+def _with_column(X: MatrixLike, column: Floats) -> MatrixLike:
+    both = [X, column[:, None]]
+    return sp.hstack(both, format=X.format) if sp.issparse(X) else np.hstack(both)
 
 
 @documented
-class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
+class PCDMLogisticRegressionCV(CrossValidatedWithOffset, LogisticModel):
     """:class:`PCDMLogisticRegression`, with C and `l1_ratio` chosen by cross-validation.
 
     The attributes are laid out as in :class:`sklearn.linear_model.LogisticRegressionCV` with
@@ -51,6 +59,10 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
     %(cv)s
     %(fit_intercept)s
     %(class_weight)s
+    %(penalty_weights)s
+    %(bounds)s
+    %(standardize)s
+    %(feature_groups)s
     tol : float, default=1e-6
         %(tol)s
     %(solver)s
@@ -96,6 +108,10 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         one_standard_error: bool = False,
         fit_intercept: bool = True,
         class_weight: Any = None,
+        penalty_weights: Any = None,
+        bounds: Any = None,
+        standardize: bool = False,
+        feature_groups: Any = None,
         tol: float = 1e-6,
         tau: int | float | str = "auto",
         eso: Any = "auto",
@@ -112,6 +128,8 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         self.Cs, self.l1_ratios, self.scoring, self.cv = Cs, l1_ratios, scoring, cv
         self.one_standard_error, self.fit_intercept = one_standard_error, fit_intercept
         self.class_weight, self.tol = class_weight, tol
+        self.penalty_weights, self.bounds = penalty_weights, bounds
+        self.standardize, self.feature_groups = standardize, feature_groups
         self._set_steps(tau, eso, sampling, accelerate, monotone)
         self._set_limits(n_init, max_iter, check_every, n_jobs, random_state, verbose)
 
@@ -128,6 +146,9 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
             raise ParameterError("scoring", self.scoring, "None, a scorer, or the name of one")
 
+    def _split_by(self, y: Labels) -> Any:
+        return y.codes
+
     def _search(self, fit: Fit, folds: Folds) -> None:
         X, data, y, weights, splits, for_scorer = folds
         self.l1_ratios_, self.Cs_ = self._grids()
@@ -137,7 +158,8 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         scorer = cache(lambda: fold_scorer(self.scoring, classes))
         if self.scoring not in PLAIN:
             scorer()  # an unknown name is refused before any fit
-        shape = len(self.l1_ratios_), len(order)
+        shape, options = (len(self.l1_ratios_), len(order)), NetOptions.of(self)
+        offsets, shifted = np.broadcast_to(y.offset, len(y.codes)), np.any(y.offset)
         rows = 1 if len(classes) == 2 else len(classes)
         paths = np.zeros((len(splits), *shape, rows, data.shape[1] + self.fit_intercept))
 
@@ -147,9 +169,9 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
             train, test = splits[split]
             seen = take_weights(weights, train)
             labels = weigh_labels(y.classes, y.codes[train], seen, self.class_weight)
-            labels = labels._replace(classes=classes)
+            labels = labels._replace(classes=classes, offset=offsets[train] if shifted else 0.0)
             part = Data(take_rows(X, train), threads)
-            model_at = logistic_models(part, labels, seen, self.fit_intercept)
+            model_at = logistic_models(part, labels, seen, options, self.l1_ratios_[ratio] > 0)
             take_weights(weights, test)  # refuses a part with no weight
             extra = {
                 name: np.asarray(value)[test] if np.shape(value)[:1] == y.codes.shape else value
@@ -167,6 +189,9 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
             coefs, intercepts = coefs.reshape(len(order), rows, -1), intercepts.reshape(-1, rows)
             both = np.concatenate([coefs, intercepts[:, :, None]], axis=2)
             paths[split, ratio, order] = both[:, :, : paths.shape[-1]]
+            if shifted:  # a scorer passes no offset on, so it becomes a feature
+                unseen = _with_column(unseen, offsets[test])
+                coefs = np.concatenate([coefs, np.ones((*intercepts.shape, 1))], axis=2)
             scores = None
             if labels.present.all() and set(extra) <= {"sample_weight"}:
                 scores = plain_scores(
@@ -177,7 +202,7 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
                 for step, C in enumerate(self.Cs_[order]):
                     fitted = PCDMLogisticRegression(C, l1_ratio)
                     fitted.coef_, fitted.intercept_ = coefs[step], intercepts[step]
-                    fitted.classes_, fitted.n_features_in_ = classes, data.shape[1]
+                    fitted.classes_, fitted.n_features_in_ = classes, unseen.shape[1]
                     scores[step] = scorer()(fitted, unseen, classes[y.codes[test]], **extra)
             yield -scores, short
 
@@ -188,6 +213,6 @@ class PCDMLogisticRegressionCV(CrossValidated, LogisticModel):
         self.coefs_paths_ = paths
 
     def _models(self, X: Data, y: Labels, weights: Floats | None) -> Models:
-        model_at = logistic_models(X, y, weights, self.fit_intercept)
+        model_at = logistic_models(X, y, weights, NetOptions.of(self), self.l1_ratio_ > 0)
         self._l1_ratio_ = self.l1_ratio_
         return Models(lambda _: model_at(self.C_, self.l1_ratio_, None), 1)

@@ -2,39 +2,79 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.checks import check_floats, check_matrix, check_sample_weight, check_targets
 from .._data.data import Data
-from .._data.features import Features
 from .._docstrings import documented
+from .._loop.batch import joined
 from .._loop.fit import Fit
 from .._loop.results import warn_about
-from .._loop.run import Run
-from .._paper.options import Options
+from .._models.losses.base import RowLoss
+from .._models.losses.squared import SquaredLoss
+from .._paper.options import DEFAULTS, Options
 from .._planner.paths import follow_path
+from .._solution import Batch, Solution
 from .._threads import fit_threads
-from .._typing import MatrixLike
+from .._typing import Floats, MatrixLike
 from .._validation import check_flag, check_number
 from .elastic_net import ElasticNet
+from .net_penalty import NetOptions, NetPenalty
 from .regressor import target_rows
 
 # They choose among scikit-learn's own code paths, and none changes the result.
 IGNORED = ("precompute", "Xy", "copy_X", "check_input", "selection")
-SOLVER_DEFAULTS = {
-    "tau": "auto",
-    "eso": "auto",
-    "sampling": "auto",
-    "accelerate": True,
-    "monotone": None,
-    "max_iter": 1000,
-    "check_every": "auto",
-    "n_jobs": None,
-    "random_state": None,
-    "verbose": 0,
-}
+
+
+class Path(NamedTuple):
+    alphas: Floats
+    batch: Batch
+
+    def as_tuple(self, one_task: bool, with_epochs: bool, with_intercepts: bool) -> tuple[Any, ...]:
+        count, batch = len(self.alphas), self.batch
+        intercepts = batch.intercepts.reshape(count, -1).T
+        coefs = batch.coefs.reshape(count, len(intercepts), -1).transpose(1, 2, 0)
+        if one_task:
+            coefs, intercepts = coefs[0], intercepts[0]
+        extra = (batch.epochs.tolist(),) * with_epochs + (intercepts,) * with_intercepts
+        return self.alphas, coefs, batch.gaps, *extra
+
+
+def path_fit(solver: dict[str, Any], tol: float, callback: Any) -> Fit:
+    names = [name for name in DEFAULTS if name != "n_init"]
+    if unknown := sorted(set(solver) - set(names)):
+        raise TypeError(f"Unexpected arguments {unknown}. The solver's are {names}.")
+    return Fit(Options(DEFAULTS | solver | {"tol": tol}), callback)
+
+
+def net_path(
+    fit: Fit,
+    X: MatrixLike,
+    loss: RowLoss,
+    options: NetOptions,
+    l1_ratio: float,
+    alphas: Any,
+    eps: float,
+    coef_init: Any,
+) -> Path:
+    l1_ratio, start = check_number("l1_ratio", l1_ratio, 0, 1), None
+    if coef_init is not None:
+        start = Solution(np.atleast_2d(check_floats(coef_init, "coef_init")), 0.0)
+        if start.coef.shape != (loss.n_tasks, X.shape[1]):
+            raise ValueError(f"coef_init must have {X.shape[1]} features for each target.")
+    with fit_threads():
+        data = Data(X, fit.options.n_jobs)
+        penalty = NetPenalty(data, loss.given_weights, options, l1_ratio > 0)
+        net = ElasticNet(penalty, loss, l1_ratio, start)
+        grid = net.grid(fit, alphas, eps)
+        family = net.family(grid) if loss.n_tasks == 1 else None
+        with fit.showing_progress(len(grid)):
+            legs = follow_path(fit, net.at, family, grid, data.threads)
+            batch, short = joined(legs, len(grid), lambda: fit.stopped)
+    warn_about(short, fit.options, "The path", len(batch.gaps))
+    return Path(grid[: len(batch.gaps)], batch)
 
 
 @documented
@@ -52,6 +92,8 @@ def enet_path(
     positive: bool = False,
     fit_intercept: bool = False,
     penalty_weights: Any = None,
+    bounds: Any = None,
+    standardize: bool = False,
     sample_weight: Any = None,
     callback: Any = None,
     tol: float = 1e-4,
@@ -79,24 +121,19 @@ def enet_path(
         scikit-learn's older name for the size of the grid. It overrides an int `alphas`.
     coef_init : array-like of shape (n_features,) or (n_targets, n_features), default=None
         Where to start.
-    return_n_iter : bool, default=False
-        Whether to return the epochs too.
-    return_intercept : bool, default=False
-        Whether to return the intercepts too, last.
+    %(path_returns)s
     %(positive)s
     fit_intercept : bool, default=False
         Whether to fit an intercept. A sparse X stays sparse.
     %(penalty_weights)s
+    %(bounds)s
+    %(standardize)s
     sample_weight : array-like of shape (n_samples,), default=None
         Non-negative weights.
-    callback : callable or list of callables, default=None
-        As in ``fit``; ``state.problem`` is the index of α. If it stops the fit, the path
-        ends at that α.
+    %(path_callback)s
     tol : float, default=1e-4
         The relative gap to reach at every α.
-    **solver : dict
-        `tau`, `eso`, `sampling`, `accelerate`, `monotone`, `max_iter` (for each α),
-        `check_every`, `n_jobs`, `random_state` and `verbose`, as for the estimators.
+    %(path_solver)s
         scikit-learn's `precompute`, `Xy`, `copy_X`, `check_input` and `selection` are
         accepted and have no effect.
 
@@ -121,48 +158,17 @@ def enet_path(
     >>> coefs.shape
     (10, 20)
     """
-    if unknown := sorted(set(solver) - {*SOLVER_DEFAULTS, *IGNORED}):
-        raise TypeError(f"Unexpected arguments {unknown}. The solver's are {[*SOLVER_DEFAULTS]}.")
-    fit = Fit(Options(SOLVER_DEFAULTS | solver | {"tol": tol, "n_init": 1}), callback)
-    X = check_matrix(X)
-    y, weights = check_targets(y, X.shape[0]), check_sample_weight(sample_weight, X.shape[0])
-    targets, n_features = target_rows(y), X.shape[1]
-    if check_flag("positive", positive) and len(targets) > 1:
+    if check_flag("positive", positive) and np.ndim(y) == 2 and np.shape(y)[1] > 1:
         raise ValueError("positive=True is not allowed for multi-output (y.ndim != 1).")
-    l1_ratio = check_number("l1_ratio", l1_ratio, 0, 1)
-    start = None
-    if coef_init is not None:
-        start = np.atleast_2d(check_floats(coef_init, "coef_init"))
-        if start.shape != (len(targets), n_features):
-            raise ValueError(f"coef_init must have {n_features} features for each target.")
     if alphas is None or (n_alphas is not None and np.ndim(alphas) == 0):
         alphas = 100 if n_alphas is None else n_alphas
-
-    with fit_threads():
-        data = Data(X, fit.options.n_jobs)
-        features = Features(data, weights, check_flag("fit_intercept", fit_intercept))
-        net = ElasticNet(features, targets, l1_ratio, positive, penalty_weights, start)
-        grid = net.grid(alphas, eps)
-        family = net.family(grid) if len(targets) == 1 else None
-        coefs, done = np.zeros((len(grid), len(targets), n_features)), 0
-        intercepts, gaps = np.zeros((len(grid), len(targets))), np.zeros(len(grid))
-        epochs = np.zeros(len(grid), int)
-        short: list[Run] = []
-        with fit.showing_progress(len(grid)):
-            for batch, runs in follow_path(fit, net.at, family, grid, data.threads):
-                part = slice(done, done := done + len(batch.gaps))
-                coefs[part] = batch.coefs.reshape(coefs[part].shape)
-                intercepts[part] = batch.intercepts.reshape(intercepts[part].shape)
-                gaps[part], epochs[part] = batch.gaps, batch.epochs
-                short.extend(runs)
-                if fit.stopped:
-                    break
-    warn_about(short, fit.options, "The path", done)
-    coefs, intercepts = coefs[:done].transpose(1, 2, 0), intercepts[:done].T
-    if y.ndim == 1:
-        coefs, intercepts = coefs[0], intercepts[0]
-    result = grid[:done], coefs, gaps[:done]
-    return result + (epochs[:done].tolist(),) * return_n_iter + (intercepts,) * return_intercept
+    solver = {name: value for name, value in solver.items() if name not in IGNORED}
+    fit, X = path_fit(solver, tol, callback), check_matrix(X)
+    y, weights = check_targets(y, X.shape[0]), check_sample_weight(sample_weight, X.shape[0])
+    options = NetOptions(fit_intercept, positive, penalty_weights, bounds, standardize)
+    loss = SquaredLoss(target_rows(y), weights)
+    found = net_path(fit, X, loss, options, l1_ratio, alphas, eps, coef_init)
+    return found.as_tuple(y.ndim == 1, return_n_iter, return_intercept)
 
 
 def lasso_path(X: MatrixLike, y: Any, **arguments: Any) -> tuple[Any, ...]:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Sequence
-from itertools import chain
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,9 +50,20 @@ class Leg(NamedTuple):
     short: Sequence[Run] = ()
 
 
-def joined(legs: Iterable[Leg]) -> Leg:
-    batches, short = zip(*legs, strict=True)
-    return Leg(Batch.joined(batches), list(chain(*short)))
+def joined(legs: Iterable[Leg], count: int, stopped: Callable[[], bool] = bool) -> Leg:
+    """A path of `count` models at most. No leg is kept, so none is held twice."""
+    arrays: list[Any] = []
+    runs: list[Run] = []
+    done = 0
+    for batch, short in legs:
+        arrays = arrays or [np.zeros((count, *part.shape[1:]), part.dtype) for part in batch[:6]]
+        rows = slice(done, done := done + len(batch.gaps))
+        for array, part in zip(arrays, batch[:6], strict=True):
+            array[rows] = np.reshape(part, array[rows].shape)
+        runs.extend(short)
+        if stopped():
+            break
+    return Leg(Batch._make([*(array[:done] for array in arrays), batch.v, ()]), runs)
 
 
 def leg_of(run: Run) -> Leg:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from threading import Event
 from typing import Any, Protocol
 
@@ -15,7 +15,7 @@ from .. import _prices as prices
 from .._binding import THREADS_ARE_BOUND
 from .._paper.algorithm import Method
 from .._paper.multiple_runs import best_runs, seed_of_run
-from .._paper.options import Options
+from .._paper.options import DEFAULTS, Options
 from .._paper.steps import Resources
 from .._progress import GapBar
 from .._solution import Solution
@@ -57,6 +57,12 @@ class Fit:
         """A part of this fit that reports to no one, and is cancelled with it."""
         part = Fit(self.options)
         part.cancelled = self.cancelled
+        return part
+
+    def aside(self, tol: float) -> Fit:
+        """A quiet one for a problem of the fit's own making, with the solver's defaults."""
+        part, kept = self.quiet(), {"n_jobs": self.options.n_jobs, "random_state": 0}
+        part.options = Options(DEFAULTS | kept | {"tol": tol})
         return part
 
     @contextmanager
@@ -133,7 +139,7 @@ class Fit:
         waiting, results, config = deque(enumerate(jobs)), [None] * len(jobs), get_config()
 
         def take_jobs() -> None:
-            with own_share(share):
+            with own_share(share), nullcontext() if workers == 1 else config_context(**config):
                 while not self.cancelled.is_set():
                     try:
                         place, job = waiting.popleft()
@@ -141,14 +147,10 @@ class Fit:
                         return
                     results[place] = work(*job)
 
-        def take_configured() -> None:
-            with config_context(**config):
-                take_jobs()
-
         if workers == 1:
             take_jobs()
         else:
-            run_together(take_configured, workers, self.cancelled.set)
+            run_together(take_jobs, workers, self.cancelled.set)
         return results
 
 

@@ -56,11 +56,7 @@ def warn_about(runs: Sequence[Run], options: Options, name: str, count: int = 0)
                 f"iterate. {gap} Lower tau, or use eso='adaptive' or a proven ESO such as 'fr'."
             )
         elif outcome is Outcome.SEPARATED:
-            message = (
-                f"{who} has no solution: the classes are separable, so without a penalty the "
-                "coefficients grow for ever. It stopped at ones that separate them. Add a "
-                "penalty, such as a finite C."
-            )
+            message = f"{who} has no solution: {worst.obstacle}"
         elif outcome is Outcome.EXHAUSTED:
             cure = ", leave the steps to the solver's defaults" if options.steps_given else ""
             message = (

@@ -96,7 +96,8 @@ def run(method: Method, report: Report) -> Run:
 
     with np.errstate(over="ignore", invalid="ignore"):
         end = _Point(problem.solution(), now.objective, now.gap)
-    obstacle = problem.obstacle() if outcome in (Outcome.EXHAUSTED, Outcome.ROUNDING) else ""
+    hindered = outcome in (Outcome.EXHAUSTED, Outcome.ROUNDING, Outcome.SEPARATED)
+    obstacle = problem.obstacle() if hindered else ""
     if outcome not in (Outcome.CERTIFIED, Outcome.STATIONARY):
         end = _best_point(problem, end, best, outcome, tol)
     epochs = min(options.max_iter, math.ceil((steps.updates - steps.overshoot) / n_blocks))
@@ -115,7 +116,7 @@ def _best_point(
     told = outcome is Outcome.STOPPED or not tol
     if best is not None and not (told and last.objective <= problem.null_objective):
         points.append(best)
-    if not problem.model.anchored:
+    if not problem.model.anchored and problem.model.penalty.admits_zero:
         null = Solution(np.zeros(last.solution.coef.shape), problem.null_intercept)
         if problem.null_objective * (1 + 1e-12) < min(point.objective for point in points):
             points.append(_Point(null, problem.null_objective, problem.null_objective))

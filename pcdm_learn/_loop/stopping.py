@@ -45,7 +45,7 @@ def _at_rounding_level(problem: Problem, now: Certificate, previous: float) -> b
     stalled = now.estimate >= previous
     if now.estimate <= 2 * EPSILON * abs(now.objective):
         return True
-    if not stalled and now.estimate > 1e-11 * problem.null_objective:
+    if not stalled and now.estimate > 1e-11 * problem.scale:
         return False
     return problem.rounding_ratio() <= (64 if stalled else 1)
 
@@ -58,10 +58,10 @@ def verdict(method: Method, now: Certificate, previous: float, last_check: bool)
     target = tol * abs(now.objective)
     if tol and now.estimate > target:
         # A perfect fit has an objective of zero, which no gap can be relative to.
-        perfect = problem.unpenalised and now.objective <= tol * problem.null_objective
+        perfect = problem.unpenalised and now.objective <= tol * problem.scale
         slow = last_check or (method.stops_when_slow and now.estimate > previous / 2)
         if (perfect and slow) or _at_rounding_level(problem, now, previous):
-            target = tol * problem.null_objective
+            target = tol * problem.scale
             if now.estimate > target:
                 return Outcome.ROUNDING
     if problem.is_separated(finished=now.estimate <= target or last_check):

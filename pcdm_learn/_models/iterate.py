@@ -178,7 +178,7 @@ class MarginIterate(Iterate):
     def __init__(
         self, design: Design, penalty: BlockPenalty, loss: SmoothLoss, base: Floats
     ) -> None:
-        self.loss, self.curvature = loss, loss.curvature
+        self.loss, self.curvature = loss, loss.typical_curvature
         super().__init__(design, penalty, np.zeros((design.n_columns, loss.n_tasks)), base)
         self.slopes = loss.slopes(base)
 

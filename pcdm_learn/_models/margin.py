@@ -10,12 +10,14 @@ import numpy as np
 from .._data.hessian import factor_cost
 from .._data.inverse import invert
 from .._solution import Solution
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, indices
 from .iterate import MarginIterate
 from .losses.base import SmoothLoss
 from .model import Model
+from .obstacles import SEPARABLE, empty_category
 from .primal import PrimalProblem
 from .problem import NewtonStep
+from .runaway import runaway_columns
 from .unpenalised import MOST_ROUNDS, Projection, Search
 
 
@@ -31,6 +33,7 @@ class MarginProblem(PrimalProblem):
     iterate's `base`, which Newton's method moves."""
 
     iterate: MarginIterate
+    separated, runaway = False, indices(0)  # what `is_separated` found
 
     def __init__(self, model: Model, intercept_column: bool) -> None:
         features, loss, start = model.features, model.loss, model.start
@@ -49,7 +52,10 @@ class MarginProblem(PrimalProblem):
             constant = (start.intercept + self.shifts @ x) * features.intercept
         penalty, offsets = model.penalty, np.zeros((loss.n_tasks, design.n_rows)) + loss.offset
         if self.intercept_column:
-            x, penalty = np.vstack([x, constant]), penalty.with_free_column()
+            x, penalty = (
+                np.vstack([x, constant]),
+                penalty.part(penalty.blocks.all, True, loss.n_tasks),
+            )
         else:
             offsets += constant[:, None]
         super().__init__(model, MarginIterate(design, penalty, loss, offsets))
@@ -72,7 +78,7 @@ class MarginProblem(PrimalProblem):
 
     def size_of_terms(self) -> float:
         offsets = np.sum((1 + self.iterate.base**2) @ self.loss.weights)
-        return super().size_of_terms() + float(np.sqrt(offsets))
+        return (super().size_of_terms() + float(np.sqrt(offsets))) * self.loss.units
 
     def rounding_ratio(self) -> float:
         slopes = self.iterate.slopes
@@ -139,10 +145,19 @@ class MarginProblem(PrimalProblem):
         iterate, flat = self.iterate, self.iterate.penalty.flat
         if not len(flat) or iterate.penalty.least_value:
             return False
+        if self.loss.vanishing is not None:
+            self.runaway = runaway_columns(self) if finished else flat[:0]
+            return bool(len(self.runaway))
         partly = finished and self.unpenalised
         if not self.loss.separates(iterate.vectors, partly):
             return False
         margins = (iterate.base - self.loss.offset) * self.free_intercept
         rays = -iterate.penalty.along_rays(-iterate.x[flat], flat)
         self.design.accumulate(flat, rays, margins, weighted=False)
-        return self.loss.separates(margins, partly)
+        self.separated = self.loss.separates(margins, partly)
+        return self.separated
+
+    def obstacle(self) -> str:
+        if len(self.runaway):
+            return empty_category(self.runaway, self.model.features.order)
+        return SEPARABLE if self.separated else super().obstacle()

@@ -9,6 +9,21 @@ from .._data.design import Design
 from .._data.hessian import GramHessian
 from .._typing import Floats, Indices
 
+SEPARABLE = (
+    "the classes are separable, so without a penalty the coefficients grow for ever. It stopped "
+    "at ones that separate them. Add a penalty, such as a finite C."
+)
+
+
+def empty_category(columns: Indices, order: Indices | None) -> str:
+    features = sorted((columns if order is None else order[columns]).tolist())
+    return (
+        f"features {features[:20]}{' and more' * (len(features) > 20)} separate some samples "
+        "whose y is 0 from all others, as a category with no claims does. Without a penalty "
+        "their coefficients run off for ever, and it stopped once that no longer mattered. "
+        "Penalise or bound them, or merge the category with another."
+    )
+
 
 def large_feature(mean_squares: Floats) -> str:
     """A step on a sample is as short as its largest feature demands."""

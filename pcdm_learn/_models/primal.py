@@ -47,12 +47,17 @@ class PrimalProblem(BlockProblem):
     def certify(self, tol: float) -> Certificate:
         self.refresh()
         self.measure()
-        penalty, gradient = self.iterate.penalty, self.gradient
-        if len(penalty.flat):
+        penalty, x, gradient = self.iterate.penalty, self.iterate.x, self.gradient
+        blocks, flat = self.violators if self.screens else self.blocks.all, penalty.flat
+        objective = self.iterate.value(self.blocks.all if penalty.rests_off_zero else blocks)
+        if len(flat) and penalty.bounded and not penalty.along_rays(gradient[flat], flat).any():
+            gap, order = penalty.gap(blocks, x, gradient, self.loss_gap)
+            if gap <= tol * objective:  # the bounds are near enough to need no projection
+                return Certificate(objective, gap, gap, objective, order)
+        if len(flat):
             gradient = gradient.copy()
-            gradient[penalty.flat] -= penalty.along_rays(gradient[penalty.flat], penalty.flat)
-        gap, order = penalty.gap(self.violators, self.iterate.x, gradient, self.loss_gap)
-        objective = self.iterate.value(self.violators)
+            gradient[flat] -= penalty.along_rays(gradient[flat], flat, x[flat])
+        gap, order = penalty.gap(blocks, x, gradient, self.loss_gap)
         rough = Certificate(objective, gap, gap, objective, order)
         if not (len(penalty.flat) and math.isfinite(objective + gap)):
             return rough

@@ -39,7 +39,7 @@ class NewtonStep(NamedTuple):
 
     def within(self, iterate: Iterate) -> tuple[Floats, float]:
         """The columns' values after as much of the step as their bounds allow, and that share."""
-        lower, upper = iterate.penalty.terms(self.columns)[-2:, :, None]
+        lower, upper = iterate.penalty.terms(self.columns * iterate.x.shape[1])[-2:, :, None]
         x, steps = iterate.x[self.columns], self.steps
         share = 1 / np.max(steps / (np.where(steps < 0, lower, upper) - x), initial=1.0)
         past = 1 + 4 * EPSILON * (share < 1)  # so that the first to arrive is clipped to its bound
@@ -56,6 +56,11 @@ class Problem(ABC):
     null_intercept: Floats | float  # of that model
     unpenalised = False  # whether the objective is a loss alone
     free_intercept = False  # whether the method moves an intercept that has no penalty
+
+    @property
+    def scale(self) -> float:
+        """What the error of a perfect fit is relative to."""
+        return min(self.null_objective, self.model.loss.typical_value)
 
     @abstractmethod
     def certify(self, tol: float) -> Certificate:
@@ -123,7 +128,7 @@ class BlockProblem(Problem):
             if not (slopes.any() or sums.any()):
                 self.gradient[:], stale = 0.0, stale[:0]
             self._drift = self._drift_at[:] = 0.0
-        elif penalty.has_kinks:
+        elif penalty.has_kinks and self.screens:
             moves = slopes - self._point[0], sums - self._point[1]
             self._drift += design.square(*moves, rounding=1e-12) ** 0.5
             unscreened = stale = penalty.prox.unscreened(
@@ -146,6 +151,13 @@ class BlockProblem(Problem):
         self.unscreened = unscreened
         self.violations = self.iterate.penalty.violations(unscreened, self.iterate.x, self.gradient)
         self.violators = unscreened[~(self.violations < 0)]
+
+    @property
+    def screens(self) -> bool:
+        """Whether a block at rest adds nothing to the gap. Off zero, scaling the dual point
+        down could set it moving."""
+        penalty = self.iterate.penalty
+        return self.iterate.dual or not (penalty.sparse and penalty.rests_off_zero)
 
     def size_of_terms(self) -> float:
         """The size of the terms that make up the slopes, which sets their rounding error."""

@@ -38,7 +38,8 @@ class SmallProblem(Problem):
         margins, slopes, (self.dual,) = np.zeros((3, 1, design.n_rows))
         self.free_intercept, self.threads = features.intercept, threads
         core_loss = loss.in_core(slopes, margins)
-        self.core = SmallTable(design.columns, core_loss, features.intercept, self.dual)
+        offsets = np.zeros(design.n_rows) + loss.offset
+        self.core = SmallTable(design.columns, core_loss, features.intercept, self.dual, offsets)
         self.gradient, self._drift_at = np.zeros((2, self.n_blocks))
         self.unscreened, self._drift = design.all, 0.0
         constant, self.null_objective = loss.null_model(features.intercept)
@@ -52,10 +53,10 @@ class SmallProblem(Problem):
         self.focus(x.nonzero()[0], x, constant)
 
     def start_at_null(self) -> None:
-        self.focus(self.design.all[:0], self.gradient, self.null_intercept - self.level)
+        self.focus(self.design.all[:0], np.zeros(0), self.null_intercept - self.level)
 
     def own_v(self) -> Floats:
-        return self.model.loss.curvature * self.design.norms
+        return self.model.loss.typical_curvature * self.design.norms
 
     def focus(self, members: Indices, x: Floats, intercept: Floats | float) -> None:
         self.members = members

@@ -40,13 +40,13 @@ class TableProblem(Problem):
         if coef.shape[1] > 1 and not self.penalty.has_kinks:  # the steps keep the classes' mean
             coef -= coef.mean(axis=1, keepdims=True)
         self.x[: self.n_blocks], self.x[self.n_blocks :] = coef, start.intercept + self._taken(coef)
-        self.margins[:] = self.table.times(self.x)
+        self.margins[:] = self.table.times(self.x) + self.model.loss.offset
 
     def own_v(self) -> Floats:
         """L of each block, which is a sample if the model says so."""
         if self.model.blocks == "samples":
             return self.row_norms + self.model.features.constant**2
-        return self.model.loss.curvature * self.norms
+        return self.model.loss.typical_curvature * self.norms
 
     def take_penalty(self, model: Model) -> bool:
         penalty, constant, tasks = model.penalty, model.features.constant, self.x.shape[1]
@@ -115,8 +115,11 @@ class SmoothProblem(TableProblem):
             self.evaluate(None)
 
     def start_at_null(self) -> None:
-        self.x, self.margins[:] = np.zeros(self.x.shape), np.reshape(self.null_intercept, (-1, 1))
+        self.x = np.zeros(self.x.shape)
+        self.margins[:] = np.reshape(self.null_intercept, (-1, 1)) + self.loss.offset
         self.x[self.n_blocks :] = self.null_intercept
+        if not self.penalty.admits_zero:  # then the nearest point stands in
+            self.start_at(Solution(self.x[: self.n_blocks].T, self.null_intercept))
         self.evaluate(None)
 
     def evaluate(self, move: Floats | None) -> None:

@@ -82,7 +82,8 @@ class Unpenalised:
     def certify(self, problem: PrimalProblem, rough: Certificate, tol: float) -> Certificate:
         """`rough` leaves out the unpenalised columns."""
         flat, design, objective = self.penalty.flat, problem.design, rough.objective
-        pulls = self.penalty.along_rays(self.penalty.pulls(problem.gradient[flat], flat), flat)
+        pulls = self.penalty.pulls(problem.gradient[flat], flat)
+        pulls = self.penalty.along_rays(pulls, flat, problem.iterate.x[flat])
         pulls = np.abs(pulls) / np.sqrt(design.norms[flat, None] + 1e-300)
         estimate, target = rough.gap + float(np.vdot(pulls, pulls)) / 2, tol * abs(objective)
         if problem.newton_step is None and self.promised > target:  # the step was taken
@@ -120,7 +121,7 @@ class Unpenalised:
         for _ in range(MOST_ROUNDS):
             if len(columns) == len(flat):
                 return first, projection
-            rays = self.penalty.along_rays(projection.gradient[flat], flat)
+            rays = self.penalty.along_rays(projection.gradient[flat], flat, problem.iterate.x[flat])
             freed = np.setdiff1d(flat[(np.abs(rays) > noise).any(axis=1)], columns)
             if not len(freed):
                 return first, projection

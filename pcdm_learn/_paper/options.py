@@ -22,6 +22,20 @@ from .._validation import (
 from ..sampling import _BY_NAME, Nonoverlapping, Sampling
 from .eso import FORMULAS
 
+DEFAULTS = {
+    "tau": "auto",
+    "eso": "auto",
+    "sampling": "auto",
+    "accelerate": True,
+    "monotone": None,
+    "n_init": 1,
+    "max_iter": 1000,
+    "check_every": "auto",
+    "n_jobs": None,
+    "random_state": None,
+    "verbose": 0,
+}
+
 
 def _is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
@@ -83,6 +97,12 @@ class Options:
         if sampling == "auto":
             self.sampling = "shuffled" if self.accelerate else "nice"
         self.seed = check_seed(given["random_state"])
+
+    @property
+    def may_skip_checks(self) -> bool:
+        """Whether many models may be solved at once, with no loop of gap checks for each."""
+        told = self.check_every is not None or not self.tol or self.n_init > 1
+        return not (told or self.steps_given)
 
     def named_tau(self, n_blocks: int) -> int | None:
         return None if self.tau is None else tau_of(self.tau, n_blocks)

@@ -11,13 +11,12 @@ from .._data.hessian import sum_error
 from .._data.normal_equations import Rows
 from .._loop.batch import Leg
 from .._loop.fit import Fit
-from .._models.losses.squared import SquaredLoss
 from .._models.model import Family, Model
 from .._paper.options import Options
 from .._solution import Batch
 from .._typing import Floats, Indices
 from .families import route_of_family
-from .paths import finish_path, follow_path
+from .paths import finish_path
 
 
 class SharedFolds:
@@ -47,15 +46,10 @@ class SharedFolds:
         alphas: Floats,
         threads: int,
     ) -> Iterator[tuple[Leg, Floats | None]]:
-        """One family's path on a fold, whose own models `model_at` makes if they are needed.
+        """A routed family's path on a fold, whose own models `model_at` makes if they are needed.
         With each leg come its mean squared errors on the test part, if the sums can tell."""
         family, route = self.families[index], self.routes[index]
-        if not (family and route):
-            own = model_at(alphas[0])
-            if family is not None and isinstance(own.loss, SquaredLoss):
-                strengths = alphas / own.unit
-                family = Family(own.features, own.loss.targets, family.penalty, strengths, own.unit)
-            return ((leg, None) for leg in follow_path(fit, model_at, family, alphas, threads))
+        assert family and route
         (train, test), weights = self.splits[split], family.features.weights
         if getattr(self.latest, "split", None) != split:
             self.latest.split, self.latest.sums = split, None

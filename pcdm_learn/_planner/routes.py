@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from .. import _prices as prices
 from .._models.losses.base import RowLoss, SmoothLoss
@@ -64,6 +67,19 @@ def _named(
     dual = shape.blocks == "samples"
     # A v or a partition that the user gave holds only for the whole problem.
     sets = not options.whole_problem and (dual or penalty.has_kinks)
+    unbounded = math.isinf(loss.curvature)
+    for given, name in (
+        (not options.accelerate, "accelerate=False"),
+        (options.monotone, "monotone"),
+        (options.v is not None, "An array as eso"),
+        (shape.named_norms, "block_norm='gram'"),
+        (not penalty.compiled, "A custom penalty"),
+    ):
+        if given and unbounded:
+            raise ValueError(
+                f"{name} needs a bound on the loss's curvature, and the Poisson, gamma and "
+                "Tweedie losses have none. You can still name tau, sampling, and an ESO."
+            )
     if not (options.accelerate and penalty.compiled) or (options.monotone and not sets):
         return Route("pcdm", dual, tuned)
     route = Route("pcdm on working sets" if sets else "pcdm with momentum", dual, tuned)
@@ -76,7 +92,9 @@ def _is_small(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> bool:
     """Whether the Hessian of any likely working set costs little more than Python would."""
     rows, columns, entries = shape[:3]
     plain = shape.blocks is None and penalty.prox.scalar and not len(penalty.flat)
-    if not (plain and loss.has_core_curvature and rows <= prices.TABLE_ROWS):
+    if penalty.rests_off_zero or not (plain and loss.has_core_curvature):
+        return False
+    if rows > prices.TABLE_ROWS:
         return False
     # An L2 part lets the set outgrow the samples, which only a path's kept factor makes up for.
     few = penalty.sparse and (shape.n_penalties is not None or not penalty.has_l2)
@@ -91,7 +109,7 @@ def _is_small(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> bool:
 def _any_size(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     if not loss.quadratic:
         return _smooth(shape, loss, penalty)
-    if shape.n_penalties is not None:
+    if shape.n_penalties is not None and penalty.blocks.starts is None:
         return Route("path")
     if penalty.ridge == 0 and loss.n_tasks == 1:
         return _least_squares(shape)
@@ -153,7 +171,8 @@ def _fits_table(shape: Shape) -> bool:
 
 
 def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
-    if shape.blocks is None and loss.has_dual and penalty.ridge and _is_wide(shape):
+    has_dual = shape.blocks is None and loss.has_dual and not np.any(loss.offset)
+    if has_dual and penalty.ridge and _is_wide(shape):
         condition = shape.sample_norm() * loss.curvature / penalty.ridge
         if 0 < condition <= prices.SMOOTH_DUAL_CONDITION:
             return Route("passes", dual=True)
@@ -162,7 +181,11 @@ def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     tall = shape.n_features <= max(shape.n_samples, prices.SMALL_FACTOR) and not _is_wide(shape)
     if plain and (costs.serves_kinks if penalty.has_kinks else tall) and _fits_table(shape):
         return Route("quasi-newton" if shape.n_penalties is None else "quasi-newton path")
-    return Route("newton" if loss.n_tasks == 1 else "multinomial newton")
+    if loss.n_tasks == 1:
+        return Route("newton")
+    if penalty.piecewise_quadratic or costs.size <= prices.LARGEST_CLASS_HESSIAN:
+        return Route("multinomial newton")
+    return Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
 
 
 def plan_family(
@@ -171,7 +194,7 @@ def plan_family(
     """The route of least-squares models that share one Gram matrix, if that pays. `weakest`
     is the least multiple of the penalty."""
     rows, columns, entries = shape[:3]
-    if not _may_skip_checks(options) or rows > prices.TABLE_ROWS:
+    if not (options.may_skip_checks and penalty.admits_zero) or rows > prices.TABLE_ROWS:
         return None
     one_pass, count = prices.pass_cost(rows, columns, entries), shape.n_penalties or 1
     path, ridge = count > shape.n_targets, prices.ridge_descent_cost(rows, columns, entries) * count
@@ -195,11 +218,6 @@ def plan_family(
     sparse_factor = entries is not None and entries <= prices.SPARSE_ROW * columns and count == 1
     pays = columns <= rows and not sparse_factor and (not weakest or factors < ridge)
     return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
-
-
-def _may_skip_checks(options: Options) -> bool:
-    told = options.check_every is not None or not options.tol or options.n_init > 1
-    return not (told or options.steps_given)
 
 
 def _on_dask(shape: Shape, penalty: BlockPenalty, tuned: bool) -> Route:

@@ -99,7 +99,7 @@ class CrossValidationDisplay(Display):
 
         Parameters
         ----------
-        estimator : PCDMLassoCV, PCDMElasticNetCV or PCDMLogisticRegressionCV
+        estimator : PCDMLassoCV, PCDMElasticNetCV, PCDMGLMCV or PCDMLogisticRegressionCV
             It may be the last step of a pipeline.
         ax : matplotlib Axes, default=None
             Where to draw.
@@ -113,6 +113,9 @@ class CrossValidationDisplay(Display):
         if hasattr(model, "mse_path_"):
             ratios, grids, scores = np.ravel(model.l1_ratio), model.alphas_, model.mse_path_
             rest = model.alpha_, "alpha", "mean squared error"
+        elif hasattr(model, "deviance_path_"):
+            ratios, grids, scores = np.ravel(model.l1_ratio), model.alphas_, model.deviance_path_
+            rest = model.alpha_, "alpha", "mean deviance"
         elif hasattr(model, "scores_"):
             ratios, grids, scores = model.l1_ratios_, model.Cs_, model.scores_.transpose(1, 2, 0)
             rest = model.C_, "C", "score"

@@ -70,7 +70,7 @@ class GroupNewton(Shortcut):
         first_stop = max(losses.max(), (direction[~held] / room[~held]).max(initial=1.5))
         before, trial = penalty.value(self.blocks, iterate.x), iterate.x.copy()
         for length in (1.0, *(0.5 ** np.arange(8) / first_stop * (1 + 1e-12))):
-            new = (x + length * direction).clip(lower, upper) * (length * losses < 1)
+            new = ((x + length * direction) * (length * losses < 1)).clip(lower, upper)
             trial[columns], step = new.reshape(start.shape), new - x
             change = step @ (slopes + gram @ step / 2) + penalty.value(self.blocks, trial) - before
             if change <= 1e-15 * before:

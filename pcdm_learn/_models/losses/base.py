@@ -8,10 +8,11 @@ from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..._core import losses as core
 from ..._data.design import Design
-from ..._typing import Floats, Indices
+from ..._typing import Floats, Indices, Mask
 from ..._validation import ParameterError
 from ..margin_hessian import MarginHessian
 from ..penalties.base import BlockPenalty
@@ -23,7 +24,9 @@ class Loss:
     Attributes
     ----------
     curvature : float
-        A bound on the second derivative. It multiplies every ESO of ``½‖Ax - b‖²``.
+        A bound on the second derivative. It multiplies every ESO of ``½‖Ax - b‖²``. Where it
+        is infinite, steps are taken on local quadratic models, so ``accelerate=False``,
+        `monotone`, your own v, Gram norms and a custom penalty are refused.
     """
 
     curvature: ClassVar[float] = 1.0
@@ -37,10 +40,12 @@ class RowLoss(ABC):
     """Margins and slopes have a row a task. `offset` is the margins at x = 0."""
 
     curvature = 1.0  # bounds the second derivative
+    units = 1.0  # about how much the slope changes with a margin, near a good fit
     quadratic = False
     has_dual = False  # whether it has a `dual_penalty`
     has_core_curvature = False  # whether its compiled form gives curvatures and gaps
     n_tasks = 1
+    typical_value = np.inf  # of a plain guess, if a model without coefficients can be far worse
 
     def __init__(
         self, targets: Floats, weights: Floats | None = None, offset: Floats | float = 0.0
@@ -52,8 +57,16 @@ class RowLoss(ABC):
     def weights(self) -> Floats:
         return np.ones(self.n_rows) if self.given_weights is None else self.given_weights
 
+    @property
+    def typical_curvature(self) -> float:
+        return min(self.curvature, self.units)
+
     @abstractmethod
     def value(self, margins: Floats) -> float: ...
+
+    def values(self, scores: Floats) -> Floats:
+        """Of several models of one task, from a row of Xw + b for each."""
+        return np.array([self.value(row[None] + self.offset) for row in scores])
 
     def of_margins(self) -> SmoothLoss | None:
         """The same loss as a smooth function of the margins, if it is one."""
@@ -65,12 +78,11 @@ class RowLoss(ABC):
 
 
 class SmoothLoss(RowLoss):
-    """A convex loss that is never negative. A subclass gives four functions of one row, which
-    must work entry by entry on arrays, and the range of the slope."""
+    """A convex loss that is never negative. A subclass gives three functions of one row,
+    which must work entry by entry on arrays, and the range of the slope."""
 
-    core_loss: Any = (
-        None  # the row's value and slope in Cython; without it, the paper's steps are slow
-    )
+    core_loss: Any = None  # the same in Cython; without it, the paper's steps are slow
+    vanishing: Mask | None = None  # rows whose loss falls for ever as their margin does
 
     @abstractmethod
     def row_value(self, z: Floats, y: Floats) -> Floats: ...
@@ -82,9 +94,10 @@ class SmoothLoss(RowLoss):
     def row_curvature(self, z: Floats, y: Floats) -> Floats:
         """Positive: where it would be zero, a trace such as 1e-6 keeps Newton's steps finite."""
 
-    @abstractmethod
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
-        """``sup (slope · z - value(z))``, for a slope within its range."""
+        """``sup (slope · z - value(z))``, for a slope within its range. A loss that has no such
+        formula derives from `WithoutConjugate`."""
+        raise NotImplementedError
 
     @abstractmethod
     def slope_limits(self, y: Floats) -> tuple[Floats | float, Floats | float]:
@@ -134,8 +147,13 @@ class SmoothLoss(RowLoss):
         )
 
     def constant(self) -> Floats:
-        """A good intercept for a model without coefficients."""
-        return np.zeros(self.n_tasks)
+        """The best intercept for a model without coefficients."""
+        margins = np.zeros((1, self.n_rows)) + self.offset
+        apart = self.targets - margins
+        # Labels and measurements alike pull it toward themselves, and odds are within e^±750.
+        ends = apart.min() - 750, apart.max() + 750
+        total = lambda constant: self.slopes(margins + constant).sum()  # noqa: E731
+        return np.array([brentq(total, *ends, xtol=1e-14 * np.ptp(apart) + 1e-300, disp=False)])
 
     def null_model(self, intercept: bool) -> tuple[Floats | float, float]:
         """The intercept and the loss of a model without coefficients."""

@@ -83,6 +83,8 @@ class LogisticLoss(SmoothLoss):
         return np.minimum(-y, 0.0), np.maximum(-y, 0.0)
 
     def constant(self) -> Floats:
+        if np.any(self.offset):
+            return super().constant()
         return np.log([self.weights @ (self.targets > 0) / (self.weights @ (self.targets < 0))])
 
     def separates(self, margins: Floats, partly: bool) -> bool:

@@ -115,7 +115,7 @@ class SoftmaxLoss(SmoothLoss):
 class SoftmaxModel:
     """The change of a softmax loss to the second order, in the moves of its margins."""
 
-    curvature = 1.0  # its bound for each row is in the weights of the ESO's design
+    typical_curvature = 1.0  # its bound for each row is in the weights of the ESO's design
 
     def __init__(self, loss: SoftmaxLoss, margins: Floats, slopes: Floats) -> None:
         self.loss, self.n_tasks, self.first_slopes = loss, loss.n_tasks, slopes

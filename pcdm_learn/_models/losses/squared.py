@@ -43,6 +43,9 @@ class SquaredLoss(RowLoss):
     def value(self, margins: Floats) -> float:
         return 0.5 * float(((margins - self.targets) ** 2 @ self.weights).sum())
 
+    def values(self, scores: Floats) -> Floats:
+        return 0.5 * ((scores - self.targets) ** 2 @ self.weights)
+
     def of_margins(self) -> SmoothLoss | None:
         return GaussianLoss(self.targets[0], self.given_weights) if self.n_tasks == 1 else None
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.group_prox import GroupProx, MetricProx
+from ..._core.group_prox import MetricProx
 from ..._core.proxes import Prox
 from ..._data.blocks import Blocks, Spectra
 from ..._data.design import Design
@@ -18,6 +18,7 @@ from ..._validation import ParameterError
 
 L1, L2, LINEAR, LOWER, UPPER = range(5)
 HELD = 1e150  # stands for an infinite strength: no gradient overcomes it, and it is 0 at 0
+FAR = 10.0  # times x, the distance of a bound that counts as none; as in `is_open`
 
 
 class Penalty:
@@ -67,6 +68,21 @@ class BlockPenalty:
         """Whether a block can come to rest, at zero or at a bound."""
         return self.sparse or self.bounded
 
+    @cached_property
+    def rests_off_zero(self) -> bool:
+        """Whether it has a bound other than zero."""
+        ends = self.table[:, LOWER:]
+        return self.bounded and bool((np.isfinite(ends) & (ends != 0)).any())
+
+    @cached_property
+    def admits_zero(self) -> bool:
+        return not (self.rests_off_zero and self.clip(np.zeros(self.size)).any())
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The shape of x."""
+        return self.blocks.n_columns, self.n_tasks
+
     @property
     def ridge(self) -> float | None:
         """α, if the penalty is ``α‖x‖² / 2``."""
@@ -91,24 +107,28 @@ class BlockPenalty:
         """With its L1, L2 and group strengths multiplied."""
         same = copy(self)
         same.table = self.table * [multiple, multiple, 1, 1, 1]
-        same.prox = Prox(same.table, self.blocks.starts, self.n_tasks)
-        if self.strengths is not None:
-            same.strengths = multiple * self.strengths
-            same.prox = GroupProx(same.table, self.blocks.starts, self.n_tasks, same.strengths)
+        same.strengths = None if self.strengths is None else multiple * self.strengths
+        same.prox = same.make_prox()
         return same if self.spectra is None else same.in_metric(self.spectra)
+
+    def make_prox(self) -> Prox:
+        return Prox(self.table, self.blocks.starts, self.n_tasks)
 
     def on(self, columns: Indices) -> BlockPenalty:
         """The terms of some single coordinates."""
         return of_terms(self.terms(columns), len(columns))
 
-    def with_free_column(self) -> BlockPenalty:
-        """With one more column, last, that has no penalty."""
-        if not self.piecewise_quadratic or self.blocks.starts is not None:
-            raise NotImplementedError("Named steps take an intercept only beside single columns.")
-        count, tasks = self.blocks.count, self.n_tasks
-        rows = np.broadcast_to(self.table, (count * tasks, 5))
-        free = np.tile([0.0, 0.0, 0.0, -np.inf, np.inf], (tasks, 1))
-        return of_terms(np.vstack([rows, free]).T, count + 1, tasks)
+    def part(self, blocks: Indices, free: bool, n_tasks: int) -> BlockPenalty:
+        """On some blocks, then a column without a penalty if `free`. With `n_tasks` at 1,
+        each coordinate becomes a column."""
+        terms = self.terms_with_free(self.blocks.coordinates(blocks, self.n_tasks), free)
+        return of_terms(terms, terms.shape[1] // n_tasks, n_tasks)
+
+    def terms_with_free(self, coordinates: Indices, free: bool) -> Floats:
+        terms = np.empty((5, len(coordinates) + free * self.n_tasks))
+        terms[:] = np.array([[0.0, 0.0, 0.0, -np.inf, np.inf]]).T
+        terms[:, : len(coordinates)] = self.terms(coordinates)
+        return terms
 
     def terms(self, coordinates: Indices) -> Floats:
         """l1, l2, linear, lower and upper, one row each, to broadcast against `coordinates`."""
@@ -142,9 +162,9 @@ class BlockPenalty:
         """How far each block is from optimal; negative, the margin that holds it at rest."""
         return self.prox.violations(blocks, x.ravel(), gradient.ravel())
 
-    def feasible_scale(self, blocks: Indices, gradient: Floats) -> float:
+    def feasible_scale(self, blocks: Indices, x: Floats, gradient: Floats) -> float:
         """The largest factor up to 1 at which the conjugate is finite, apart from `flat`."""
-        return self.prox.feasible_scale(blocks, gradient.ravel())
+        return self.prox.feasible_scale(blocks, x.ravel(), gradient.ravel())
 
     def fenchel_gap(self, blocks: Indices, x: Floats, gradient: Floats, scale: float) -> float:
         """``Ψ(x) + Ψ*(-g) + ⟨g, x⟩`` for g = `scale` times the gradient."""
@@ -163,7 +183,7 @@ class BlockPenalty:
         smooth = self.has_l2 or len(self.flat) == self.blocks.n_columns
         gaps = [(scaled_by(1.0), 2)] if smooth else []
         if self.sparse or not gaps:
-            gaps.append((scaled_by(self.feasible_scale(blocks, gradient)), 1))
+            gaps.append((scaled_by(self.feasible_scale(blocks, x, gradient)), 1))
         return min(gaps)
 
     def clip(self, x: Floats) -> Floats:
@@ -173,11 +193,11 @@ class BlockPenalty:
 
     @cached_property
     def flat(self) -> Indices:
-        """The columns that can run off along a ray at no cost, which the dual must respect."""
+        """The columns that can move at no cost, which the dual must respect."""
         if len(self.table) == 1 and self.table[0, :LINEAR].any():
             return self.blocks.all[:0]
-        l1, l2, _, lower, upper = self.table[:: self.n_tasks].T
-        flat = (l1 == 0) & (l2 == 0) & (np.isinf(lower) | np.isinf(upper))
+        flat = ~self.table[:: self.n_tasks, :LOWER].any(axis=1)
+        flat &= self.table[:: self.n_tasks, LOWER] < self.table[:: self.n_tasks, UPPER]
         if self.strengths is not None:
             flat = flat & np.repeat(self.strengths == 0, self.blocks.sizes)
         return np.flatnonzero(np.broadcast_to(flat, self.blocks.n_columns))
@@ -186,16 +206,18 @@ class BlockPenalty:
         """What a dual point must cancel on some flat columns, from their gradient."""
         return gradient
 
-    def along_rays(self, gradient: Floats, columns: Indices) -> Floats:
-        """The part of the flat `columns`' gradient that points down an endless ray."""
+    def along_rays(self, gradient: Floats, columns: Indices, x: Floats | None = None) -> Floats:
+        """The part of the flat `columns`' gradient that points down an endless ray; given their
+        `x`, also toward a bound so far that a gap does better without it."""
         if not self.bounded:
             return gradient
-        lower, upper = self.terms(columns)[LOWER:, :, None]
-        return gradient * np.isinf(np.where(gradient > 0, lower, upper))
+        lower, upper = self.terms(columns * self.n_tasks)[LOWER:, :, None]
+        ends = np.where(gradient > 0, lower, upper)
+        return gradient * (np.isinf(ends) if x is None else np.abs(ends - x) > FAR * np.abs(x))
 
     def off_bounds(self, columns: Indices, x: Floats) -> Indices:
-        lower, upper = self.terms(columns)[LOWER:]
-        return columns[(lower < x[columns, 0]) & (x[columns, 0] < upper)]
+        lower, upper = self.terms(columns * self.n_tasks)[LOWER:, :, None]
+        return columns[((lower < x[columns]) & (x[columns] < upper)).all(axis=1)]
 
 
 def of_terms(terms: Floats, n_columns: int, n_tasks: int = 1) -> BlockPenalty:

@@ -13,7 +13,6 @@ from ..._data.design import Design
 from ..._typing import Floats, Indices
 from ..._validation import check_number
 from .base import HELD, BlockPenalty, Penalty
-from .group import GroupPenalty
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class L1(Penalty):
 
     def _bind(self, design: Design, blocks: Blocks, order: Indices) -> BlockPenalty:
         strengths = check_strengths(self.alpha, len(order), "alpha")
-        return elastic_net(blocks, 1.0, 1.0, strengths[order])
+        return BlockPenalty(blocks, l1=net_terms(1.0, 1.0, strengths[order])[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,25 +49,14 @@ class ElasticNet(Penalty):
 
     def _bind(self, design: Design, blocks: Blocks, order: Indices) -> BlockPenalty:
         alpha = check_number("alpha", self.alpha)
-        return elastic_net(blocks, alpha, check_number("l1_ratio", self.l1_ratio, 0, 1))
+        l1, l2 = net_terms(alpha, check_number("l1_ratio", self.l1_ratio, 0, 1))
+        return BlockPenalty(blocks, l1=l1, l2=l2)
 
 
-def elastic_net(
-    blocks: Blocks,
-    strength: float,
-    l1_ratio: float,
-    weights: Floats | None = None,
-    positive: bool = False,
-    n_tasks: int = 1,
-) -> BlockPenalty:
-    """``strength Σ weights (ρ|x| + (1 - ρ) x² / 2)``. With several tasks, |x| is their norm."""
-    l1: Any
-    l2: Any
-    if weights is not None:  # an infinite one holds its coefficient at any strength
-        strengths = strength * np.where(held := np.isinf(weights), 0.0, weights)
-        l1, l2 = strengths * l1_ratio + HELD * held, np.repeat(strengths * (1 - l1_ratio), n_tasks)
-    else:
-        l1, l2 = strength * l1_ratio, strength * (1 - l1_ratio)
-    if n_tasks == 1:
-        return BlockPenalty(blocks, l1=l1, l2=l2, lower=0.0 if positive else -np.inf)
-    return GroupPenalty(blocks, np.broadcast_to(l1, blocks.count), n_tasks, l2=l2)
+def net_terms(strength: float, l1_ratio: float, weights: Floats | None = None) -> tuple[Any, Any]:
+    """The L1 and L2 strengths of ``strength Σ weights (ρ|x| + (1 - ρ) x² / 2)``."""
+    if weights is None:
+        return strength * l1_ratio, strength * (1 - l1_ratio)
+    held = np.isinf(weights)  # at any strength
+    strengths = strength * np.where(held, 0.0, weights)
+    return strengths * l1_ratio + HELD * held, strengths * (1 - l1_ratio)

@@ -1,0 +1,20 @@
+from .._typing import Floats
+from .losses import MarginLoss
+
+class TweedieLoss(MarginLoss):
+    def __init__(
+        self,
+        slopes: Floats,
+        margins: Floats,
+        targets: Floats,
+        weights: Floats,
+        power: float,
+        levels: Floats,
+        sizes: Floats,
+        ceilings: Floats,
+    ) -> None: ...
+
+class HuberLoss(MarginLoss):
+    def __init__(
+        self, slopes: Floats, margins: Floats, targets: Floats, weights: Floats, delta: float
+    ) -> None: ...
