@@ -70,9 +70,12 @@ class Curvature:
 
     def __init__(self, problem: SmoothProblem) -> None:
         self.problem, self.table, self.loss = problem, problem.table, problem.loss
+        self.model = self.loss.curvature_model()
 
     def weights(self) -> Floats:
         """Each row's curvature; for several classes, their mean."""
+        if self.model is not None:
+            return self.model(self.problem.margins)[0]
         curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
         return curvatures[0] if len(curvatures) == 1 else curvatures.mean(axis=0)
 

@@ -12,6 +12,7 @@ from .. import _prices as prices
 from .._data.design import Design
 from .._data.sides import reweighted
 from .._models.iterate import MarginIterate, QuadraticIterate
+from .._models.losses.base import CurvatureModel
 from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem, NewtonStep
 from .._paper.steps import Steps
@@ -21,9 +22,9 @@ from .working_sets import TunedWorkingSets, distance_of
 STRETCH, MOST_STRETCHES = 1.5, 4
 
 
-def local_curvatures(iterate: MarginIterate) -> Floats:
+def local_curvatures(iterate: MarginIterate, model: CurvatureModel | None = None) -> Floats:
     loss = iterate.loss
-    curvatures = loss.curvatures(iterate.vectors)
+    curvatures = (model or loss.curvatures)(iterate.vectors)
     # The floor keeps the residual of the model, slope over curvature, finite.
     return np.maximum(curvatures, 1e-6 * np.abs(iterate.slopes) + 1e-100 * loss.weights)
 
@@ -57,7 +58,7 @@ class Newton(TunedWorkingSets):
         self.iterate, self.centre = problem.iterate, problem.free_intercept
         cold = problem.model.start is None and not self.iterate.x.any()
         self.iterate.known_loss = problem.null_objective if cold else self.iterate.loss_value()
-        self.cheap_model = False
+        self.cheap_model, self.curvature_model = False, self.iterate.loss.curvature_model()
         self.passes = 0.0  # that the last model took
         self.copy: tuple[Design, BlockPenalty] | None = None
 
@@ -108,12 +109,15 @@ class Newton(TunedWorkingSets):
         else:
             (design, penalty), x = self.copy, iterate.x[columns]
             blocks = columns = design.all
-        design = reweighted(design, local_curvatures(iterate)[0], columns, self.centre)
+        (curvatures,) = local_curvatures(iterate, self.curvature_model)
+        design = reweighted(design, curvatures, columns, self.centre)
         model = QuadraticModel(design, penalty, x, iterate.slopes[0])
         distance = distance_of(model.iterate.scores(blocks, violations))
         descent, updates = self.descent, self.steps.updates
         descent.start_afresh()
         descent.expected_passes = None
+        if updates > prices.PATIENT_EPOCHS * self.steps.n_blocks:
+            descent.batch_work = 0  # epochs are limited, so an exact solve must not wait for many
         if not self.cheap_model:
             # A Gram matrix serves this model only, and the last one tells how much.
             descent.allowance, descent.expected_passes = 0.0, 2 * self.passes

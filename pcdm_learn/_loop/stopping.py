@@ -10,6 +10,7 @@ from .._paper.algorithm import Method
 from .._typing import EPSILON
 
 BLOW_UP = 1e6  # times the starting objective
+PERFECT = 1e-26  # share of a typical loss that is only the margins' rounding error
 CHECKS_ABOVE = 10  # a bounded problem cannot blow up: it stays above its start instead
 
 
@@ -56,6 +57,8 @@ def verdict(method: Method, now: Certificate, previous: float, last_check: bool)
     if not (tol or last_check):
         return None
     target = tol * abs(now.objective)
+    if tol and now.objective < PERFECT * problem.model.loss.typical_value < math.inf:
+        return Outcome.CERTIFIED
     if tol and now.estimate > target:
         # A perfect fit has an objective of zero, which no gap can be relative to.
         perfect = problem.unpenalised and now.objective <= tol * problem.scale

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+from .. import _prices as prices
 from .._accelerations.cholesky import Cholesky, CholeskyOfRows
 from .._accelerations.conjugate_gradients import LeastNormGradients
 from .._accelerations.continuation import Continuation
@@ -21,6 +23,7 @@ from .._accelerations.small_newton import SmallNewton
 from .._accelerations.smooth_path import SmoothPath
 from .._accelerations.tuned_steps import TunedSteps
 from .._data.blocks import spectra_of
+from .._loop.fit import Fit
 from .._models.dual import DualProblem
 from .._models.dual_intercept import SmoothDual
 from .._models.hinge_table import HingeProblem
@@ -61,9 +64,19 @@ ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
 
 
 def start(model: Model, resources: Resources, n_penalties: int | None = None) -> Method:
-    named_norms = resources.sizes is not None
+    named_norms, model = resources.sizes is not None, with_safe_start(model, resources)
     shape = shape_of(model)._replace(named_norms=named_norms, n_penalties=n_penalties)
     return build(plan(shape, model.loss, model.penalty, resources.options), model, resources)
+
+
+def with_safe_start(model: Model, resources: Resources) -> Model:
+    surrogate = None if model.start else model.loss.surrogate(model.features.intercept)
+    if surrogate is None or not model.penalty.compiled:
+        return model
+    weak = model.penalty.times(prices.SURROGATE_PENALTY / model.loss.units)
+    aside = Fit(resources.options).aside(prices.SURROGATE_TOL)
+    method = start(model._replace(loss=surrogate, penalty=weak), aside.resources(resources.threads))
+    return model._replace(start=aside.run_one(0, method).solution)
 
 
 def build(route: Route, model: Model, resources: Resources) -> Method:
@@ -99,7 +112,12 @@ def problem_for(route: Route, model: Model) -> BlockProblem:
             dual.start_from(model.start)
         return dual
     if not model.loss.quadratic:
-        return MarginProblem(model, intercept_column=route.method.startswith("pcdm"))
+        problem = MarginProblem(model, column := route.method.startswith("pcdm"))
+        # Newton's steps come down an exponential slowly, so a bad start is worse than none.
+        doubtful = model.start and not model.anchored and math.isinf(model.loss.curvature)
+        if doubtful and not problem.iterate.loss_value() <= problem.null_objective:
+            return MarginProblem(model._replace(start=None), column)
+        return problem
     design, penalty = features.primal(), model.penalty
     if route.group_metric:
         model = model._replace(penalty=penalty.in_metric(spectra_of(design, penalty.blocks)))

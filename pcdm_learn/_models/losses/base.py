@@ -17,6 +17,8 @@ from ..._validation import ParameterError
 from ..margin_hessian import MarginHessian
 from ..penalties.base import BlockPenalty
 
+CurvatureModel = Callable[[Floats], Floats]  # takes the margins; it may remember the last
+
 
 class Loss:
     """The base of the losses below; not for subclassing.
@@ -63,6 +65,10 @@ class RowLoss(ABC):
 
     @abstractmethod
     def value(self, margins: Floats) -> float: ...
+
+    def surrogate(self, intercept: bool) -> RowLoss | None:
+        """A squared loss whose fit is a safer start than w = 0, if that could overflow."""
+        return None
 
     def values(self, scores: Floats) -> Floats:
         """Of several models of one task, from a row of Xw + b for each."""
@@ -119,6 +125,10 @@ class SmoothLoss(RowLoss):
     def exact_curvatures(self, margins: Floats, slopes: Floats) -> Floats:
         """Without any trace that stands for zero. The slopes may be a quicker way to them."""
         return self.curvatures(margins)
+
+    def curvature_model(self) -> CurvatureModel | None:
+        """What one run's quadratic models should use instead of the rows' own curvatures."""
+        return None
 
     def bend(self, margins: Floats) -> Callable[[Floats], Floats]:
         """The map from small moves of the margins to those of the slopes."""

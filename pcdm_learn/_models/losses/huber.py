@@ -12,10 +12,9 @@ from ..._core import glm_losses as core
 from ..._data.checks import check_vector
 from ..._typing import Floats
 from ..._validation import check_number
-from .base import Loss, RowLoss, SmoothLoss
+from .base import CurvatureModel, Loss, RowLoss, SmoothLoss
 
-TRACE = 1e-3
-
+FLOOR = 1e-3  # of the secant, as a share of that of reweighted least squares
 
 @dataclass(frozen=True, eq=False)
 class Huber(Loss):
@@ -51,10 +50,32 @@ class HuberLoss(SmoothLoss):
 
     def row_curvature(self, z: Floats, y: Floats) -> Floats:
         sizes = np.abs(z - y)
-        return np.where(sizes < self.delta, 1.0, TRACE * self.delta / np.maximum(sizes, self.delta))
+        return np.where(sizes < self.delta, 1.0, 1e-6 * self.delta / np.maximum(sizes, self.delta))
+
+    def curvature_model(self) -> CurvatureModel:
+        return PrimalDualCurvatures(self)
 
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
         return slope * (y + 0.5 * slope)
 
     def slope_limits(self, y: Floats) -> tuple[float, float]:
         return -self.delta, self.delta
+
+
+class PrimalDualCurvatures:
+    """With a small δ few rows have any curvature, and Newton's steps find them one by one.
+    Here a row beyond δ gets the secant from the slope that the last model promised it to the one
+    that it has. That starts as reweighted least squares, and ends as Newton's method."""
+
+    def __init__(self, loss: HuberLoss) -> None:
+        self.loss = loss
+        self.errors = self.slopes = self.curvatures = np.zeros((1, loss.n_rows))
+
+    def __call__(self, margins: Floats) -> Floats:
+        errors, delta = margins - self.loss.targets, self.loss.delta
+        promised = (self.slopes + self.curvatures * (errors - self.errors)).clip(-delta, delta)
+        sizes = np.maximum(np.abs(errors), delta)
+        doubts = np.maximum(delta - promised * np.sign(errors), FLOOR * delta)
+        self.curvatures = np.where(sizes > delta, doubts / sizes, 1.0)
+        self.errors, self.slopes = errors, errors.clip(-delta, delta)
+        return self.curvatures * self.loss.weights

@@ -14,9 +14,11 @@ from ..._data.checks import check_vector
 from ..._typing import Floats
 from ..._validation import check_number
 from .base import Loss, RowLoss
+from .squared import SquaredLoss
 from .without_conjugate import WithoutConjugate
 
 LARGEST = 1e140  # of a row's loss, so that a wild step is rejected and nothing overflows
+FAR_OFF = 15.0  # a Newton step gains only 1 on a margin that is too large
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +165,17 @@ class TweedieLoss(WithoutConjugate):
     def slope_limits(self, y: Floats) -> tuple[Floats, float]:
         lower = np.where(self.zero, 0.0, -np.inf) if self.fall else -y
         return lower, np.inf if self.rise else 1.0
+
+    def surrogate(self, intercept: bool) -> RowLoss | None:
+        """Least squares on the logarithms, if the offsets leave the first means far off."""
+        if not self.typical_value:
+            return None
+        mean = np.average(self.targets, weights=self.given_weights)
+        apart = math.log(mean) - np.atleast_1d(self.offset)
+        if (np.ptp(apart) if intercept else np.abs(apart).max()) < FAR_OFF:
+            return None
+        logs = np.log((self.targets + mean) / 2) - self.offset
+        return SquaredLoss(logs[None], self.given_weights)
 
     def constant(self) -> Floats:
         offsets = np.zeros(self.n_rows) + self.offset
