@@ -15,13 +15,15 @@ FAMILIES = {
     "many": "many targets or classes",
     "cv": "cross-validation",
     "other": "other shapes",
+    "glm": "Poisson and gamma",
+    "svr": "SVR",
 }
 
 
 @dataclass(frozen=True)
 class Case:
-    """`level` is α_max / α for the Lassos, C / C_min for L1 logistic, and else C or α itself.
-    A case counts toward its model's family, unless it is in a `suite`."""
+    """`level` is α_max / α for the Lassos and GLMs with L1, C / C_min for L1 logistic, and
+    else C or α itself. A case counts toward its model's family, unless it is in a `suite`."""
 
     model: str
     data: str
@@ -133,6 +135,18 @@ CASES += suite(
     Case("least-squares", "ratings", 1),
     Case("squared-hinge", "amazon", 1),
     Case("path", "diabetes", 1000),
+)
+CASES += suite(
+    "glm",
+    Case("poisson-l2", "motor", 1e-4),
+    Case("poisson-l1", "motor", 100),
+    Case("poisson-path", "motor", 100),
+    Case("gamma-l2", "motor", 1e-3),
+    Case("gamma-l1", "motor", 30),
+    Case("gamma-l2", "california", 1e-3),
+    Case("poisson-l1", "mnist", 100),
+    Case("poisson-l1", "imdb", 30),
+    Case("poisson-l2", "news20", 1e-4),
 )
 
 

@@ -15,6 +15,7 @@ from sklearn.preprocessing import OneHotEncoder, scale
 
 FOLDER = Path(os.environ.get("PCDM_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FETCHED = ("rcv1", "20newsgroups")
+COMMON_WORD = 30  # its rank
 
 
 def _targets(count: int) -> tuple[Any, np.ndarray]:
@@ -79,6 +80,30 @@ def classes(name: str) -> np.ndarray:
         return MADE[name]()[1]
     with np.load(FOLDER / f"{name}.npz") as file:
         return np.unique(file["y"], return_inverse=True)[1]
+
+
+def amounts(name: str, family: str) -> tuple[Any, np.ndarray, np.ndarray]:
+    """X, y and the offset of a GLM: claims over their exposure, or their amounts; how often a
+    text uses one common word, over its length; an image's digit; or the set's own y."""
+    X, y = load(name)
+    offset = np.zeros(len(y))
+    with np.load(FOLDER / f"{name}.npz") as file:
+        if name == "motor" and family == "poisson":
+            y, offset = file["y"], np.log(file["exposure"])
+        elif name == "motor":
+            y = file["amount"]
+            X, y, offset = X[y > 0], y[y > 0], offset[y > 0]
+        elif name in ("imdb", "news20"):
+            counts = sp.csr_matrix((file["data"], file["indices"], file["indptr"]), X.shape, float)
+            word = np.argsort(np.asarray(counts.sum(axis=0))[0], kind="stable")[-COMMON_WORD]
+            y, others = counts[:, word].toarray()[:, 0], np.arange(X.shape[1]) != word
+            offset = np.log1p(np.asarray(counts.sum(axis=1))[:, 0] - y)
+            X = TfidfTransformer().fit_transform(counts[:, others]).sorted_indices()
+        elif name == "mnist":
+            y = file["y"]
+        else:
+            X = scale(X)
+    return X, y.astype(float), offset
 
 
 def signs(y: np.ndarray) -> np.ndarray:

@@ -26,6 +26,18 @@ path <- function(tol) {
   c(since(start), as.matrix(fit$beta))
 }
 
+family_path <- function(tol, family, l1_ratio) {
+  lambdas <- given("lambdas")
+  offset <- given("offset")
+  if (family == "gamma") family <- Gamma(link = "log")
+  glmnet.control(epsnr = tol, mxitnr = 1000)
+  on.exit(glmnet.control(factory = TRUE))
+  start <- Sys.time()
+  fit <- glmnet(X, y, family = family, offset = offset, alpha = l1_ratio, lambda = lambdas,
+                thresh = tol, standardize = FALSE, maxit = 1e8)
+  c(since(start), as.matrix(fit$beta))
+}
+
 search <- function(tol, family) {
   lambdas <- given("lambdas")
   start <- Sys.time()

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .glm import GLMTask
 from .task import SPLITTER, Task
 
 SCRIPT = Path(__file__).with_suffix(".R")
@@ -58,3 +59,12 @@ def glmnet(task: Task, tol: float, threads: int) -> tuple[Any, float | None, flo
         return answer[1:].reshape(len(lambdas), -1).T, None, answer[0]
     answer = r.ask(f"search({tol}, '{'binomial' if logistic else 'gaussian'}')", lambdas=lambdas)
     return answer[2:], float(task.strength[int(answer[1]) - 1]), answer[0]
+
+
+def glmnet_family(task: GLMTask, tol: float, threads: int) -> tuple[Any, None, float]:
+    if (r := session()).task is not task:
+        r.load(task)
+    call, lambdas = f"family_path({tol}, '{task.family}', {task.l1_ratio})", task.short_path()
+    answer = r.ask(call, lambdas=lambdas, offset=task.offset)
+    coefs = answer[1:].reshape(len(lambdas), -1).T
+    return coefs if task.kind == "path" else coefs[:, -1], None, answer[0]

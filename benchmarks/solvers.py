@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from . import glm
 from .cases import Case
-from .glmnet import glmnet
+from .glmnet import glmnet, glmnet_family
 from .task import GROUP_SIZE, SPLITTER, Task
 
 OURS = "pcdm_learn"
@@ -262,7 +263,21 @@ PEERS: dict[str, dict[str, Solver]] = {
 }
 
 
+def _glm_entrants(model: str) -> dict[str, Solver]:
+    """adelie has no gamma family, and scikit-learn no L1 penalty."""
+    names = ("adelie", "glum", "skglm")[model.startswith("gamma") :]
+    found = {OURS: Solver(OURS, glm.ours)}
+    if model.endswith("l2"):
+        for solver in ("lbfgs", "newton-cholesky"):
+            found[f"scikit-learn {solver}"] = _sklearn(glm.sklearn, solver=solver)
+        found["glum lbfgs"] = Solver("glum", partial(glm.glum, solver="lbfgs"))
+    found["glmnet"] = Solver("glmnet", glmnet_family)
+    return found | {name: Solver(name, getattr(glm, name)) for name in names}
+
+
 def entrants(case: Case) -> dict[str, Solver]:
+    if case.suite == "glm":
+        return _glm_entrants(case.model)
     peers = PEERS[case.model]
     if case.suite == "many":  # the others take one target at a time
         peers = {name: peer for name, peer in peers.items() if peer.library == "scikit-learn"}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,8 @@ class Task:
             y = data.classes(case.data)
         if self.model == "group":
             X = X[:, : X.shape[1] - X.shape[1] % GROUP_SIZE]
-        self.y, self.sparse = y, sp.issparse(X)
-        self.rows = X.tocsr() if self.sparse else np.ascontiguousarray(X)
-        self.columns = X.tocsc() if self.sparse else np.asfortranarray(X)
+        self.y = y
+        self.set_matrix(X)
         ridge = self.model == "least-squares" and case.level > 0
         self.intercept = ridge or self.model in WITH_INTERCEPT
         pull = np.abs(X.T @ (y - y.mean(axis=0) * self.intercept))
@@ -48,6 +48,20 @@ class Task:
             self.strength = case.level * 2 / pull.max()
         elif self.model == "logistic-cv":
             self.strength = np.geomspace(1, case.level, 100) * 2 / pull.max()
+
+    def set_matrix(self, X: Any) -> None:
+        self.sparse = sp.issparse(X)
+        self.rows = X.tocsr() if self.sparse else np.ascontiguousarray(X)
+        self.columns = X.tocsc() if self.sparse else np.asfortranarray(X)
+
+    def corner(self) -> Task:
+        """A small part of the data, with a penalty weak enough to run every inner loop."""
+        small, rows = copy.copy(self), slice(None, None, max(1, len(self.y) // 100))
+        small.y = self.y[rows].copy()
+        small.set_matrix(self.rows[rows, :500])
+        logistic = self.model == "l1-logistic"
+        small.strength = self.strength * (10 * len(self.y) / len(small.y) if logistic else 0.1)
+        return small
 
     def objective(self, coef: Any, strength: Any = None) -> float:
         """P(w), with the best intercept where there is one; several classes bring theirs, as

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import multiprocessing
 import os
 import signal
@@ -13,10 +12,10 @@ from functools import lru_cache
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .cases import Case
+from .glm import GLMTask
 from .solvers import entrants
 from .task import Task
 
@@ -42,22 +41,13 @@ class TooSlow(Failure):
 
 @lru_cache(maxsize=1)
 def _task(case: Case) -> Task:
-    return Task(case)
+    return GLMTask(case) if case.suite == "glm" else Task(case)
 
 
 def _warm_up(task: Task, fit: Any, threads: int) -> None:
     """Solve a corner of the data tightly: a loose fit would leave inner loops uncompiled."""
-    small, rows = copy.copy(task), slice(None, None, max(1, len(task.y) // 100))
-    corner = task.rows[rows, :500]
-    small.y = task.y[rows].copy()
-    small.rows = corner.tocsr() if task.sparse else np.ascontiguousarray(corner)
-    small.columns = corner.tocsc() if task.sparse else np.asfortranarray(corner)
-    if task.model in ("lasso", "group", "path"):
-        small.strength = task.strength / 10
-    elif task.model == "l1-logistic":
-        small.strength = task.strength * len(task.y) / len(small.y) * 10
     with contextlib.suppress(Exception):  # the fit on all the data reports any real failure
-        fit(small, 1e-4, threads)
+        fit(task.corner(), 1e-4, threads)
 
 
 def _serve(pipe: Connection) -> None:

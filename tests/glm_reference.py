@@ -1,5 +1,7 @@
 """The objective of any family under any of the shared options, in NumPy and in CVXPY."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import logsumexp, xlogy
 from sklearn.base import is_classifier
@@ -26,14 +28,12 @@ def draw(family, n_samples=60, n_features=7, seed=0, density=0.7):
     return X * np.geomspace(0.3, 5, n_features), y, None if family == "classes" else offset
 
 
-class _NumPy:
-    abs, sum, square, multiply, norm, exp = (
-        *(np.abs, np.sum, np.square, np.multiply, np.linalg.norm, np.exp),
-    )
-    log_sum_exp = logsumexp
+class NumPy:
+    """Under CVXPY's names."""
 
-    def logistic(z):
-        return np.logaddexp(0, z)
+    abs, sum, square, multiply, norm = np.abs, np.sum, np.square, np.multiply, np.linalg.norm
+    exp, log_sum_exp = np.exp, logsumexp
+    pos, logistic = partial(np.maximum, 0), partial(np.logaddexp, 0)
 
     def huber(r, delta):
         return np.where(abs(r) <= delta, r**2, 2 * delta * abs(r) - delta**2)
@@ -57,7 +57,7 @@ def _losses(ops, model, y, scores):
     return ops.exp(a * z) / a + ops.multiply(y, ops.exp(-b * z)) / b - y**a / (a * b)
 
 
-def _objective(ops, model, X, y, weights, offset, W, b):
+def objective_in(ops, model, X, y, weights, offset, W, b):
     """W has a column a class, and b is a row."""
     weights, count = np.ones(len(y)) if weights is None else weights, X.shape[1]
     scores = X @ W + np.ones((len(y), 1)) @ b + (0 if offset is None else offset[:, None])
@@ -82,13 +82,14 @@ def _objective(ops, model, X, y, weights, offset, W, b):
 
 def limits(model, count):
     lower, upper = (np.full(count, end, float) for end in model.bounds or (-np.inf, np.inf))
+    upper[np.isnan(upper)] = np.inf
     held = np.isinf(given) if (given := getattr(model, "penalty_weights", None)) else False
     return np.where(held, 0, lower), np.where(held, 0, upper)
 
 
 def objective(model, X, y, weights=None, offset=None):
     W, b = np.atleast_2d(model.coef_).T, np.atleast_2d(model.intercept_)
-    return float(_objective(_NumPy, model, X, y, weights, offset, W, b))
+    return float(objective_in(NumPy, model, X, y, weights, offset, W, b))
 
 
 def optimum(model, X, y, weights=None, offset=None):
@@ -100,11 +101,11 @@ def optimum(model, X, y, weights=None, offset=None):
     b = cp.Variable((1, width)) if model.fit_intercept else cp.Constant(np.zeros((1, width)))
     within = [W[k] >= end for k, end in enumerate(lower) if end > -1e6]
     within += [W[k] <= end for k, end in enumerate(upper) if end < 1e6]
-    problem = cp.Problem(cp.Minimize(_objective(cp, model, X, y, weights, offset, W, b)), within)
+    problem = cp.Problem(cp.Minimize(objective_in(cp, model, X, y, weights, offset, W, b)), within)
     tight = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
     problem.solve(cp.CLARABEL, canon_backend="SCIPY", **tight)
     inside = W.value.clip(lower[:, None], upper[:, None])
-    return float(_objective(_NumPy, model, X, y, weights, offset, inside, b.value))
+    return float(objective_in(NumPy, model, X, y, weights, offset, inside, b.value))
 
 
 def assert_optimal(model, X, y, weights=None, offset=None):

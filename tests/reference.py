@@ -4,10 +4,12 @@ from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.special import logsumexp
 from sklearn.base import is_classifier
 
 import pcdm_learn as pcdm
+
+from . import glm_reference
+from .glm_reference import NumPy
 
 # A maker, and the kind of y that it takes.
 MODELS = {
@@ -23,13 +25,17 @@ MODELS = {
     "logistic": (partial(pcdm.PCDMLogisticRegression, C=0.8), "binary"),
     "l1 logistic": (partial(pcdm.PCDMLogisticRegression, C=0.8, l1_ratio=1.0), "binary"),
     "multinomial": (partial(pcdm.PCDMLogisticRegression, C=0.8, l1_ratio=0.5), "classes"),
+    "huber": (partial(pcdm.PCDMGLM, alpha=0.05, l1_ratio=0.5, family="huber"), "one target"),
 }
+# It has no bound on its curvature, so no Algorithm 1.
+POISSON = {"poisson": (partial(pcdm.PCDMGLM, alpha=0.05, l1_ratio=0.5), "counts")}
 SEARCHES = {
     "lasso cv": (partial(pcdm.PCDMLassoCV, alphas=5, eps=0.05, cv=3), "real"),
     "elastic net cv": (partial(pcdm.PCDMElasticNetCV, alphas=5, eps=0.05, cv=3), "real"),
     "logistic cv": (partial(pcdm.PCDMLogisticRegressionCV, Cs=[0.1, 1.0], cv=3), "binary"),
+    "glm cv": (partial(pcdm.PCDMGLMCV, alphas=5, eps=0.05, cv=3), "counts"),
 }
-EVERY = MODELS | SEARCHES
+EVERY = MODELS | POISSON | SEARCHES
 
 
 def make_data(kind, n_samples=48, n_features=9, density=0.6, seed=0):
@@ -42,6 +48,8 @@ def make_data(kind, n_samples=48, n_features=9, density=0.6, seed=0):
     ranks = scores[:, 0].argsort().argsort()
     y = {
         "real": scores[:, 0],
+        "one target": scores[:, 0],
+        "counts": ranks**2 * 8 // n_samples**2,
         "tasks": scores,
         "binary": (ranks >= 0.4 * n_samples).astype(int),
         "classes": ranks * 3 // n_samples,
@@ -55,16 +63,11 @@ def make(name, **parameters):
     return maker(**{"random_state": 0, **parameters}), *make_data(kind)
 
 
-class _NumPy:
-    abs, sum, square, multiply, norm = np.abs, np.sum, np.square, np.multiply, np.linalg.norm
-    log_sum_exp = logsumexp
-    pos = partial(np.maximum, 0)
-    logistic = partial(np.logaddexp, 0)
-
-
 def _objective(ops, model, X, y, weights, W, b):
     """W has a column a target or class, and b is a row."""
     weights = np.ones(len(y)) if weights is None else np.asarray(weights, dtype=float)
+    if isinstance(model, pcdm.PCDMGLM):
+        return glm_reference.objective_in(ops, model, X, y, weights, None, W, b)
     scores, times = X @ W + np.ones((len(y), 1)) @ b, ops.multiply
     if is_classifier(model):
         classes, codes = np.unique(y, return_inverse=True)
@@ -106,7 +109,7 @@ def objective(model, X, y, weights=None, coef=None, intercept=None):
     coef, intercept = (model.coef_, model.intercept_) if coef is None else (coef, intercept)
     X = X.astype(float) if sp.issparse(X) else np.asarray(X, dtype=float)
     W, b = np.atleast_2d(coef).T, np.atleast_2d(intercept)
-    return float(_objective(_NumPy, model, X, y, weights, W, b))
+    return float(_objective(NumPy, model, X, y, weights, W, b))
 
 
 def optimum(model, X, y, weights=None):

@@ -25,6 +25,7 @@ from ..reference import assert_same_model, make, make_data
 GRIDS = {
     "PCDMLassoCV": {"alphas": 10},
     "PCDMElasticNetCV": {"alphas": 10},
+    "PCDMGLMCV": {"alphas": 5, "cv": 3},
     "PCDMLogisticRegressionCV": {"Cs": 3, "cv": 3},
 }
 ESTIMATORS = [

@@ -16,6 +16,7 @@ from .base import CurvatureModel, Loss, RowLoss, SmoothLoss
 
 FLOOR = 1e-3  # of the secant, as a share of that of reweighted least squares
 
+
 @dataclass(frozen=True, eq=False)
 class Huber(Loss):
     """``Σ h(Ax - y)``, where h(r) is ``r² / 2`` up to ``|r| = delta``, and goes on straight.
