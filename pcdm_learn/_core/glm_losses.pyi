@@ -13,6 +13,7 @@ class TweedieLoss(MarginLoss):
         sizes: Floats,
         ceilings: Floats,
     ) -> None: ...
+    def fill(self, order: int) -> float: ...
 
 class HuberLoss(MarginLoss):
     def __init__(

@@ -1,6 +1,6 @@
 """The compiled forms of the Tweedie and Huber losses, whose formulas are with their classes."""
 
-from libc.math cimport exp, fabs
+from libc.math cimport INFINITY, copysign, fabs
 from libc.stdint cimport int64_t
 
 from .losses cimport MarginLoss
@@ -18,6 +18,22 @@ cdef enum:
 cdef bint AVX2 = instruction_set() != "portable"
 
 
+# The weighted loss of some rows, and its derivatives, in their order.
+cdef struct Run:
+    double values[RUN]
+    double slopes[RUN]
+    double curvatures[RUN]
+
+
+cdef inline double gap_of(double value, double own, double curvature, double slope) noexcept nogil:
+    """A bound on a row's Fenchel-Young gap. One holds since the curvature changes by at most a
+    factor of e as the margin moves by 1; the other is that of any loss, on the way to 0."""
+    cdef double change = fabs(slope - own)
+    if change <= curvature:
+        return change * (change / curvature) if change else 0.0
+    return change / fabs(own) * value if 0.0 <= slope / own <= 1.0 + 1e-12 else INFINITY
+
+
 cdef class TweedieLoss(MarginLoss):
     cdef const double[::1] levels, sizes, ceilings
     cdef double rise, fall
@@ -27,69 +43,102 @@ cdef class TweedieLoss(MarginLoss):
         self.levels, self.sizes, self.ceilings = levels, sizes, ceilings
         self.rise, self.fall = 2.0 - power, power - 1.0
 
-    cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil:
+    cdef void expand(self, int64_t begin, int64_t count, Run* out) noexcept nogil:
         cdef double t[RUN]
         cdef double powers[RUN]
         cdef double less_one[RUN]
-        cdef double values[RUN]
-        cdef double rise = self.rise, fall = self.fall, total = 0.0, inverse, size
+        cdef double rise = self.rise, fall = self.fall, inverse, kept, size
+        cdef const double* z = self.margins + begin
         cdef const double* y = self.targets + begin
-        cdef const double* sizes = &self.sizes[begin]
         cdef const double* weights = self.weights + begin
+        cdef const double* levels = &self.levels[begin]
+        cdef const double* sizes = &self.sizes[begin]
         cdef const double* ceilings = &self.ceilings[begin]
-        cdef double* slopes = self.slopes + begin
-        cdef int64_t k, count = min(end - begin, RUN)
+        cdef int64_t k
         for k in range(count):
-            t[k] = self.margins[begin + k] - self.levels[begin + k]
-            values[k], slopes[k] = -t[k], 0.0
+            t[k] = z[k] - levels[k]
+            out.values[k], out.slopes[k], out.curvatures[k] = -t[k], 0.0, 0.0
         if fall:
             for k in range(count):
                 powers[k] = clip(-fall * t[k], -700.0, ceilings[k])
             pcdm_exp(powers, less_one, count, AVX2)
             inverse = 1.0 / fall
             for k in range(count):
-                values[k], slopes[k] = less_one[k] * inverse, -less_one[k]
-        if rise:
+                out.values[k], out.slopes[k] = less_one[k] * inverse, -less_one[k]
+                out.curvatures[k] = fall * powers[k]
+        if not rise:
             for k in range(count):
-                powers[k] = clip(rise * t[k], -700.0, ceilings[k])
-            pcdm_exp(powers, less_one, count, AVX2)
-            inverse = 1.0 / rise
-            for k in range(count):
-                size = y[k] > 0.0  # a branch would mispredict
-                values[k] = (size * (values[k] + less_one[k] * inverse)
-                             + (1.0 - size) * powers[k] * inverse)
-                slopes[k] = size * (slopes[k] + less_one[k]) + (1.0 - size) * powers[k]
-        else:
-            for k in range(count):
-                values[k] += t[k]
+                out.values[k] = weights[k] * (out.values[k] + t[k])
+                out.slopes[k] *= weights[k]
+                out.curvatures[k] *= weights[k]
+            return
         for k in range(count):
-            size = sizes[k] * weights[k]
-            values[k], slopes[k] = values[k] * size, slopes[k] * size
+            powers[k] = clip(rise * t[k], -700.0, ceilings[k])
+        pcdm_exp(powers, less_one, count, AVX2)
+        inverse = 1.0 / rise
         for k in range(count):
-            total += values[k]
-        return total + (self.evaluate(begin + RUN, end) if begin + RUN < end else 0.0)
+            kept = 0.5 - copysign(0.5, 1e-290 - y[k])  # whether y > 0; a branch would mispredict
+            size, t[k] = sizes[k] * weights[k], kept * less_one[k] + (1.0 - kept) * powers[k]
+            out.values[k] = size * (kept * out.values[k] + t[k] * inverse)
+            out.slopes[k] = size * (kept * out.slopes[k] + t[k])
+            out.curvatures[k] = size * (kept * out.curvatures[k] + rise * powers[k])
+
+    cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil:
+        cdef Run run
+        cdef double total = 0.0
+        cdef int64_t k, count
+        while begin < end:
+            count = min(end - begin, RUN)
+            self.expand(begin, count, &run)
+            for k in range(count):
+                self.slopes[begin + k] = run.slopes[k]
+                total += run.values[k]
+            begin += count
+        return total
 
     cdef double row_value(self, int64_t row) noexcept nogil:
-        cdef double slope = self.slopes[row], value = self.evaluate(row, row + 1)
-        self.slopes[row] = slope
-        return value
+        cdef Run run
+        self.expand(row, 1, &run)
+        return run.values[0]
 
     cdef void differentiate(self, int64_t row) noexcept nogil:
         self.evaluate(row, row + 1)
 
     cdef double row_curvature(self, int64_t row) noexcept nogil:
-        cdef double t = self.margins[row] - self.levels[row], curvature = 0.0
-        if self.rise:
-            curvature += self.rise * exp(min(self.rise * t, self.ceilings[row]))
-        if self.fall and self.targets[row] > 0.0:
-            curvature += self.fall * exp(min(-self.fall * t, self.ceilings[row]))
-        return self.sizes[row] * self.weights[row] * curvature
+        cdef Run run
+        self.expand(row, 1, &run)
+        return run.curvatures[0]
 
-    cdef double row_gap(self, int64_t row, double slope) noexcept nogil:
-        cdef double change = fabs(slope - self.slopes[row]), curvature = self.row_curvature(row)
-        if change < curvature:
-            return change * (change / curvature)
-        return MarginLoss.row_gap(self, row, slope)
+    def fill(self, int order):
+        """Put the rows' derivatives of order 0, 1 or 2 in `slopes`, and return the loss."""
+        cdef Run run
+        cdef double* wanted = <double*>&run + order * RUN
+        cdef double total = 0.0
+        cdef int64_t k, count, begin = 0
+        with nogil:
+            while begin < self.n_rows:
+                count = min(self.n_rows - begin, RUN)
+                self.expand(begin, count, &run)
+                for k in range(count):
+                    self.slopes[begin + k] = wanted[k]
+                    total += run.values[k]
+                begin += count
+        return total
+
+    cpdef double gap(self, const double[::1] dual, double scale) noexcept:
+        """For any slopes."""
+        cdef Run run
+        cdef double total = 0.0
+        cdef int64_t k, count, begin = 0
+        with nogil:
+            while begin < self.n_rows:
+                count = min(self.n_rows - begin, RUN)
+                self.expand(begin, count, &run)
+                for k in range(count):
+                    total += gap_of(run.values[k], run.slopes[k], run.curvatures[k],
+                                    scale * dual[begin + k])
+                begin += count
+        return total
 
 
 cdef class HuberLoss(MarginLoss):

@@ -48,16 +48,6 @@ cdef class Loss:
             total += self.row_value(row)
         return total
 
-    def total(self):
-        """Compute all the slopes, and return the loss."""
-        cdef double value = 0.0
-        cdef int64_t top = 0
-        with nogil:
-            while top < self.n_rows:
-                value += self.evaluate(top, min(top + RUN, self.n_rows))
-                top += RUN
-        return value
-
     def along(self, const double[:, ::1] start, const double[:, ::1] moves, double length,
               int lanes, int threads):
         """Set the margins to a point on a line. Return the loss, and its slope along the line."""

@@ -28,6 +28,7 @@ class Spread(NamedTuple):
     row_norms: Floats
     shifts: Floats | None = None
     huge_means: bool = False
+    means: Floats | None = None  # of the table's columns, so less any shifts
 
 
 class Features:
@@ -96,10 +97,11 @@ class Features:
             norms = np.maximum(squares - sums * means, 1e-14 * squares)
             if shifts is None:
                 huge = prices.OFF_CENTRE * norms < squares
-                return Spread(norms, rows, None, bool(huge.any()))
-            means += shifts
-            far = means**2 * self.total_weight > prices.OFF_CENTRE * norms
-            return Spread(norms, rows, means if far.any() else None)
+                return Spread(norms, rows, None, bool(huge.any()), means)
+            whole = means + shifts
+            if (whole**2 * self.total_weight > prices.OFF_CENTRE * norms).any():
+                return Spread(norms, rows, whole, means=means - (whole - shifts))
+            return Spread(norms, rows, means=whole)
 
         return self.remember("spread", make)
 

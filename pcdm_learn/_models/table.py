@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._data.hessian import sum_error
@@ -25,7 +27,7 @@ class TableProblem(Problem):
     def __init__(self, model: Model, threads: int) -> None:
         features, tasks = model.features, model.loss.n_tasks
         self.model, self.free_intercept = model, features.intercept
-        self.norms, self.row_norms, self.shifts, _ = features.spread()
+        self.norms, self.row_norms, self.shifts, _, self.means = features.spread()
         constant = features.intercept or bool(features.constant)
         self.table = Table(features.X, constant, self.shifts, threads)
         self.n_blocks = len(self.norms)
@@ -142,16 +144,32 @@ class SmoothProblem(TableProblem):
         return self.value + penalty, gap
 
     def certify(self, tol: float) -> Certificate:
-        slopes, gradient, objective = self.slopes, self.gradient, self.objective()
-        if self.free_intercept and np.abs(gradient[-1]).max() > 64 * EPSILON * self.value:
-            slopes = self.loss.balance(slopes)
-            gradient = self.table.correlate(slopes)
+        objective, gap = self.objective(), math.inf
+        if not self.free_intercept or np.abs(self.gradient[-1]).max() <= 64 * EPSILON * self.value:
+            gap = self.gap_at(self.slopes, self.gradient)
+        else:
+            if self.loss.n_tasks == 1 and self.estimate()[1] <= tol * objective:
+                gap = self.levelled_gap()
+            if not gap <= tol * objective:
+                slopes = self.loss.balance(self.slopes)
+                gap = self.gap_at(slopes, self.table.correlate(slopes))
+        return Certificate(objective, min(gap, objective), min(gap, objective), objective)
 
+    def levelled_gap(self) -> float:
+        """Moving all slopes alike also makes them sum to zero, and its effect on the gradient
+        takes no pass. It may leave the range of some."""
+        assert self.means is not None
+        loss, excess = self.loss, self.gradient[-1, 0]
+        slopes = self.slopes - excess / self.model.features.total_weight * loss.weights
+        lower, upper = loss.slope_range
+        if (slopes < lower).any() or (slopes > upper).any():
+            return math.inf
+        return self.gap_at(slopes, self.gradient - excess * np.append(self.means, 1.0)[:, None])
+
+    def gap_at(self, slopes: Floats, gradient: Floats) -> float:
         def loss_gap(scale: float) -> float:
             if scale == 1 and slopes is self.slopes:
                 return 0.0
             return self.loss.fenchel_gap(self.value, self.margins, scale * slopes)
 
-        gap, _ = self.singles.gap(self.penalised, self.x, self.settled(gradient, slopes), loss_gap)
-        gap = min(gap, objective)
-        return Certificate(objective, gap, gap, objective)
+        return self.singles.gap(self.penalised, self.x, self.settled(gradient, slopes), loss_gap)[0]

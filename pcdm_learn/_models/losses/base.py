@@ -102,7 +102,7 @@ class SmoothLoss(RowLoss):
 
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
         """``sup (slope · z - value(z))``, for a slope within its range. A loss that has no such
-        formula derives from `WithoutConjugate`."""
+        formula derives from `WithoutConjugate`, or has a `fenchel_gap` of its own."""
         raise NotImplementedError
 
     @abstractmethod

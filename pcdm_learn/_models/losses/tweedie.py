@@ -13,11 +13,11 @@ from ..._core import glm_losses as core
 from ..._data.checks import check_vector
 from ..._typing import Floats
 from ..._validation import check_number
-from .base import Loss, RowLoss
+from .base import Loss, RowLoss, SmoothLoss
 from .squared import SquaredLoss
-from .without_conjugate import WithoutConjugate
 
 LARGEST = 1e140  # of a row's loss, so that a wild step is rejected and nothing overflows
+SMALLEST = 1e-290  # a y up to which counts as zero, here and in the core
 FAR_OFF = 15.0  # a Newton step gains only 1 on a margin that is too large
 
 
@@ -86,7 +86,7 @@ class Gamma(Loss):
 
 
 def check_range(y: Floats, power: float) -> None:
-    if y.min() < 0 or (power == 2 and not y.all()):
+    if y.min() < 0 or (power == 2 and y.min() <= SMALLEST):
         family = {1: "Poisson", 2: "gamma"}.get(power, "Tweedie")  # type: ignore[call-overload]
         raise ValueError(
             f"Some values of y are out of the valid range of the {family} family, which needs "
@@ -94,13 +94,16 @@ def check_range(y: Floats, power: float) -> None:
         )
 
 
-def _log_sum(logs: Floats, weights: Floats) -> float:
-    """``log Σ weights exp(logs)``."""
-    top = np.where(weights > 0, logs, -np.inf).max()
+def _log_sum(rate: float, offset: Floats | float, weights: Floats) -> float:
+    """``log Σ weights exp(rate · offset)``."""
+    if not (rate and np.ndim(offset)):
+        return float(rate * np.max(offset) + np.log(weights.sum()))
+    logs = np.multiply(rate, offset)
+    top = logs.max(where=weights > 0, initial=-np.inf)
     return float(top + np.log(np.exp(np.minimum(logs - top, 0.0)) @ weights))
 
 
-class TweedieLoss(WithoutConjugate):
+class TweedieLoss(SmoothLoss):
     """With a = 2 - power, b = power - 1 and t = z - log y, a row's loss is::
 
         yᵃ (expm1(at) / a + expm1(-bt) / b),    or exp(az) / a where y = 0
@@ -115,52 +118,42 @@ class TweedieLoss(WithoutConjugate):
     ) -> None:
         super().__init__(targets, weights, offset)
         check_range(targets, power)
-        self.rise, self.fall, self.zero = 2 - power, power - 1, targets == 0
+        self.rise, self.fall, self.zero = 2 - power, power - 1, targets <= SMALLEST
         self.vanishing = self.zero & (self.weights > 0)
-        self.sizes = np.maximum(targets, 1e-290) + self.zero
-        self.levels = np.log(self.sizes)
-        self.sizes **= self.rise
-        self.ceilings = np.minimum(math.log(LARGEST) - self.rise * self.levels, 700.0)
-        self.typical_value = float(self.weights @ (self.sizes * ~self.zero))
+        levels = np.log(sizes := targets + self.zero)
+        sizes **= self.rise
+        ceilings = np.minimum(math.log(LARGEST) - self.rise * levels, 700.0)
+        self.typical_value = float(self.weights @ (sizes * ~self.zero))
         self.units = self.typical_value / self.weights.sum() or 1.0
-        rows = {"levels": self.levels, "sizes": self.sizes, "ceilings": self.ceilings}
+        rows = {"levels": levels, "sizes": sizes, "ceilings": ceilings}
         self.core_loss = partial(core.TweedieLoss, power=power, **rows)
 
-    def _evaluate(self, margins: Floats, weights: Floats) -> tuple[float, Floats]:
-        slopes = np.empty((1, self.n_rows))
-        margins = np.ascontiguousarray(margins).reshape(slopes.shape)
-        return self.core_loss(slopes, margins, self.targets, weights).total(), slopes
-
-    def value(self, margins: Floats) -> float:
-        return self._evaluate(margins, self.weights)[0]
-
-    def slopes(self, margins: Floats) -> Floats:
-        return self._evaluate(margins, self.weights)[1]
-
-    def _exponent(self, z: Floats, rate: float) -> Floats:
-        return np.minimum(rate * (z - self.levels), self.ceilings)
+    def _derivatives(self, order: int, z: Floats, weights: Floats) -> tuple[float, Floats]:
+        """The loss, and the rows' derivatives of one order."""
+        found, z = np.empty((1, self.n_rows)), np.ascontiguousarray(z)
+        total = self.core_loss(found, z.reshape(found.shape), self.targets, weights).fill(order)
+        return total, found.reshape(z.shape)
 
     def row_value(self, z: Floats, y: Floats) -> Floats:
-        a, b, t = self.rise, self.fall, z - self.levels
-        down = np.expm1(self._exponent(z, -b)) / b if b else -t
-        if not a:
-            return t + down
-        up = self._exponent(z, a)
-        return np.where(self.zero, np.exp(up) / a, self.sizes * (np.expm1(up) / a + down))
+        return self._derivatives(0, z, np.ones(self.n_rows))[1]
 
     def row_slope(self, z: Floats, y: Floats) -> Floats:
-        return self._evaluate(z, np.ones(self.n_rows))[1].reshape(z.shape)
+        return self._derivatives(1, z, np.ones(self.n_rows))[1]
 
     def row_curvature(self, z: Floats, y: Floats) -> Floats:
-        a, b = self.rise, self.fall
-        up = a * np.exp(self._exponent(z, a)) if a else 0.0
-        down = b * np.exp(self._exponent(z, -b)) * ~self.zero if b else 0.0
-        return self.sizes * (up + down)
+        return self._derivatives(2, z, np.ones(self.n_rows))[1]
 
-    def row_gap(self, z: Floats, y: Floats, change: Floats, own: Floats) -> Floats:
-        """The curvature changes by at most a factor of e as z moves by 1."""
-        curvature = self.row_curvature(z, y) + 1e-300
-        return np.where(np.abs(change) <= curvature, change * (change / curvature), np.inf)
+    def value(self, margins: Floats) -> float:
+        return self._derivatives(0, margins, self.weights)[0]
+
+    def slopes(self, margins: Floats) -> Floats:
+        return self._derivatives(1, margins, self.weights)[1]
+
+    def curvatures(self, margins: Floats) -> Floats:
+        return self._derivatives(2, margins, self.weights)[1]
+
+    def fenchel_gap(self, value: float, margins: Floats, slopes: Floats) -> float:
+        return self.core_loss(slopes, margins, self.targets, self.weights).gap(slopes[0], 1.0)
 
     def slope_limits(self, y: Floats) -> tuple[Floats, float]:
         lower = np.where(self.zero, 0.0, -np.inf) if self.fall else -y
@@ -178,6 +171,5 @@ class TweedieLoss(WithoutConjugate):
         return SquaredLoss(logs[None], self.given_weights)
 
     def constant(self) -> Floats:
-        offsets = np.zeros(self.n_rows) + self.offset
-        wanted = _log_sum(-self.fall * offsets, self.weights * self.targets)
-        return np.array([wanted - _log_sum(self.rise * offsets, self.weights)])
+        wanted = _log_sum(-self.fall, self.offset, self.weights * self.targets)
+        return np.array([wanted - _log_sum(self.rise, self.offset, self.weights)])

@@ -14,7 +14,7 @@ class WithoutConjugate(SmoothLoss):
     """A row's Fenchel-Young gap at a slope u is the area between u and the loss's slope, from z
     to where they meet. So it is at most their difference at z, times any step past that point."""
 
-    def row_gap(self, z: Floats, y: Floats, change: Floats, own: Floats) -> Floats:
+    def _row_gaps(self, z: Floats, y: Floats, change: Floats, own: Floats) -> Floats:
         """A bound on the gap where the slope is the row's `own` plus `change`; perhaps infinite."""
         gaps, steps = np.where(change, np.inf, 0.0), 2 * change / self.curvature
         rows = change.nonzero()[0]
@@ -31,7 +31,7 @@ class WithoutConjugate(SmoothLoss):
         (z,), y = margins, self.targets
         own = self.row_slope(z, y)
         change = np.where(self.weights, self.unweighted(slopes[0]) - own, 0.0)
-        gaps = self.row_gap(z, y, change, own)
+        gaps = self._row_gaps(z, y, change, own)
         # The conjugate is convex, and not positive at 0, which bounds it on the way there.
         shares = -change / np.where(own, own, np.inf)
         inward = (shares > 0) & (shares <= 1 + 1e-12)
