@@ -15,6 +15,15 @@ from setuptools.errors import CompileError, LinkError
 CORE = Path("pcdm_learn/_core")
 SHARED = "pcdm_learn._core._cython"  # Cython's memoryview code, compiled once for all modules
 SANITIZE = os.environ.get("PCDM_SANITIZE") == "1"
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": SANITIZE,
+    "initializedcheck": SANITIZE,
+    "wraparound": False,
+    "cdivision": True,
+    "cpow": True,
+    "auto_pickle": False,
+}
 PROBE = "#include <omp.h>\nint probe(void) { return omp_get_max_threads(); }\n"
 
 
@@ -39,7 +48,22 @@ class BuildCore(build_ext):
         print("OpenMP was not found: pcdm_learn will run on one thread.", file=sys.stderr)
         return [], []
 
+    def translate(self) -> None:
+        """Cython runs only now, since an sdist and the metadata need no C."""
+        translated = cythonize(
+            self.extensions,
+            nthreads=self.parallel if sys.platform == "linux" else 0,
+            shared_utility_qualified_name=SHARED,
+            build_dir="build/checked" if SANITIZE else "build/cython",
+            compiler_directives=DIRECTIVES,
+        )
+        settings = {extension.name: vars(extension) for extension in translated}
+        for extension in self.extensions:  # in place, since setuptools has annotated them
+            vars(extension).update(settings[extension.name])
+
     def build_extensions(self) -> None:
+        self.parallel = os.cpu_count()
+        self.translate()
         compiling, linking = self.openmp_flags()
         if self.compiler.compiler_type != "msvc":
             compiling += ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"]
@@ -51,7 +75,6 @@ class BuildCore(build_ext):
         for extension in self.extensions:
             extension.extra_compile_args += compiling
             extension.extra_link_args += linking
-        self.parallel = os.cpu_count()
         super().build_extensions()
 
 
@@ -64,20 +87,7 @@ extensions = [
     )
     for source in sorted(CORE.glob("*.pyx"))
 ]
-setup(
-    cmdclass={"build_ext": BuildCore},
-    ext_modules=cythonize(
-        [*extensions, Extension(SHARED, [(CORE / "_cython.c").as_posix()])],
-        shared_utility_qualified_name=SHARED,
-        build_dir="build/checked" if SANITIZE else "build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": SANITIZE,
-            "initializedcheck": SANITIZE,
-            "wraparound": False,
-            "cdivision": True,
-            "cpow": True,
-            "auto_pickle": False,
-        },
-    ),
-)
+extensions.append(Extension(SHARED, [(CORE / "_cython.c").as_posix()]))
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    setup(cmdclass={"build_ext": BuildCore}, ext_modules=extensions)
