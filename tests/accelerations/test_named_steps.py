@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import datasets
 from sklearn.base import clone
@@ -66,7 +66,6 @@ def test_momentum_outlasts_a_check_of_every_epoch(name):
     assert model.set_params(check_every=1).fit(X, y).n_iter_ < 1.5 * free
 
 
-@settings(max_examples=40)
 @given(
     st.sampled_from(sorted(MODELS)),
     st.sampled_from(["rt-p", "fr", "nc", "adaptive"]),

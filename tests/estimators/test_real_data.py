@@ -19,8 +19,17 @@ from pcdm_learn.datasets import make_sparse_lasso
 
 from ..reference import objective
 
+# The quick selection has each model on a small set, and these on a large one.
+LARGE = ("imdb", "news20", "covtype", "mice", "mnist", "motor", "w8a")
+ALWAYS = ("lasso/news20/200", "svm/news20/1", "squared-hinge/mnist/1")
 
-def is_quick(case):
+
+def marked(value, name, source):
+    slow = source in LARGE and name not in ALWAYS
+    return pytest.param(value, id=name, marks=[pytest.mark.slow] * slow)
+
+
+def is_tested(case):
     """The race checks the others against their optima."""
     large = case.data in ("covtype", "mice") or case.model == "multinomial"
     large |= case.data == "imdb" and case.model == "path"
@@ -34,7 +43,8 @@ def need(name):
 
 
 @pytest.mark.parametrize(
-    "case", sorted(filter(is_quick, CASES), key=lambda c: c.data), ids=lambda c: c.name
+    "case",
+    [marked(c, c.name, c.data) for c in sorted(CASES, key=lambda c: c.data) if is_tested(c)],
 )
 def test_benchmark_cases_converge_at_the_default_tolerance(case):
     need(case.data)
@@ -43,7 +53,9 @@ def test_benchmark_cases_converge_at_the_default_tolerance(case):
 
 
 @pytest.mark.usefixtures("eager_threads")
-@pytest.mark.parametrize("name", sorted(path.stem for path in data.FOLDER.glob("*.npz")))
+@pytest.mark.parametrize(
+    "name", [marked(path.stem, path.stem, path.stem) for path in sorted(data.FOLDER.glob("*.npz"))]
+)
 def test_a_part_of_every_set_on_two_threads(name):
     X, y = data.load(name)
     rows = np.random.default_rng(0).permutation(len(y))[:1000]

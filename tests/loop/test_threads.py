@@ -53,7 +53,13 @@ def side_by_side(eager_threads, monkeypatch):
     monkeypatch.setattr(prices, "SIDE_BY_SIDE_FOLDS", 0)
 
 
-@pytest.mark.usefixtures("side_by_side")
+@pytest.fixture
+def threaded_blas():
+    with threadpool_limits(2, "blas"):
+        yield
+
+
+@pytest.mark.usefixtures("side_by_side", "threaded_blas")
 def test_fits_in_python_threads_give_the_same_bits():
     fits = [make(name, n_jobs=2) for name in EVERY]
     fits += [
@@ -180,6 +186,7 @@ def test_portable_instructions_and_a_smaller_team():
     assert float(found) == pytest.approx(pcdm.PCDMDualSVM(tol=1e-9).fit(X, y).objective_, rel=2e-9)
 
 
+@pytest.mark.usefixtures("threaded_blas")
 def test_blas_is_limited_and_restored_whichever_thread_fits():
     def blas_threads():
         return {pool.get_num_threads() for pool in _blas._blas_pools()}

@@ -177,14 +177,16 @@ def test_speedup_is_tau_over_the_growth_of_v(kind):
     np.testing.assert_allclose(theory.speedup(FULL, [1, 5, 100], kind), expected)
 
 
-def test_the_papers_least_squares_experiment():
+@pytest.mark.parametrize("check_every", [10, pytest.param(1, marks=pytest.mark.slow)])
+def test_the_papers_least_squares_experiment(check_every):
     A, b = make_paper_least_squares(random_state=0)
     v = {kind: eso.eso_vector(A, kind, 512) for kind in ("rt-d", "fr", "rt-p", "nc")}
     assert eso.sigma(A) == pytest.approx(10.5, abs=0.3)
     np.testing.assert_allclose(v["rt-p"], 5.857, atol=5e-4)
     assert np.mean(v["nc"] / v["fr"]) == pytest.approx(3.2, abs=0.1)
     best, counts = solve(A, losses.Squared(b), tol=1e-12).objective, []
-    common = {"tau": 512, "accelerate": False, "tol": 0, "check_every": 1, "random_state": 0}
+    common = {"tau": 512, "accelerate": False, "tol": 0, "random_state": 0}
+    common["check_every"] = check_every  # a gap costs as much as ten epochs
     for kind in v:
         history = solve(A, losses.Squared(b), eso=kind, max_iter=600, **common).history
         error = history["objective"] - best
