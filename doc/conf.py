@@ -8,10 +8,13 @@ release = pcdm_learn.__version__
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "matplotlib.sphinxext.plot_directive",
+    "myst_nb",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
 html_theme = "furo"
+html_title = f"{project} {release}"
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator, BaseException"}
@@ -25,5 +28,13 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+# A page's plots are drawn by its own snippets, which the tests also run as doctests.
+plot_include_source = True
+plot_html_show_source_link = plot_html_show_formats = False
+plot_formats = [("png", 110)]
+nb_execution_mode = "force"
+nb_execution_timeout = 300
+nb_execution_raise_on_error = True
 templates_path = ["_templates"]
-exclude_patterns = ["_templates"]
+# The gallery's notebooks are downloads, not pages.
+exclude_patterns = ["_templates", "gallery/*.ipynb"]

@@ -30,7 +30,8 @@ from pcdm_learn.plot import ConvergenceDisplay, ESODisplay
 parser = argparse.ArgumentParser(description="Redraw the paper's figures.")
 parser.add_argument("--svm-data", type=Path, help="a LIBSVM file, or an .npz of word counts")
 parser.add_argument("--output", type=Path, help="a folder for PNG files; else they are shown")
-arguments = parser.parse_args()
+in_notebook = "get_ipython" in globals()  # the command line is then the kernel's own
+arguments = parser.parse_args([] if in_notebook else None)
 warnings.simplefilter("ignore", ConvergenceWarning)  # every run has a fixed length
 PROVEN = ["rt-p", "rt-d", "fr", "nc"]
 ALGORITHM_1 = {"accelerate": False, "tol": 0, "check_every": 1, "random_state": 0}

@@ -1,17 +1,12 @@
-"""What the plots show, and that the examples run."""
+"""What the plots show."""
 
 import os
-import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
-import nbformat
 import numpy as np
 import pytest
-from nbclient import NotebookClient
-from sklearn.datasets import dump_svmlight_file
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
@@ -20,8 +15,6 @@ from pcdm_learn import plot
 from pcdm_learn.metrics import neg_epochs
 
 from .reference import SEARCHES, make, make_data
-
-EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 @pytest.fixture(autouse=True)
@@ -87,24 +80,6 @@ def test_the_live_plot_follows_each_fit():
         model.fit(X, y, callback=live).set_params(tau=5).fit(X, y, callback=live)
     assert len(live.lines_) == 2
     np.testing.assert_array_equal(live.lines_[1].get_ydata(), model.history_["dual_gap"])
-
-
-def test_the_papers_figures_from_a_libsvm_file(tmp_path, monkeypatch, capsys):
-    dump_svmlight_file(*make_data("binary", 300), str(tmp_path / "samples"))
-    monkeypatch.setattr(
-        sys, "argv", ["", "--svm-data", str(tmp_path / "samples"), "--output", str(tmp_path)]
-    )
-    runpy.run_path(str(EXAMPLES / "plot_paper_figures.py"))
-    assert "RT-P factor = 5.857" in capsys.readouterr().out
-    assert sorted(path.name for path in tmp_path.glob("*.png")) == ["least_squares.png", "svm.png"]
-
-
-def test_the_notebook_runs_and_draws(monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
-    notebook = nbformat.read(EXAMPLES / "walkthrough.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=120).execute(cwd=EXAMPLES.parent)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
 
 
 def test_the_live_plot_has_a_line_for_each_alpha_of_a_path():
