@@ -15,6 +15,8 @@ extensions = [
 ]
 html_theme = "furo"
 html_title = f"{project} {release}"
+# Small enough for a line of 100 characters.
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator, BaseException"}
@@ -27,12 +29,16 @@ sphinx_gallery_conf = {
     "filename_pattern": r"\.py$",
     "download_all_examples": False,
     "write_computation_times": False,
+    "min_reported_time": 3600,
 }
 # A page's plots are drawn by its own snippets, which the tests also run as doctests.
 plot_include_source = True
 plot_html_show_source_link = plot_html_show_formats = False
+plot_rcparams = {"figure.figsize": (6.4, 3.6)}
+plot_apply_rcparams = True
 plot_formats = [("png", 110)]
 nb_execution_mode = "force"
+nb_merge_streams = True
 nb_execution_timeout = 300
 nb_execution_raise_on_error = True
 templates_path = ["_templates"]

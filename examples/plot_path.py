@@ -18,4 +18,5 @@ model = PCDMLassoCV(one_standard_error=True).fit(data.data, data.target)
 _, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 PathDisplay.from_path(alphas, coefs, feature_names=data.feature_names, ax=left)
 CrossValidationDisplay.from_estimator(model, ax=right)
+right.invert_xaxis()  # α falls from left to right in both
 plt.show()

@@ -47,7 +47,7 @@ for ax, (name, model) in zip(axes, models.items(), strict=True):
     counts = f"{np.sum(kept & real)} true and {np.sum(kept & ~real)} false features"
     ax.set_title(f"{name}: {counts}, test R² = {model.score(X_test, y_test):.3f}")
     ax.set_ylabel("coefficient")
-axes[0].legend(ncols=2, loc="upper left", bbox_to_anchor=(0.1, 1))
+axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
 axes[-1].set_xlabel("feature")
 plt.show()
 

@@ -7,7 +7,7 @@ from pcdm_learn.eso import eso_vector
 
 # Two columns of unit length, at a cosine of 0.8. The minimum of ‖Aw‖² / 2 is at 0.
 A = np.array([[1.0, 0.8], [0.0, 0.6]])
-START = np.array([-1.0, -0.55])
+START = np.array([-1.15, -0.15])
 
 
 def walk(sets: list[list[int]], v: np.ndarray) -> np.ndarray:
@@ -22,7 +22,7 @@ def walk(sets: list[list[int]], v: np.ndarray) -> np.ndarray:
 def draw() -> None:
     L, safe = eso_vector(A, "bkbg", 2), eso_vector(A, "rt-d", 2)
     walks = {
-        "τ = 1, full steps:\nsafe": walk([[0], [1]] * 2, L),
+        "τ = 1, full steps:\nsafe": walk([[1], [0]] * 2, L),
         "τ = 2, full steps:\nthey overshoot": walk([[0, 1]] * 4, L),
         "τ = 2, steps shortened by an ESO:\nsafe": walk([[0, 1]] * 4, safe),
     }
@@ -36,5 +36,7 @@ def draw() -> None:
         ax.plot(*START, "o", color="C0", label="start")
         ax.plot(0, 0, "*", color="C3", markersize=11, label="minimum")
         ax.set(title=title, xlabel="w₁", aspect="equal", xticks=[], yticks=[])
+    for alone in (0, 1):
+        axes[1].plot(*walk([[alone]], L).T, ".--", color="C1", zorder=1)
     axes[0].set_ylabel("w₂")
-    axes[0].legend(loc="upper right")
+    axes[0].legend(loc="lower right")
