@@ -19,6 +19,7 @@ from .reference import make_data
 
 PROJECT = Path(__file__).parents[1]
 EXAMPLES = PROJECT / "examples"
+SLOW = {"demo.py", "plot_paper_figures.py"}
 
 # For each example, its number of figures, and the claims of its text in terms of its variables.
 CLAIMS = {
@@ -31,6 +32,14 @@ CLAIMS = {
         """
 for run in runs.values():
     assert all(run.history["objective"] - c.optimum <= bound(run.history["iteration"]))
+""",
+    ),
+    "plot_claim_counts.py": (
+        1,
+        """
+assert np.allclose(by_age["with the offset"], by_age["truth"], rtol=0.15)
+assert by_age["without"].argmax() == 6 and by_age["truth"].argmax() == 0
+assert np.array_equal(strict.coef_ != 0, np.isin(factors, ["age", "region"]))
 """,
     ),
     "plot_grid_search.py": (
@@ -111,7 +120,13 @@ def outputs_of(cells, kernel):
     return [output for cell in notebook.cells for output in cell.get("outputs", [])]
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.*py*")))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.name, marks=[pytest.mark.slow] if path.name in SLOW else [])
+        for path in sorted([*EXAMPLES.glob("*.py"), *EXAMPLES.glob("*.ipynb")])
+    ],
+)
 def test_an_example_in_a_kernel(name, kernel):
     figures, claims = CLAIMS[name]
     check = new_code_cell(f"import numpy as np\n{claims}")
@@ -126,6 +141,7 @@ def test_the_papers_figures_ignore_the_kernels_command_line(kernel):
     assert outputs[-1].text == "{'svm_data': None, 'output': None}\n"
 
 
+@pytest.mark.slow
 def test_the_papers_figures_from_a_libsvm_file(tmp_path, monkeypatch, capsys):
     dump_svmlight_file(*make_data("binary", 300), str(tmp_path / "samples"))
     monkeypatch.setattr(
