@@ -3,8 +3,8 @@ Claim counts, with exposure
 ===========================
 
 An insurer wants each driver's claims a year, but sees policies that ran for different times. A
-Poisson model takes the logarithm of that time as an *offset*. The portfolio is simulated, so that we
-can compare the fit with the truth.
+Poisson model takes the logarithm of that time as an *offset*. The portfolio is simulated, so that
+we can compare the fit with the truth.
 """
 
 import matplotlib.pyplot as plt
@@ -30,8 +30,8 @@ print(f"{claims.sum():,} claims in {years.sum():,.0f} years of cover")
 # %%
 # The fit
 # -------
-# Each level of a factor becomes a sparse column. `feature_groups` tells the L1 penalty which columns
-# belong together, so that it keeps or drops a factor whole.
+# Each level of a factor becomes a sparse column. `feature_groups` tells the L1 penalty which
+# columns belong together, so that it keeps or drops a factor whole.
 
 X = OneHotEncoder().fit_transform(policies)
 factors = np.repeat(list(effects), [len(each) for each in effects.values()])
@@ -52,8 +52,8 @@ print("Kept at three times the α:", np.unique(factors[strict.coef_ != 0]))
 # %%
 # What the offset is worth
 # ------------------------
-# With it, ``predict(X)`` is a rate a year, and follows the truth. A model without it counts claims a
-# policy. Young drivers' policies are short, so it takes them for far safer than they are, and the
+# With it, ``predict(X)`` is a rate a year, and follows the truth. A model without it counts claims
+# a policy. Young drivers' policies are short, so it takes them for far safer than they are, and the
 # oldest for the worst risk.
 
 naive = PCDMGLM(model.alpha_, **options).fit(X, claims)

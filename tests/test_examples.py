@@ -19,7 +19,8 @@ from .reference import make_data
 
 PROJECT = Path(__file__).parents[1]
 EXAMPLES = PROJECT / "examples"
-SLOW = {"demo.py", "plot_paper_figures.py"}
+# These are long, or repeat what the notebook and the guide run.
+SLOW = {"demo.py", "plot_paper_figures.py", "plot_bound.py", "plot_grid_search.py", "plot_path.py"}
 
 # For each example, its number of figures, and the claims of its text in terms of its variables.
 CLAIMS = {
