@@ -17,9 +17,17 @@ html_theme = "furo"
 html_title = f"{project} {release}"
 # Small enough for a line of 100 characters.
 html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
+html_static_path, html_css_files = ["_static"], ["tables.css"]
+smartquotes = False  # they would curl the strings in a parameter's type
 default_role = "literal"
 autodoc_typehints = "none"
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator, BaseException"}
+ROUTED = ("fit", "predict", "predict_proba", "predict_log_proba", "decision_function", "score")
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator, BaseException",
+    # scikit-learn writes these, and a page of the same text for each.
+    "exclude-members": ",".join(["get_metadata_routing", *(f"set_{m}_request" for m in ROUTED)]),
+}
 numpydoc_show_class_members = False
 # scikit-learn's inherited docstrings link to its own manual.
 suppress_warnings = ["ref.ref", "ref.term"]
