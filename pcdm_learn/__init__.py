@@ -12,6 +12,7 @@ from ._estimators.logistic import PCDMLogisticRegression
 from ._estimators.logistic_cv import PCDMLogisticRegressionCV
 from ._estimators.paths import enet_path, lasso_path
 from ._estimators.svm import PCDMDualSVM
+from ._estimators.svr import PCDMDualSVR
 from ._exceptions import DivergenceWarning
 from ._pickling import _new, pickle_by_public_name  # noqa: F401
 from ._show_versions import show_versions
@@ -23,6 +24,7 @@ __all__ = [
     "PCDMGLMCV",
     "DivergenceWarning",
     "PCDMDualSVM",
+    "PCDMDualSVR",
     "PCDMElasticNet",
     "PCDMElasticNetCV",
     "PCDMGroupLasso",

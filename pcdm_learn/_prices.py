@@ -42,6 +42,7 @@ OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up t
 TABLE_ROWS = 2**31 - 1  # [limit] samples that BLAS can index
 LARGEST_METRIC = 500  # columns of a group, past which its eigenvectors cost more than they save
 HINGE_PASSES = 35  # passes of the dual, over the root of its condition
+REGRESSION_CONDITION = 200  # past which a regression's passes go as the condition itself
 INTERIOR_STEPS = 20  # steps that an interior-point method typically takes
 LASSO_PASSES = 12  # passes that working sets typically need
 RIDGE_ASPECT = 5  # samples a feature, from which ridge is faster in the primal
@@ -183,6 +184,9 @@ LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which i
 
 ZIGZAG = 20  # Hessians after which the squared hinge turns to interior points
 MOST_INTERIOR = 60  # [limit] steps of those
+SLOW_EPOCHS = 300  # after which an SVM or SVR turns to them, whatever they cost
+SPARSE_GRAM_WORK = 5e7  # [limit] products, and so entries, of a Gram matrix that is kept sparse
+ELIMINATED_SHARE = 0.05  # of the columns left in that, for a round of elimination to pay
 STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables are rounded off
 
 # Conjugate gradients, in iterations.

@@ -115,7 +115,7 @@ class Descent:
             return blocks
         small = steps.pass_cost < prices.SMALL_PASS
         scores = iterate.scores(blocks, penalty.violations(blocks, iterate.x, iterate.seen))
-        margin = prices.SMALL_MARGIN if small else 0 if penalty.sparse else prices.BOUND_MARGIN
+        margin = prices.SMALL_MARGIN if small else 0 if iterate.sparse else prices.BOUND_MARGIN
         kept = blocks[within_margin(scores, distance, margin)]
         share = prices.SHRINK_TO if steps.has_fixed_v and not small else prices.COSTLY_SHRINK_TO
         return kept if steps.fewest_blocks <= len(kept) < share * len(blocks) else blocks

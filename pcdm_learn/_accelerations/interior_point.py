@@ -1,4 +1,4 @@
-"""Mehrotra's interior-point method for the hinge loss: all samples as one block.
+"""Mehrotra's interior-point method for a sum of hinges: all samples as one block.
 
 It takes a few dozen steps however the features are scaled, each with one Gram matrix.
 """
@@ -9,25 +9,57 @@ import numpy as np
 
 from .. import _prices as prices
 from .._core.interior import Interior
+from .._data.elimination import Elimination
+from .._data.features import Features
 from .._models.hinge_table import HingeProblem
+from .._models.losses.base import SmoothLoss
+from .._models.losses.hinge import HingedLoss
+from .._models.penalties.base import smooth_piece
 from .._models.problem import Certificate
 from .._models.table import TableProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
-from .._typing import EPSILON
-from .curvature import Factor
+from .._typing import EPSILON, Floats, Indices
+from .curvature import Factor, Solve
 
 TO_BOUNDARY = 0.995
+
+
+def _elimination(features: Features) -> Elimination:
+    return features.remember("rounds", lambda: Elimination(features.X, bool(features.constant)))
+
+
+def can_factor(features: Features) -> bool:
+    """Whether the Hessian is small enough, or is after sparse elimination."""
+    X = features.X
+    if X.shape[1] <= prices.LARGEST_FACTOR:
+        return True
+    if not X.sparse:
+        return False
+    lengths = np.diff(X.samples.columns.starts).astype(float)
+    short = lengths @ lengths <= prices.SPARSE_GRAM_WORK
+    return bool(short) and _elimination(features).size <= prices.LARGEST_FACTOR
+
+
+def _solver(problem: TableProblem, weights: Floats, rows: Indices | None = None) -> Solve:
+    """For the Hessian with these curvatures, which are zero outside any `rows`."""
+    table, l2 = problem.table, problem.l2.ravel()
+    if table.X.sparse and problem.n_blocks > prices.LARGEST_FACTOR:
+        elimination = _elimination(problem.model.features)
+        return elimination.solver(weights, l2, lambda core: Factor(core, np.zeros(1)))
+    return Factor(table.gram(rows, weights if rows is None else weights[rows]), l2)
 
 
 class InteriorSteps:
     """They start afresh, since any warm start would lie too near the boundary. `products`
     is the gap, once the other conditions hold."""
 
-    def __init__(self, problem: TableProblem, steps: Progress, squared: bool) -> None:
+    def __init__(self, problem: TableProblem, steps: Progress) -> None:
         self.problem, self.steps, loss = problem, steps, problem.model.loss
-        self.rows, self.total = Interior(loss.targets, loss.weights, squared), loss.weights.sum()
-        self.total *= 1 if squared else 2
+        assert isinstance(loss, HingedLoss)
+        hinges, self.scale, self.squared = loss.hinges(), loss.scale, isinstance(loss, SmoothLoss)
+        self.rows = Interior(*hinges, self.scale, self.squared)
+        self.total = hinges.costs.sum() * len(hinges.signs) * (1 if self.squared else 2)
         self.curvatures, self.products = np.empty(loss.n_rows), np.inf
         problem.x, problem.margins[:] = np.zeros(problem.x.shape), 0.0
 
@@ -38,7 +70,7 @@ class InteriorSteps:
         self.steps.updates += problem.n_blocks
         self.steps.iterations += 1
         rows.curvatures(self.curvatures)
-        solve = Factor(table.gram(None, self.curvatures), problem.l2.ravel())
+        solve = _solver(problem, self.curvatures)
         pull, slopes = problem.l2 * problem.x, np.empty(problem.slopes.shape)
         for _ in ("predictor", "corrector"):
             rows.aim(problem.margins[0], product, slopes[0])
@@ -60,29 +92,31 @@ class InteriorPoint(Method[HingeProblem]):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, steps, end = self.problem, self.steps, self.steps.updates + budget
-        interior = self.interior = self.interior or InteriorSteps(problem, steps, squared=False)
+        interior = self.interior = self.interior or InteriorSteps(problem, steps)
         enough = max(prices.AIM * target, prices.CHECK_FALL * certificate.gap)
         enough = min(enough, interior.products / 4)
         while (taken := interior.step()) and interior.products > enough and steps.updates < end:
             pass
         problem.stuck = not (taken and interior.products > EPSILON * certificate.objective)
-        if interior.products <= target:
-            self.round_off()
+        if interior.products <= target and not interior.squared:
+            self.round_off(interior.scale)
 
-    def round_off(self) -> None:
-        """Put the dual variables of the samples off the margin at their bounds, and let the
+    def round_off(self, scale: float) -> None:
+        """Put the dual variables of the samples off the margin at their kinks, and let the
         others make up for it. Take those, and the w that they imply, if the gap allows."""
-        problem, loss = self.problem, self.problem.model.loss
-        signs, costs = loss.targets, loss.weights
-        shortfalls, duals = 1 - signs * problem.margins[0], np.abs(problem.slopes[0])
-        out, wrong = duals < -costs * shortfalls, costs - duals < costs * shortfalls
-        duals, free = np.where(out, 0.0, np.where(wrong, costs, duals)), ~(out | wrong)
-        room = np.minimum(duals, costs - duals) * free * prices.STIFFNESS
-        rows, table = room.nonzero()[0], problem.table
-        solve = Factor(table.gram(rows, room[rows]), problem.l2.ravel())
-        move = solve(problem.l2 * problem.x - table.correlate((signs * duals)[None]))
-        duals = (duals + room * signs * table.times(move)[0]).clip(0.0, costs)
-        slopes, kept = (-signs * duals)[None], (problem.x, problem.margins)
+        problem, table, terms = self.problem, self.problem.table, self.problem.conjugate.table.T
+        l1, _, linear, lower, upper = terms
+        duals, reach = -problem.slopes[0], (upper - lower) / scale
+        stepped = duals - reach * (problem.margins[0] + linear)
+        stepped = (stepped - stepped.clip(-reach * l1, reach * l1)).clip(lower, upper)
+        lower, upper = smooth_piece(terms, stepped) if l1.any() else (lower, upper)
+        free = (lower < stepped) & (stepped < upper)
+        duals = np.where(free, duals.clip(lower, upper), stepped)
+        room = np.minimum(duals - lower, upper - duals) * (prices.STIFFNESS / scale)
+        solve = _solver(problem, room, room.nonzero()[0])
+        move = solve(problem.l2 * problem.x - table.correlate(duals[None]))
+        duals = (duals + room * table.times(move)[0]).clip(lower, upper)
+        slopes, kept = -duals[None], (problem.x, problem.margins)
         implied = table.correlate(slopes) / -problem.l2
         for problem.x, problem.margins in ((implied, table.times(implied)), kept):
             objective, gap = problem.gap_at(slopes)

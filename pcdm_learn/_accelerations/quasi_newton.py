@@ -66,11 +66,6 @@ class QuasiNewton(Method[SmoothProblem]):
             self.excess = self.caution * gap / max(steps.options.tol * objective, 1e-300)
             if self.excess <= 1 or gap <= enough or problem.stuck or steps.updates >= end:
                 return
-            if self.is_interrupted():
-                return
-
-    def is_interrupted(self) -> bool:
-        return False
 
     def refresh(self) -> bool:
         """Renew the norm if that pays, and say whether a Hessian was built."""

@@ -69,11 +69,11 @@ class WorkingSets(BlockMethod[BlockProblem]):
             return np.union1d(unscreened, others[: least - len(unscreened)])
         found = (
             problem.violators
-            if penalty.sparse
+            if problem.iterate.sparse
             else unscreened[within_margin(scores, distance, 1.0)]
         )
         size = max(len(found), least)
-        if penalty.sparse:
+        if problem.iterate.sparse:
             # Far from the optimum most blocks want to move, yet few will stay non-zero.
             support = penalty.nonzero(unscreened, problem.iterate.x).nonzero()[0]
             growth = max(10, len(support), int(problem.design.n_rows / prices.ROWS_A_NEW_BLOCK))

@@ -1,7 +1,15 @@
 from .._typing import Floats
 
 class Interior:
-    def __init__(self, signs: Floats, costs: Floats, squared: bool) -> None: ...
+    def __init__(
+        self,
+        signs: Floats,
+        levels: Floats,
+        costs: Floats,
+        tilt: Floats,
+        scale: float,
+        squared: bool,
+    ) -> None: ...
     def curvatures(self, out: Floats) -> None: ...
     def aim(self, margins: Floats, product: float, slopes: Floats) -> None: ...
     def follow(self, moves: Floats) -> tuple[float, float, float]: ...

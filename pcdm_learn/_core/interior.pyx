@@ -1,94 +1,125 @@
-"""The work on each row of an interior-point step for ``cost · max(0, 1 - yz)``.
+"""The work on each hinge ``cost · max(0, level - sign · z)`` of an interior-point step.
 
-A row's dual variable is its cost times a share a in (0, 1), and b = 1 - a. Its shortfall of
-margin is split as 1 - yz = loss - slack, both positive. At the optimum a · slack = b · loss = 0.
+A hinge's dual variable is its cost times a share a in (0, 1), and b = 1 - a. Its shortfall is
+split as level - sign · z = loss - slack, both positive. At the optimum a · slack = b · loss = 0.
 For half the square of that loss, a has no upper bound, and stands for `loss` too.
 """
 
 import numpy as np
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 
-cdef struct Row:
+cdef struct Hinge:
     double a, b, slack, loss
     double da, dslack, dloss  # the step
-    double ease, aim  # da = ease · (aim - y dz)
+    double ease, aim  # da = ease · (aim - sign · dz)
     double over_a, over_b, first, second  # the step's targets for the two products
 
 
 cdef class Interior:
-    cdef const double[::1] signs, costs
+    """`signs` and `levels` have a column a row of X, and a row for each of its hinges.
+    `tilt` is added to the rows' slopes, and `scale` is the size of a typical shortfall."""
+
+    cdef const double[:, ::1] signs, levels
+    cdef const double[::1] costs, tilt
     cdef double[:, ::1] storage
-    cdef Row* rows
-    cdef int64_t count
+    cdef Hinge* hinges
+    cdef int64_t sides, count
     cdef bint squared
 
-    def __init__(self, const double[::1] signs, const double[::1] costs, bint squared):
-        cdef int64_t k
-        self.squared = squared
-        self.signs, self.costs, self.count = signs, costs, signs.shape[0]
-        self.storage = np.zeros((self.count, sizeof(Row) // sizeof(double)))
-        self.rows = <Row*>&self.storage[0, 0]
+    def __init__(self, signs, levels, costs, tilt, double scale, bint squared):
+        cdef Hinge* hinge
+        cdef int64_t side, k
+        self.signs, self.levels, self.costs, self.tilt = signs, levels, costs, tilt
+        (self.sides, self.count), self.squared = signs.shape, squared
+        self.storage = np.zeros((signs.size, sizeof(Hinge) // sizeof(double)))
+        hinge = self.hinges = <Hinge*>&self.storage[0, 0]
         for k in range(self.count):
-            self.rows[k].a = self.rows[k].b = 0.5
-            self.rows[k].slack, self.rows[k].loss = 1.0, 0.0 if squared else 2.0
+            for side in range(self.sides):
+                # Opposite hinges start in balance.
+                hinge.a = 0.5 * min(1.0, fabs(self.signs[self.sides - 1 - side, k]
+                                              / self.signs[side, k]))
+                hinge.a, hinge.b = hinge.a * (scale if squared else 1.0), 1.0 - hinge.a
+                hinge.slack = scale + max(-self.levels[side, k], 0.0)
+                hinge.loss = 0.0 if squared else scale + max(self.levels[side, k], 0.0)
+                hinge += 1
 
     def curvatures(self, double[::1] out):
         """Begin a step. These are the rows' weights in its Hessian."""
-        cdef Row* row
-        cdef int64_t k
+        cdef Hinge* hinge = self.hinges
+        cdef int64_t side, k
+        cdef double total
         with nogil:
             for k in range(self.count):
-                row = self.rows + k
-                row.over_a, row.over_b = 1.0 / row.a, 0.0 if self.squared else 1.0 / row.b
-                row.ease = 1.0 / (self.squared + row.loss * row.over_b + row.slack * row.over_a)
-                row.da = row.dslack = row.dloss = 0.0
-                out[k] = self.costs[k] * row.ease
+                total = 0.0
+                for side in range(self.sides):
+                    hinge.over_a = 1.0 / hinge.a
+                    hinge.over_b = 0.0 if self.squared else 1.0 / hinge.b
+                    hinge.ease = 1.0 / (
+                        self.squared + hinge.loss * hinge.over_b + hinge.slack * hinge.over_a)
+                    hinge.da = hinge.dslack = hinge.dloss = 0.0
+                    total += self.costs[k] * hinge.ease * self.signs[side, k] ** 2
+                    hinge += 1
+                out[k] = total
 
     def aim(self, const double[::1] margins, double product, double[::1] slopes):
         """Aim both products at `product`, allowing for the second order of any step tried.
         Give the slopes that the rows would have if the margins stayed."""
-        cdef Row* row
-        cdef int64_t k
+        cdef Hinge* hinge = self.hinges
+        cdef int64_t side, k
+        cdef double sign, total
         with nogil:
             for k in range(self.count):
-                row = self.rows + k
-                row.first = (product - row.da * row.dslack) * row.over_a
-                row.second = (product + row.da * row.dloss) * row.over_b
-                row.aim = 1.0 - self.signs[k] * margins[k] + row.first - row.second
-                row.aim -= self.squared * row.a
-                slopes[k] = -self.signs[k] * self.costs[k] * (row.a + row.ease * row.aim)
+                total = self.tilt[k]
+                for side in range(self.sides):
+                    sign = self.signs[side, k]
+                    hinge.first = (product - hinge.da * hinge.dslack) * hinge.over_a
+                    hinge.second = (product + hinge.da * hinge.dloss) * hinge.over_b
+                    hinge.aim = self.levels[side, k] - sign * margins[k] + hinge.first
+                    hinge.aim = hinge.aim - hinge.second - self.squared * hinge.a
+                    total -= sign * self.costs[k] * (hinge.a + hinge.ease * hinge.aim)
+                    hinge += 1
+                slopes[k] = total
 
     def follow(self, const double[::1] moves):
-        """Find the rows' step from that of the margins. Return the longest length up to 1, and
+        """Find the hinges' step from that of the margins. Return the longest length up to 1, and
         the weighted sum of the products now and after it."""
-        cdef double reach = 1.0, now = 0.0, linear = 0.0, square = 0.0, up, down
-        cdef Row* row
-        cdef int64_t k
+        cdef double reach = 1.0, now = 0.0, linear = 0.0, square = 0.0, up, down, cost
+        cdef Hinge* hinge = self.hinges
+        cdef int64_t side, k
         with nogil:
             for k in range(self.count):
-                row = self.rows + k
-                row.da = row.ease * (row.aim - self.signs[k] * moves[k])
-                up, down = row.da * row.over_a, row.da * row.over_b
-                row.dslack = row.first - row.slack * (1.0 + up)
-                row.dloss = row.second - row.loss * (1.0 - down)
-                reach = max(reach, max(-up, down))
-                if min(row.slack * reach + row.dslack, row.loss * reach + row.dloss) < 0.0:
-                    reach = max(-row.dslack / row.slack, -row.dloss / (row.loss + self.squared))
-                now += self.costs[k] * (row.a * row.slack + row.b * row.loss)
-                linear += self.costs[k] * (row.a * row.first + row.b * row.second)
-                square += self.costs[k] * row.da * (row.dslack - row.dloss)
+                for side in range(self.sides):
+                    hinge.da = hinge.ease * (hinge.aim - self.signs[side, k] * moves[k])
+                    up, down = hinge.da * hinge.over_a, hinge.da * hinge.over_b
+                    hinge.dslack = hinge.first - hinge.slack * (1.0 + up)
+                    hinge.dloss = hinge.second - hinge.loss * (1.0 - down)
+                    reach = max(reach, max(-up, down))
+                    if min(hinge.slack * reach + hinge.dslack,
+                           hinge.loss * reach + hinge.dloss) < 0.0:
+                        reach = max(-hinge.dslack / hinge.slack,
+                                    -hinge.dloss / (hinge.loss + self.squared))
+                    cost = self.costs[k]
+                    now += cost * (hinge.a * hinge.slack + hinge.b * hinge.loss)
+                    linear += cost * (hinge.a * hinge.first + hinge.b * hinge.second)
+                    square += cost * hinge.da * (hinge.dslack - hinge.dloss)
+                    hinge += 1
         return 1.0 / reach, now, now + (linear - now + square / reach) / reach
 
     def move(self, double length, double[::1] slopes):
-        cdef Row* row
-        cdef int64_t k
+        cdef Hinge* hinge = self.hinges
+        cdef int64_t side, k
+        cdef double total
         with nogil:
             for k in range(self.count):
-                row = self.rows + k
-                row.a, row.b = row.a + length * row.da, row.b - length * row.da
-                row.slack += length * row.dslack
-                row.loss += length * row.dloss
-                slopes[k] = -self.signs[k] * self.costs[k] * (
-                    row.a if self.squared else min(row.a, 1.0))
+                total = self.tilt[k]
+                for side in range(self.sides):
+                    hinge.a, hinge.b = hinge.a + length * hinge.da, hinge.b - length * hinge.da
+                    hinge.slack += length * hinge.dslack
+                    hinge.loss += length * hinge.dloss
+                    total -= self.signs[side, k] * self.costs[k] * (
+                        hinge.a if self.squared else min(hinge.a, 1.0))
+                    hinge += 1
+                slopes[k] = total

@@ -125,13 +125,13 @@ class PCDMDualSVM(PCDMClassifier):
                 else HingeLoss(signs, costs)
             )
             start = None
-            if duals[k] is not None and costs.any() and (coef := coefs[k]) is not None:
-                start = Solution(coef, np.resize(self.intercept_, count)[k], duals[k])
+            if (dual := duals[k]) is not None and costs.any() and (coef := coefs[k]) is not None:
+                start = Solution(coef, np.resize(self.intercept_, count)[k], signs * dual)
             return Model(features, loss, penalty, 1.0, start, "samples")
 
         return Models(model, count)
 
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
-        duals = np.array([solution.dual for solution in solutions])
+        duals = np.abs(np.array([solution.dual for solution in solutions]))
         learnt = list(compress(solutions, y.present))
         return super()._attributes(learnt, y) | {"dual_coef_": duals}

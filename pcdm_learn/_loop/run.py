@@ -61,7 +61,7 @@ class _Point(NamedTuple):
 
 
 def run(method: Method, report: Report) -> Run:
-    """A method's successor has the same blocks and units."""
+    """A method's successor has the same units."""
     problem, steps, options = method.problem, method.steps, method.steps.options
     n_blocks, tol, unit = problem.n_blocks, options.tol, problem.unit
     limit = options.max_iter * n_blocks
@@ -90,9 +90,12 @@ def run(method: Method, report: Report) -> Run:
             goal = min(limit, (steps.updates // period + 1) * period)
         with np.errstate(over="ignore", invalid="ignore"):
             method.advance(now, tol * abs(now.objective), goal - steps.updates)
-        method = method.successor or method
+        heir, method = method.successor, method.successor or method
         problem, steps = method.problem, method.steps
         previous, now = now.estimate, _certify(problem, tol)
+        if heir is not None:  # it may have other blocks, and lower another function
+            n_blocks, limit = problem.n_blocks, options.max_iter * problem.n_blocks
+            divergence = Divergence(problem, now, steps.safe)
 
     with np.errstate(over="ignore", invalid="ignore"):
         end = _Point(problem.solution(), now.objective, now.gap)

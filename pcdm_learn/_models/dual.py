@@ -46,10 +46,10 @@ class DualProblem(BlockProblem):
 
     def start_from(self, start: Solution) -> None:
         """At the dual variables given, or the best multiple of those that a ridge's w implies."""
-        targets = self.loss.targets.reshape(-1, 1)
         if start.dual is not None:
-            self.restart_at(self.iterate.penalty.clip(targets * start.dual[:, None]))
+            self.restart_at(self.iterate.penalty.clip(start.dual[:, None]))
             return
+        targets = self.loss.targets.reshape(-1, 1)
         residual = targets - self.predictions(start.coef)
         self.restart_at(x := self.loss.weights[:, None] * residual)
         curvature = 2 * self.iterate.loss_value() + self.alpha * np.vdot(residual, x)
@@ -65,7 +65,7 @@ class DualProblem(BlockProblem):
 
     def solution(self) -> Solution:
         iterate, means = self.iterate, self.design.means
-        coef, dual = iterate.slopes[0].copy(), np.abs(iterate.x[:, 0])
+        coef, dual = iterate.slopes[0].copy(), iterate.x[:, 0].copy()
         if means is None:
             return Solution(coef, float(iterate.sums[0] @ self.design.factors[0]), dual)
         coef -= iterate.sums[0, 0] * means

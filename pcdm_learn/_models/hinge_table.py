@@ -1,8 +1,6 @@
-"""The hinge loss on a table, with coefficients and dual variables that move apart."""
+"""Hinges or their squares on a table, with coefficients and dual variables that move apart."""
 
 from __future__ import annotations
-
-import numpy as np
 
 from .._typing import Floats
 from .model import Model
@@ -16,21 +14,20 @@ class HingeProblem(TableProblem):
 
     def __init__(self, model: Model, threads: int) -> None:
         super().__init__(model, threads)
-        self.null_intercept, self.null_objective = 0.0, float(model.loss.weights.sum())
+        self.null_intercept, self.null_objective = 0.0, model.loss.value(self.margins)
+        self.conjugate = model.loss.dual_penalty(1.0)
         if (start := model.start) is not None and start.dual is not None:
-            self.slopes[0] = -model.loss.targets * np.minimum(start.dual, model.loss.weights)
+            self.slopes[0] = -self.conjugate.clip(start.dual)
             self.start_at(start)
 
     def gap_at(self, slopes: Floats) -> tuple[float, float]:
         """The objective and the gap."""
-        loss = self.model.loss
-        shortfalls = 1 - loss.targets * self.margins[0]
-        value = float(np.maximum(shortfalls, 0.0) @ loss.weights)
         gradient = (
             self.settled(self.table.correlate(slopes), slopes) if slopes.any() else 0 * self.x
         )
         gap = self.prox.fenchel(self.penalised, self.x.ravel(), gradient.ravel(), 1.0)
-        return value + self.penalty_at(self.x), gap + value - float(np.abs(slopes[0]) @ shortfalls)
+        gap += self.conjugate.fenchel_gap(self.conjugate.blocks.all, -slopes, self.margins, 1.0)
+        return self.model.loss.value(self.margins) + self.penalty_at(self.x), gap
 
     def certify(self, tol: float) -> Certificate:
         objective, gap = self.gap_at(self.slopes)

@@ -71,6 +71,11 @@ class Iterate(ABC):
     def _units(self) -> Floats:
         return 1 / (self.lengths + (self.lengths == 0))
 
+    @property
+    def sparse(self) -> bool:
+        """Whether the blocks rest at zero, and most will stay there. Not so a dual's."""
+        return self.penalty.sparse and not self.dual
+
     def scores(self, blocks: Indices, violations: Floats) -> Floats:
         """Violations in common units: a score squared is about what a step would gain."""
         units = self._units

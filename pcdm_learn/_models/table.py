@@ -94,7 +94,7 @@ class TableProblem(Problem):
         intercept = self.x[-1] - self._taken(coef) if self.table.constant else 0 * self.x[0]
         solution = tasks_solution(coef.T.copy(), intercept)
         if self.model.blocks == "samples":
-            return solution._replace(dual=np.abs(self.slopes[0]))
+            return solution._replace(dual=0.0 - self.slopes[0])
         return solution
 
     def obstacle(self) -> str:

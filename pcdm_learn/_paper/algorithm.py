@@ -55,7 +55,8 @@ class Method(ABC, Generic[P]):
         """Let the `fallback` go on from this point."""
         start = self.problem.solution()
         heir = self.successor = self.fallback(self.problem.model._replace(start=start))
-        heir.steps.updates, heir.steps.iterations = self.steps.updates, self.steps.iterations
+        heir.steps.updates = self.steps.updates * heir.problem.n_blocks // self.problem.n_blocks
+        heir.steps.iterations = self.steps.iterations
         heir.route = f"{self.route} + {heir.route}"
 
 

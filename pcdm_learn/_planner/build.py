@@ -11,6 +11,7 @@ from .._accelerations.cholesky import Cholesky, CholeskyOfRows
 from .._accelerations.conjugate_gradients import LeastNormGradients
 from .._accelerations.continuation import Continuation
 from .._accelerations.dual_passes import DualPasses
+from .._accelerations.dual_sets import DualSets
 from .._accelerations.guarded_steps import GuardedSteps
 from .._accelerations.interior_point import InteriorPoint
 from .._accelerations.margin_newton import MarginNewton
@@ -45,6 +46,7 @@ METHODS: dict[str, type[Method]] = {
     "pcdm on working sets": NamedSteps,
     "pcdm on local models": LocalModels,
     "working sets": Continuation,
+    "dual working sets": DualSets,
     "cholesky": Cholesky,
     "cholesky of rows": CholeskyOfRows,
     "conjugate gradients": LeastNormGradients,
@@ -87,7 +89,8 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
         method = method_of(table, Progress(resources, table.own_v()))
     else:
         problem = problem_for(route, model)
-        method = METHODS[route.method](problem, steps_for(route, resources, problem.iterate))
+        method_on = METHODS.get(route.name) or METHODS[route.method]
+        method = method_on(problem, steps_for(route, resources, problem.iterate))
     method.route = route.name
     if (fallback := route.fallback) is not None:
         method.fallback = lambda later: build(fallback(), later, resources)

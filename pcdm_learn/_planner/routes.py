@@ -10,6 +10,8 @@ import numpy as np
 
 from .. import _prices as prices
 from .._models.losses.base import RowLoss, SmoothLoss
+from .._models.losses.hinge import HingedLoss
+from .._models.losses.insensitive import InsensitiveLoss
 from .._models.penalties.base import BlockPenalty
 from .._paper.options import Options
 
@@ -148,22 +150,29 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     return Route("quasi-newton" if tall else "working sets", dual)
 
 
-def _is_wide(shape: Shape) -> bool:
-    least = max(prices.SMOOTH_DUAL_FEATURES, shape.n_samples / prices.SMOOTH_DUAL_ASPECT)
+def _is_wide(shape: Shape, aspect: float | None = None) -> bool:
+    aspect = aspect or prices.SMOOTH_DUAL_ASPECT
+    least = max(prices.SMOOTH_DUAL_FEATURES, shape.n_samples / aspect)
     return shape.n_features > least
 
 
 def _svm(shape: Shape, loss: RowLoss) -> Route:
     if shape.n_samples > prices.TABLE_ROWS:
         return Route("working sets", dual=True)
+    interior = Route("interior point")
+    sets = Route("working sets", dual=True, fallback=lambda: interior)
     if isinstance(loss, SmoothLoss):
-        exact = _is_wide(shape) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
+        # Few samples of a regression rest, so its dual is no quicker than a ridge's.
+        aspect = prices.RIDGE_ASPECT if isinstance(loss, InsensitiveLoss) else None
+        exact = _is_wide(shape, aspect) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
         wide = exact or shape.n_features > shape.n_samples
-        return Route("working sets", dual=True) if wide else Route("margin newton")
-    dual = prices.dual_descent_cost(*shape[:3], shape.sample_norm())
-    if prices.interior_point_cost(*shape[:3]) < dual:
-        return Route("interior point")
-    return Route("working sets", dual=True)
+        return sets if wide else Route("margin newton")
+    assert isinstance(loss, HingedLoss)
+    condition = shape.sample_norm() / loss.scale
+    if isinstance(loss, InsensitiveLoss):
+        condition *= max(1.0, condition / prices.REGRESSION_CONDITION)
+    dual = prices.dual_descent_cost(*shape[:3], condition)
+    return interior if prices.interior_point_cost(*shape[:3]) < dual else sets
 
 
 def _fits_table(shape: Shape) -> bool:

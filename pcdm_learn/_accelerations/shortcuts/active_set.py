@@ -24,7 +24,7 @@ DAMPING = 1e-10  # more than usual, since unpenalised columns may depend on each
 
 def _on(iterate: Iterate, columns: Indices) -> tuple[Floats, Floats, Floats]:
     """The penalty's table, x and the gradient."""
-    table = np.ascontiguousarray(iterate.penalty.terms(columns).T)
+    table = np.ascontiguousarray(iterate.penalty.terms_near(columns, iterate.x).T)
     return table, iterate.x[columns, 0], iterate.gradient(columns)[:, 0].copy()
 
 

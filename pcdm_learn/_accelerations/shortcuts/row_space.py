@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dposv
 from ... import _prices as prices
 from ..._data.gram import outer_products
 from ..._models.iterate import Iterate
-from ..._typing import Floats, Indices
+from ..._typing import Floats, Indices, Mask
 from .base import Shortcut, Task
 
 MOST_NEWTON_STEPS = 30
@@ -25,22 +25,30 @@ MOST_NEWTON_STEPS = 30
 def has_few_features(task: Task) -> bool:
     design = task.iterate.design
     few = design.n_rows < min(prices.ROW_SPACE_ROWS, len(task.blocks))
-    return task.iterate.dual and design.means is None and few
+    plain = task.iterate.penalty.prox.scalar and design.means is None
+    return task.iterate.dual and plain and few
 
 
 class _Responses:
-    """The proxes' answers to a gradient: `point`, clipped to the bounds."""
+    """The proxes' answers to a gradient: `point`, shrunk by any L1 part, then clipped."""
 
     def __init__(self, iterate: Iterate, blocks: Indices, length: float) -> None:
-        _, l2, linear, lower, upper = iterate.penalty.terms(blocks)
+        l1, l2, linear, lower, upper = iterate.penalty.terms(blocks)
         self.lower, self.upper = lower.copy(), upper.copy()
         self.start = iterate.x[blocks, 0]
         self.gains = 1 / (np.maximum(iterate.design.norms[blocks], 1e-100) / length + l2)
         pull = iterate.gradient(blocks)[:, 0] + linear + l2 * self.start
         self.point = self.start - self.gains * pull
+        self.thresholds = self.gains * l1 if iterate.penalty.sparse else None
 
     def clip(self, point: Floats) -> Floats:
+        if self.thresholds is not None:
+            point = point - np.minimum(np.maximum(point, -self.thresholds), self.thresholds)
         return np.minimum(np.maximum(point, self.lower), self.upper)
+
+    def are_free(self, x: Floats) -> Mask:
+        inside = (self.lower < x) & (x < self.upper)
+        return x == self.point if self.thresholds is None else inside & (x != 0)
 
     def search(self, x: Floats, rates: Floats, slope: float, curvature: float) -> float:
         """Move the gradient at `rates` to about where the derivative vanishes. That is
@@ -93,7 +101,7 @@ class RowSpaceStep(Shortcut):
                 iterate.move_to(blocks, x[:, None])
                 self.length = min(1e12, self.length * (4 if count <= 6 else 1.5))
                 return
-            is_free = x == responses.point
+            is_free = responses.are_free(x)
             turned = np.flatnonzero(is_free != was_free)
             signed, was_free = np.where(is_free[turned], gains[turned], -gains[turned]), is_free
             hessian[:rows, :rows] += outer_products(design, blocks[turned], signed)

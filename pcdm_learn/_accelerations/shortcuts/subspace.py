@@ -38,7 +38,7 @@ class SubspaceStep(Shortcut):
         self.points.append((coordinates, x))
         if not len(basis):
             return
-        l1, l2, linear = penalty.terms(coordinates)[:3]
+        l1, l2, linear = penalty.terms_near(coordinates, iterate.x)[:3]
         gradient = iterate.gradient(columns).ravel() + linear + l2 * x + l1 * np.sign(x)
         bends = np.array([iterate.bend(columns, move.reshape(-1, tasks)).ravel() for move in basis])
         hessian = basis @ (bends + l2 * basis).T

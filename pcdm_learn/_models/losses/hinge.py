@@ -1,6 +1,9 @@
-"""The hinge loss, which is not smooth, and so is solved only through its dual."""
+"""The hinge loss, and the form in which interior points take any loss that is made of hinges."""
 
 from __future__ import annotations
+
+from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +13,36 @@ from ..penalties.base import BlockPenalty
 from .base import RowLoss
 
 
-class HingeLoss(RowLoss):
-    """``max(0, 1 - yz)`` for y = ±1."""
+class Hinges(NamedTuple):
+    """``Σ costs · max(0, levels - signs · z) + tilt · z``, or with half their squares, up to a
+    constant. `signs` and `levels` have a row for each of a sample's one or two hinges."""
+
+    signs: Floats
+    levels: Floats
+    costs: Floats
+    tilt: Floats
+
+
+class HingedLoss(RowLoss):
+    """A sum of hinges, or of their squares. By default, one at a margin of 1 for labels ±1."""
 
     has_dual = True
+
+    @property
+    def scale(self) -> float:
+        """The size of a typical error."""
+        return 1.0
+
+    def hinges(self) -> Hinges:
+        count = self.n_rows
+        return Hinges(self.targets[None], np.ones((1, count)), self.weights, np.zeros(count))
+
+    @abstractmethod
+    def dual_penalty(self, alpha: float) -> BlockPenalty: ...
+
+
+class HingeLoss(HingedLoss):
+    """``max(0, 1 - yz)`` for y = ±1."""
 
     def value(self, margins: Floats) -> float:
         return float(np.maximum(0.0, 1 - self.targets * margins[0]) @ self.weights)

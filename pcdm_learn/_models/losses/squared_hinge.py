@@ -13,6 +13,7 @@ from ..._data.checks import check_signs, check_vector
 from ..._typing import Floats
 from ..penalties.base import BlockPenalty
 from .base import Loss, RowLoss, SmoothLoss
+from .hinge import HingedLoss
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,10 @@ class SquaredHinge(Loss):
         return SquaredHingeLoss(signs, offset=check_vector(self.offset, n_rows, "offset"))
 
 
-class SquaredHingeLoss(SmoothLoss):
+class SquaredHingeLoss(SmoothLoss, HingedLoss):
     """``max(0, 1 - yz)² / 2`` for y = ±1."""
 
-    curvature, core_loss, has_dual = 1.0, core.SquaredHingeLoss, True
+    curvature, core_loss = 1.0, core.SquaredHingeLoss
 
     def row_value(self, z: Floats, y: Floats) -> Floats:
         return 0.5 * np.maximum(0.0, 1 - y * z) ** 2

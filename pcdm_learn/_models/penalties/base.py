@@ -37,7 +37,7 @@ class BlockPenalty:
     """
 
     compiled = True  # its prox runs without Python, so on threads and on working sets
-    piecewise_quadratic = True  # `terms` describe it whole
+    piecewise_quadratic = True  # `terms_near` describe it
     smooth_off_zero = False  # it has `derivatives` on the blocks that are not zero
     least_value = 0.0
     prox_cost = 1.0  # for a coordinate, relative to a soft threshold
@@ -133,6 +133,10 @@ class BlockPenalty:
     def terms(self, coordinates: Indices) -> Floats:
         """l1, l2, linear, lower and upper, one row each, to broadcast against `coordinates`."""
         return self.table.T if len(self.table) == 1 else self.table.take(coordinates, axis=0).T
+
+    def terms_near(self, coordinates: Indices, x: Floats) -> Floats:
+        """Terms that hold at least on the smooth piece around x."""
+        return self.terms(coordinates)
 
     def smooth_piece(self, coordinates: Indices, x: Floats) -> tuple[Floats, Floats]:
         terms = self.terms(coordinates)
