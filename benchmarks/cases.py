@@ -42,7 +42,9 @@ class Case:
 
     @property
     def accuracy(self) -> float:
-        return {"svm": 1e-4, "squared-hinge": 1e-4, "least-squares": 1e-8}.get(self.model, 1e-6)
+        if self.model in ("svm", "squared-hinge", "svr", "squared-svr"):
+            return 1e-4
+        return 1e-8 if self.model == "least-squares" else 1e-6
 
     @property
     def default_tol(self) -> float:
@@ -147,6 +149,11 @@ CASES += suite(
     Case("poisson-l1", "mnist", 100),
     Case("poisson-l1", "imdb", 30),
     Case("poisson-l2", "news20", 1e-4),
+)
+CASES += suite(
+    "svr",
+    *(Case("svr", name, 1) for name in ("a9a", "imdb", "news20", "motor", "california")),
+    *(Case("squared-svr", name, 1) for name in ("a9a", "imdb", "w8a", "mnist", "amazon")),
 )
 
 

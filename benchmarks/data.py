@@ -82,6 +82,18 @@ def classes(name: str) -> np.ndarray:
         return np.unique(file["y"], return_inverse=True)[1]
 
 
+def measurements(name: str) -> tuple[Any, np.ndarray]:
+    """For a regression: the class's number, the logarithm of the amount claimed, or the set's own
+    y, standardised."""
+    X, y = load(name)
+    if name in ("news20", "mnist"):
+        y = classes(name)
+    elif name == "motor":
+        with np.load(FOLDER / "motor.npz") as file:
+            y = np.log1p(file["amount"])
+    return scale(X) if name == "california" else X, scale(y.astype(float))
+
+
 def amounts(name: str, family: str) -> tuple[Any, np.ndarray, np.ndarray]:
     """X, y and the offset of a GLM: claims over their exposure, or their amounts; how often a
     text uses one common word, over its length; an image's digit; or the set's own y."""

@@ -16,11 +16,12 @@ import scipy.sparse as sp
 from . import glm
 from .cases import Case
 from .glmnet import glmnet, glmnet_family
-from .task import GROUP_SIZE, SPLITTER, Task
+from .task import EPSILON, GROUP_SIZE, SPLITTER, Task
 
 OURS = "pcdm_learn"
 MANY = 100_000  # no solver is stopped by an iteration limit
 HINGES = {"svm": "hinge", "squared-hinge": "squared_hinge"}
+INSENSITIVE = {"svr": "epsilon_insensitive", "squared-svr": "squared_epsilon_insensitive"}
 
 
 def ours(task: Task, tol: float, threads: int) -> Any:
@@ -48,6 +49,9 @@ def ours(task: Task, tol: float, threads: int) -> Any:
         X, model = task.rows, pcdm.PCDMLogisticRegression(strength, **common)
     elif task.model in HINGES:
         X, model = task.rows, pcdm.PCDMDualSVM(strength, loss=HINGES[task.model], **common)
+    elif task.model in INSENSITIVE:
+        common |= {"loss": INSENSITIVE[task.model], "epsilon": EPSILON}
+        X, model = task.rows, pcdm.PCDMDualSVR(strength, **common)
     else:
         X, model = task.rows, pcdm.PCDMLeastSquares(strength, **common)
     return _coefficients(model.fit(X, y), task)
@@ -80,10 +84,11 @@ def sklearn_lasso(task: Task, tol: float, threads: int, **options: Any) -> Any:
 
 
 def sklearn_svm(task: Task, tol: float, threads: int, dual: bool = True) -> Any:
-    from sklearn.svm import LinearSVC
+    from sklearn.svm import LinearSVC, LinearSVR
 
     options = {"tol": tol, "max_iter": MANY, "fit_intercept": False, "random_state": 0}
-    model = LinearSVC(C=task.strength, loss=HINGES[task.model], dual=dual, **options)
+    kind = LinearSVC if task.model in HINGES else partial(LinearSVR, epsilon=EPSILON)
+    model = kind(C=task.strength, loss=(HINGES | INSENSITIVE)[task.model], dual=dual, **options)
     return model.fit(task.rows, task.y).coef_
 
 
@@ -180,12 +185,12 @@ def adelie(task: Task, tol: float, threads: int) -> Any:
 def liblinear(task: Task, tol: float, threads: int, kind: int) -> Any:
     from liblinear.liblinearutil import train
 
-    options = f"-q -s {kind} -c {task.strength!r} -e {tol!r}"
-    if threads > 1 and kind != 7:  # the dual of logistic regression has no threaded version
+    options = f"-q -s {kind} -c {task.strength!r} -e {tol!r} -p {EPSILON}"
+    if threads > 1 and kind not in (7, 12, 13):  # those duals have no threaded version
         options += f" -m {threads}"
     model = train(task.y, sp.csr_matrix(task.rows), options)
     coef = np.ctypeslib.as_array(model.w, (task.rows.shape[1],))
-    return coef * model.get_labels()[0]
+    return coef * (1 if task.model in INSENSITIVE else model.get_labels()[0])
 
 
 def snapml(task: Task, tol: float, threads: int) -> Any:
@@ -231,6 +236,13 @@ PEERS: dict[str, dict[str, Solver]] = {
     "squared-hinge": {
         "LIBLINEAR primal": _liblinear(2),
         "LIBLINEAR dual": _liblinear(1),
+        "scikit-learn primal": _sklearn(sklearn_svm, dual=False),
+        "scikit-learn dual": _sklearn(sklearn_svm),
+    },
+    "svr": {"LIBLINEAR": _liblinear(13), "scikit-learn": _sklearn(sklearn_svm)},
+    "squared-svr": {
+        "LIBLINEAR primal": _liblinear(11),
+        "LIBLINEAR dual": _liblinear(12),
         "scikit-learn primal": _sklearn(sklearn_svm, dual=False),
         "scikit-learn dual": _sklearn(sklearn_svm),
     },

@@ -14,6 +14,7 @@ from . import data
 from .cases import Case
 
 GROUP_SIZE = 5
+EPSILON = 0.1  # of the SVR
 SPLITTER = KFold(5, shuffle=True, random_state=0)
 BINARY = ("svm", "squared-hinge", "l1-logistic", "l2-logistic", "logistic-cv")
 WITH_INTERCEPT = ("lasso", "lasso-cv", "logistic-cv", "multinomial")
@@ -29,6 +30,8 @@ class Task:
             y = data.signs(y)
         elif self.model == "multinomial":
             y = data.classes(case.data)
+        elif "svr" in self.model:
+            X, y = data.measurements(case.data)
         if self.model == "group":
             X = X[:, : X.shape[1] - X.shape[1] % GROUP_SIZE]
         self.y = y
@@ -76,6 +79,11 @@ class Task:
         scores = self.rows @ coef
         if self.model in ("svm", "squared-hinge"):
             losses = np.maximum(0, 1 - y * scores) ** (1 if self.model == "svm" else 2)
+            return coef @ coef / 2 + strength * losses.sum()
+        if "svr" in self.model:
+            losses = np.maximum(0, np.abs(y - scores) - EPSILON) ** (
+                1 if self.model == "svr" else 2
+            )
             return coef @ coef / 2 + strength * losses.sum()
         if "logistic" in self.model:
             for _ in range(50 * self.intercept):

@@ -193,7 +193,7 @@ score : float
 X : {array-like, sparse matrix} of shape (n_samples, n_features)
     The samples. They are never changed, and never made dense.
 y : array-like of shape (n_samples,) or (n_samples, n_targets)
-    The targets; a regressor takes several.
+    The targets. The regressors take several, except the GLM.
 sample_weight : array-like of shape (n_samples,), default=None
     Non-negative weights. An integer weight acts as so many copies of its sample.
 callback : callable or list of callables, default=None

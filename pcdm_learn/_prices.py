@@ -168,7 +168,6 @@ REFRESH_ADVANCE = 3  # a Hessian may cost so many times the steps since the last
 FRESH_RATE = 2.5  # the logarithm of the gap's fall in a step, with a fresh Hessian
 DIAGONAL_STEPS = (0, 3, 10, 30, 100)  # steps at which a diagonal is measured
 PATH_REUSE = 4  # penalties of a path whose first step takes the same Hessian
-PATH_STEPS = 2  # steps that a penalty of a path takes, with a fresh Hessian
 SINGLE_SIZE = 100  # coefficients from which a Hessian is built in single precision
 SINGLE_FACTORS = 8  # [digits] Hessians after which that is taken to be too coarse
 CAREFUL_FACTORS = 30  # [digits] Hessians after which their small pivots are checked against X
@@ -311,8 +310,8 @@ def ridge_descent_cost(n_rows: int, n_columns: int, entries: int | None) -> floa
 
 
 def gram_solve_cost(n_rows: int, size: int) -> float:
-    """Of finding an active set."""
-    return 5.0 * size * min(size, n_rows)
+    """Of finding an active set, and of the products with the whole matrix for its gaps."""
+    return 5.0 * size * min(size, n_rows) + 6 * FLOP * size**2
 
 
 class TableCosts:

@@ -22,6 +22,7 @@ MODELS = {
     "multi-task": (partial(pcdm.PCDMMultiTaskLasso, alpha=0.1), "tasks"),
     "hinge": (partial(pcdm.PCDMDualSVM, C=0.5), "binary"),
     "squared hinge": (partial(pcdm.PCDMDualSVM, C=0.5, loss="squared_hinge"), "binary"),
+    "svr": (partial(pcdm.PCDMDualSVR, C=0.5, epsilon=0.1, quantile=0.7), "real"),
     "logistic": (partial(pcdm.PCDMLogisticRegression, C=0.8), "binary"),
     "l1 logistic": (partial(pcdm.PCDMLogisticRegression, C=0.8, l1_ratio=1.0), "binary"),
     "multinomial": (partial(pcdm.PCDMLogisticRegression, C=0.8, l1_ratio=0.5), "classes"),
@@ -78,6 +79,11 @@ def _objective(ops, model, X, y, weights, W, b):
         losses = losses if model.loss == "hinge" else ops.square(losses)
         size = ops.sum(ops.square(W)) + ops.sum(ops.square(b / model.intercept_scaling))
         return size / 2 + model.C * ops.sum(weights @ losses)
+    if isinstance(model, pcdm.PCDMDualSVR):
+        errors, q = y.reshape(len(y), -1) - scores, model.quantile
+        losses = q * ops.pos(errors - model.epsilon) + (1 - q) * ops.pos(-errors - model.epsilon)
+        size = ops.sum(ops.square(W)) + ops.sum(ops.square(b / model.intercept_scaling))
+        return size / 2 + 2 * model.C * ops.sum(weights @ losses)
     if isinstance(model, pcdm.PCDMLogisticRegression):
         if len(classes) == 2:
             losses = ops.logistic(-times(signs, scores))

@@ -119,9 +119,7 @@ class QuasiNewton(Method[SmoothProblem]):
         """`before` is the objective."""
         problem, x, gradient = self.problem, self.problem.x, self.problem.gradient
         value, (move, rise, bend) = problem.value, self.norm.propose(self.decrease)
-        self.start[:], problem.x, self.length = problem.margins, x + move, 1.0
-        if problem.penalty.bounded:  # or rounding could leave it just outside
-            problem.x = problem.x.clip(*problem.terms.T[-2:].reshape(2, *x.shape))
+        self.start[:], problem.x, self.length = problem.margins, problem.clip(x + move), 1.0
         problem.evaluate(move)
         first = float(np.vdot(gradient, move)) + rise
         last = float(np.vdot(problem.gradient, move)) + rise + bend

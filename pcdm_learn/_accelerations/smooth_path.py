@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
 from .. import _prices as prices
 from .._paper.algorithm import Weaker
@@ -14,12 +14,12 @@ from .quasi_newton import QuasiNewton
 class SmoothPath(QuasiNewton):
     """The loss, its gradient and its norm all carry over, so a step begins without a check."""
 
-    behind: Floats | None = None  # the solution at the penalty before the last
+    behind: tuple[Floats, Floats] | None = None  # x and the gradient at the penalty before the last
     penalties = 0  # since the last refresh
     starting = struggled = False
 
     def step_to(self, weaker: Weaker) -> bool:
-        problem, x, beta = self.problem, self.problem.x, weaker.beta
+        problem, beta = self.problem, weaker.beta
         if not problem.take_penalty(weaker.model):
             return False
         self.struggled |= self.hessians >= prices.CAREFUL_FACTORS
@@ -27,26 +27,31 @@ class SmoothPath(QuasiNewton):
         self.penalties += 1
         if isinstance(self.norm, InverseNorm):
             self.norm.pairs.clear()
-        if self.behind is not None and beta > prices.LEAST_EXTRAPOLATION:
-            self.extrapolate(x + beta * (x - self.behind))
-        self.behind = x
-        self.descend(0.0, self.steps.options.max_iter * problem.n_blocks)
+        now, behind = (problem.x, problem.gradient), self.behind
+        self.behind = now
+        if behind is not None and beta > prices.LEAST_EXTRAPOLATION and self.refreshes + self.age:
+            self.predict(*(new + beta * (new - old) for new, old in zip(now, behind, strict=True)))
+        objective, gap = problem.estimate()
+        if not self.caution * gap <= self.steps.options.tol * objective:
+            self.descend(0.0, self.steps.options.max_iter * problem.n_blocks)
         return True
 
-    def extrapolate(self, guess: Floats) -> None:
+    def predict(self, guess: Floats, its_gradient: Floats) -> None:
+        """Go further along the path. It bends at kinks, which a step on the model finds, from
+        a gradient that is extrapolated too and so costs no pass."""
         problem, x, gradient = self.problem, self.problem.x, self.problem.gradient
-        if problem.penalty.sparse:
-            guess *= guess * x > 0
-        if problem.penalty.bounded:
-            guess = np.clip(guess, *problem.terms.T[-2:].reshape(2, *x.shape))
-        before, move = problem.objective(), guess - x
-        self.start[:], problem.x = problem.margins, guess
-        problem.evaluate(move)
+        before, self.start[:] = problem.objective(), problem.margins
+        problem.x, problem.gradient = guess, its_gradient
+        if self.kinks:
+            problem.x = problem.clip(guess + self.norm.propose(math.inf)[0])
+        problem.evaluate(problem.x - x)
+        self.steps.iterations += 1
+        self.steps.updates += math.ceil(problem.n_blocks / prices.ITERATIONS_AN_EPOCH)
         self.starting = problem.objective() <= before
         if not self.starting:
             self.return_to(x)
         elif not self.costs.always_fresh:
-            self.norm.learn(move, problem.gradient - gradient)
+            self.norm.learn(problem.x - x, problem.gradient - gradient)
 
     def refresh(self) -> bool:
         near, self.starting = (
@@ -61,6 +66,5 @@ class SmoothPath(QuasiNewton):
         return self.struggled or super().is_struggling()
 
     def is_due(self, price: float) -> bool:
-        # Steps beyond the usual few of each penalty are the cost of a stale norm.
-        extra = self.age - prices.PATH_STEPS * self.penalties
-        return (self.penalties > 0 and extra > price) or super().is_due(price)
+        # The steps that correct the predictions are the cost of a stale norm.
+        return (self.penalties > 0 and self.age > price) or super().is_due(price)

@@ -199,7 +199,7 @@ def check_bounds(bounds: Any, n_features: int) -> tuple[Any, Any]:
     if not (valid := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         raise ValueError(
             "The bounds must have lower <= upper, with a finite number between them and no NaN; "
-            f"those of feature {valid.argmin()} do not."
+            f"those of feature {valid.argmin()} do not. Within a list, write no bound as ±np.inf."
         )
     return lower[()], upper[()]
 

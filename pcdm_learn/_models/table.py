@@ -65,6 +65,10 @@ class TableProblem(Problem):
         self._noisy = self._noise >= 1e-9 * (l1 + 1e3 * l2**0.5)
         return True
 
+    def clip(self, x: Floats) -> Floats:
+        """Rounding can leave the end of a step just outside the bounds."""
+        return x.clip(*self.terms.T[-2:].reshape(2, *x.shape)) if self.penalty.bounded else x
+
     def penalty_at(self, x: Floats) -> float:
         return self.prox.value(self.penalised, x.ravel())
 

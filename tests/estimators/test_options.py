@@ -61,6 +61,7 @@ def any_case(kind, seed):
     return model, form(X), (X, y, weights, offset)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", KINDS)

@@ -42,6 +42,7 @@ def fit_and_check(model, X, y, weights=None, stored=None, best=None, slack=1e-9)
 @pytest.mark.parametrize("steps", [*STEPS, "by_blocks"])
 @pytest.mark.parametrize("extras", [False, True])
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.exhaustive
 def test_the_gap_bounds_the_error_and_closes(name, extras, steps, request):
     if steps not in STEPS:
         request.getfixturevalue(steps)
