@@ -37,6 +37,8 @@ SEARCHES = {
     "glm cv": (partial(pcdm.PCDMGLMCV, alphas=5, eps=0.05, cv=3), "counts"),
 }
 EVERY = MODELS | POISSON | SEARCHES
+LOG_LINK = ("poisson", "glm cv")
+ON_SAMPLES = ("hinge", "squared hinge", "svr")  # with a penalised intercept
 
 
 def make_data(kind, n_samples=48, n_features=9, density=0.6, seed=0):
@@ -67,14 +69,13 @@ def make(name, **parameters):
 def _objective(ops, model, X, y, weights, W, b):
     """W has a column a target or class, and b is a row."""
     weights = np.ones(len(y)) if weights is None else np.asarray(weights, dtype=float)
-    if isinstance(model, pcdm.PCDMGLM):
+    if isinstance(model, pcdm.PCDMGLM | pcdm.PCDMLogisticRegression):
         return glm_reference.objective_in(ops, model, X, y, weights, None, W, b)
     scores, times = X @ W + np.ones((len(y), 1)) @ b, ops.multiply
-    if is_classifier(model):
+    if isinstance(model, pcdm.PCDMDualSVM):
         classes, codes = np.unique(y, return_inverse=True)
         signs = np.where(codes[:, None] == np.arange(len(classes)), 1.0, -1.0)
         signs = signs[:, 1:] if len(classes) == 2 else signs
-    if isinstance(model, pcdm.PCDMDualSVM):
         losses = ops.pos(1 - times(signs, scores))
         losses = losses if model.loss == "hinge" else ops.square(losses)
         size = ops.sum(ops.square(W)) + ops.sum(ops.square(b / model.intercept_scaling))
@@ -84,14 +85,6 @@ def _objective(ops, model, X, y, weights, W, b):
         losses = q * ops.pos(errors - model.epsilon) + (1 - q) * ops.pos(-errors - model.epsilon)
         size = ops.sum(ops.square(W)) + ops.sum(ops.square(b / model.intercept_scaling))
         return size / 2 + 2 * model.C * ops.sum(weights @ losses)
-    if isinstance(model, pcdm.PCDMLogisticRegression):
-        if len(classes) == 2:
-            losses = ops.logistic(-times(signs, scores))
-        else:
-            losses = ops.log_sum_exp(scores, axis=1) - ops.sum(times(signs > 0, scores), axis=1)
-        ratio = model.l1_ratio
-        penalty = ratio * ops.sum(ops.abs(W)) + (1 - ratio) / 2 * ops.sum(ops.square(W))
-        return model.C * ops.sum(weights @ losses) + penalty
     squares = ops.sum(weights @ ops.square(y.reshape(len(y), -1) - scores)) / 2
     if isinstance(model, pcdm.PCDMLeastSquares):
         return squares + model.alpha / 2 * ops.sum(ops.square(W))

@@ -71,7 +71,7 @@ class ElasticNet:
             if not isinstance(loss, SmoothLoss):
                 return Rows(features, loss.targets, X.threads).gradients_at_zero()
             margins = np.zeros((1, loss.n_rows)) + loss.offset
-            slopes = loss.slopes(margins + loss.null_model(features.intercept)[0])
+            slopes = loss.slopes(margins + loss.null_intercept(features.intercept))
             return Table(X, False, features.spread().shifts, X.threads).correlate(slopes)
         ends = {"lower": penalty.lower, "upper": penalty.upper}
         ends = {name: np.where(free, end, x).repeat(loss.n_tasks) for name, end in ends.items()}

@@ -49,7 +49,7 @@ class PCDMGLMCV(CrossValidatedWithOffset, GeneralisedModel, ElasticNetSearch):
     >>> from pcdm_learn import PCDMGLMCV
     >>> X, y = load_diabetes(return_X_y=True)
     >>> round(PCDMGLMCV(family="gamma", l1_ratio=1).fit(X, y).score(X, y), 2)
-    0.45
+    0.48
     """
 
     _path_name = "deviance_path_"

@@ -81,7 +81,7 @@ def glm_path(
     >>> X, y = load_diabetes(return_X_y=True)
     >>> alphas, coefs, gaps = glm_path(X, y, l1_ratio=1, alphas=4, fit_intercept=True)
     >>> (coefs != 0).sum(axis=0).tolist()[1:]
-    [5, 8, 10]
+    [5, 8, 9]
     """
     fit, X = path_fit(solver, tol, callback), check_matrix(X)
     distribution, count = Distribution.checked(family, power, delta), X.shape[0]

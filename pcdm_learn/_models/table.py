@@ -113,7 +113,7 @@ class SmoothProblem(TableProblem):
         loss = model.loss.of_margins()
         assert loss is not None
         self.loss, self.core = loss, loss.in_core(self.slopes, self.margins)
-        self.null_intercept = loss.constant() if self.free_intercept else np.zeros(loss.n_tasks)
+        self.null_intercept = loss.null_intercept(self.free_intercept)
         self.start_at_null()
         self.null_objective = self.value
         if model.start is not None:

@@ -24,7 +24,7 @@ import pcdm_learn as pcdm
 from pcdm_learn import dask as remote
 from pcdm_learn._estimators import scores
 
-from ..reference import MODELS, assert_same_model, make, make_data
+from ..reference import MODELS, ON_SAMPLES, assert_same_model, make, make_data
 from ..test_compatibility import FIXTURES
 
 TIGHT = {"tol": 1e-10, "max_iter": 100_000, "random_state": 0}
@@ -309,13 +309,13 @@ def test_check_input(name):
 def test_a_warm_start_from_coefficients_set_by_hand(name):
     model, X, y = make(name, warm_start=True, **TIGHT)
     cold = clone(model).fit(X, y)
-    if "hinge" not in name:  # which starts from dual_coef_
+    if name not in ON_SAMPLES:  # which starts from dual_coef_
         model.coef_ = np.nan * cold.coef_
         with pytest.raises(ValueError, match="coef_ contains NaN"):
             model.fit(X, y)
     model.coef_ = np.ones(cold.coef_.shape, int).tolist()
     assert model.fit(X, y).objective_ == pytest.approx(cold.objective_)
-    if name not in ("hinge", "squared hinge", "least squares"):
+    if name not in (*ON_SAMPLES, "least squares"):
         assert model.history_["objective"][0] > 1.01 * cold.history_["objective"][0]
 
 

@@ -17,7 +17,17 @@ from sklearn.model_selection import PredefinedSplit
 import pcdm_learn as pcdm
 
 from ..paper.test_algorithm import with_wide_indices
-from ..reference import EVERY, MODELS, SEARCHES, assert_same_model, make, make_data, objective
+from ..reference import (
+    EVERY,
+    LOG_LINK,
+    MODELS,
+    ON_SAMPLES,
+    SEARCHES,
+    assert_same_model,
+    make,
+    make_data,
+    objective,
+)
 
 pytestmark = pytest.mark.usefixtures("eager_threads")
 TIGHT = {"tol": 1e-12, "n_jobs": 2}
@@ -141,7 +151,7 @@ def test_empty_constant_and_repeated_columns(name, layout, steps):
     model, X, y = make(name, **TIGHT | steps)
     X[7] = 0
     reference = clone(model).fit(X, y)
-    constant = 0 if "hinge" in name else 0.1
+    constant = 0 if name in ON_SAMPLES else 0.1
     model.fit(layout(np.column_stack([X, np.zeros((len(y), 2)), np.full(len(y), constant)])), y)
     assert not model.coef_[..., 9:].any()
     assert model.objective_ == pytest.approx(reference.objective_, rel=1e-9)
@@ -156,16 +166,18 @@ def test_empty_constant_and_repeated_columns(name, layout, steps):
 )
 def test_other_units(name, scale):
     reference, X, y = make(name, **TIGHT)
+    reference.set_params(**{"l1_ratio": 1.0} if name == "huber" else {})
     model, known = clone(reference), reference.fit(X, y).get_params()
-    power = 2 if name in ("ridge", "hinge", "squared hinge", "logistic") else 1
+    power = 2 if name in ("ridge", "logistic", *ON_SAMPLES) else 1
     if "C" in known:
         model.set_params(C=known["C"] / scale**power)
-        model.set_params(**{"intercept_scaling": scale} if "hinge" in name else {})
+        model.set_params(**{"intercept_scaling": scale} if name in ON_SAMPLES else {})
     else:
         model.set_params(alpha=known["alpha"] * scale**power)
     model.fit(sp.csr_array(X * scale), y).coef_ *= scale
     assert_same_model(model, reference)
     if "alpha" in known:
+        model.set_params(**{"delta": scale} if name == "huber" else {})
         model.set_params(alpha=known["alpha"] * scale ** (2 - power)).fit(X, y * scale)
         np.testing.assert_allclose(model.coef_ / scale, reference.coef_, atol=1e-5)
 
@@ -174,8 +186,9 @@ def test_other_units(name, scale):
     "steps", [{}, {"accelerate": False, "tau": 2, "max_iter": 5000, "tol": 1e-10}]
 )
 @pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
-@pytest.mark.parametrize("name", [name for name in EVERY if "hinge" not in name])
+@pytest.mark.parametrize("name", [name for name in EVERY if name not in ON_SAMPLES])
 def test_a_huge_mean_with_a_small_spread(name, layout, steps):
+    steps = steps | {"accelerate": True} if name in LOG_LINK else steps
     model, X, y = make(name, **TIGHT | steps)
     reference, weights = clone(model), (np.arange(len(y)) > 0) * 1.0
     reference.fit(X, y, weights)
@@ -204,7 +217,9 @@ def test_weights_are_repeated_or_dropped_rows(name):
         np.testing.assert_allclose(model.alphas_, repeated.alphas_)
 
 
-@pytest.mark.parametrize("name", [name for name in EVERY if EVERY[name][1] in ("real", "tasks")])
+@pytest.mark.parametrize(
+    "name", [name for name in EVERY if EVERY[name][1] in ("real", "tasks") and name != "svr"]
+)
 def test_constant_y(name):
     model, X, y = make(name)
     model.fit(sp.csr_array(X), 0 * y + 0.1, np.linspace(0.1, 1, len(y)))
@@ -217,7 +232,7 @@ def test_constant_y(name):
 def test_a_warm_start_equals_a_cold_fit(name, shape):
     model, (X, y) = make(name, warm_start=True, **TIGHT)[0], make_data(MODELS[name][1], *shape)
     kept = model.fit(X, y).coef_
-    copied, key = kept.copy(), "C" if is_classifier(model) else "alpha"
+    copied, key = kept.copy(), "C" if "C" in model.get_params() else "alpha"
     if name != "least squares":
         assert model.fit(X, y).history_["dual_gap"][0] <= 1e-8 * model.objective_
     for change, targets, weights in (

@@ -154,7 +154,9 @@ def test_an_offset_needs_two_classes():
 @pytest.mark.parametrize("bounds", [(-0.1, 0.2), (0.1, 1e9), (-1e300, 1e300), (0.1, 0.1 + 1e-9)])
 def test_bounded_least_squares(bounds):
     X, y, _ = draw("gaussian")
-    model = pcdm.PCDMLeastSquares(bounds=bounds, fit_intercept=False).fit(X, np.c_[y, -y])
+    model = pcdm.PCDMLeastSquares(bounds=bounds, fit_intercept=False, tol=1e-12).fit(
+        X, np.c_[y, -y]
+    )
     for coef, target in zip(model.coef_, (y, -y), strict=True):
         np.testing.assert_allclose(coef, lsq_linear(X, target, bounds, "bvls").x, atol=1e-5)
     assert model.certified_

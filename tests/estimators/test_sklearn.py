@@ -1,5 +1,7 @@
 """Swapping the class gives the same model, and scikit-learn's tools work."""
 
+import inspect
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -177,7 +179,9 @@ def test_sklearn_callbacks_see_a_usable_model(name):
 def test_sklearn_callbacks_stop_a_fit_and_score_it():
     X, y = make_data("classes")
     model = pcdm.PCDMDualSVM(accelerate=False, random_state=0)
-    monitor = ScoringMonitor(scoring="accuracy")
+    old = "scoring" in inspect.signature(ScoringMonitor).parameters  # scikit-learn 1.9
+    monitor = ScoringMonitor(**{"scoring" if old else "scoring_train": "accuracy"})
     model.set_callbacks(Recorder(stop_after=3), monitor).fit(X, y)
     assert model.history_["epoch"].tolist() == [0, 1, 2, 0, 0] and not model.converged_
-    assert monitor.get_logs().data[0]["accuracy"] == model.score(X, y)
+    logs = monitor.get_logs()
+    assert (logs.data if old else logs.train_scores)[0]["accuracy"] == model.score(X, y)

@@ -13,7 +13,7 @@ from pcdm_learn._paper.steps import Steps
 from pcdm_learn.datasets import make_sparse_lasso
 from pcdm_learn.eso import eso_vector, is_eso
 
-from ..reference import EVERY, MODELS, make, make_data, objective
+from ..reference import EVERY, LOG_LINK, MODELS, make, make_data, objective
 
 unconverged = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -191,7 +191,7 @@ def test_the_progress_bar_shows_the_gap(name, capsys):
 def test_a_warning_points_at_the_caller_and_as_an_error_loses_nothing(name):
     model, X, y = make(name)
     coef = model.fit(X, y).coef_
-    model.set_params(max_iter=1, accelerate=False, tol=1e-14)
+    model.set_params(max_iter=1, tau=1, accelerate=name in LOG_LINK, tol=1e-14)
     with pytest.raises(ConvergenceWarning):
         model.fit(X, y)
     assert model.coef_ is coef and model.converged_

@@ -59,7 +59,7 @@ CUBES = Cubes(), lambda x: cp.sum(cp.abs(x) ** 3) / 3
 @pytest.mark.parametrize(
     ("loss", "penalty"),
     [(HUBER, PENALTIES[name]) for name in ("none", "l1", "ridge", "half box", "group")]
-    + [(loss, CUBES) for loss in (HUBER, *LOSSES.values())],
+    + [(loss, CUBES) for loss in (HUBER, *LOSSES.values()) if loss[0].curvature < np.inf],
 )
 def test_any_loss_with_any_penalty(loss, penalty):
     x = cp.Variable(9)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 from scipy.special import expit, softmax
 
 from pcdm_learn import losses, penalties, solve
@@ -67,23 +67,38 @@ def transcribe(name, model, X, y, weights, sets):
 
         x = pcdm(lambda x: A.T @ (A @ x) - 1, box, np.zeros(n_samples), singles, model.v_, sets)
         return (A @ x)[:-1]
-    if "logistic" in name or name == "multinomial":
+    if name == "svr":
+        A = np.vstack([X.T, np.full(n_samples, float(model.fit_intercept))])
+        ends = 2 * model.C * np.outer(weights, [model.quantile - 1, model.quantile])
+
+        def tube(z, step, i):
+            return np.clip(soft(z, step * model.epsilon), *ends[i])
+
+        x = pcdm(lambda x: A.T @ (A @ x) - y, tube, np.zeros(n_samples), singles, model.v_, sets)
+        return (A @ x)[:-1]
+    if "logistic" in name or name in ("multinomial", "huber"):
         # The one full column, the last, is read centred; the intercept is one more block.
         A, labels = X.copy(), np.eye(3)[y] if name == "multinomial" else y[:, None]
         x = np.zeros((n_features + model.fit_intercept, labels.shape[1]))
         if model.fit_intercept:
             if model.stored_densely:
                 A -= weights @ A / weights.sum()
-            A, logs = np.column_stack([A, np.ones(n_samples)]), np.log(np.bincount(y, weights))
-            x[-1] = logs - logs.mean() if name == "multinomial" else logs[1] - logs[0]
+            A = np.column_stack([A, np.ones(n_samples)])
+            if name == "huber":
+                x[-1] = brentq(lambda b: weights @ (b - y).clip(-1, 1), -9, 9, xtol=1e-15)
+            else:
+                logs = np.log(np.bincount(y, weights))
+                x[-1] = logs - logs.mean() if name == "multinomial" else logs[1] - logs[0]
+        strength = model.alpha * weights.sum() if name == "huber" else 1 / model.C
         link = (lambda z: softmax(z, axis=1)) if name == "multinomial" else expit
 
         def net(z, step, i):
-            step = step / model.C * (i < n_features)
+            step = step * strength * (i < n_features)
             return soft(z, step * model.l1_ratio) / (1 + step * (1 - model.l1_ratio))
 
         def gradient(x):
-            return A.T @ (weights[:, None] * (link(A @ x) - labels))
+            slopes = (A @ x - labels).clip(-1, 1) if name == "huber" else link(A @ x) - labels
+            return A.T @ (weights[:, None] * slopes)
 
         return pcdm(gradient, net, x, singles, model.v_, sets)[:n_features].T
 

@@ -165,11 +165,14 @@ class SmoothLoss(RowLoss):
         total = lambda constant: self.slopes(margins + constant).sum()  # noqa: E731
         return np.array([brentq(total, *ends, xtol=1e-14 * np.ptp(apart) + 1e-300, disp=False)])
 
+    def null_intercept(self, intercept: bool) -> Floats | float:
+        constant = self.constant() if intercept else np.zeros(self.n_tasks)
+        return constant if self.n_tasks > 1 else float(constant[0])
+
     def null_model(self, intercept: bool) -> tuple[Floats | float, float]:
         """The intercept and the loss of a model without coefficients."""
-        constant = self.constant() if intercept else np.zeros(self.n_tasks)
-        value = self.value(np.zeros((self.n_tasks, self.n_rows)) + self.offset + constant[:, None])
-        return constant if self.n_tasks > 1 else float(constant[0]), value
+        constant, zeros = self.null_intercept(intercept), np.zeros((self.n_tasks, self.n_rows))
+        return constant, self.value(zeros + self.offset + np.reshape(constant, (-1, 1)))
 
     def balance(self, slopes: Floats) -> Floats:
         """Scale some slopes down until all sum to zero, as a free intercept demands."""
