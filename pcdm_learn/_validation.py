@@ -58,9 +58,13 @@ def check_choice(name: str, value: Any, choices: Collection[str], other: str = "
         if value in choices:
             return value
         for choice in choices:
-            if _letters(choice) == _letters(value):
+            if spells(value, choice):
                 return choice
     raise ParameterError(name, value, f"one of {', '.join(map(repr, choices))}{other}")
+
+
+def spells(value: str, name: str) -> bool:
+    return value == name or _letters(value) == _letters(name)
 
 
 def _letters(name: str) -> str:

@@ -13,7 +13,7 @@ from .._models.iterate import GramIterate
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.margin_hessian import SoftmaxHessian
 from .._typing import Floats, Indices
-from .descent import Descent, within_margin
+from .descent import within_margin
 from .newton import Newton, QuadraticModel, local_curvatures
 from .shortcuts.momentum import Trail, nesterov
 from .working_sets import distance_of
@@ -62,7 +62,7 @@ class MultinomialNewton(Newton):
         model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1), 0.0)
         blocks = penalty.blocks.all
         distance = distance_of(model.scores(blocks, penalty.violations(blocks, x, gradient)))
-        descent = Descent(self.steps, self.shortcuts)
+        descent = self.new_descent()
         descent.allowance = prices.class_solve_allowance(len(hessian))
         descent.run(model, blocks, 0.1 * reduction * distance, budget)
         return x[: len(columns)], x[-1] * self.centre

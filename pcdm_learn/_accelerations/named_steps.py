@@ -10,9 +10,8 @@ from .. import _prices as prices
 from .._data.sides import reweighted
 from .._models.iterate import MarginIterate
 from .._models.losses.softmax import SoftmaxLoss, SoftmaxModel
-from .._models.problem import BlockProblem, Certificate
+from .._models.problem import Certificate
 from .._paper.algorithm import Weaker
-from .._paper.steps import Steps
 from .._typing import Floats, Indices
 from .descent import Descent
 from .newton import Newton
@@ -21,22 +20,17 @@ from .shortcuts.subspace import SubspaceStep
 from .working_sets import WorkingSets, distance_of
 
 
-def named_descent(steps: Steps) -> Descent:
-    """With momentum from each pass to the next, unless the objective may not rise."""
-    if steps.options.monotone:
-        return Descent(steps, ())
-    return Descent(steps, (SubspaceStep, LastingMomentum), batch_work=0)
-
-
 class NamedSteps(WorkingSets):
     checks = 0
 
-    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
-        super().__init__(problem, steps)
-        self.descent = named_descent(steps)
+    def new_descent(self) -> Descent:
+        """With momentum from each pass to the next, unless the objective may not rise."""
+        if self.steps.options.monotone:
+            return Descent(self.steps, ())
+        return Descent(self.steps, (SubspaceStep, LastingMomentum), batch_work=0)
 
     def step_to(self, weaker: Weaker) -> bool:
-        self.checks, self.descent = 0, named_descent(self.steps)
+        self.checks, self.descent = 0, self.new_descent()
         return super().step_to(weaker)
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:

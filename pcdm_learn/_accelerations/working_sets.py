@@ -34,8 +34,11 @@ class WorkingSets(BlockMethod[BlockProblem]):
 
     def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
-        self.descent, design = Descent(steps, self.shortcuts), problem.design
+        self.descent, design = self.new_descent(), problem.design
         self.cheap = int(prices.CHEAP_SET * problem.n_blocks / design.pass_cost(design.all))
+
+    def new_descent(self) -> Descent:
+        return Descent(self.steps, self.shortcuts)
 
     def scores(self) -> Floats:
         return self.problem.iterate.scores(self.problem.unscreened, self.problem.violations)

@@ -3,7 +3,9 @@ from typing import Any
 from .._typing import Floats, Indices
 from .columns import Columns
 
-def transpose(columns: Columns, subset: Indices, dtype: Any, threads: int) -> Columns: ...
+def transpose(
+    columns: Columns, subset: Indices, dtype: Any, threads: int, ones: bool = False
+) -> Columns: ...
 def gram_of_rows(
     rows: Columns,
     subset: Indices,

@@ -28,18 +28,24 @@ cdef enum:
     AHEAD = 4  # rows that are prefetched
 
 
-def transpose(Columns columns, const int64_t[::1] subset, dtype, int threads):
-    """Return the rows of `subset`, shifts applied, as columns of type `dtype`."""
+def transpose(Columns columns, const int64_t[::1] subset, dtype, int threads, bint ones=False):
+    """Return the rows of `subset`, shifts applied, as columns of type `dtype`; with `ones`, and
+    then a column of ones."""
     cdef const Matrix* A = &columns.matrix
     cdef int64_t count = subset.shape[0]
     if A.layout == DENSE:
-        values = np.empty(count * A.n_rows, dtype)
+        starts = np.arange(A.n_rows + 1, dtype=np.int64) * count
+        values, rows = np.empty((A.n_rows + ones) * count, dtype), None
         transpose_dense(columns, subset, values, threads)
-        return Columns(values, None, np.arange(A.n_rows + 1, dtype=np.int64) * count, count)
-    starts = count_rows(columns, subset, threads)
-    values = np.empty(starts[A.n_rows], dtype)
-    rows = np.empty(starts[A.n_rows], np.int32 if count < 2**31 else np.int64)
-    transpose_sparse(columns, subset, starts[:A.n_rows].copy(), values, rows, threads)
+    else:
+        starts = count_rows(columns, subset, threads)
+        values = np.empty(starts[A.n_rows] + ones * count, dtype)
+        rows = np.empty(len(values), np.int32 if count < 2**31 else np.int64)
+        transpose_sparse(columns, subset, starts[:A.n_rows].copy(), values, rows, threads)
+    if ones:
+        values[starts[A.n_rows]:], starts = 1.0, np.append(starts, len(values))
+        if rows is not None:
+            rows[starts[A.n_rows]:] = np.arange(count)
     return Columns(values, rows, starts, count)
 
 

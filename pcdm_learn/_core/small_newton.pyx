@@ -10,13 +10,13 @@ from libc.stdint cimport int64_t
 from .proxes cimport Prox, Shares, Term
 from .small_table cimport SmallTable
 
+from .. import _prices as prices
 from .quadratic import Quadratic
 
 
-cdef int MOST_HALVINGS = 20, MOST_STALLS = 2, MODEL_ROUNDS = 60
-cdef double AIM = 0.3  # share of the target gap, since a free intercept adds to it
-cdef double MODEL_DISTANCE = 0.03  # share of the distance that the gap aimed at implies
-cdef double GOOD_FALL = 0.1  # of the gap in a step, for its Hessian to serve again
+cdef int MOST_HALVINGS = 20, MOST_STALLS = prices.SMALL_STALLS, MODEL_ROUNDS = prices.MODEL_ROUNDS
+cdef double AIM = prices.SMALL_AIM, MODEL_DISTANCE = prices.SMALL_MODEL_DISTANCE
+cdef double GOOD_FALL = prices.GOOD_FALL, LEAST_EXTRAPOLATION = prices.LEAST_EXTRAPOLATION
 
 
 cdef class NewtonPoint:
@@ -105,7 +105,7 @@ cdef class NewtonPoint:
             self.scaled[k, 1] = multiple * self.given[k, 1]
         self.start[:], self.least, self.stalls = self.x, INFINITY, 0
         self.evaluate()
-        if beta > 0.5:  # or else the path is too coarse for that
+        if beta > LEAST_EXTRAPOLATION:
             for k in range(self.size + 1):
                 term = self.prox.term(k)
                 self.x[k] += beta * (self.x[k] - self.behind[k])

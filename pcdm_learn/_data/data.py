@@ -75,10 +75,27 @@ class Data:
 
     @cached_property
     def _transposed(self) -> Side:
+        return self._flipped(self.stored.columns)
+
+    def _flipped(self, columns: Columns, ones: bool = False) -> Side:
+        everything, team = indices(columns.n_columns), team_for(self.threads)
+        return Side(transpose(columns, everything, columns.values.dtype, team, ones), self.threads)
+
+    def features_in(self, order: Indices | None, ones: bool = False) -> Side:
+        """With `ones`, a column of them follows. Any change of layout is made in the same copy."""
+        if order is None and not ones:
+            return self.features
         columns = self.stored.columns
-        everything = indices(columns.n_columns)
-        flipped = transpose(columns, everything, columns.values.dtype, team_for(self.threads))
-        return Side(flipped, self.threads)
+        if self.by_features:
+            columns = columns if order is None else columns.take(order, team_for(self.threads))
+        elif order is None:
+            return self._flipped(columns, ones)
+        elif columns.rows is None:
+            columns = _view(np.ascontiguousarray(self.dense().T[order]).T, True)
+        else:
+            places = np.argsort(order).astype(columns.rows.dtype)[columns.rows]
+            return self._flipped(Columns(columns.values, places, columns.starts, len(order)), ones)
+        return Side(_with_ones(columns) if ones else columns, self.threads)
 
     @property
     def features(self) -> Side:
@@ -125,25 +142,10 @@ def _sum_duplicates(columns: Columns) -> Columns:
     return _view(A, True)
 
 
-def with_ones(side: Side) -> Side:
-    """A copy with a last column of ones."""
-    columns = side.columns
+def _with_ones(columns: Columns) -> Columns:
     values = np.concatenate([columns.values, np.ones(columns.n_rows, columns.values.dtype)])
     rows = columns.rows
     if rows is not None:
         rows = np.concatenate([rows, np.arange(columns.n_rows, dtype=rows.dtype)])
     starts = np.append(columns.starts, len(values))
-    return Side(Columns(values, rows, starts, columns.n_rows), columns.threads)
-
-
-def reordered(side: Side, order: Indices | None) -> Side:
-    """A copy with the columns in `order`; the side itself for no order."""
-    if order is None:
-        return side
-    columns = side.columns
-    if columns.rows is None:
-        matrix = columns.values.reshape(-1, columns.n_rows)[order].T
-    else:
-        shape = (columns.n_rows, columns.n_columns)
-        matrix = sp.csc_array((columns.values, columns.rows, columns.starts), shape)[:, order]
-    return Side(_view(matrix, True), columns.threads)
+    return Columns(values, rows, starts, columns.n_rows)

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _prices as prices
 from .._core.gram import transpose
 from .._typing import Floats, Indices
-from .data import Data, Side, reordered, with_ones
+from .data import Data, Side
 from .design import Design, Memory
 from .sides import centred_on, dual_design, primal_design, side_design, uncentred
 from .table import Table, levels
@@ -54,7 +54,7 @@ class Features:
         def make() -> Design:
             if self.order is None:
                 return primal_design(self.X, self.weights, self.intercept)
-            return side_design(reordered(self.X.features, self.order), self.weights, self.intercept)
+            return side_design(self.X.features_in(self.order), self.weights, self.intercept)
 
         return self.remember("primal", make)
 
@@ -64,7 +64,7 @@ class Features:
         def make() -> Design:
             if not ones_last:
                 return uncentred(self.primal()) if self.intercept else self.primal()
-            side = with_ones(reordered(self.X.features, self.order))
+            side = self.X.features_in(self.order, ones=True)
             return uncentred(side_design(side, self.weights, centre=True), ones_last=True)
 
         return self.remember(("margins", ones_last), make)

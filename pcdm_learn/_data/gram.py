@@ -162,7 +162,7 @@ def class_hessian(pieces: Floats) -> Floats:
 
 
 def _fresh_gram(design: Design, subset: Indices) -> Floats:
-    size, team = len(subset), design.team(len(subset))
+    size = len(subset)
     if design.dense:
         panels = Panels(design.columns, True, design.columns.shifts, False, subset)
         roots = None if design.weights is None else np.sqrt(design.weights)[None]
@@ -171,7 +171,7 @@ def _fresh_gram(design: Design, subset: Indices) -> Floats:
         rows = design.rows
         lanes = gram_lanes(design.shares(size), design.columns.count_entries(subset), size)
         if rows is None or size < design.n_columns:
-            rows = gram.transpose(design.columns, subset, np.float64, team)
+            rows = gram.transpose(design.columns, subset, np.float64, design.team(size))
         G = gram.gram_of_rows(rows, indices(design.n_rows), design.weights, lanes, team_for(lanes))
     if len(design.mix):
         factors = design.factors[subset]

@@ -90,7 +90,7 @@ def run(method: Method, report: Report) -> Run:
             goal = min(limit, (steps.updates // period + 1) * period)
         with np.errstate(over="ignore", invalid="ignore"):
             method.advance(now, tol * abs(now.objective), goal - steps.updates)
-        heir, method = method.successor, method.successor or method
+        heir, method = method.successor, method.latest
         problem, steps = method.problem, method.steps
         previous, now = now.estimate, _certify(problem, tol)
         if heir is not None:  # it may have other blocks, and lower another function

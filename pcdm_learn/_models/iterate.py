@@ -100,6 +100,10 @@ class Iterate(ABC):
         self.design.accumulate(columns, steps, self.vectors, weighted=self.quadratic)
         if self.sums.size:
             self.sums += steps.T @ self.design.factors[columns]
+        self.update_slopes()
+
+    def update_slopes(self) -> None:  # noqa: B027
+        """After `vectors` changed, unless they are the slopes themselves."""
 
     def image(self, columns: Indices, steps: Floats) -> tuple[Floats, Floats]:
         """What a move would add to `vectors` and to `sums`."""
@@ -198,6 +202,5 @@ class MarginIterate(Iterate):
         moves, _ = self.image(columns, steps)
         return self.design.correlate(self.loss.bend(self.vectors)(moves), columns)
 
-    def shift_vectors(self, columns: Indices, steps: Floats) -> None:
-        super().shift_vectors(columns, steps)
+    def update_slopes(self) -> None:
         self.slopes[:], self.known_loss = self.loss.slopes(self.vectors), None

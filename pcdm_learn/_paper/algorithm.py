@@ -38,6 +38,10 @@ class Method(ABC, Generic[P]):
     def __init__(self, problem: P, steps: Progress) -> None:
         self.problem, self.steps = problem, steps
 
+    @property
+    def latest(self) -> Method:
+        return self.successor.latest if self.successor else self
+
     @abstractmethod
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         """Work toward a gap of `target`, for at most `budget` block updates."""

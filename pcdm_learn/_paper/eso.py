@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
@@ -33,6 +32,14 @@ def check_pair(kind: str, sampling: Sampling) -> None:
         )
 
 
+class Earlier:
+    """What may serve a run's next set or weights."""
+
+    def __init__(self) -> None:
+        self.eigenvectors: dict[int, Floats] = {}  # of σ, by their length
+        self.counts: tuple[Columns, Indices, Floats] | None = None  # of some blocks in each row
+
+
 class StepSizes:
     """ESOs of a loss of the design's columns whose second derivative is at most `curvature`.
 
@@ -46,10 +53,8 @@ class StepSizes:
         design: Design,
         blocks: Blocks,
         curvature: float = 1.0,
-        earlier: dict[Any, Any] | None = None,
+        earlier: Earlier | None = None,
     ) -> None:
-        """`earlier` keeps what may serve a run's next set or weights: the eigenvector of σ, and
-        the number of blocks in each row."""
         self.design, self.blocks, self.curvature = design, blocks, curvature
         self.earlier = earlier
 
@@ -114,7 +119,7 @@ class StepSizes:
         if self.earlier is None:
             found = eigsh(operator, 1, which="LA", v0=start, ncv=12, tol=1e-4)[0][0] * SIGMA_MARGIN
         else:
-            last = self.earlier.setdefault(design.n_columns, np.zeros(design.n_columns))
+            last = self.earlier.eigenvectors.setdefault(width := design.n_columns, np.zeros(width))
             start *= RANDOM_SHARE * (np.linalg.norm(last[columns]) or 1.0) / np.linalg.norm(start)
             start += last[columns] * np.sign(start @ last[columns])
             found, last[columns] = top_eigenvalue(multiply, start)
@@ -178,11 +183,10 @@ class StepSizes:
         """The blocks that each row touches. Without centring, weights make no difference."""
         if self.earlier is None or self.design.means is not None:
             return self._row_sums(chosen, squares=False)
-        columns, blocks, counts = self.earlier.get("counts", (None, None, None))
-        if columns is not self.design.columns or not np.array_equal(blocks, chosen):
-            counts = self._row_sums(chosen, squares=False)
-            self.earlier["counts"] = self.design.columns, chosen, counts
-        return counts
+        kept, columns = self.earlier.counts, self.design.columns
+        if not (kept and kept[0] is columns and np.array_equal(kept[1], chosen)):
+            kept = self.earlier.counts = columns, chosen, self._row_sums(chosen, squares=False)
+        return kept[2]
 
     def _row_sums(self, chosen: Indices, squares: bool) -> Floats:
         team = self.design.team(len(chosen))

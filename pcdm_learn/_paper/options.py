@@ -18,6 +18,7 @@ from .._validation import (
     check_seed,
     is_integer,
     is_number,
+    spells,
 )
 from ..sampling import _BY_NAME, Nonoverlapping, Sampling
 from .eso import FORMULAS
@@ -53,6 +54,14 @@ def tau_of(tau: float, n_blocks: int) -> int:
     return min(int(tau), n_blocks) if is_integer(tau) else max(1, math.floor(tau * n_blocks + 0.5))
 
 
+def eso_name(eso: Any, accelerate: bool) -> str:
+    """The ESO that the parameter stands for."""
+    if not (isinstance(eso, str) or np.ndim(eso) == 0):
+        return "custom"
+    name = check_choice("eso", eso, ("auto", *FORMULAS, "adaptive"), ", or an array v")
+    return name if name != "auto" else "adaptive" if accelerate else "fr"
+
+
 class Options:
     """`tau` is None where the solver chooses; `eso` is ``"custom"`` where the user gave `v`.
     Unless `steps_given`, the planner is free to change side, metric or method."""
@@ -79,20 +88,17 @@ class Options:
             self.monotone = check_choice("monotone", self.monotone, choices, ", or None")
 
         self.tau = _check_tau(given["tau"])
-        self.v: Floats | None = None
         eso, sampling = given["eso"], given["sampling"]
-        if isinstance(eso, str) or np.ndim(eso) == 0:
-            eso = check_choice("eso", eso, ("auto", *FORMULAS, "adaptive"), ", or an array v")
-        else:
-            eso, self.v = "custom", _check_v(eso)
+        self.eso = eso_name(eso, self.accelerate)
+        self.v = _check_v(eso) if self.eso == "custom" else None
         if not isinstance(sampling, Sampling):
             choices_ = ("auto", *_BY_NAME)
             sampling = check_choice("sampling", sampling, choices_, ", or a sampling object")
-        named = (self.tau, self.monotone, eso, sampling) != (None, None, "auto", "auto")
+        named = (self.tau, self.monotone, sampling) != (None, None, "auto")
+        named = named or self.eso == "custom" or not spells(eso, "auto")
         self.steps_given = named or not self.accelerate
         self.partitioned = sampling == "nonoverlapping" or isinstance(sampling, Nonoverlapping)
         self.whole_problem = self.partitioned or self.v is not None  # no part of it will do
-        self.eso: str = eso if eso != "auto" else "adaptive" if self.accelerate else "fr"
         self.sampling: Sampling | str = sampling
         if sampling == "auto":
             self.sampling = "shuffled" if self.accelerate else "nice"

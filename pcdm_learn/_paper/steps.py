@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import time
 from threading import Event
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .._models.iterate import SMALLEST_V, Iterate
 from .._threads import crowding, team_for
 from .._typing import Floats, Indices
 from ..sampling import _BY_NAME, Sampling
-from .eso import StepSizes, check_pair
+from .eso import Earlier, StepSizes, check_pair
 from .options import Options
 
 MONOTONE = {None: Monotone.FREE, "strict": Monotone.STRICT, "levelset": Monotone.LEVELSET}
@@ -69,7 +69,7 @@ class Steps(Progress):
         options, seed, self.threads, _, self._sizes, self.workers = resources
         self.iterate, self.random, self.n_blocks = iterate, Random(seed), iterate.blocks.count
         self.blocks = iterate.blocks.all[:0]
-        self.earlier: dict[Any, Any] | None = {} if options.accelerate else None
+        self.earlier = Earlier() if options.accelerate else None
         self.named_sampling = options.named_sampling(self.n_blocks)
         v = iterate.own_v.copy() if options.v is None else _matched_v(options.v, iterate.own_v)
         super().__init__(resources, v)

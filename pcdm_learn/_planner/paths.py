@@ -53,7 +53,7 @@ def _run_path(
     yield leg_of(run := fit.run_one(0, method))
     done, solution, changes = 1, run.solution, [0.0, 0.0, *np.diff(alphas).tolist()]
     while done < len(alphas):
-        method, model = method.successor or method, model_at(alphas[done])
+        method, model = method.latest, model_at(alphas[done])
         method.steps.start_counting()
         if alphas[0] and (batch := method.run_ahead(multiples := alphas[done:] / alphas[0])):
             # A model's unit is either fixed, or goes against its penalty, as C does.
@@ -68,7 +68,7 @@ def _run_path(
         with np.errstate(over="ignore", invalid="ignore"):
             if not method.step_to(weaker):
                 method = start(model._replace(start=solution), fit.resources(threads))
-        yield leg_of(run := fit.run_one(done, method.successor or method))
+        yield leg_of(run := fit.run_one(done, method.latest))
         done, solution = done + 1, run.solution
 
 

@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import Pipeline
 
 from .. import _fitted
+from .._paper.options import eso_name
 from .._typing import Floats, Indices
 from ._display import short_name
 
@@ -111,7 +112,7 @@ class Search:
             kept = np.flatnonzero((marks == "") & (scores < 0) & named)
             if len(kept):
                 eso = chosen[kept[0]].get("eso", getattr(model, "eso", "auto"))
-                eso = "fr" if str(eso) == "auto" and not getattr(model, "accelerate", True) else eso
+                eso = eso_name(eso, getattr(model, "accelerate", True))
                 curves.append(Curve(label, eso, [chosen[k]["tau"] for k in kept], -scores[kept]))
         return curves
 

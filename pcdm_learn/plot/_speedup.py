@@ -28,9 +28,9 @@ def draw_speedup(ax: Any, curves: Sequence[Curve], A: MatrixLike, blocks: Any) -
         order, colour = np.argsort(taus), f"C{number % 10}"
         taus, gains = taus[order], iterations[order[0]] / iterations[order]
         lines += ax.plot(taus, gains, "o-", color=colour, label=label or "measured")
-        if count and (kind := str(eso).lower().replace("_", "-")) in PROVEN:
+        if count and eso in PROVEN:
             fine = np.unique(np.append(np.geomspace(taus[0], taus[-1], 40).astype(int), taus))
-            factors = speedup(A, fine := fine[fine >= taus[0]], kind, blocks=blocks)
+            factors = speedup(A, fine := fine[fine >= taus[0]], eso, blocks=blocks)
             lines += ax.plot(fine, factors / factors[0], "--", color=colour)
             predicted = True
     ax.set(xlabel="τ", ylabel="speed-up in iterations", xscale="log", yscale="log")

@@ -12,7 +12,7 @@ from sklearn.preprocessing import scale
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
 from pcdm_learn._paper.block_matrix import BlockMatrix
-from pcdm_learn._paper.eso import StepSizes
+from pcdm_learn._paper.eso import Earlier, StepSizes
 from pcdm_learn.datasets import make_paper_least_squares, make_text_classification
 
 from ..models.test_certificates import fit_and_check
@@ -104,7 +104,7 @@ def test_sigma_from_the_last_sets_eigenvector_is_still_an_upper_bound(signed):
     random = np.random.default_rng(0)
     X.data *= random.choice([-1, 1], X.nnz) if signed else 1
     matrix = BlockMatrix(X.T, None, "identity")
-    sizes = StepSizes(matrix.design, matrix.blocks, earlier={})
+    sizes = StepSizes(matrix.design, matrix.blocks, earlier=Earlier())
     for count in (1500, 700, 300, 900, 250):
         chosen = np.sort(random.permutation(1500)[:count])
         exact = np.linalg.eigvalsh((X[chosen] @ X[chosen].T).toarray())[-1]

@@ -32,6 +32,14 @@ def model_of(kind, alpha, **options):
     return pcdm.PCDMLogisticRegression(1 / (60 * alpha or 0.1), **options)
 
 
+def peak_of(model, X, y):
+    tracemalloc.start()
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 def any_case(kind, seed):
     random = np.random.default_rng(seed)
 
@@ -97,11 +105,15 @@ def test_standardising_equals_a_scaler(fit_intercept, form):
 def test_standardising_copies_nothing(form):
     X, y, _ = draw("poisson", 2000, 1000, density=0.5)
     X, model = form(X), pcdm.PCDMGLM(0.3, 1, standardize=True, n_jobs=1)
-    tracemalloc.start()
-    model.fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert model.coef_.any() and peak < 8 * X.size / 3
+    assert peak_of(model, X, y) < 8 * X.size / 3 and model.coef_.any()
+
+
+@pytest.mark.parametrize("options", [{"tau": 4}, {"feature_groups": np.arange(1000) % 200}])
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+def test_groups_and_named_steps_share_the_copy_that_changes_the_layout(form, options):
+    X, y, _ = draw("poisson", 2000, 1000, density=0.5)
+    X, model = form(X), pcdm.PCDMGLM(0.3, 1, n_jobs=1, **options)
+    assert peak_of(model, X, y) < 1.5 * X.size * (12 if sp.issparse(X) else 8) and model.coef_.any()
 
 
 def test_each_fold_is_standardised_by_itself():

@@ -33,7 +33,7 @@ class Trail:
     def return_to(self, iterate: Iterate) -> None:
         iterate.x.ravel()[:], iterate.sums.ravel()[:] = self.x, self.sums
         iterate.vectors.ravel()[:] = self.vectors
-        iterate.shift_vectors(iterate.blocks.all[:0], iterate.x[:0])  # for the slopes
+        iterate.update_slopes()
 
     def push(self, iterate: Iterate, blocks: Indices, beta: float) -> float:
         """Go on by `beta` times the move since that point, all of which was on `blocks`. Return
