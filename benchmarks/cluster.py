@@ -1,10 +1,11 @@
-"""Fits on a local Dask cluster: rounds, bytes a round, time, and the client's memory."""
+"""Fits on a local Dask cluster: rounds, bytes a round and time, checked against local fits."""
 
 from __future__ import annotations
 
 import argparse
 import resource
 import time
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,10 +15,26 @@ import numpy as np
 import psutil
 import scipy.sparse as sp
 from distributed import Client, LocalCluster, wait
+from sklearn.base import is_classifier
 
-from pcdm_learn.dask import PCDMDualSVM, PCDMLasso
+from pcdm_learn.dask import PCDMGLM, PCDMDualSVM, PCDMLasso, PCDMLogisticRegression
+
+from . import data
 
 ROWS, FEATURES, ROW_LENGTH = 50_000, 50_000, 100  # of a generated chunk
+CHUNKS = 4
+SETS = ["imdb", "news20", "amazon", "motor", "a9a", "covtype", "mnist", "california"]
+SETS += ["leukemia", "mice"]
+MODELS = {
+    "logistic": PCDMLogisticRegression,
+    "logistic-l1": partial(PCDMLogisticRegression, l1_ratio=1.0),
+    "poisson": partial(PCDMGLM, 1e-4),
+    "hinge": PCDMDualSVM,
+    "squared-hinge": partial(PCDMDualSVM, loss="squared_hinge"),
+    "logistic-net": partial(PCDMLogisticRegression, l1_ratio=0.2),
+    "multinomial": PCDMLogisticRegression,
+    "multinomial-l1": partial(PCDMLogisticRegression, l1_ratio=1.0),
+}
 
 
 def stack(parts: list[Any], shapes: list[tuple]) -> Any:
@@ -26,12 +43,12 @@ def stack(parts: list[Any], shapes: list[tuple]) -> Any:
     return da.concatenate([da.from_delayed(part, shape, float, meta) for part, shape in pairs])
 
 
-def report(name: str, model: Any, X: Any, y: Any) -> None:
+def report(name: str, model: Any, X: Any, y: Any, **offset: Any) -> None:
     def sent() -> int:
         return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
 
     before, start = sent(), time.perf_counter()
-    model.fit(X, y)
+    model.fit(X, y, **offset)
     seconds, megabytes = time.perf_counter() - start, (sent() - before) / model.n_rounds_ / 1e6
     print(f"| {name} | {model.n_rounds_} rounds | {megabytes:.1f} MB a round", end=" ")
     print(
@@ -39,20 +56,29 @@ def report(name: str, model: Any, X: Any, y: Any) -> None:
     )
 
 
-def on_real_data(name: str) -> None:
-    from .cases import Case
-    from .task import Task
-
-    task = Task(Case("lasso", name, 20))
-    ends = np.linspace(0, len(task.y), 9).astype(int)
-    parts = [task.rows[first:end] for first, end in pairwise(ends)]
+def on_real_data(name: str, wanted: list[str]) -> None:
+    X, values = data.load(name)
+    ends = np.linspace(0, len(values), CHUNKS + 1).astype(int)
+    parts = [X[first:end] for first, end in pairwise(ends)]
     placed = Client.current().scatter(parts)
-    X = stack([dask.delayed(part) for part in placed], [part.shape for part in parts]).persist()
-    wait(X)
-    report("Lasso, α_max/20", PCDMLasso(task.strength, random_state=0), X, task.y)
-    for intercept in (False, True):
-        model = PCDMDualSVM(fit_intercept=intercept, tol=1e-3, random_state=0)
-        report(f"SVM, C = 1, fit_intercept={intercept}", model, X, task.y)
+    chunks = stack([dask.delayed(part) for part in placed], [part.shape for part in parts])
+    wait(chunks := chunks.persist())
+    for kind in wanted:
+        model, y, offset = MODELS[kind](), data.signs(values), {}
+        if kind.startswith("multinomial"):
+            y = data.classes(name)
+        elif not is_classifier(model):
+            y, offset = claims() if name == "motor" else (values - values.min(), {})
+        report(f"{name}, {kind}", model.set_params(random_state=0), chunks, y, **offset)
+        local = model.local(**model.get_params()).fit(X, y, **offset)
+        excess = model.objective_ - local.objective_
+        assert -local.dual_gap_ - 1e-12 * local.objective_ <= excess, "the local gap is false"
+        assert excess <= model.dual_gap_ + 1e-12 * local.objective_, "the gap is false"
+
+
+def claims() -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    with np.load(data.FOLDER / "motor.npz") as file:
+        return file["y"], {"offset": np.log(file["exposure"])}
 
 
 def make_rows(seed: int) -> Any:
@@ -86,7 +112,8 @@ def on_generated_data(entries: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", default="imdb", help="a data set's name, or a LIBSVM file")
+    parser.add_argument("--data", nargs="+", default=SETS, help="names, or LIBSVM files")
+    parser.add_argument("--models", nargs="+", default=list(MODELS)[:5], choices=list(MODELS))
     parser.add_argument("--entries", type=int, default=200_000_000)
     arguments = parser.parse_args()
     options = {
@@ -98,7 +125,8 @@ def main() -> None:
     with LocalCluster(**options) as cluster, Client(cluster):
         if arguments.entries:  # first, while this process is still small
             on_generated_data(arguments.entries)
-        on_real_data(arguments.data)
+        for name in arguments.data:
+            on_real_data(name, arguments.models)
 
 
 if __name__ == "__main__":

@@ -228,6 +228,9 @@ Parameters
 ----------
 X : Dask array or DataFrame, array-like or sparse matrix
     The samples.""",
+    "lazy_offset": """\
+offset : Dask collection, array-like or float, default=None
+    Added to ``Xw + b``. With one, the result is computed at once, to keep their rows paired.""",
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
     A factor on the loss of each class, as in scikit-learn.""",

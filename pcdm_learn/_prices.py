@@ -201,6 +201,19 @@ CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
 REMOTE_GROWTH = 400  # columns that a working set may gain in a round, at least
 REMOTE_AIM = 0.03  # share of the distance wanted, since a round is dear
 REMOTE_PASSES = 3  # passes over the samples that move, after one over all
+REMOTE_PANEL = 2_000_000  # [limit] entries of a dense chunk that a Hessian copies at once
+FIRST_SKETCH = 0.125  # share of the largest Gram matrix's entries with which a sketch starts
+REMOTE_PROJECTION = 1e100  # work: it takes rounds, so it waits until the gap could meet `tol`
+REMOTE_STEPS = 20  # that correct a sketch, and the most between two gap checks
+FEWEST_PROBES = 5  # of those steps that a new sketch measures again, however long they are
+REMOTE_EXACT = 1e-4  # share of the distance left in a model with the exact Hessian
+REMOTE_MODEL_PASSES = 1000  # [limit] passes on one model
+STALE_CURVATURE = 0.3  # relative change of the rows' curvatures that calls for a new sketch
+STALE_SET = 1.5  # distance from optimal over that within the set, which does too
+FAIR_STEP = 0.2  # share of what its slope promises that a step must gain to be taken whole
+SHARPENING = 2.0  # factor on the sharpness of the SVM's smoothed loss, at each recentring
+RECENTRE_SHARE = 1.0  # the penalty's part of the gap over the loss's, below which that is due
+DUAL_REACH = 5.0  # logarithm of how much nearer its bound than is typical a dual variable may be
 
 
 def pass_cost(n_rows: int, n_columns: int, entries: int | None) -> float:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _prices as prices
+from .._core import scan
 from .._core.gram import transpose
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, Mask
 from .data import Data, Side
 from .design import Design, Memory
 from .sides import centred_on, dual_design, primal_design, side_design, uncentred
@@ -107,11 +108,25 @@ class Features:
 
     def deviations(self) -> Floats:
         """Each feature's standard deviation, in the caller's order; 1 for a constant one."""
+        norms = self._centred_norms() if isinstance(self.X, Data) else self.X.norms(self.weights)
+        return np.where(norms > 0, np.sqrt(norms / self.total_weight), 1.0)
+
+    def _centred_norms(self) -> Floats:
         plain = self.intercept and self.order is None
         centred = self if plain else Features(self.X, self.weights, True)
         by_columns = self.X.sparse and (self.X.by_features or centred.spread().huge_means)
-        norms = (centred.primal() if by_columns else centred.spread()).norms
-        return np.where(norms > 0, np.sqrt(norms / self.total_weight), 1.0)
+        return (centred.primal() if by_columns else centred.spread()).norms
+
+    def signs(self, features: Indices, rows: Mask) -> Floats:
+        """For some of the caller's features that have only zeros outside `rows`, whether any
+        entry is positive, and any negative; and last, which have other entries with weight."""
+        plain, found = side_design(self.X.features), np.zeros((3, len(features)))
+        others = np.where(rows, 0.0, 1.0 if self.weights is None else self.weights)
+        found[2] = scan.moments(plain.columns, features, others, -1, 1)[:, 2] > 0
+        for place in np.flatnonzero(found[2] == 0):
+            entries = plain.panel(features[place, None])[0, rows]
+            found[:2, place] = (entries > 0).any(), (entries < 0).any()
+        return found
 
     def rows(self) -> Design:
         """The rows of `primal`: if need be a copy with its shifts off, so that no digits cancel."""

@@ -13,6 +13,7 @@ from .._solution import Solution
 from .._typing import Floats, Indices, indices
 from .iterate import MarginIterate
 from .losses.base import SmoothLoss
+from .margin_hessian import MarginHessian
 from .model import Model
 from .obstacles import SEPARABLE, empty_category
 from .primal import PrimalProblem
@@ -100,6 +101,10 @@ class MarginProblem(PrimalProblem):
     def projection_cost(self, columns: Indices) -> float:
         return factor_cost(self.design, columns, self.loss.n_tasks)
 
+    def served(self, hessian: MarginHessian) -> MarginHessian:
+        """The same Hessian, in the form that can reach this problem's X."""
+        return hessian
+
     def project(self, columns: Indices, search: Search) -> Projection:
         """The step must leave every slope in the conjugate's domain. Rows that some direction
         separates from the others break that, so their slopes are pinned to its edge."""
@@ -110,7 +115,9 @@ class MarginProblem(PrimalProblem):
         factored, first = math.isfinite(self.projection_cost(columns)), None
         ones, size, margins = np.ones(loss.n_tasks), self.slopes_norm(), self.iterate.vectors
         for _ in range(MOST_ROUNDS):
-            hessian = loss.hessian(design, columns, self.free_intercept, margins, slopes)
+            hessian = self.served(
+                loss.hessian(design, columns, self.free_intercept, margins, slopes)
+            )
             added = self.iterate.penalty.pulls(0 * self.gradient[columns], columns)
             pull = hessian.gradient(slopes) + hessian.packed(added, 0 * ones)
             squares = hessian.packed(design.norms[columns, None] * ones, design.total_weight * ones)

@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._core import scan
 from .._data.inverse import invert
-from .._data.sides import side_design
 from .._typing import Floats, Indices, Mask
 from .margin_hessian import MarginHessian
 
@@ -44,13 +42,9 @@ def runaway_columns(problem: MarginProblem) -> Indices:
 
 def _alone(problem: MarginProblem, flat: Indices, zero: Mask) -> Indices:
     features = problem.model.features
-    unshifted = side_design(features.X.features)
     own = flat if features.order is None else features.order[flat]
-    on_others = scan.moments(unshifted.columns, own, problem.loss.weights * ~zero, -1, 1)[:, 2]
-    pulls = np.zeros((len(flat), 1))
-    for place in np.flatnonzero(on_others == 0):
-        entries = unshifted.panel(own[place, None])[0, zero]
-        pulls[place] = np.sign(entries.min()) + np.sign(entries.max())
+    above, below, elsewhere = features.signs(own, zero) > 0
+    pulls = ((1.0 * above - below) * ~elsewhere)[:, None]
     return flat[problem.iterate.penalty.along_rays(pulls, flat)[:, 0] != 0]
 
 
@@ -59,6 +53,7 @@ def _direction(problem: MarginProblem, flat: Indices, zero: Mask) -> Floats:
     raise no margin."""
     weights = np.where(zero, 1.0, STIFFNESS * (problem.loss.weights > 0))[None]
     hessian = MarginHessian(problem.design, flat, problem.model.features.intercept, weights)
+    hessian = problem.served(hessian)
     inverse, wanted = invert(hessian), -zero[None].astype(float)
     for _ in range(MOST_ROUNDS):
         vector = inverse.off_null(inverse.solve(hessian.gradient(wanted)))

@@ -66,12 +66,14 @@ ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
 
 
 def start(model: Model, resources: Resources, n_penalties: int | None = None) -> Method:
-    named_norms, model = resources.sizes is not None, with_safe_start(model, resources)
+    named_norms, model = resources.sizes is not None, with_safe_start(model, resources, start)
     shape = shape_of(model)._replace(named_norms=named_norms, n_penalties=n_penalties)
     return build(plan(shape, model.loss, model.penalty, resources.options), model, resources)
 
 
-def with_safe_start(model: Model, resources: Resources) -> Model:
+def with_safe_start(
+    model: Model, resources: Resources, start: Callable[[Model, Resources], Method]
+) -> Model:
     surrogate = None if model.start else model.loss.surrogate(model.features.intercept)
     if surrogate is None or not model.penalty.compiled:
         return model

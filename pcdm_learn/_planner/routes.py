@@ -53,7 +53,7 @@ class Route(NamedTuple):
 def plan(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -> Route:
     dual, tuned = shape.blocks == "samples", not (options.steps_given or shape.named_norms)
     if shape.remote:
-        return _on_dask(shape, penalty, tuned)
+        return _on_dask(shape, loss, penalty, tuned)
     if not (tuned and penalty.compiled):
         return _named(shape, loss, penalty, options, tuned)
     if dual:
@@ -229,10 +229,15 @@ def plan_family(
     return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
 
 
-def _on_dask(shape: Shape, penalty: BlockPenalty, tuned: bool) -> Route:
+def _on_dask(shape: Shape, loss: RowLoss, penalty: BlockPenalty, tuned: bool) -> Route:
     wide = shape.n_features > prices.LARGEST_REMOTE_SET
-    if shape.blocks == "samples" or (wide and penalty.ridge and not shape.far_off_centre()):
+    if shape.blocks == "samples":
+        return Route("multiplier rounds") if tuned else Route("rounds", True, tuned)
+    if not tuned and loss.quadratic and wide and penalty.ridge and not shape.far_off_centre():
         return Route("rounds", True, tuned)
+    outgrows_sets = wide and (penalty.has_l2 or not penalty.sparse)
+    if outgrows_sets or not (loss.quadratic and penalty.piecewise_quadratic):
+        return Route("newton rounds", tuned=tuned)
     if tuned and not penalty.has_kinks:
         return Route("cholesky rounds", least_norm=penalty.ridge == 0)
     return Route("working-set rounds", tuned=tuned)

@@ -21,8 +21,22 @@ except ImportError as error:
     raise ImportError("pcdm_learn.dask needs Dask: install the 'dask' extra.") from error
 
 from .._pickling import pickle_by_public_name
-from ._estimators import PCDMDualSVM, PCDMElasticNet, PCDMLasso, PCDMLeastSquares
+from ._estimators import (
+    PCDMGLM,
+    PCDMDualSVM,
+    PCDMElasticNet,
+    PCDMLasso,
+    PCDMLeastSquares,
+    PCDMLogisticRegression,
+)
 
-__all__ = ["PCDMDualSVM", "PCDMElasticNet", "PCDMLasso", "PCDMLeastSquares"]
+__all__ = [
+    "PCDMGLM",
+    "PCDMDualSVM",
+    "PCDMElasticNet",
+    "PCDMLasso",
+    "PCDMLeastSquares",
+    "PCDMLogisticRegression",
+]
 
 pickle_by_public_name(globals())

@@ -19,7 +19,7 @@ from .._data.checks import check_matrix
 from .._typing import Floats, MatrixLike
 from ._rows import compute_together
 from ._scheduling import homes, large_graphs
-from ._shard import SIDES, Shard
+from ._shard import SIDES, Moments, Shard, measure_under, merge
 
 FAN_IN = 4
 
@@ -70,9 +70,14 @@ class Chunks:
 
     threads, n_entries = 1, 0  # the client runs one problem at a time
 
-    def __init__(self, X: MatrixLike, y: Any = None, weights: Any = None) -> None:
-        """Compute X where it is to stay, and fetch `y` and `weights` in the order of its rows."""
-        blocks, shapes, checksums, self.y, self.weights = compute_together(X, y, weights, _check)
+    _measured: tuple[Floats | None, Moments] | None = None
+
+    def __init__(
+        self, X: MatrixLike, y: Any = None, weights: Any = None, offset: Any = None
+    ) -> None:
+        """Compute X where it is to stay, and fetch the others in the order of its rows."""
+        computed = compute_together(X, y, weights, offset, _check)
+        blocks, shapes, checksums, self.y, self.weights, self.offset = computed
         lengths = [shape[0] for shape in shapes]
         width = next((shape[-1] for shape in shapes if shape[0]), shapes[0][-1])
         if hasattr(X, "numblocks"):
@@ -107,6 +112,20 @@ class Chunks:
         with large_graphs:
             return dask.persist(*map(_literal, values), optimize_graph=False)
 
+    def moments(self, weights: Floats | None) -> Moments:
+        """Under a model's weights, which may differ from the shards' by those of the classes."""
+        if self._measured is None or self._measured[0] is not weights:
+            parts = self.split(np.ones(self.shape[0]) if weights is None else weights)
+            self._measured = weights, self.round(measure_under, merge, [parts])
+        return self._measured[1]
+
+    def norms(self, weights: Floats | None) -> Floats:
+        return self.moments(weights).norms
+
+    def split(self, values: Any) -> list[Any]:
+        """Each chunk's part of the last axis."""
+        return [values[..., rows].copy() for rows in self.rows]
+
     def keep_rows(self, values: Floats) -> Sequence[Any]:
         return self.keep([values[rows] for rows in self.rows])
 
@@ -122,7 +141,7 @@ class Chunks:
         parts, run = [], dask.delayed(partial(_in_serial_blas, task), name=task.__name__)
         for shard, home, *own in zip(self.shards, homes(self.shards), *each, strict=True):
             with home:
-                parts.append(run(shard, *own, *shared))
+                parts.append(run(shard, *map(_literal, own), *shared))
         while len(parts) > 1:
             groups = (parts[first : first + FAN_IN] for first in range(0, len(parts), FAN_IN))
             parts = [dask.delayed(_fold)(combine, *group) for group in groups]

@@ -79,6 +79,14 @@ def gram_products(
     return (products,)
 
 
+def root_design(hessian: Floats) -> Design:
+    """The ESOs need rows, and a square root of a Hessian has the same one."""
+    lengths = np.sqrt(np.maximum(hessian.diagonal(), 0.0))
+    units = 1 / (lengths + (lengths == 0))
+    values, vectors = np.linalg.eigh(units * hessian * units[:, None])
+    return primal_design(Data((vectors * np.sqrt(np.maximum(values, 0))).T * lengths, 1))
+
+
 class RemoteHessian(Hessian):
     """The matrix and each product take one round."""
 
@@ -93,9 +101,7 @@ class RemoteHessian(Hessian):
 
     @cached_property
     def root(self) -> Design:
-        """The ESOs need rows, and a square root of the Gram matrix has the same Hessian."""
-        values, vectors = np.linalg.eigh(self._matrix)
-        return primal_design(Data((vectors * np.sqrt(np.maximum(values, 0))).T, 1))
+        return root_design(self._matrix)
 
     def matrix(self) -> Floats:
         return self._matrix

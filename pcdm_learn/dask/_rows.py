@@ -1,4 +1,4 @@
-"""X, y and the weights, computed once and in one graph, so that their rows stay paired."""
+"""X, y, the weights and the offset, computed once and in one graph, so that rows stay paired."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ class Computed(NamedTuple):
     reports: list[Any]
     y: Any
     weights: Any
+    offset: Any
 
 
 def check_collection(X: MatrixLike) -> None:
@@ -52,14 +53,18 @@ def _frame_values(frame: Any) -> Any:
 
 
 def compute_together(
-    X: MatrixLike, y: Any, weights: Any, visit: Callable[[Any], tuple[Any, Any]] | None = None
+    X: MatrixLike,
+    y: Any,
+    weights: Any,
+    offset: Any = None,
+    visit: Callable[[Any], tuple[Any, Any]] | None = None,
 ) -> Computed:
     """``visit(chunk)`` returns what to keep of a chunk of X, and what to report to the client.
     An X in memory needs none."""
-    given = {"X": X, "y": y, "sample_weight": weights}
+    given = {"X": X, "y": y, "sample_weight": weights, "offset": offset}
     lazy = {name: value for name, value in given.items() if dask.is_dask_collection(value)}
     if not lazy:
-        return Computed([], [], [], y, weights)
+        return Computed([], [], [], y, weights, offset)
     if "X" in lazy:
         check_collection(X)
     pieces, shuffles = _in_one_graph(lazy)
@@ -95,7 +100,7 @@ def compute_together(
     for one, other in combinations(rows, 2):
         if one.name in lazy or other.name in lazy:
             check_pairing(one, other)
-    return Computed(blocks, shapes, reports, values["y"], values["sample_weight"])
+    return Computed(blocks, shapes, reports, values["y"], values["sample_weight"], values["offset"])
 
 
 def _in_one_graph(lazy: dict[str, Any]) -> tuple[dict[str, list], dict[str, set[str]]]:

@@ -97,12 +97,20 @@ class Moments(NamedTuple):
     norms: Floats
 
 
-def measure(shard: Shard, centre: bool) -> Moments:
+def _moments(shard: Shard, weight: float, make: Callable[[], Design]) -> Moments:
     zeros = np.zeros(shard.X.shape[1])
-    if not shard.weight:
+    if not weight:
         return Moments(0.0, zeros, zeros)
-    design = shard.features(centre)
-    return Moments(shard.weight, zeros if design.means is None else design.means, design.norms)
+    design = make()
+    return Moments(weight, zeros if design.means is None else design.means, design.norms)
+
+
+def measure(shard: Shard, centre: bool) -> Moments:
+    return _moments(shard, shard.weight, lambda: shard.features(centre))
+
+
+def measure_under(shard: Shard, weights: Floats) -> Moments:
+    return _moments(shard, float(weights.sum()), lambda: primal_design(shard.data, weights, True))
 
 
 def merge(one: Moments, other: Moments) -> Moments:

@@ -60,7 +60,7 @@ def twins(name, **options):
     return getattr(remote, type(local).__name__)(**local.get_params()), local, X[order], y[order]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "multinomial"])
 def test_on_a_cluster_the_objective_equals_the_local_one(name, on_cluster):
     model, local, X, y = twins(name, tol=1e-2 if "hinge" in name else 1e-8)
     weights = np.where(np.arange(48) < 5, 0, np.arange(48) % 3 + 0.5)  # a chunk without weight
@@ -95,11 +95,12 @@ def test_without_a_client_every_gap_is_true(name, options):
     assert warm < cold or (name == "least squares" and not model.positive)  # an exact solve
 
 
-@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize(("intercept", "tau"), [(False, "auto"), (True, "auto"), (True, 1)])
 @pytest.mark.parametrize("name", ["lasso", "ridge"])
-def test_more_features_than_a_working_set_holds(name, intercept, monkeypatch):
+def test_more_features_than_a_working_set_holds(name, intercept, tau, monkeypatch):
     monkeypatch.setattr(prices, "LARGEST_REMOTE_SET", 3)
     model, _, X, y = twins(name, tol=1e-6, fit_intercept=intercept, warm_start=True, max_iter=5000)
+    model.set_params(tau=tau)
     for _ in range(2):
         fit_and_check(model, X, y, np.arange(48) % 3, chunked(X, sp.csr_array))
         assert model.converged_ and np.count_nonzero(model.coef_) > 3
@@ -116,7 +117,7 @@ def test_huge_means_repeated_columns_and_several_targets():
     )
 
 
-@pytest.mark.parametrize("name", ["lasso", "squared hinge"])
+@pytest.mark.parametrize("name", ["lasso", "logistic"])
 def test_a_killed_worker_changes_nothing(name, on_cluster):
     model, _, X, y = twins(name, tol=1e-2)
     expected = model.fit(chunked(X), y).coef_

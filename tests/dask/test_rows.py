@@ -106,10 +106,11 @@ def test_every_estimator_computes_each_partition_once(name, anywhere, tmp_path):
         (tmp_path / uuid.uuid4().hex).touch()
         return part
 
-    svm = name == "PCDMDualSVM"
-    options = {"C": 0.001, "tol": 0.05} if svm else {"alpha": 0.1, "tol": 1e-10}
+    labels = name in ("PCDMDualSVM", "PCDMLogisticRegression")
+    options = {"C": 0.001, "tol": 0.05} if labels else {"alpha": 0.1, "tol": 1e-10}
+    options |= {"family": "gaussian"} if name == "PCDMGLM" else {}
     frame = merged(lazy().map_partitions(counted, meta=TABLE[:0]))
-    given, known = ((f[FEATURES], f.y > 0 if svm else f.y, f.w) for f in (frame, TABLE))
+    given, known = ((f[FEATURES], f.y > 0 if labels else f.y, f.w) for f in (frame, TABLE))
     model, local = (getattr(remote, name)(**options).fit(*each) for each in (given, known))
     assert len(list(tmp_path.iterdir())) == 2
     assert model.objective_ == pytest.approx(local.objective_, rel=2 * options["tol"])
