@@ -12,6 +12,7 @@ from .._models.iterate import MarginIterate
 from .._models.losses.softmax import SoftmaxLoss, SoftmaxModel
 from .._models.problem import Certificate
 from .._paper.algorithm import Weaker
+from .._paper.steps import Steps
 from .._typing import Floats, Indices
 from .descent import Descent
 from .newton import Newton
@@ -20,14 +21,18 @@ from .shortcuts.subspace import SubspaceStep
 from .working_sets import WorkingSets, distance_of
 
 
+def named_descent(steps: Steps) -> Descent:
+    """With momentum from each pass to the next, unless the objective may not rise."""
+    if steps.options.monotone:
+        return Descent(steps, ())
+    return Descent(steps, (SubspaceStep, LastingMomentum), batch_work=0)
+
+
 class NamedSteps(WorkingSets):
     checks = 0
 
     def new_descent(self) -> Descent:
-        """With momentum from each pass to the next, unless the objective may not rise."""
-        if self.steps.options.monotone:
-            return Descent(self.steps, ())
-        return Descent(self.steps, (SubspaceStep, LastingMomentum), batch_work=0)
+        return named_descent(self.steps)
 
     def step_to(self, weaker: Weaker) -> bool:
         self.checks, self.descent = 0, self.new_descent()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -153,6 +154,8 @@ def check_weights(values: Any, count: int, name: str) -> Floats:
 
 def check_strengths(values: Any, count: int, name: str) -> Floats:
     """As `check_weights`, for a penalty, where an infinite weight holds its coefficients at 0."""
+    if isinstance(values, Mapping):
+        raise ParameterError(name, values, f"an array of {count} numbers, and not a dict")
     given = np.asarray(values)
     infinite = given == np.inf if given.dtype.kind in "fO" else False
     finite = np.where(infinite, 0, given) if np.any(infinite) else values

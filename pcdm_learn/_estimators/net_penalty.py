@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,24 @@ class NetOptions(NamedTuple):
     def of(cls, estimator: Any) -> NetOptions:
         """Those that it has."""
         given = vars(estimator)
-        return cls(**{name: given[name] for name in cls._fields if name in given})
+        options = cls(**{name: given[name] for name in cls._fields if name in given})
+        return options.for_columns(given.get("feature_names_in_"))
+
+    def for_columns(self, names: Any) -> NetOptions:
+        """With any Series that is labelled by those columns put in their order."""
+        if names is None:
+            return self
+
+        def aligned(values: Any) -> Any:
+            labelled = hasattr(values, "reindex") and Counter(values.index) == Counter(names)
+            return values.reindex(names) if labelled and values.index.is_unique else values
+
+        pair = isinstance(self.bounds, tuple | list)
+        return self._replace(
+            penalty_weights=aligned(self.penalty_weights),
+            bounds=tuple(map(aligned, self.bounds)) if pair else self.bounds,
+            feature_groups=aligned(self.feature_groups),
+        )
 
 
 class NetPenalty:

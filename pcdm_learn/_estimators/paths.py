@@ -163,9 +163,10 @@ def enet_path(
     if alphas is None or (n_alphas is not None and np.ndim(alphas) == 0):
         alphas = 100 if n_alphas is None else n_alphas
     solver = {name: value for name, value in solver.items() if name not in IGNORED}
+    options = NetOptions(fit_intercept, positive, penalty_weights, bounds, standardize)
+    options = options.for_columns(getattr(X, "columns", None))
     fit, X = path_fit(solver, tol, callback), check_matrix(X)
     y, weights = check_targets(y, X.shape[0]), check_sample_weight(sample_weight, X.shape[0])
-    options = NetOptions(fit_intercept, positive, penalty_weights, bounds, standardize)
     loss = SquaredLoss(target_rows(y), weights)
     found = net_path(fit, X, loss, options, l1_ratio, alphas, eps, coef_init)
     return found.as_tuple(y.ndim == 1, return_n_iter, return_intercept)

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from hypothesis import given
@@ -155,6 +156,21 @@ def test_a_logistic_offset_moves_the_odds(shape):
     assert model.score(X, y, offset=offset + 900) == np.mean((scores > 0) == y)
 
 
+def test_a_series_is_matched_to_the_columns_by_name():
+    (X, y, _), names = draw("poisson"), list("abcdefg")
+    weights, upper, groups = [0, 1, 9, 1, 1, 2, 1], np.linspace(0.01, 0.5, 7), list("xxyzzyw")
+
+    def options(form):
+        given = {"penalty_weights": form(weights), "feature_groups": form(groups)}
+        return given | {"bounds": (-1, form(upper)), "l1_ratio": 1, "random_state": 0}
+
+    labelled = options(lambda values: pd.Series(values, names)[::-1])
+    frame, expected = pd.DataFrame(X, columns=names), pcdm.PCDMGLM(0.03, **options(list)).fit(X, y)
+    np.testing.assert_allclose(pcdm.PCDMGLM(0.03, **labelled).fit(frame, y).coef_, expected.coef_)
+    path = pcdm.glm_path(frame, y, alphas=[0.03], fit_intercept=True, **labelled)[1]
+    np.testing.assert_allclose(path[:, 0], expected.coef_, atol=1e-4)
+
+
 def test_an_offset_needs_two_classes():
     X, y, _ = draw("classes")
     model = pcdm.PCDMLogisticRegression().fit(X, y)
@@ -212,6 +228,7 @@ def test_a_fit_that_falls_short_stays_within_bounds_that_exclude_zero():
         ({"bounds": 1}, "a pair"),
         ({"bounds": (1, 2), "penalty_weights": [np.inf] * 7}, "bounds exclude"),
         ({"penalty_weights": [-1] * 7}, "Negative values in penalty_weights"),
+        ({"penalty_weights": {"a": 0}}, "not a dict"),
         ({"standardize": "yes"}, "True or False"),
         ({"feature_groups": [[0, 1], [1, 2]]}, "feature_groups must hold each feature once"),
         ({"positive": True, "bounds": (-2, -1)}, "contradicts"),
