@@ -126,6 +126,7 @@ ACTIVE_SET_ADVANCE = 1.2  # an active-set step may cost so many times the passes
 DROP_OVERRUN = 3  # times the allowance that its drops of coordinates may cost
 GROUP_OVERRUN = 10  # the same for a group penalty
 GROUP_STEPS = 5  # Newton steps that a group penalty takes, since each ends where a block drops out
+SCALED_PASSES = 100  # [limit] on one Gram matrix of groups; 8 count as an epoch
 PATIENT_EPOCHS = 30  # epochs after which one step's price will do, since epochs are limited
 ROW_SPACE_ROWS = 2000  # [limit] features of a dual problem that may be solved for directly
 ROW_SPACE_FACTORS = 40  # factorisations that a whole fit in the row space takes

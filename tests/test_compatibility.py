@@ -146,7 +146,7 @@ def add_fixtures():
         json.dumps(public_signatures() | released, indent=0, sort_keys=True) + "\n"
     )
     fits = {name: make(name) for name in EVERY}
-    for name in ("lasso", "elastic net", "ridge", "hinge"):
+    for name in ("lasso", "elastic net", "ridge", "hinge", "logistic", "poisson"):
         model, X, y = make(name)
         fits[f"dask {name}"] = getattr(remote, type(model).__name__)(**model.get_params()), X, y
     for sampling in (

@@ -61,6 +61,7 @@ class Design:
         self.all = indices(self.n_columns)
         self.rows: Columns | None = None  # the transpose, where the caller's X already is one
         self.all_measured = True  # whether `norms` and `factors` are measured for all columns
+        self.is_gram = False  # whether the columns are those of the Hessian itself
         self.remember = Memory()
         self.kept: Any = None  # the Gram matrix that serves later calls
 

@@ -194,7 +194,10 @@ def outer_products(design: Design, subset: Indices, factors: Floats) -> Floats:
 
 def block_grams(design: Design, firsts: Indices, size: int) -> Floats:
     """The Gram matrices of the runs of `size` columns that start at `firsts`."""
+    members = firsts[:, None] + np.arange(size)
+    if design.is_gram:
+        return design.kept.matrix[members[:, :, None], members[:, None]]
     team = design.team(len(firsts) * size)
     grams = gram.block_grams(design.columns, firsts, size, design.weights, team)
-    factors = design.factors[firsts[:, None] + np.arange(size)]
+    factors = design.factors[members]
     return grams + factors @ design.mix @ factors.transpose(0, 2, 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from inspect import signature
 from typing import Any, Self
 
@@ -44,6 +44,13 @@ NEW_IN_FORMAT_3 = {
     "feature_groups": None,
 }
 OF_THE_RUNS = ("converged_", "certified_", "route_", "n_iter_", "tau_", "eso_", "v_", "history_")
+
+
+@cache
+def own_parameters(kind: Any) -> frozenset[str]:
+    """Of the package's class that `kind` is, or derives from."""
+    ours = next(base for base in kind.__mro__ if base.__module__.startswith("pcdm_learn."))
+    return frozenset(signature(ours.__init__).parameters)
 
 
 class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
@@ -236,9 +243,8 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
             state["route_"] = "unrecorded"
             state["certified_"] = state["converged_"] and not _left_columns_unpenalised(state)
         if version < 3:
-            # Ask the bases too, since a user's subclass may not pass these on.
-            names = {n for kind in type(self).__mro__ for n in signature(kind.__init__).parameters}  # type: ignore[misc]
-            state = {name: NEW_IN_FORMAT_3[name] for name in names & {*NEW_IN_FORMAT_3}} | state
+            names = own_parameters(type(self)) & {*NEW_IN_FORMAT_3}
+            state = {name: NEW_IN_FORMAT_3[name] for name in names} | state
         super().__setstate__(state)
 
 

@@ -17,6 +17,7 @@ from .._models.penalties.elastic_net import net_terms
 from .._models.penalties.group import GroupPenalty, WeightedGroupPenalty
 from .._typing import Floats, Indices, Mask, indices
 from .._validation import check_flag
+from .base import own_parameters
 
 
 class NetOptions(NamedTuple):
@@ -31,10 +32,12 @@ class NetOptions(NamedTuple):
 
     @classmethod
     def of(cls, estimator: Any) -> NetOptions:
-        """Those that it has."""
-        given = vars(estimator)
-        options = cls(**{name: given[name] for name in cls._fields if name in given})
-        return options.for_columns(given.get("feature_names_in_"))
+        """Those that the package's own class takes: a subclass may use the other names."""
+        taken = own_parameters(estimator.__class__) & {*cls._fields}
+        options = cls(
+            **{name: getattr(estimator, name) for name in taken if hasattr(estimator, name)}
+        )
+        return options.for_columns(getattr(estimator, "feature_names_in_", None))
 
     def for_columns(self, names: Any) -> NetOptions:
         """With any Series that is labelled by those columns put in their order."""

@@ -145,6 +145,7 @@ class GramIterate(Iterate):
         size = len(hessian)
         columns = Columns(hessian.ravel(), None, indices(size + 1) * size, size)
         design = Design(columns, np.maximum(hessian.diagonal(), 0.0))
+        design.is_gram = True
         design.remember("gram", lambda: hessian)
         whole_gram(design)
         super().__init__(design, penalty, x, gradient.T.copy())

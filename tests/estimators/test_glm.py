@@ -185,6 +185,7 @@ def test_a_penalty_or_a_bound_gives_it_a_solution(cure):
         ({}, {"offset": np.ones(59)}, r"offset must have shape \(60,\)"),
         ({}, {"offset": np.r_[-np.inf, np.ones(59)]}, "offset contains infinity"),
         ({}, {"offset": np.r_[np.nan, np.ones(59)]}, "offset contains NaN"),
+        ({"bounds": (90, 99), "fit_intercept": False}, {}, "predictions overflow"),
         ({"family": "binomial"}, {}, "one of 'poisson', 'gamma'"),
         ({"family": "tweedie", "power": 2.5}, {}, r"'power'.*\[1, 2\]"),
         ({"family": "huber", "delta": 0}, {}, "'delta'"),

@@ -202,6 +202,30 @@ def test_a_path_keeps_its_bounds(bounds):
     np.testing.assert_allclose(tasks, [coefs, coefs], atol=1e-4)
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.parametrize("kind", ["poisson", "tweedie", "gaussian", "binary", "classes"])
+def test_groups_of_rare_levels_and_of_unlike_units_converge_soon(kind, standardize):
+    (X, y, _), random = draw(kind, 400), np.random.default_rng(0)
+    levels = np.eye(40)[(40 * random.random(400) ** 4).astype(int)]
+    X = np.c_[X * np.geomspace(1e-2, 1e4, 7), 2000 + random.integers(0, 9, 400), levels]
+    groups = [0, 1, 2, 0, 1, 2, 0, 1] + [3] * 40
+    model = model_of(kind, 1e-3, l1_ratio=1, feature_groups=groups, standardize=standardize)
+    model.set_params(random_state=0).fit(X, y)
+    assert model.certified_ and model.n_iter_ < 150
+    assert model.objective_ == pytest.approx(objective(model, X, y), rel=1e-9)
+
+
+def test_a_subclass_may_compute_an_option_and_use_the_names_of_others():
+    class Own(pcdm.PCDMLasso):
+        positive = property(lambda self: True, lambda self, value: None)
+        feature_groups = "of its own"
+
+    X, y, _ = draw("gaussian")
+    expected = pcdm.PCDMLasso(0.01, positive=True).fit(X, y)
+    np.testing.assert_array_equal(Own(0.01).fit(X, y).coef_, expected.coef_)
+
+
 def test_many_grouped_classes_need_no_whole_hessian(monkeypatch):
     monkeypatch.setattr(pcdm._prices, "LARGEST_CLASS_HESSIAN", 10)
     X, y, _ = draw("classes")

@@ -13,6 +13,7 @@ from pcdm_learn._models.losses.logistic import LogisticLoss
 from pcdm_learn._models.losses.softmax import SoftmaxLoss
 from pcdm_learn._models.losses.squared import SquaredLoss
 from pcdm_learn._models.losses.squared_hinge import SquaredHingeLoss
+from pcdm_learn._models.losses.tweedie import TweedieLoss
 from pcdm_learn._models.penalties.base import BlockPenalty
 from pcdm_learn._models.penalties.group import GroupPenalty
 from pcdm_learn._paper.options import Options
@@ -22,7 +23,7 @@ from ..reference import make, make_data
 
 SIGNS = np.array([1.0, -1.0, 1.0])
 SQUARED, HINGE, LOGISTIC = SquaredLoss(SIGNS[None]), HingeLoss(SIGNS), LogisticLoss(SIGNS)
-SOFTMAX = SoftmaxLoss(np.arange(3), 3, None)
+SOFTMAX, POISSON = SoftmaxLoss(np.arange(3), 3, None), TweedieLoss(SIGNS + 1, None, 0.0, 1.0)
 NONE, RIDGE, LASSO, POSITIVE = (
     BlockPenalty(Blocks(4), **terms) for terms in ({}, {"l2": 1.0}, {"l1": 1.0}, {"lower": 0.0})
 )
@@ -72,7 +73,14 @@ ROUTES = [
     (TABLE, SOFTMAX, NONE, {}, "multinomial newton"),
     (TEXT._replace(n_penalties=100), SQUARED, LASSO, {}, "path"),
     (TEXT._replace(remote=True), SQUARED, LASSO, {}, "working-set rounds"),
-    (TEXT._replace(remote=True), SQUARED, RIDGE, {}, "dual rounds"),
+    (TEXT._replace(remote=True), SQUARED, RIDGE, {}, "newton rounds"),
+    (TEXT._replace(remote=True), SQUARED, RIDGE, {"tau": 4}, "dual rounds"),
+    (TABLE._replace(remote=True), LOGISTIC, LASSO, {}, "newton rounds"),
+    (TEXT._replace(remote=True, **SAMPLES), HINGE, RIDGE, {}, "multiplier rounds"),
+    (TABLE, POISSON, LASSO, {}, "quasi-newton"),
+    (TEXT, POISSON, RIDGE, {}, "newton"),
+    (TEXT, POISSON, RIDGE, {"eso": "fr"}, "pcdm on local models"),
+    (TEXT, LogisticLoss(SIGNS, offset=SIGNS), RIDGE, {}, "newton"),
     (TABLE._replace(remote=True), SQUARED, RIDGE, {}, "cholesky rounds"),
 ]
 OTHERS = {"gram", "unrecorded"}

@@ -6,9 +6,11 @@ from .gram import GramSteps
 from .group_newton import GroupNewton
 from .momentum import Momentum
 from .row_space import RowSpaceStep
+from .scaled_gram import ScaledGramSolve
 
 SHORTCUTS = (
     SmallSetSolve,
+    ScaledGramSolve,
     GramSteps,
     CompactCopy,
     RowSpaceStep,

@@ -65,7 +65,8 @@ class GroupNewton(Shortcut):
             return
         # A block stops at zero once it has lost its whole length along its own direction.
         owners = np.repeat(np.arange(len(self.blocks)), iterate.blocks.sizes[self.blocks] * n_tasks)
-        losses = (-np.bincount(owners, direction * x) / np.bincount(owners, x * x))[owners]
+        own = x if penalty.scales is None else x * penalty.scales[coordinates] ** 2
+        losses = (-np.bincount(owners, direction * own) / np.bincount(owners, x * own))[owners]
         room = np.where(direction < 0, lower, upper) - x
         first_stop = max(losses.max(), (direction[~held] / room[~held]).max(initial=1.5))
         before, trial = penalty.value(self.blocks, iterate.x), iterate.x.copy()
