@@ -85,10 +85,10 @@ def glum(task: GLMTask, tol: float, threads: int, solver: str = "auto") -> Any:
 
     if solver != "lbfgs" and task.rows.shape[1] > 5000:
         raise MemoryError("its matrix is too large")
-    path = task.kind == "path"
+    path, alpha = task.kind == "path", np.asarray(task.strength).tolist()
     options = {"gradient_tol": tol, "max_iter": MANY, "solver": solver, "alpha_search": path}
     model = GeneralizedLinearRegressor(
-        family=task.family, link="log", alpha=task.strength, l1_ratio=task.l1_ratio, **options
+        family=task.family, link="log", alpha=alpha, l1_ratio=task.l1_ratio, **options
     )
     model.fit(task.columns, task.y, offset=task.offset)
     return model.coef_path_.T if path else model.coef_

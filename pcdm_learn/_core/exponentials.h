@@ -40,18 +40,14 @@ PCDM_INLINE void log1p_each(const double *values, double *out, int64_t count) {
     }
 }
 
-PCDM_WIDE static void exp_wide(double *values, double *less_one, int64_t count) {
-    if (less_one) exp_each(values, less_one, count);
-    else exp_each(values, NULL, count);
-}
+PCDM_WIDE static void exp_wide(double *values, int64_t count) { exp_each(values, NULL, count); }
 
 PCDM_WIDE static void log1p_wide(const double *values, double *out, int64_t count) {
     log1p_each(values, out, count);
 }
 
-static void pcdm_exp(double *values, double *less_one, int64_t count, int avx2) {
-    if (avx2) exp_wide(values, less_one, count);
-    else if (less_one) exp_each(values, less_one, count);
+static void pcdm_exp(double *values, int64_t count, int avx2) {
+    if (avx2) exp_wide(values, count);
     else exp_each(values, NULL, count);
 }
 

@@ -14,7 +14,7 @@ from .columns import instruction_set
 
 
 cdef extern from "exponentials.h" nogil:
-    void pcdm_exp(double* values, double* less_one, int64_t count, bint avx2)
+    void pcdm_exp(double* values, int64_t count, bint avx2)
     void pcdm_log1p(const double* values, double* out, int64_t count, bint avx2)
 
 cdef enum:
@@ -204,7 +204,7 @@ cdef class LogisticLoss(MarginLoss):
         cdef int64_t k, count = min(end - begin, RUN)
         for k in range(count):
             odds[k] = -min(fabs(z[k]), 700.0)
-        pcdm_exp(odds, NULL, count, AVX2)
+        pcdm_exp(odds, count, AVX2)
         pcdm_log1p(odds, logs, count, AVX2)
         for k in range(count):
             margin = y[k] * z[k]
@@ -295,7 +295,7 @@ cdef class SoftmaxLoss(MarginLoss):
             for k in range(count):
                 self.margins[at + k] -= largest[k]  # a huge common part would cost their digits
                 self.slopes[at + k] = max(self.margins[at + k], -200.0)
-            pcdm_exp(self.slopes + at, NULL, count, AVX2)
+            pcdm_exp(self.slopes + at, count, AVX2)
         for k in range(count):
             at = <int64_t>self.targets[begin + k] * self.n_rows + begin + k
             own[k], self.slopes[at] = self.slopes[at], 0.0
