@@ -19,8 +19,8 @@ from .reference import make_data
 
 PROJECT = Path(__file__).parents[1]
 EXAMPLES = PROJECT / "examples"
-# These are long, or repeat what the notebook and the guide run.
-SLOW = {"demo.py", "plot_paper_figures.py", "plot_bound.py", "plot_grid_search.py", "plot_path.py"}
+# Each kernel takes seconds to start, so the quick tests run the notebook and one of the gallery.
+QUICK = {"walkthrough.ipynb", "plot_claim_counts.py"}
 
 # For each example, its number of figures, and the claims of its text in terms of its variables.
 CLAIMS = {
@@ -124,7 +124,7 @@ def outputs_of(cells, kernel):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(path.name, marks=[pytest.mark.slow] if path.name in SLOW else [])
+        pytest.param(path.name, marks=[] if path.name in QUICK else [pytest.mark.slow])
         for path in sorted([*EXAMPLES.glob("*.py"), *EXAMPLES.glob("*.ipynb")])
     ],
 )

@@ -12,19 +12,25 @@ from ..models.test_certificates import fit_and_check
 from ..reference import MODELS, make, make_data
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-SUITS = {"GroupNewton": "sparse group", "RowSpaceStep": "hinge", "CompactCopy": "hinge"}
+SUITS = {
+    "GroupNewton": ("sparse group", {}),
+    "RowSpaceStep": ("hinge", {}),
+    "CompactCopy": ("hinge", {}),
+    "ScaledGramSolve": ("huber", {"feature_groups": [0, 1, 2] * 3}),
+}
 
 
 @pytest.mark.usefixtures("by_blocks")
 @pytest.mark.parametrize("shortcut", SHORTCUTS, ids=lambda shortcut: shortcut.__name__)
 def test_each_shortcut_alone_reaches_the_optimum(shortcut, monkeypatch):
-    name, taken, advance = SUITS.get(shortcut.__name__, "lasso"), [], shortcut.advance
+    name, options = SUITS.get(shortcut.__name__, ("lasso", {}))
+    taken, advance = [], shortcut.advance
     monkeypatch.setattr(TunedWorkingSets, "shortcuts", [shortcut])
     monkeypatch.setattr(shortcut, "advance", lambda *given: taken.append(advance(*given)))
     for price in ("SMALL_PASS", "COMPACT_COLUMNS", "BATCH_WORK"):
         monkeypatch.setattr(prices, price, 1)
     X, y = make_data(MODELS[name][1], 300, 9)
-    model = make(name, tol=1e-7, max_iter=50_000)[0]
+    model = make(name, tol=1e-7, max_iter=50_000, **options)[0]
     best = fit_and_check(model, X + 2 * X[:, :1], y)
     assert taken and model.objective_ == pytest.approx(best, rel=1e-6)
 
