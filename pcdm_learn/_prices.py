@@ -74,7 +74,6 @@ CALL_WORK = 20e6  # [limit] work in one call of the core, since Python sees sign
 GUARDED_CALL_WORK = 5e5  # work that steps without a proof may waste before they are checked
 LEAST_DECREASE = 0.15  # of F, over the movement, that keeps such steps; a valid v promises 0.5
 CALL_UPDATES = 1 << 18  # [limit] blocks drawn at once
-WINDOW_BLOCKS = 2048  # blocks from which a shuffle keeps runs of neighbours together
 
 # Working sets.
 AIM = 0.7  # share of the target gap aimed at, since the gap follows the distance only roughly

@@ -15,13 +15,13 @@ cdef extern from "segment.h" nogil:
         const int64_t* cuts
         int64_t n_rows, n_columns
         int n_bands, single, layout, ones
-        double (*dot)(const Matrix*, int64_t, int64_t, int64_t, int64_t,
-                      const double*) noexcept nogil
-        void (*axpy)(const Matrix*, int64_t, int64_t, int64_t, double,
-                     const double*, double*) noexcept nogil
         void (*moments)(const Matrix*, int64_t, double, const double*, double*) noexcept nogil
         int (*increasing)(const Matrix*, int64_t) noexcept nogil
 
+    double dot "pcdm_dot_of"(const Matrix* A, int64_t column, int64_t begin, int64_t end,
+                             int64_t following, const double* vector)
+    void axpy "pcdm_axpy_of"(const Matrix* A, int64_t column, int64_t begin, int64_t end,
+                             double factor, const double* weights, double* vector)
     double shift_of "pcdm_shift"(const Matrix* A, int64_t column)
     double value_at "pcdm_value"(const Matrix* A, int64_t k)
     int64_t row_at "pcdm_row"(const Matrix* A, int64_t column, int64_t k)
@@ -33,6 +33,7 @@ cdef class Columns:
     cdef readonly object values, rows, starts, shifts, cuts
     cdef readonly int64_t n_rows, n_columns
     cdef readonly int n_bands
+    cdef readonly bint ones  # whether every stored value is known to be 1
     cdef public int threads  # that a pass over many columns may use; at least the bands
 
 

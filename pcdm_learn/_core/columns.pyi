@@ -15,6 +15,7 @@ class Columns:
     n_rows: int
     n_columns: int
     n_bands: int
+    ones: bool
     threads: int
     def __init__(
         self,

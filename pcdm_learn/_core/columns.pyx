@@ -44,7 +44,7 @@ cdef class Columns:
     """Column i holds ``values[starts[i]:starts[i + 1]] - shifts[i]``; no `rows` means dense."""
 
     def __init__(self, values, rows, starts, n_rows, shifts=None, cuts=None, ones=False):
-        self.matrix.ones = ones  # whether every stored value is known to be 1
+        self.ones = self.matrix.ones = ones
         self.values, self.rows, self.starts, self.shifts = values, rows, starts, shifts
         self.cuts = starts if cuts is None else cuts
         self.n_rows = self.matrix.n_rows = n_rows
@@ -79,22 +79,26 @@ cdef class Columns:
                 cuts[k * A.n_bands + band] = filled + A.cuts[subset[k] * A.n_bands + band] - begin
             filled += A.starts[subset[k] + 1] - begin
         starts[count] = cuts[count * A.n_bands] = filled
-        values = np.empty(filled, self.values.dtype)
+        cdef bint shared = A.ones and filled <= len(self.values)
+        values = self.values[:filled] if shared else np.empty(filled, self.values.dtype)
         rows = None if self.rows is None else np.empty(filled, self.rows.dtype)
         cdef char* value_bytes = <char*>address(values)
         cdef char* row_bytes = <char*>address(rows)
         cdef int64_t wide = values.itemsize, deep = 0 if rows is None else rows.itemsize
         for k in prange(count, nogil=True, num_threads=threads, schedule="static"):
             begin, length = A.starts[subset[k]], starts[k + 1] - starts[k]
-            memcpy(value_bytes + wide * starts[k], <char*>A.values + wide * begin, wide * length)
+            if not shared:
+                memcpy(value_bytes + wide * starts[k], <char*>A.values + wide * begin,
+                       wide * length)
             if deep:
                 memcpy(row_bytes + deep * starts[k], <char*>A.rows + deep * begin, deep * length)
         shifts = None if self.shifts is None else self.shifts[subset]
-        taken = Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array)
+        taken = Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array, A.ones)
         taken.threads = self.threads
         return taken
 
     def shifted(self, shifts):
-        same = Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts)
+        same = Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts,
+                       self.ones)
         same.threads = self.threads
         return same

@@ -6,7 +6,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 
 from .columns cimport (
-    DENSE, Columns, Matrix, first_or_null, prefetch_entry, row_at, shift_of, value_at
+    DENSE, Columns, Matrix, axpy, dot, first_or_null, prefetch_entry, row_at, shift_of, value_at
 )
 
 
@@ -33,20 +33,24 @@ def transpose(Columns columns, const int64_t[::1] subset, dtype, int threads, bi
     then a column of ones."""
     cdef const Matrix* A = &columns.matrix
     cdef int64_t count = subset.shape[0]
+    cdef bint all_ones = A.ones and A.shifts == NULL
     if A.layout == DENSE:
         starts = np.arange(A.n_rows + 1, dtype=np.int64) * count
         values, rows = np.empty((A.n_rows + ones) * count, dtype), None
         transpose_dense(columns, subset, values, threads)
     else:
         starts = count_rows(columns, subset, threads)
-        values = np.empty(starts[A.n_rows] + ones * count, dtype)
-        rows = np.empty(len(values), np.int32 if count < 2**31 else np.int64)
-        transpose_sparse(columns, subset, starts[:A.n_rows].copy(), values, rows, threads)
+        rows = np.empty(starts[A.n_rows] + ones * count, np.int32 if count < 2**31 else np.int64)
+        fits = len(rows) <= len(columns.values) and columns.values.dtype == dtype
+        shared = all_ones and fits and not ones
+        values = columns.values[:len(rows)] if shared else np.empty(len(rows), dtype)
+        transpose_sparse(columns, subset, starts[:A.n_rows].copy(),
+                         np.empty(0, dtype) if shared else values, rows, threads)
     if ones:
         values[starts[A.n_rows]:], starts = 1.0, np.append(starts, len(values))
         if rows is not None:
             rows[starts[A.n_rows]:] = np.arange(count)
-    return Columns(values, rows, starts, count)
+    return Columns(values, rows, starts, count, ones=all_ones)
 
 
 def count_rows(Columns columns, const int64_t[::1] subset, int threads):
@@ -66,6 +70,7 @@ def count_rows(Columns columns, const int64_t[::1] subset, int threads):
 
 def transpose_sparse(Columns columns, const int64_t[::1] subset, int64_t[::1] ends,
                      real[::1] values, index[::1] rows, int threads):
+    """Empty `values` are not wanted."""
     cdef Matrix A = columns.matrix
     cdef int64_t position, column, k, row, out
     cdef double shift
@@ -79,7 +84,8 @@ def transpose_sparse(Columns columns, const int64_t[::1] subset, int64_t[::1] en
                 row = row_at(&A, column, k)
                 out = ends[row]
                 ends[row] = out + 1
-                values[out] = <real>(value_at(&A, k) - shift)
+                if values.shape[0]:
+                    values[out] = <real>(value_at(&A, k) - shift)
                 rows[out] = <index>position
 
 
@@ -155,9 +161,9 @@ def cross(Columns few, Columns many, const double[::1] weights, int lanes, int t
         for row in range(F.n_columns * lane // lanes, F.n_columns * (lane + 1) // lanes):
             prefetch_entry(M, M.starts[min(row + AHEAD, M.n_columns)])
             for k in range(F.starts[row], F.starts[row + 1]):
-                M.axpy(M, row, M.starts[row], M.starts[row + 1],
-                       value_at(F, k) * (1.0 if w == NULL else w[row]), NULL,
-                       &out[lane, row_at(F, row, k), 0])
+                axpy(M, row, M.starts[row], M.starts[row + 1],
+                     value_at(F, k) * (1.0 if w == NULL else w[row]), NULL,
+                     &out[lane, row_at(F, row, k), 0])
     return total_of(parts)
 
 
@@ -185,13 +191,13 @@ cdef void fill_block(const Matrix* A, int64_t first, int64_t size, const double*
     cdef int64_t i, j, k, column, other
     for i in range(size):
         column = first + i
-        A.axpy(A, column, A.starts[column], A.starts[column + 1], 1.0, weights, spread)
+        axpy(A, column, A.starts[column], A.starts[column + 1], 1.0, weights, spread)
         for j in range(size):
             # Of each pair, the shorter column is the one that is read.
             other = first + j
             k = A.starts[column + 1] - A.starts[column] - A.starts[other + 1] + A.starts[other]
             if k > 0 or (k == 0 and j <= i):
-                G[i * size + j] = G[j * size + i] = A.dot(
+                G[i * size + j] = G[j * size + i] = dot(
                     A, other, A.starts[other], A.starts[other + 1], A.starts[other + 1], spread)
         for k in range(A.starts[column], A.starts[column + 1]):
             spread[row_at(A, column, k)] = 0.0

@@ -5,7 +5,7 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 
-from .columns cimport Columns, Matrix, first_or_null
+from .columns cimport Columns, Matrix, axpy, dot, first_or_null
 from .team cimport grain_of
 
 
@@ -18,8 +18,8 @@ def correlate(Columns columns, const int64_t[::1] subset, const double[::1] vect
     for position in prange(count, nogil=True, num_threads=threads, schedule="dynamic",
                            chunksize=grain):
         column = subset[position]
-        out[position] = A.dot(A, column, A.starts[column], A.starts[column + 1],
-                              A.starts[subset[min(position + 1, count - 1)]], &vector[0])
+        out[position] = dot(A, column, A.starts[column], A.starts[column + 1],
+                            A.starts[subset[min(position + 1, count - 1)]], &vector[0])
     return result
 
 
@@ -36,5 +36,4 @@ def accumulate(Columns columns, const int64_t[::1] subset, const double[::1] fac
         for position in range(subset.shape[0]):
             if factors[position] != 0.0:
                 cuts = A.cuts + subset[position] * A.n_bands
-                A.axpy(A, subset[position], cuts[first], cuts[end], factors[position], w,
-                       &vector[0])
+                axpy(A, subset[position], cuts[first], cuts[end], factors[position], w, &vector[0])

@@ -9,6 +9,7 @@
 #include "team.h"
 
 enum { PCDM_DENSE, PCDM_INT32, PCDM_INT64 };
+enum { PCDM_DOUBLE, PCDM_SINGLE, PCDM_ONES }; /* stored values that are all 1 are not read */
 
 struct Matrix;
 
@@ -28,13 +29,17 @@ typedef struct Matrix {
     const int64_t *cuts;  /* band b of column i starts at cuts[i * n_bands + b] */
     int64_t n_rows, n_columns;
     int n_bands, single, layout, ones;
+    int type; /* how the loops read the values */
     pcdm_dot dot;
     pcdm_axpy axpy;
     pcdm_moments moments;
     pcdm_increasing increasing;
 } Matrix;
 
-#define VALUE(k) (single ? (double)((const float *)values)[k] : ((const double *)values)[k])
+#define VALUE(k)                                                \
+    (type == PCDM_ONES     ? 1.0                                \
+     : type == PCDM_SINGLE ? (double)((const float *)values)[k] \
+                           : ((const double *)values)[k])
 #define ROW(k)                                                        \
     (layout == PCDM_DENSE   ? (k) - first                             \
      : layout == PCDM_INT32 ? (int64_t)((const int32_t *)rows)[k]     \
@@ -44,16 +49,17 @@ typedef struct Matrix {
     const int64_t first = column * A->n_rows;                         \
     (void)values, (void)rows, (void)first
 
-PCDM_INLINE void prefetch_entry(const void *values, const void *rows, int64_t k, int single,
+PCDM_INLINE void prefetch_entry(const void *values, const void *rows, int64_t k, int type,
                                 int layout) {
     /* Integer arithmetic, since the address may lie past the array. */
-    pcdm_prefetch((const void *)((uintptr_t)values + k * (single ? 4 : 8)));
+    if (type != PCDM_ONES)
+        pcdm_prefetch((const void *)((uintptr_t)values + k * (type == PCDM_SINGLE ? 4 : 8)));
     if (layout != PCDM_DENSE)
         pcdm_prefetch((const void *)((uintptr_t)rows + k * (layout == PCDM_INT32 ? 4 : 8)));
 }
 
 PCDM_INLINE void pcdm_prefetch_entry(const Matrix *A, int64_t k) {
-    prefetch_entry(A->values, A->rows, k, A->single, A->layout);
+    prefetch_entry(A->values, A->rows, k, A->type, A->layout);
 }
 
 PCDM_INLINE double pcdm_shift(const Matrix *A, int64_t column) {
@@ -62,7 +68,7 @@ PCDM_INLINE double pcdm_shift(const Matrix *A, int64_t column) {
 
 PCDM_INLINE double pcdm_value(const Matrix *A, int64_t k) {
     const void *values = A->values;
-    const int single = A->single;
+    const int type = A->single ? PCDM_SINGLE : PCDM_DOUBLE;
     return VALUE(k);
 }
 
@@ -106,7 +112,7 @@ static inline quad TIMES(quad a, quad b) {
 #define PCDM_SHORT 24
 
 PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t next,
-                       const double *vector, int single, int layout) {
+                       const double *vector, int type, int layout) {
     UNPACK;
     const double shift = pcdm_shift(A, column);
     double sum = 0.0;
@@ -115,7 +121,7 @@ PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, 
         quad even = SPREAD(0.0), odd = SPREAD(0.0);
         for (; k + 8 <= end; k += 8) {
             const int64_t wanted = k + ahead;
-            prefetch_entry(values, rows, wanted + (wanted < end ? 0 : next - end), single, layout);
+            prefetch_entry(values, rows, wanted + (wanted < end ? 0 : next - end), type, layout);
             even = PLUS(even, TIMES(VALUES(k), GATHER(vector, k)));
             odd = PLUS(odd, TIMES(VALUES(k + 4), GATHER(vector, k + 4)));
         }
@@ -131,7 +137,7 @@ PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, 
 }
 
 PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, double factor,
-                      const double *weights, double *vector, int single, int layout,
+                      const double *weights, double *vector, int type, int layout,
                       int weighted) {
     UNPACK;
     const double shift = pcdm_shift(A, column);
@@ -140,7 +146,7 @@ PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, d
         const int64_t a = ROW(k), b = ROW(k + 1), c = ROW(k + 2), d = ROW(k + 3);
         quad terms = VALUES(k);
         if (k + PCDM_LOOKAHEAD < end)
-            prefetch_entry(values, rows, k + PCDM_LOOKAHEAD, single, layout);
+            prefetch_entry(values, rows, k + PCDM_LOOKAHEAD, type, layout);
         if (weighted) terms = TIMES(terms, QUAD(weights[a], weights[b], weights[c], weights[d]));
         /* The rows of a column are distinct, so all four can be read before any is written. */
         terms = PLUS(QUAD(vector[a], vector[b], vector[c], vector[d]), TIMES(terms, SPREAD(factor)));
@@ -154,14 +160,14 @@ PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, d
 }
 
 PCDM_INLINE void moments(const Matrix *A, int64_t column, double shift, const double *weights,
-                         double *out, int single, int layout, int weighted) {
+                         double *out, int type, int layout, int weighted) {
     UNPACK;
     const int64_t end = A->starts[column + 1];
     int64_t k = A->starts[column];
     quad sums = SPREAD(0.0), squares = SPREAD(0.0);
     for (; k + 4 <= end; k += 4) {
         const quad plain = VALUES(k), terms = weighted ? TIMES(plain, GATHER(weights, k)) : plain;
-        prefetch_entry(values, rows, k + 2 * PCDM_LOOKAHEAD, single, layout);
+        prefetch_entry(values, rows, k + 2 * PCDM_LOOKAHEAD, type, layout);
         sums = PLUS(sums, terms);
         squares = PLUS(squares, TIMES(terms, plain));
     }
@@ -185,41 +191,59 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
     return !faults;
 }
 
-#define INSTANTIATE(name, target, single, layout)                                             \
-    target static double dot_##name(const Matrix *A, int64_t column, int64_t begin,           \
-                                    int64_t end, int64_t next, const double *vector) {        \
-        return dot(A, column, begin, end, next, vector, single, layout);                      \
-    }                                                                                         \
-    target static void axpy_##name(const Matrix *A, int64_t column, int64_t begin,            \
-                                   int64_t end, double factor, const double *weights,         \
-                                   double *vector) {                                          \
-        if (weights) axpy(A, column, begin, end, factor, weights, vector, single, layout, 1); \
-        else axpy(A, column, begin, end, factor, weights, vector, single, layout, 0);         \
-    }                                                                                         \
-    target static void moments_##name(const Matrix *A, int64_t column, double shift,          \
-                                      const double *weights, double *out) {                   \
-        if (weights) moments(A, column, shift, weights, out, single, layout, 1);              \
-        else moments(A, column, shift, weights, out, single, layout, 0);                      \
-    }                                                                                         \
-    target static int increasing_##name(const Matrix *A, int64_t column) {                    \
-        return increasing(A, column, layout);                                                 \
+#define INSTANTIATE(name, target, type, layout)                                             \
+    target static double dot_##name(const Matrix *A, int64_t column, int64_t begin,         \
+                                    int64_t end, int64_t next, const double *vector) {      \
+        return dot(A, column, begin, end, next, vector, type, layout);                      \
+    }                                                                                       \
+    target static void axpy_##name(const Matrix *A, int64_t column, int64_t begin,          \
+                                   int64_t end, double factor, const double *weights,       \
+                                   double *vector) {                                        \
+        if (weights) axpy(A, column, begin, end, factor, weights, vector, type, layout, 1); \
+        else axpy(A, column, begin, end, factor, weights, vector, type, layout, 0);         \
+    }                                                                                       \
+    target static void moments_##name(const Matrix *A, int64_t column, double shift,        \
+                                      const double *weights, double *out) {                 \
+        if (weights) moments(A, column, shift, weights, out, type, layout, 1);              \
+        else moments(A, column, shift, weights, out, type, layout, 0);                      \
+    }                                                                                       \
+    target static int increasing_##name(const Matrix *A, int64_t column) {                  \
+        return increasing(A, column, layout);                                               \
     }
 
-#define BIND(name, target, is_single, is_layout)              \
-    if (A->single == is_single && A->layout == is_layout) {   \
-        A->dot = dot_##name;                                  \
-        A->axpy = axpy_##name;                                \
-        A->moments = moments_##name;                          \
-        A->increasing = increasing_##name;                    \
+#define BIND(name, target, is_type, is_layout)          \
+    if (A->type == is_type && A->layout == is_layout) { \
+        A->dot = dot_##name;                            \
+        A->axpy = axpy_##name;                          \
+        A->moments = moments_##name;                    \
+        A->increasing = increasing_##name;              \
     }
 
-#define EVERY_STORAGE(DO, isa, target)             \
-    DO(isa##_f64_dense, target, 0, PCDM_DENSE)     \
-    DO(isa##_f32_dense, target, 1, PCDM_DENSE)     \
-    DO(isa##_f64_i32, target, 0, PCDM_INT32)       \
-    DO(isa##_f32_i32, target, 1, PCDM_INT32)       \
-    DO(isa##_f64_i64, target, 0, PCDM_INT64)       \
-    DO(isa##_f32_i64, target, 1, PCDM_INT64)
+#define EVERY_STORAGE(DO, isa, target)                   \
+    DO(isa##_f64_dense, target, PCDM_DOUBLE, PCDM_DENSE) \
+    DO(isa##_f32_dense, target, PCDM_SINGLE, PCDM_DENSE) \
+    DO(isa##_f64_i32, target, PCDM_DOUBLE, PCDM_INT32)   \
+    DO(isa##_f32_i32, target, PCDM_SINGLE, PCDM_INT32)   \
+    DO(isa##_ones_i32, target, PCDM_ONES, PCDM_INT32)    \
+    DO(isa##_f64_i64, target, PCDM_DOUBLE, PCDM_INT64)   \
+    DO(isa##_f32_i64, target, PCDM_SINGLE, PCDM_INT64)
+
+/* A short segment of ones costs less than a call. Its sums have the same bits either way. */
+#define IS_BARE (A->type == PCDM_ONES && !A->shifts && end - k < PCDM_SHORT)
+
+PCDM_INLINE double pcdm_dot_of(const Matrix *A, int64_t column, int64_t k, int64_t end,
+                               int64_t next, const double *vector) {
+    if (!IS_BARE) return A->dot(A, column, k, end, next, vector);
+    double sum = 0.0;
+    for (; k < end; k++) sum += vector[((const int32_t *)A->rows)[k]];
+    return sum;
+}
+
+PCDM_INLINE void pcdm_axpy_of(const Matrix *A, int64_t column, int64_t k, int64_t end,
+                              double factor, const double *weights, double *vector) {
+    if (!IS_BARE || weights) A->axpy(A, column, k, end, factor, weights, vector);
+    else for (; k < end; k++) vector[((const int32_t *)A->rows)[k]] += factor;
+}
 
 #ifdef PCDM_INSTANTIATE
 EVERY_STORAGE(INSTANTIATE, portable, )
@@ -234,6 +258,7 @@ EVERY_STORAGE(INSTANTIATE, avx2, PCDM_WIDE)
 #endif
 
 static void pcdm_bind(Matrix *A, int avx2) {
+    A->type = A->ones && A->layout == PCDM_INT32 ? PCDM_ONES : A->single ? PCDM_SINGLE : PCDM_DOUBLE;
     EVERY_STORAGE(BIND, portable, )
     if (avx2) { BIND_AVX2 }
 }

@@ -42,19 +42,6 @@ cdef inline void take(uint64_t* source, int64_t* blocks, int64_t size, int64_t c
     source[0] = state
 
 
-cdef void take_runs(uint64_t* state, const int64_t[::1] blocks, int64_t[::1] order, int64_t run,
-                    int64_t window, int64_t* out) noexcept nogil:
-    cdef int64_t first, k, offset, position, n_runs = order.shape[0]
-    take(state, &order[0], n_runs, n_runs, &order[0])
-    for first in range((n_runs + window - 1) // window):
-        for offset in range(run):
-            for k in range(first * window, min((first + 1) * window, n_runs)):
-                position = order[k] * run + (offset ^ (k & (run - 1)))
-                if position < blocks.shape[0]:
-                    out[0] = blocks[position]
-                    out += 1
-
-
 cdef class Random:
     """Set k of a draw is ``members[bounds[k]:bounds[k + 1]]``.
 
@@ -79,26 +66,16 @@ cdef class Random:
                      &members[bounds[k]])
         return result[:bounds[bounds.shape[0] - 1]]
 
-    def shuffles(self, int64_t[::1] blocks, int64_t tau, int64_t updates, int64_t run=1,
-                 int64_t window=1):
-        """Return members and bounds: permutations of `blocks` in sets of `tau`, up to `updates`.
-
-        With a `run` of 2, 4, 8, ..., runs of so many neighbours in `blocks` are permuted
-        instead, and each `window` of runs is dealt out in turns.
-        """
+    def shuffles(self, int64_t[::1] blocks, int64_t tau, int64_t updates):
+        """Return members and bounds: permutations of `blocks` in sets of `tau`, up to `updates`."""
         cdef int64_t count, start = 0, n_sets = 0, size = blocks.shape[0]
-        members_array = np.empty(updates + (tau if run == 1 else size), np.int64)
+        members_array = np.empty(updates + tau, np.int64)
         bounds_array = np.zeros(updates // tau + updates // size + 3, np.int64)
         cdef int64_t[::1] members = members_array, bounds = bounds_array
-        cdef int64_t[::1] order = np.arange(
-            1 if run == 1 else (size + run - 1) // run, dtype=np.int64)
         with nogil:
             while start < updates:
                 count = min(size, (updates - start + tau - 1) // tau * tau)
-                if run == 1:
-                    take(&self.members, &blocks[0], size, count, &members[start])
-                else:
-                    take_runs(&self.members, blocks, order, run, window, &members[start])
+                take(&self.members, &blocks[0], size, count, &members[start])
                 start += count
                 while bounds[n_sets] < start:
                     bounds[n_sets + 1] = min(bounds[n_sets] + tau, start)

@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
-from .columns cimport DENSE, shift_of, value_at
+from .columns cimport DENSE, axpy, dot, shift_of, value_at
 
 from .gram import gram_of_rows, transpose
 
@@ -33,8 +33,8 @@ cdef class SmallTable:
         for k in range(size):
             if x[k] != 0.0:
                 column = self.members[k]
-                self.A.axpy(&self.A, column, self.A.starts[column], self.A.starts[column + 1],
-                            x[k], NULL, self.loss.margins)
+                axpy(&self.A, column, self.A.starts[column], self.A.starts[column + 1], x[k],
+                     NULL, self.loss.margins)
         return self.loss.evaluate(0, self.A.n_rows)
 
     cdef void correlate(self, const double* vector, double* out) noexcept nogil:
@@ -42,8 +42,8 @@ cdef class SmallTable:
         cdef double total = 0.0
         for k in range(size):
             column = self.members[k]
-            out[k] = self.A.dot(&self.A, column, self.A.starts[column], self.A.starts[column + 1],
-                                self.A.starts[column], vector)
+            out[k] = dot(&self.A, column, self.A.starts[column], self.A.starts[column + 1],
+                         self.A.starts[column], vector)
         for k in range(self.A.n_rows):
             total += vector[k]
         out[size] = total

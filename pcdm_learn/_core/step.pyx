@@ -12,10 +12,10 @@ import numpy as np
 from cython.parallel cimport parallel
 from libc.stdint cimport int64_t
 
-from .columns cimport DENSE, Columns, Matrix, prefetch_entry, row_at
+from .columns cimport DENSE, Columns, Matrix, axpy, dot, prefetch_entry, row_at
 from .losses cimport Loss, Segment
 from .proxes cimport Prox, scalar_prox
-from .team cimport SPACING, meet, prefetch, team_size, thread
+from .team cimport SPACING, meet, prefetch, prefetch_near, team_size, thread
 
 
 # The phases of an iteration must be inlined, or its state cannot stay in registers.
@@ -37,7 +37,7 @@ cpdef enum Monotone:
 cdef enum:
     CACHED = 80_000  # a matrix of fewer entries stays in the cache, and needs no prefetching
     CACHED_ROWS = 1_000_000  # the same for the vectors
-    BURST = 8  # draws prefetched at a time
+    AHEAD = 4  # draws between a prefetch and its use
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
 
 
@@ -170,15 +170,16 @@ cdef class Stepper:
         run.pass_size, run.enough = pass_size, enough if lanes == 1 else -1.0
         run.chained = self.chained and self.prox.scalar and self.monotone == FREE
         run.monotone, run.headroom = self.monotone, self.headroom
-        cdef bint plain = self.prox.scalar and self.loss.quadratic and self.monotone == FREE
+        cdef bint plain = self.loss.quadratic and self.monotone == FREE
         cdef bint singles = widest == 1 and bounds[run.n_sets] - bounds[0] == run.n_sets
         cdef double[::1] results = np.empty((2 + run.rank) * run.width)
         run.results = &results[0]
-        run.split = plain and not run.chained and 1 < lanes and lanes * self.least_shared <= widest
+        run.split = (plain and self.prox.scalar and not run.chained
+                     and 1 < lanes and lanes * self.least_shared <= widest)
         with nogil, parallel(num_threads=called):
             if thread() >= threads:
                 pass
-            elif plain and singles and lanes == 1:
+            elif plain and singles and lanes == 1 and self.prox.starts == NULL:
                 iterate(&single, &run, self.loss, self.prox, 0, 1)
             elif self.prox.starts == NULL and self.prox.n_tasks == 1:
                 iterate(&narrow, &run, self.loss, self.prox, thread(), min(team_size(), threads))
@@ -241,7 +242,7 @@ cdef inline void set_up(Shape* shape, const Run* run, Worker* w, Loss loss, Prox
     if Shape is Wide:
         w.tasks = prox.n_tasks
     if Shape is Single:
-        w.me, w.team, w.lanes, w.monotone, w.scalar, w.quadratic = 0, 1, 1, FREE, True, True
+        w.me, w.team, w.lanes, w.monotone, w.quadratic = 0, 1, 1, FREE, True
         w.gradient, w.new, w.old = registers, registers + 1, registers + 2
         w.partials, w.n_columns, w.count = registers + 3, 1, 1
     for slot in range(w.tasks * run.rank):
@@ -281,18 +282,17 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
         for position in range(w.n_columns):
             part = segment(run, w.columns[position], band, run.lane_bands[lane + 1])
             following = part.end
-            if Shape is not Wide and w.blocks + position + 3 * BURST <= w.last_draw:
-                following = head(run, w.blocks[position + BURST // 2], band)
+            if Shape is not Wide and w.blocks + position + 2 * AHEAD <= w.last_draw:
+                following = head(run, w.blocks[position + AHEAD // 2], band)
                 if run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE:
                     prefetch_rows(run, loss.slopes, segment(run, w.blocks[position + 1], band,
                                                             run.lane_bands[lane + 1]))
-                if (w.blocks + position - run.members) & (BURST - 1) == 0:
-                    look_ahead(run, prox, w.blocks + position, band, w.me == 0, w.me == w.team - 1)
+                look_ahead(run, prox, w.blocks + position, band, w.me == 0, w.me == w.team - 1)
             for task in range(w.tasks):
                 slopes = loss.slopes + task * run.A.n_rows
                 w.partials[lane * run.width + position * w.tasks + task] = (
                     slopes[part.column] if loss.holds_gradient
-                    else run.A.dot(&run.A, part.column, part.begin, part.end, following, slopes))
+                    else dot(&run.A, part.column, part.begin, part.end, following, slopes))
         lane += w.team
     # Only the first thread touches x; the others learn of it here.
     if w.me == 0 and not w.split:
@@ -422,15 +422,15 @@ cdef inline int64_t head(const Run* run, int64_t column, int band) noexcept nogi
 
 cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, bint owner,
                                 bint recorder) noexcept nogil:
-    prefetch(run.v + block)
-    prefetch(&prox.term(block).l1)
-    prefetch(&prox.term(block).upper)
+    prefetch_near(run.v + block)
+    prefetch_near(&prox.term(block).l1)
+    prefetch_near(&prox.term(block).upper)
     if run.rank:
-        prefetch(run.factors + block * run.rank)
+        prefetch_near(run.factors + block * run.rank)
     if owner:
-        prefetch(run.x + block)
+        prefetch_near(run.x + block)
     if recorder:
-        prefetch(run.seen + block)
+        prefetch_near(run.seen + block)
 
 
 cdef void prefetch_rows(const Run* run, const double* vector, Segment part) noexcept nogil:
@@ -439,21 +439,15 @@ cdef void prefetch_rows(const Run* run, const double* vector, Segment part) noex
         prefetch(vector + row_at(&run.A, part.column, k))
 
 
-cdef void look_ahead(const Run* run, Prox prox, const int64_t* draws, int band,
-                     bint owner, bint recorder) noexcept nogil:
-    """Prefetch the entries of the next burst of draws, and the offsets of the one after.
-
-    A prefetch stalls while its page is looked up, and in a burst the look-ups overlap.
-    """
-    cdef int64_t k, entry
-    for k in range(BURST, 2 * BURST):
-        entry = head(run, draws[k], band)
-        prefetch_entry(&run.A, entry)
-        prefetch_entry(&run.A, entry + 8)
-    for k in range(BURST, 2 * BURST):
-        prefetch(run.A.cuts + draws[k + BURST] * run.A.n_bands)
-        if not run.split:
-            prefetch_block(run, prox, draws[k], owner, recorder)
+cdef inline void look_ahead(const Run* run, Prox prox, const int64_t* draws, int band,
+                            bint owner, bint recorder) noexcept nogil:
+    """Prefetch the first entries of a later draw, and the offsets of one later still."""
+    cdef int64_t entry = head(run, draws[AHEAD], band)
+    prefetch_entry(&run.A, entry)
+    prefetch_entry(&run.A, entry + 8)
+    prefetch_near(run.A.cuts + draws[2 * AHEAD] * run.A.n_bands)
+    if not run.split:
+        prefetch_block(run, prox, draws[AHEAD], owner, recorder)
 
 
 cdef inline double mixed(const Run* run, const double* left, const double* right) noexcept nogil:
@@ -480,7 +474,7 @@ cdef inline void move(const Run* run, int64_t column, double step, const double*
     cdef Segment part
     while lane < lanes:
         part = segment(run, column, run.lane_bands[lane], run.lane_bands[lane + 1])
-        run.A.axpy(&run.A, column, part.begin, part.end, step, weights, vector)
+        axpy(&run.A, column, part.begin, part.end, step, weights, vector)
         lane += team
 
 

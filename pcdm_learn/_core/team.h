@@ -20,12 +20,15 @@
 #if defined(__GNUC__)
 #define PCDM_INLINE static inline __attribute__((always_inline))
 /* Without the empty asm, GCC drops calls to a function that does nothing but prefetch. */
-#define pcdm_prefetch(address) \
-    do { __builtin_prefetch(address, 0, 2); __asm__ volatile(""); } while (0)
+#define pcdm_prefetch_to(locality, address) \
+    do { __builtin_prefetch(address, 0, locality); __asm__ volatile(""); } while (0)
 #else
 #define PCDM_INLINE static inline
-#define pcdm_prefetch(address) ((void)0)
+#define pcdm_prefetch_to(locality, address) ((void)0)
 #endif
+/* Streams stop at the second cache, so that they leave the first to the vectors. */
+#define pcdm_prefetch(address) pcdm_prefetch_to(2, address)
+#define pcdm_prefetch_near(address) pcdm_prefetch_to(3, address)
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #define PCDM_WIDE __attribute__((target("avx2,fma")))

@@ -40,13 +40,14 @@ class Side:
         self.squares: Floats = moments[:, 1].copy()
         if not self.squares.max() < LARGEST_SQUARES:
             raise not_finite(columns.values, "X")
+        ones = columns.ones or (
+            columns.rows is not None and _all_ones(columns.values, self.squares)
+        )
         if faults & Fault.UNSORTED and bands > 1:
-            self.columns = partition(columns, edges, chunks, team)
-        else:
-            ones = columns.rows is not None and _all_ones(columns.values, self.squares)
-            self.columns = Columns(
-                columns.values, columns.rows, columns.starts, columns.n_rows, None, cuts, ones
-            )
+            columns = partition(columns, edges, chunks, team)
+            cuts = columns.cuts
+        arrays = columns.values, columns.rows, columns.starts
+        self.columns = Columns(*arrays, columns.n_rows, None, cuts, ones)
         self.columns.threads = threads
 
 
