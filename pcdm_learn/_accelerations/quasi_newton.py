@@ -43,8 +43,8 @@ class QuasiNewton(Method[SmoothProblem]):
         self.excess = self.least = self.decrease = math.inf
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        if not self.steps.iterations and certificate.objective > self.problem.null_objective:
-            self.problem.start_at_null()  # a bad warm start
+        if not self.steps.iterations and self.problem.is_bad_start(certificate.objective):
+            self.problem.start_at_null()
         if (estimate := self.problem.estimate()[1]) < certificate.gap < 100 * target:
             self.caution = min(certificate.gap / max(estimate, 1e-300), 100)
         self.descend(prices.CHECK_FALL * certificate.gap, budget)

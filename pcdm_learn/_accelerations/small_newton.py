@@ -27,7 +27,7 @@ class SmallNewton(Method[SmallProblem]):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, steps = self.problem, self.steps
-        if certificate.objective > problem.null_objective * (1 + 1e-9):  # a bad warm start
+        if problem.is_bad_start(certificate.objective):
             problem.start_at_null()
             certificate = problem.certify(0.0)
         outside = np.ones(problem.n_blocks, bool)

@@ -1,6 +1,8 @@
 from .._typing import Floats
 from .losses import MarginLoss
 
+SMALLEST_Y: float
+
 class TweedieLoss(MarginLoss):
     def __init__(
         self,

@@ -11,6 +11,7 @@ from .columns import instruction_set
 
 cdef extern from "tweedie.h" nogil:
     enum: TWEEDIE_RUN
+    const double TWEEDIE_SMALLEST_Y
     ctypedef struct Tweedie:
         const double* margins
         const double* targets
@@ -25,6 +26,7 @@ cdef extern from "tweedie.h" nogil:
                         double scale, Expansion* out, bint avx2)
 
 cdef bint AVX2 = instruction_set() != "portable"
+SMALLEST_Y = TWEEDIE_SMALLEST_Y
 
 
 cdef class TweedieLoss(MarginLoss):

@@ -2,6 +2,10 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 
+cdef enum:
+    FAR = 10  # times x, the distance of a bound that counts as none
+
+
 cdef struct Term:
     double l1, l2, linear, lower, upper
 
@@ -56,7 +60,7 @@ cdef inline double clip(double value, double lower, double upper) noexcept nogil
 
 cdef inline bint is_open(const Term* term, double x, double gradient) noexcept nogil:
     """Whether the bound that x is pulled toward is so far that a gap does better without it."""
-    return fabs((term.lower if gradient > 0.0 else term.upper) - x) > 10.0 * fabs(x)
+    return fabs((term.lower if gradient > 0.0 else term.upper) - x) > FAR * fabs(x)
 
 
 cdef inline double soft(double value, double threshold) noexcept nogil:

@@ -1,5 +1,7 @@
 from .._typing import Floats, Indices
 
+FAR_BOUND: int
+
 class Prox:
     scalar: bool
     error: BaseException | None

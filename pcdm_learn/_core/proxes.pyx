@@ -11,6 +11,7 @@ from libc.string cimport memcpy
 
 
 cdef double HELD = 1e150  # the margin of a bound, which no gradient can cross
+FAR_BOUND = FAR
 
 
 cdef inline double when(bint condition, double value) noexcept nogil:

@@ -6,6 +6,7 @@
 #include "exponentials.h"
 
 #define TWEEDIE_RUN 256
+#define TWEEDIE_SMALLEST_Y 1e-290 /* up to which a y counts as zero */
 
 typedef struct {
     const double *margins, *targets, *weights, *levels, *sizes, *ceilings;
@@ -43,7 +44,7 @@ PCDM_INLINE void expand(const Tweedie *loss, int64_t top, int count, Expansion *
     const double per_rise = rise ? 1.0 / rise : 0.0, per_fall = fall ? 1.0 / fall : 0.0;
     const double straight = (rise == 0.0) - (fall == 0.0);
     for (int k = 0; k < count; k++) {
-        const double kept = 1 - unit_step(1e-290 - y[k]); /* whether y is positive */
+        const double kept = 1 - unit_step(TWEEDIE_SMALLEST_Y - y[k]); /* whether y is positive */
         const double size = sizes[k] * w[k], rising = kept * up_less_one[k] + (1 - kept) * up[k];
         const double rest = down_less_one[k] * per_fall + straight * t[k];
         out->of_order[0][k] = size * (rising * per_rise + kept * rest);

@@ -149,6 +149,12 @@ class Design:
             factors = np.ascontiguousarray(steps[:, task])
             products.accumulate(self.columns, subset, factors, weights, vector, team)
 
+    def image(self, subset: Indices, steps: Floats, weighted: bool) -> tuple[Floats, Floats]:
+        """What a move of some columns adds to the vectors, and to the low-rank sums."""
+        vectors = np.zeros((steps.shape[1], self.n_rows))
+        self.accumulate(subset, steps, vectors, weighted)
+        return vectors, steps.T @ self.factors[subset]
+
     def count_entries(self, subset: Indices) -> int | None:
         return None if self.dense else self.columns.count_entries(subset)
 

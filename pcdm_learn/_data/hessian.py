@@ -72,11 +72,7 @@ class GramHessian(Hessian):
         return self.design.gradient(*self.image(vector), self.columns)[:, 0]
 
     def image(self, vector: Floats) -> tuple[Floats, Floats]:
-        """The slopes and the low-rank sums of a vector."""
-        design, steps = self.design, vector[:, None]
-        slopes = np.zeros((1, design.n_rows))
-        design.accumulate(self.columns, steps, slopes, weighted=True)
-        return slopes, steps.T @ design.factors[self.columns]
+        return self.design.image(self.columns, vector[:, None], weighted=True)
 
 
 class ScaledHessian(Hessian):

@@ -130,7 +130,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
                 raise ValueError(f"{name} requires y to be passed, but the target y is None.")
             with fit_threads():
                 runs = solve(fit, X, y, sample_weight)
-            warn_about(runs, fit.options, type(self).__name__)
+            warn_about(runs, fit.options, type(self).__name__, features=self._feature_names)
         except BaseException:
             for name in [name for name in vars(self) if name.endswith("_")]:
                 delattr(self, name)
@@ -166,6 +166,10 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         else:
             validate_data(self, X, skip_check_array=True)
         self.n_features_in_ = n_features
+
+    @property
+    def _feature_names(self) -> Any:
+        return getattr(self, "feature_names_in_", None)
 
     def _starts_warm(self) -> bool:
         return check_flag("warm_start", self.warm_start) and hasattr(self, "coef_")

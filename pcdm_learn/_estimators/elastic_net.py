@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -32,10 +33,7 @@ class ElasticNet:
     def __init__(
         self, penalty: NetPenalty, loss: RowLoss, l1_ratio: float, start: Solution | None = None
     ) -> None:
-        if not loss.typical_value:
-            raise ValueError(
-                "Every y that has weight, or all in a fold, is zero: a log link has no finite fit."
-            )
+        loss.check_targets()
         self.penalty, self.features = penalty, penalty.features
         self.loss, self.l1_ratio, self.start = loss, l1_ratio, start
 
@@ -76,28 +74,31 @@ class ElasticNet:
         ends = {"lower": penalty.lower, "upper": penalty.upper}
         ends = {name: np.where(free, end, x).repeat(loss.n_tasks) for name, end in ends.items()}
         pinned = BlockPenalty(Blocks(len(x)), loss.n_tasks, **ends)
-        model = Model(features, loss, pinned, start=self.start, blocks="features")
+        model = Model(features, loss, pinned, blocks="features")
         aside = fit.aside(tol=1e-12)
         method = start(model, aside.resources(X.threads))
-        if free.any() or x.any() or self.start is not None:
+        if free.any() or x.any():
             aside.run_one(0, method)
         problem = method.problem
         assert isinstance(problem, PrimalProblem)
         return problem.iterate.gradient(problem.design.all)
 
-    def grid(self, fit: Fit, alphas: Any, eps: float) -> Floats:
-        """The given α, falling, or so many from the least that zeroes the model to `eps` of it."""
+    def grids(self, fit: Fit, alphas: Any, eps: float, l1_ratios: Sequence[float]) -> Floats:
+        """A row for each ratio: the given α, falling, or so many from the least that zeroes the
+        model to `eps` of it."""
         if not (is_integer(alphas) and alphas >= 1):
             grid = check_floats(alphas if np.ndim(alphas) == 1 else [], "alphas")
             if not len(grid) or grid.min() < 0:
                 wanted = "a positive int, or a list of non-negative numbers"
                 raise ParameterError("alphas", alphas, wanted)
-            return np.sort(grid)[::-1].copy()
+            return np.tile(np.sort(grid)[::-1], (len(l1_ratios), 1))
         check_number("eps", eps, 0, 1, above=True)
-        if self.l1_ratio == 0:
+        if 0 in l1_ratios:
             raise ValueError(
                 "No alpha zeroes a model with l1_ratio=0, so give the alphas as a list."
             )
         largest = self.penalty.holding_strength(self.pulls(fit))
-        top = largest / (self.l1_ratio * self.features.total_weight)
-        return np.geomspace(top, top * eps, alphas) if top > 0 else np.full(alphas, 1e-15)
+        if not largest > 0:
+            return np.full((len(l1_ratios), alphas), 1e-15)
+        tops = [largest / (ratio * self.features.total_weight) for ratio in l1_ratios]
+        return np.array([np.geomspace(top, top * eps, alphas) for top in tops])

@@ -174,7 +174,8 @@ class CrossValidated(PCDMEstimator):
 
         with counting_folds(losses.size, fit.options.verbose) as count:
             fit.map(work, jobs, workers, share)
-        warn_about(runs, fit.options, f"{type(self).__name__}'s folds", losses.size)
+        who = f"{type(self).__name__}'s folds"
+        warn_about(runs, fit.options, who, losses.size, self._feature_names)
         return losses
 
     def _choose(self, losses: Floats) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,13 +117,13 @@ class NetPenalty:
             self.blocks, strengths, scales.repeat(n_tasks), n_tasks, **terms
         )
 
-    @property
+    @cached_property
     def scales(self) -> Floats:
         """pσ."""
         scales = np.ones(self.blocks.n_columns) if self.weights is None else self.weights
         return scales if self.deviations is None else scales * self.deviations
 
-    @property
+    @cached_property
     def held(self) -> Mask:
         return np.isinf(self.scales)
 

@@ -48,7 +48,7 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         ratios, options = check_ratios("l1_ratio", self.l1_ratio), NetOptions.of(self)
         whole, loss = NetPenalty(data, weights, options, any(ratios)), self._loss(y, weights)
         nets = [ElasticNet(whole, loss, ratio) for ratio in ratios]
-        grids = np.array([net.grid(fit, self.alphas, self.eps) for net in nets])
+        grids = nets[0].grids(fit, self.alphas, self.eps, ratios)
         families = [
             None if options.standardize else net.family(grid)  # each fold has its own penalty
             for net, grid in zip(nets, grids, strict=True)
@@ -68,9 +68,8 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
                 return ElasticNet(penalty, self._loss(y, seen, train), ratios[ratio])
 
             by_data = cache(lambda: _deviances(take_rows(X, test), self._loss(y, unseen, test)))
-            if shared.routes[ratio]:
-                legs = shared.follow(fit, split, ratio, lambda a: net().at(a), grid, threads)
-            else:
+            legs = shared.follow(fit, split, ratio, lambda a: net().at(a), grid, threads)
+            if legs is None:
                 own = follow_path(fit, net().at, net().family(grid), grid, threads)
                 legs = ((leg, None) for leg in own)
             for (batch, short), errors in legs:

@@ -68,7 +68,7 @@ def net_path(
         data = Data(X, fit.options.n_jobs)
         penalty = NetPenalty(data, loss.given_weights, options, l1_ratio > 0)
         net = ElasticNet(penalty, loss, l1_ratio, start)
-        grid = net.grid(fit, alphas, eps)
+        (grid,) = net.grids(fit, alphas, eps, [l1_ratio])
         family = net.family(grid) if loss.n_tasks == 1 else None
         with fit.showing_progress(len(grid)):
             legs = follow_path(fit, net.at, family, grid, data.threads)

@@ -38,7 +38,9 @@ class Extent(Protocol):
 class Fit:
     """Its clock starts when it is made, and stands still during callbacks."""
 
-    def __init__(self, options: Options, callback: Any = None) -> None:
+    def __init__(
+        self, options: Options, callback: Any = None, cancelled: Event | None = None
+    ) -> None:
         self.started = time.perf_counter()
         self.options = options
         many = isinstance(callback, list | tuple)
@@ -46,7 +48,7 @@ class Fit:
         if not all(map(callable, self.callbacks)):
             raise ParameterError("callback", callback, "None, a callable or a list of callables")
         self.stopped = False
-        self.cancelled = Event()
+        self.cancelled = cancelled or Event()
         self.progress: GapBar | None = None
 
     @property
@@ -55,15 +57,12 @@ class Fit:
 
     def quiet(self) -> Fit:
         """A part of this fit that reports to no one, and is cancelled with it."""
-        part = Fit(self.options)
-        part.cancelled = self.cancelled
-        return part
+        return Fit(self.options, cancelled=self.cancelled)
 
     def aside(self, tol: float) -> Fit:
         """A quiet one for a problem of the fit's own making, with the solver's defaults."""
-        part, kept = self.quiet(), {"n_jobs": self.options.n_jobs, "random_state": 0}
-        part.options = Options(DEFAULTS | kept | {"tol": tol})
-        return part
+        given = {"n_jobs": self.options.n_jobs, "random_state": 0, "tol": tol}
+        return Fit(Options(DEFAULTS | given), cancelled=self.cancelled)
 
     @contextmanager
     def showing_progress(self, n_problems: int) -> Iterator[None]:

@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._exceptions import DivergenceWarning, warn_caller
 from .._models.iterate import SMALLEST_V
+from .._models.obstacles import with_names
 from .._paper.options import Options
 from .._typing import Floats
 from .run import Check, Run
@@ -35,8 +36,11 @@ def history_of(runs: Sequence[Run]) -> dict[str, Any]:
     return history
 
 
-def warn_about(runs: Sequence[Run], options: Options, name: str, count: int = 0) -> None:
-    """One warning for each way in which runs fell short, of `count` if there were more."""
+def warn_about(
+    runs: Sequence[Run], options: Options, name: str, count: int = 0, features: Any = None
+) -> None:
+    """One warning for each way in which runs fell short, of `count` if there were more.
+    `features` are the names of the columns of X, if it has any."""
     count = count or len(runs)
     for outcome in (Outcome.DIVERGED, Outcome.SEPARATED, Outcome.EXHAUSTED, Outcome.ROUNDING):
         failed = [run for run in runs if run.outcome is outcome]
@@ -70,4 +74,4 @@ def warn_about(runs: Sequence[Run], options: Options, name: str, count: int = 0)
                 f"{who} did not converge: rounding errors allow no smaller gap. {gap} "
                 "Raise tol, or improve the conditioning with more regularisation."
             )
-        warn_caller(message, category)
+        warn_caller(with_names(message, features), category)

@@ -13,7 +13,7 @@ from .._models.problem import Certificate, Problem
 from .._paper.algorithm import Method
 from .._solution import Solution
 from .._typing import EPSILON, Floats
-from .stopping import OVERFLOW, Divergence, Outcome, verdict
+from .stopping import Divergence, Outcome, verdict
 
 
 class Check(NamedTuple):
@@ -103,11 +103,8 @@ def run(method: Method, report: Report) -> Run:
     obstacle = problem.obstacle() if hindered else ""
     if outcome not in (Outcome.CERTIFIED, Outcome.STATIONARY):
         end = _best_point(problem, end, best, outcome, tol)
-    if end.objective > OVERFLOW * problem.model.loss.typical_value and not stop:
-        raise ValueError(
-            "The predictions overflow, even at the best coefficients found. Check the offset, "
-            "which is a logarithm, the bounds and the scale of X, or fit an intercept."
-        )
+    if not stop:
+        problem.model.loss.check_result(end.objective)
     epochs = min(options.max_iter, math.ceil((steps.updates - steps.overshoot) / n_blocks))
     result = end.solution, end.objective * unit, end.gap * unit, outcome, epochs
     return Run(*result, method.route, steps.tau, options.eso, steps.v, history, obstacle)

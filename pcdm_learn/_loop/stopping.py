@@ -11,7 +11,6 @@ from .._typing import EPSILON
 
 BLOW_UP = 1e6  # times the starting objective
 PERFECT = 1e-26  # share of a typical loss that is only the margins' rounding error
-OVERFLOW = 1e100  # times a typical loss; near there, an exponential one is cut off
 CHECKS_ABOVE = 10  # a bounded problem cannot blow up: it stays above its start instead
 
 

@@ -106,10 +106,7 @@ class Iterate(ABC):
         """After `vectors` changed, unless they are the slopes themselves."""
 
     def image(self, columns: Indices, steps: Floats) -> tuple[Floats, Floats]:
-        """What a move would add to `vectors` and to `sums`."""
-        vectors = np.zeros(self.vectors.shape)
-        self.design.accumulate(columns, steps, vectors, weighted=self.quadratic)
-        return vectors, steps.T @ self.design.factors[columns]
+        return self.design.image(columns, steps, weighted=self.quadratic)
 
     def bend(self, columns: Indices, steps: Floats) -> Floats:
         """The loss's Hessian on some columns, times a move of them."""

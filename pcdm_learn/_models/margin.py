@@ -61,6 +61,15 @@ class MarginProblem(PrimalProblem):
             offsets += constant[:, None]
         super().__init__(model, MarginIterate(design, penalty, loss, offsets))
         self.start_at(x if x.any() else None)
+        if math.isinf(loss.curvature) and start and self.is_bad_start(self.iterate.loss_value()):
+            self.start_at_null()
+
+    def start_at_null(self) -> None:
+        x = np.zeros(self.iterate.x.shape)
+        x[len(self.shifts) :] = self.null_intercept
+        self.iterate.base[:] = self.loss.offset + self.free_intercept * self.null_intercept
+        self.model = self.model._replace(start=None)
+        self.start_at(x)
 
     def solution(self) -> Solution:
         x, count = self.iterate.x, len(self.shifts)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from typing import Any
+
 import numpy as np
 
 from .. import _prices as prices
@@ -15,10 +18,22 @@ SEPARABLE = (
 )
 
 
+def _mention(feature: Any) -> str:
+    return f"<feature {feature}>"
+
+
+def with_names(obstacle: str, names: Any) -> str:
+    """Call the features that it mentions by their `names`, or else by their indices."""
+    return re.sub(
+        r"<feature (\d+)>", lambda at: at[1] if names is None else repr(names[int(at[1])]), obstacle
+    )
+
+
 def empty_category(columns: Indices, order: Indices | None) -> str:
     features = sorted((columns if order is None else order[columns]).tolist())
+    listed = ", ".join(map(_mention, features[:20]))
     return (
-        f"features {features[:20]}{' and more' * (len(features) > 20)} separate some samples "
+        f"features [{listed}]{' and more' * (len(features) > 20)} separate some samples "
         "whose y is 0 from all others, as a category with no claims does. Without a penalty "
         "their coefficients run off for ever, and it stopped once that no longer mattered. "
         "Penalise or bound them, or merge the category with another."
@@ -31,7 +46,7 @@ def large_feature(mean_squares: Floats) -> str:
     if (size := mean_squares[feature] ** 0.5) < 100:
         return ""
     return (
-        f"Feature {feature} has values of about {size:.1e}, which makes the problem "
+        f"Feature {_mention(feature)} has values of about {size:.1e}, which makes the problem "
         "ill-conditioned. Centre and scale the features, as StandardScaler does."
     )
 
@@ -48,7 +63,7 @@ def parallel_features(design: Design, order: Indices | None) -> str:
     distance = abs(apart @ hessian.times(apart)) ** 0.5
     if not np.abs(apart) @ hessian.noise < distance < 1e-2:
         return ""
-    one, other = sorted(pair if order is None else order[pair])
+    one, other = map(_mention, sorted(pair if order is None else order[pair]))
     return (
         f"Features {one} and {other} point the same way to within {distance:.0e}, which makes "
         "the problem ill-conditioned. Centre them, or replace one by their difference."

@@ -66,6 +66,12 @@ class Problem(ABC):
     def certify(self, tol: float) -> Certificate:
         """A gap that is dear is computed only when it could meet `tol`."""
 
+    def is_bad_start(self, objective: float) -> bool:
+        """Whether a warm start with this objective should give way to the model without
+        coefficients. Newton's steps come down an exponential slowly."""
+        free = self.model.start is not None and not self.model.anchored
+        return free and not objective <= self.null_objective * (1 + 1e-9)
+
     @abstractmethod
     def solution(self) -> Solution: ...
 

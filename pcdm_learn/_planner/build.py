@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -46,7 +45,6 @@ METHODS: dict[str, type[Method]] = {
     "pcdm on working sets": NamedSteps,
     "pcdm on local models": LocalModels,
     "working sets": Continuation,
-    "dual working sets": DualSets,
     "cholesky": Cholesky,
     "cholesky of rows": CholeskyOfRows,
     "conjugate gradients": LeastNormGradients,
@@ -55,6 +53,7 @@ METHODS: dict[str, type[Method]] = {
     "passes": DualPasses,
     "path": PathSteps,
 }
+DUAL_METHODS = METHODS | {"working sets": DualSets}
 # These step in all their features at once, and so need no sets.
 ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
     "small newton": (SmallProblem, SmallNewton),
@@ -78,7 +77,7 @@ def with_safe_start(
     if surrogate is None or not model.penalty.compiled:
         return model
     weak = model.penalty.times(prices.SURROGATE_PENALTY / model.loss.units)
-    aside = Fit(resources.options).aside(prices.SURROGATE_TOL)
+    aside = Fit(resources.options, cancelled=resources.cancelled).aside(prices.SURROGATE_TOL)
     method = start(model._replace(loss=surrogate, penalty=weak), aside.resources(resources.threads))
     return model._replace(start=aside.run_one(0, method).solution)
 
@@ -91,7 +90,7 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
         method = method_of(table, Progress(resources, table.own_v()))
     else:
         problem = problem_for(route, model)
-        method_on = METHODS.get(route.name) or METHODS[route.method]
+        method_on = (DUAL_METHODS if route.dual else METHODS)[route.method]
         method = method_on(problem, steps_for(route, resources, problem.iterate))
     method.route = route.name
     if (fallback := route.fallback) is not None:
@@ -117,12 +116,7 @@ def problem_for(route: Route, model: Model) -> BlockProblem:
             dual.start_from(model.start)
         return dual
     if not model.loss.quadratic:
-        problem = MarginProblem(model, column := route.method.startswith("pcdm"))
-        # Newton's steps come down an exponential slowly, so a bad start is worse than none.
-        doubtful = model.start and not model.anchored and math.isinf(model.loss.curvature)
-        if doubtful and not problem.iterate.loss_value() <= problem.null_objective:
-            return MarginProblem(model._replace(start=None), column)
-        return problem
+        return MarginProblem(model, intercept_column=route.method.startswith("pcdm"))
     design, penalty = features.primal(), model.penalty
     if route.group_metric:
         model = model._replace(penalty=penalty.in_metric(spectra_of(design, penalty.blocks)))

@@ -45,11 +45,13 @@ class SharedFolds:
         model_at: Callable[[float], Model],
         alphas: Floats,
         threads: int,
-    ) -> Iterator[tuple[Leg, Floats | None]]:
-        """A routed family's path on a fold, whose own models `model_at` makes if they are needed.
-        With each leg come its mean squared errors on the test part, if the sums can tell."""
+    ) -> Iterator[tuple[Leg, Floats | None]] | None:
+        """A family's path on a fold, unless the sums do not pay for it. `model_at` makes the
+        fold's own models if they are needed. With each leg come its mean squared errors on the
+        test part, if the sums can tell."""
         family, route = self.families[index], self.routes[index]
-        assert family and route
+        if not (family and route):
+            return None
         (train, test), weights = self.splits[split], family.features.weights
         if getattr(self.latest, "split", None) != split:
             self.latest.split, self.latest.sums = split, None

@@ -11,7 +11,6 @@ import numpy as np
 from .. import _prices as prices
 from .._models.losses.base import RowLoss, SmoothLoss
 from .._models.losses.hinge import HingedLoss
-from .._models.losses.insensitive import InsensitiveLoss
 from .._models.penalties.base import BlockPenalty
 from .._paper.options import Options
 
@@ -159,17 +158,17 @@ def _is_wide(shape: Shape, aspect: float | None = None) -> bool:
 def _svm(shape: Shape, loss: RowLoss) -> Route:
     if shape.n_samples > prices.TABLE_ROWS:
         return Route("working sets", dual=True)
+    assert isinstance(loss, HingedLoss)
     interior = Route("interior point")
     sets = Route("working sets", dual=True, fallback=lambda: interior)
     if isinstance(loss, SmoothLoss):
-        # Few samples of a regression rest, so its dual is no quicker than a ridge's.
-        aspect = prices.RIDGE_ASPECT if isinstance(loss, InsensitiveLoss) else None
+        # Unless most samples rest, the dual is no quicker than a ridge's.
+        aspect = None if loss.most_samples_rest else prices.RIDGE_ASPECT
         exact = _is_wide(shape, aspect) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
         wide = exact or shape.n_features > shape.n_samples
         return sets if wide else Route("margin newton")
-    assert isinstance(loss, HingedLoss)
     condition = shape.sample_norm() / loss.scale
-    if isinstance(loss, InsensitiveLoss):
+    if not loss.most_samples_rest:
         condition *= max(1.0, condition / prices.REGRESSION_CONDITION)
     dual = prices.dual_descent_cost(*shape[:3], condition)
     return interior if prices.interior_point_cost(*shape[:3]) < dual else sets

@@ -10,6 +10,8 @@ from typing import Any
 from ..callbacks import FitState
 from ._display import pyplot
 
+LEGEND_LINES = 10  # past these, the colours repeat
+
 
 class LiveGap:
     """A callback that redraws the duality gap while a fit runs, in a notebook or a window.
@@ -19,7 +21,7 @@ class LiveGap:
         with LiveGap() as live:
             model.fit(X, y, callback=live)
 
-    Every run adds a line, so one figure can compare several fits.
+    Every run adds a line, so one figure can compare several fits. A legend numbers two to ten.
 
     Parameters
     ----------
@@ -57,7 +59,9 @@ class LiveGap:
     def __call__(self, state: FitState) -> None:
         if state.epoch == 0 or state.problem != self._problem:
             self._problem = state.problem
-            self.lines_ += self.ax_.plot([], [], marker=".")
+            self.lines_ += self.ax_.plot([], [], marker=".", label=f"run {len(self.lines_) + 1}")
+            if len(self.lines_) > 1:
+                self.ax_.legend(loc="upper right").set_visible(len(self.lines_) <= LEGEND_LINES)
         epochs, gaps = self.lines_[-1].get_data()
         self.lines_[-1].set_data([*epochs, state.epoch], [*gaps, state.dual_gap])
         if 0 < state.dual_gap < math.inf and self.ax_.get_yscale() != "log":

@@ -209,6 +209,13 @@ def test_the_fit_time_covers_every_run():
         assert -pcdm.metrics.neg_fit_time(model) == states[-1].time
 
 
+def test_a_warning_calls_a_frames_feature_by_its_name():
+    X, y = make_data("binary", 300, 2, 1)
+    frame = pd.DataFrame({"size": X[:, 0], "time": 1.7e9 + 1e7 * X[:, 1]})
+    with pytest.warns(ConvergenceWarning, match="Feature 'time' has values of about"):
+        pcdm.PCDMDualSVM(tau=1, max_iter=3, random_state=0).fit(frame, y)
+
+
 @pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
 def test_a_fit_that_falls_short_returns_its_best_point_and_names_the_cause(loss):
     X, y = make_data("binary", 300, 2, 1)

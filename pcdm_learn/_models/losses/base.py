@@ -66,6 +66,12 @@ class RowLoss(ABC):
     @abstractmethod
     def value(self, margins: Floats) -> float: ...
 
+    def check_targets(self) -> None:  # noqa: B027
+        """Refuse targets that can be scored, but not fitted."""
+
+    def check_result(self, objective: float) -> None:  # noqa: B027
+        """Refuse a fit that ended where the loss is not computed truly."""
+
     def surrogate(self, intercept: bool) -> RowLoss | None:
         """A squared loss whose fit is a safer start than w = 0, if that could overflow."""
         return None

@@ -27,6 +27,7 @@ class HingedLoss(RowLoss):
     """A sum of hinges, or of their squares. By default, one at a margin of 1 for labels ±1."""
 
     has_dual = True
+    most_samples_rest = True  # at a bound of the dual; not so in a regression
 
     @property
     def scale(self) -> float:

@@ -19,7 +19,7 @@ from .hinge import HingedLoss, Hinges
 class InsensitiveLoss(HingedLoss):
     """``max(0, |y - z| - ε)``, times `above` where y > z and `below` elsewhere."""
 
-    power = 1
+    power, most_samples_rest = 1, False
 
     def __init__(self, targets: Floats, weights: Floats, epsilon: float, quantile: float) -> None:
         super().__init__(targets, weights)

@@ -17,7 +17,7 @@ from .base import Loss, RowLoss, SmoothLoss
 from .squared import SquaredLoss
 
 LARGEST = 1e140  # of a row's loss, so that a wild step is rejected and nothing overflows
-SMALLEST = 1e-290  # a y up to which counts as zero, here and in the core
+OVERFLOW = 1e100  # times a typical loss; near there, a row's is cut off
 FAR_OFF = 15.0  # a Newton step gains only 1 on a margin that is too large
 
 
@@ -86,7 +86,7 @@ class Gamma(Loss):
 
 
 def check_range(y: Floats, power: float) -> None:
-    if y.min() < 0 or (power == 2 and y.min() <= SMALLEST):
+    if y.min() < 0 or (power == 2 and y.min() <= core.SMALLEST_Y):
         family = {1: "Poisson", 2: "gamma"}.get(power, "Tweedie")  # type: ignore[call-overload]
         raise ValueError(
             f"Some values of y are out of the valid range of the {family} family, which needs "
@@ -118,7 +118,7 @@ class TweedieLoss(SmoothLoss):
     ) -> None:
         super().__init__(targets, weights, offset)
         check_range(targets, power)
-        self.rise, self.fall, self.zero = 2 - power, power - 1, targets <= SMALLEST
+        self.rise, self.fall, self.zero = 2 - power, power - 1, targets <= core.SMALLEST_Y
         self.vanishing = self.zero & (self.weights > 0)
         levels = np.log(sizes := targets + self.zero)
         sizes **= self.rise
@@ -158,6 +158,19 @@ class TweedieLoss(SmoothLoss):
     def slope_limits(self, y: Floats) -> tuple[Floats, float]:
         lower = np.where(self.zero, 0.0, -np.inf) if self.fall else -y
         return lower, np.inf if self.rise else 1.0
+
+    def check_targets(self) -> None:
+        if not self.typical_value:
+            raise ValueError(
+                "Every y that has weight, or all in a fold, is zero: a log link has no finite fit."
+            )
+
+    def check_result(self, objective: float) -> None:
+        if objective > OVERFLOW * self.typical_value:
+            raise ValueError(
+                "The predictions overflow, even at the best coefficients found. Check the offset, "
+                "which is a logarithm, the bounds and the scale of X, or fit an intercept."
+            )
 
     def surrogate(self, intercept: bool) -> RowLoss | None:
         """Least squares on the logarithms, if the offsets leave the first means far off."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.group_prox import MetricProx
-from ..._core.proxes import Prox
+from ..._core.proxes import FAR_BOUND, Prox
 from ..._data.blocks import Blocks, Spectra
 from ..._data.design import Design
 from ..._typing import Floats, Indices, Mask
@@ -18,7 +18,6 @@ from ..._validation import ParameterError
 
 L1, L2, LINEAR, LOWER, UPPER = range(5)
 HELD = 1e150  # stands for an infinite strength: no gradient overcomes it, and it is 0 at 0
-FAR = 10.0  # times x, the distance of a bound that counts as none; as in `is_open`
 
 
 class Penalty:
@@ -223,7 +222,8 @@ class BlockPenalty:
             return gradient
         lower, upper = self.terms(columns * self.n_tasks)[LOWER:, :, None]
         ends = np.where(gradient > 0, lower, upper)
-        return gradient * (np.isinf(ends) if x is None else np.abs(ends - x) > FAR * np.abs(x))
+        far = np.isinf(ends) if x is None else np.abs(ends - x) > FAR_BOUND * np.abs(x)
+        return gradient * far
 
     def off_bounds(self, columns: Indices, x: Floats) -> Indices:
         lower, upper = self.terms(columns * self.n_tasks)[LOWER:, :, None]
