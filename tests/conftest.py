@@ -1,5 +1,6 @@
 """Shared fixtures, and the quick selection of tests that runs unless ``--all`` is given."""
 
+import gc
 import os
 import zlib
 from collections import defaultdict
@@ -7,10 +8,6 @@ from collections import defaultdict
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 from threadpoolctl import threadpool_limits
-
-from pcdm_learn import _prices as prices
-from pcdm_learn._data import data
-from pcdm_learn._estimators import folds
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -30,8 +27,18 @@ def pytest_configure(config):
         suppress_health_check=list(HealthCheck),
     )
     settings.load_profile("seeded")
-    # On the references' small matrices, BLAS's threads only spin on the other tests' cores.
-    threadpool_limits(1, "blas")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    gc.disable()  # the libraries' objects stay for good, and scanning them is slow
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+        # On the references' small matrices, BLAS's threads only spin on the other tests' cores.
+        threadpool_limits(1, "blas")
 
 
 def values_of(case):
@@ -73,14 +80,14 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture
 def eager_threads(monkeypatch):
     """Use as many lanes as `n_jobs` names, however small the problem and the machine."""
-    monkeypatch.setattr(prices, "ENTRIES_PER_THREAD", 1)
-    for module in (data, folds):
-        monkeypatch.setattr(module, "count_threads", lambda n_jobs: n_jobs or 1)
-    monkeypatch.setattr(prices, "LEAST_LANE_WORK", 1e-9)
-    monkeypatch.setattr(prices, "LEAST_LANE_LENGTH", 1e-9)
+    for module in ("_data.data", "_estimators.folds"):
+        monkeypatch.setattr(f"pcdm_learn.{module}.count_threads", lambda n_jobs: n_jobs or 1)
+    monkeypatch.setattr("pcdm_learn._prices.ENTRIES_PER_THREAD", 1)
+    monkeypatch.setattr("pcdm_learn._prices.LEAST_LANE_WORK", 1e-9)
+    monkeypatch.setattr("pcdm_learn._prices.LEAST_LANE_LENGTH", 1e-9)
 
 
 @pytest.fixture
 def by_blocks(monkeypatch):
     """Send a small table down the routes of large, sparse and wide data."""
-    monkeypatch.setattr(prices, "TABLE_ROWS", 0)
+    monkeypatch.setattr("pcdm_learn._prices.TABLE_ROWS", 0)

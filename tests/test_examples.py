@@ -19,8 +19,8 @@ from .reference import make_data
 
 PROJECT = Path(__file__).parents[1]
 EXAMPLES = PROJECT / "examples"
-# Each kernel takes seconds to start, so the quick tests run the notebook and one of the gallery.
-QUICK = {"walkthrough.ipynb", "plot_claim_counts.py"}
+# Each takes seconds, so the quick tests run the notebook and one of the gallery.
+QUICK = {"walkthrough.ipynb", "plot_path.py"}
 
 # For each example, its number of figures, and the claims of its text in terms of its variables.
 CLAIMS = {

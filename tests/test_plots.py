@@ -1,9 +1,5 @@
 """What the plots show."""
 
-import os
-import subprocess
-import sys
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -14,6 +10,7 @@ import pcdm_learn as pcdm
 from pcdm_learn import plot
 from pcdm_learn.metrics import neg_epochs
 
+from .processes import output_of
 from .reference import SEARCHES, make, make_data
 
 
@@ -78,7 +75,7 @@ def test_the_live_plot_follows_each_fit():
     model, X, y = make("lasso", accelerate=False)
     with plot.LiveGap() as live:
         model.fit(X, y, callback=live).set_params(tau=5).fit(X, y, callback=live)
-    assert len(live.lines_) == 2
+    assert [text.get_text() for text in live.ax_.get_legend().texts] == ["run 1", "run 2"]
     np.testing.assert_array_equal(live.lines_[1].get_ydata(), model.history_["dual_gap"])
 
 
@@ -90,13 +87,13 @@ def test_the_live_plot_has_a_line_for_each_alpha_of_a_path():
 
 def test_the_live_plot_under_the_inline_back_end_without_a_shell(tmp_path):
     script = f"""
-import IPython, sklearn.datasets, pcdm_learn, pcdm_learn.plot
+import IPython, matplotlib, sklearn.datasets, pcdm_learn, pcdm_learn.plot
+assert "inline" in matplotlib.get_backend()
 with pcdm_learn.plot.LiveGap() as live:
     model = pcdm_learn.PCDMLasso(0.1, accelerate=False, random_state=0)
     model.fit(*sklearn.datasets.load_diabetes(return_X_y=True), callback=live)
 assert list(live.lines_[0].get_ydata()) == list(model.history_["dual_gap"])
 live.figure_.savefig({str(tmp_path / "gap.png")!r})
 """
-    environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
-    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    output_of(script, MPLBACKEND="module://matplotlib_inline.backend_inline")
     assert plt.imread(tmp_path / "gap.png").std() > 0

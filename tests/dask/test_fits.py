@@ -60,7 +60,9 @@ def twins(name, **options):
     return getattr(remote, type(local).__name__)(**local.get_params()), local, X[order], y[order]
 
 
-@pytest.mark.parametrize("name", [*NAMES, "multinomial"])
+@pytest.mark.parametrize(
+    "name", [*NAMES[:-1], pytest.param("squared hinge", marks=pytest.mark.slow), "multinomial"]
+)
 def test_on_a_cluster_the_objective_equals_the_local_one(name, on_cluster):
     model, local, X, y = twins(name, tol=1e-2 if "hinge" in name else 1e-8)
     weights = np.where(np.arange(48) < 5, 0, np.arange(48) % 3 + 0.5)  # a chunk without weight

@@ -88,19 +88,17 @@ FORMS = {
 }
 
 
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("name", EVERY)
-def test_every_form_of_x(name):
+def test_every_form_of_x(name, form):
     reference, X, y = make(name, **TIGHT)
     reference.fit(X, frozen(y))
-    for form, convert in FORMS.items():
-        given = convert(X.copy())
-        before = pickle.dumps(given) if form.startswith(("dupl", "uns", "str")) else None
-        model = clone(reference).fit(given, y)
-        assert_same_model(model, reference)
-        np.testing.assert_allclose(
-            model.predict(given), reference.predict(X), atol=1e-4, err_msg=form
-        )
-        assert before is None or before == pickle.dumps(given)
+    given = FORMS[form](X.copy())
+    before = pickle.dumps(given) if form.startswith(("dupl", "uns", "str")) else None
+    model = clone(reference).fit(given, y)
+    assert_same_model(model, reference)
+    np.testing.assert_allclose(model.predict(given), reference.predict(X), atol=1e-4)
+    assert before is None or before == pickle.dumps(given)
 
 
 @pytest.mark.parametrize("name", EVERY)

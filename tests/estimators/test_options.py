@@ -72,7 +72,9 @@ def any_case(kind, seed):
 
 @pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(k, marks=pytest.mark.slow) for k in range(2, 6))]
+)
 @pytest.mark.parametrize("kind", KINDS)
 def test_any_combination_agrees_with_a_convex_solver(kind, seed):
     model, matrix, (X, y, weights, offset) = any_case(kind, 100 * KINDS.index(kind) + seed)

@@ -1,5 +1,7 @@
 """Threads and memory on a machine with many cores, by counts: their number is forced."""
 
+import os
+import subprocess
 import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +21,7 @@ from pcdm_learn._loop import fit
 from pcdm_learn.datasets import make_text_classification
 
 from ..reference import make
-from .test_threads import run_script
+from .test_threads import PRELUDE, run_script
 
 threaded = pytest.mark.skipif(
     sys.platform != "linux" or not openmp_version(), reason="needs /proc and OpenMP"
@@ -42,14 +44,15 @@ def test_one_budget_of_threads_serves_every_fit():
         _prices.SIDE_BY_SIDE_PROBLEMS = _prices.SIDE_BY_SIDE_FOLDS = 0
         _threads.crowding.note = lambda *_: None
         alive = lambda: set(os.listdir("/proc/self/task"))
+        fit(n_jobs=1)  # BLAS starts its own threads again after a fork
         before, seen = alive(), set()
         pcdm.PCDMLasso(1e-3).fit(X, y, callback=lambda state: seen.update(alive()))
         print(len(seen - before))
         for _ in range(2):
-            pcdm.PCDMDualSVM(0.01).fit(X, np.arange(6000) % 20)
+            pcdm.PCDMDualSVM(0.01, tol=0.1).fit(X, np.arange(6000) % 20)
             print(len(alive() - before))
             seen = alive()
-        pcdm.PCDMDualSVM(0.01).fit(X, np.arange(6000) % 20)
+        pcdm.PCDMDualSVM(0.01, tol=0.1).fit(X, np.arange(6000) % 20)
         print(len(alive() - seen))
         """,
         OMP_NUM_THREADS="32",
@@ -118,12 +121,15 @@ def test_the_default_is_one_thread_a_physical_core(tmp_path, monkeypatch):
 @pytest.mark.skipif(_cores.usable_cores(physical=True) < 2, reason="needs two cores")
 def test_bound_threads_still_have_a_core_each():
     script = """
-        from pcdm_learn._cores import count_threads
-        fit()
-        cores = {min(os.sched_getaffinity(int(task))) for task in os.listdir("/proc/self/task")}
-        print(count_threads(None), len(cores))
-    """
-    assert run_script(script, OMP_PROC_BIND="true", OMP_NUM_THREADS="2").split() == ["2", "2"]
+from pcdm_learn._cores import count_threads
+fit()
+cores = {min(os.sched_getaffinity(int(task))) for task in os.listdir("/proc/self/task")}
+print(count_threads(None), len(cores))
+"""
+    # A whole new interpreter, since scikit-learn's OpenMP binds the thread as it loads.
+    environment = os.environ | {"OMP_PROC_BIND": "true", "OMP_NUM_THREADS": "2"}
+    output = subprocess.check_output([sys.executable, "-c", PRELUDE + script], env=environment)
+    assert output.split() == [b"2", b"2"]
 
 
 def test_the_model_gives_thin_bands_fewer_threads():

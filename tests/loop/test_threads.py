@@ -1,12 +1,10 @@
 """Threads, processes, signals and failures around a fit."""
 
 import os
-import subprocess
 import sys
 import textwrap
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from types import SimpleNamespace
 
 import joblib
@@ -26,6 +24,7 @@ from pcdm_learn._paper import steps
 from pcdm_learn.datasets import make_text_classification
 
 from ..estimators.test_inputs import fitted_state
+from ..processes import output_of
 from ..reference import EVERY, make, make_data
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork and resource limits")
@@ -38,13 +37,7 @@ def fit(**options):
 
 
 def run_script(script, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", PRELUDE + textwrap.dedent(script)],
-        env=os.environ | environment, cwd=Path(pcdm.__file__).parents[1],
-        capture_output=True, text=True, timeout=120,
-    )  # fmt: skip
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    return output_of(PRELUDE + textwrap.dedent(script), **environment)
 
 
 @pytest.fixture

@@ -61,15 +61,17 @@ CUBES = Cubes(), lambda x: cp.sum(cp.abs(x) ** 3) / 3
     [(HUBER, PENALTIES[name]) for name in ("none", "l1", "ridge", "half box", "group")]
     + [(loss, CUBES) for loss in (HUBER, *LOSSES.values()) if loss[0].curvature < np.inf],
 )
-def test_any_loss_with_any_penalty(loss, penalty):
+@pytest.mark.parametrize(
+    "steps", [{}, {"tau": 2, "n_jobs": 2}, {"monotone": "strict", "tol": 1e-3, "n_jobs": 1}]
+)
+def test_any_loss_with_any_penalty(loss, penalty, steps):
     x = cp.Variable(9)
     problem = cp.Problem(cp.Minimize(loss[1](A @ x) + penalty[1](x)))
     problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9)
     best = problem.solution.opt_val
-    for steps in ({}, {"tau": 2, "n_jobs": 2}, {"monotone": "strict", "tol": 1e-3, "n_jobs": 1}):
-        run = solve(A, loss[0], penalty[0], blocks=BLOCKS, random_state=0, **steps)
-        assert run.certified and run.objective == pytest.approx(best, rel=steps.get("tol", 2e-6))
-        assert np.all(run.history["dual_gap"] >= run.history["objective"] - best * (1 + 1e-7))
+    run = solve(A, loss[0], penalty[0], blocks=BLOCKS, random_state=0, **steps)
+    assert run.certified and run.objective == pytest.approx(best, rel=steps.get("tol", 2e-6))
+    assert np.all(run.history["dual_gap"] >= run.history["objective"] - best * (1 + 1e-7))
 
 
 @pytest.mark.parametrize("steps", [{}, {"tau": 2}])
