@@ -10,8 +10,8 @@ from pathlib import Path
 import joblib
 from joblib.parallel import get_active_backend
 
-from ._binding import unbound
 from ._core.columns import openmp_max_threads, openmp_version
+from ._openmp import unbound
 
 TOPOLOGY = Path("/sys/devices/system/cpu")
 

@@ -28,7 +28,7 @@ SIGNATURES = FIXTURES / "signatures.json"
 MODULES = "callbacks dask datasets eso losses metrics penalties plot sampling theory"
 LAYERS = [
     "_version _typing _validation _docstrings _exceptions _fitted _pickling _progress _solution",
-    "_binding _blas",
+    "_openmp _blas",
     "_core _cores _prices _threads callbacks",
     "_data",
     "_models sampling",

@@ -1,6 +1,6 @@
 """Compiled mechanism: no policy lives here."""
 
-from .._binding import unbound
+from .._openmp import short_spins, unbound
 
-with unbound():  # this loads the OpenMP runtime, which then counts the cores
+with unbound(), short_spins():  # this loads the OpenMP runtime
     from . import columns  # noqa: F401

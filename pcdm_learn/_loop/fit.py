@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from sklearn import config_context, get_config
 
 from .. import _prices as prices
-from .._binding import THREADS_ARE_BOUND
+from .._openmp import THREADS_ARE_BOUND
 from .._paper.algorithm import Method
 from .._paper.multiple_runs import best_runs, seed_of_run
 from .._paper.options import DEFAULTS, Options

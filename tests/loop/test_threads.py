@@ -171,6 +171,24 @@ def test_a_failed_allocation_is_a_memory_error():
     """).split() == ["True", "True"]
 
 
+@linux
+@pytest.mark.skipif(not openmp_version(), reason="built without OpenMP")
+@pytest.mark.parametrize(("given", "expected"), [(None, prices.SPINS), ("77", 77)])
+def test_idle_threads_spin_briefly_unless_the_user_says_otherwise(given, expected, tmp_path):
+    script = f"""
+        import os
+        os.environ.pop("OMP_WAIT_POLICY", None)
+        os.dup2(os.open({str(tmp_path / "said")!r}, os.O_WRONLY | os.O_CREAT), 2)
+        import pcdm_learn
+        print(os.environ.get("GOMP_SPINCOUNT"))
+    """
+    environment = {"OMP_DISPLAY_ENV": "verbose"} | ({"GOMP_SPINCOUNT": given} if given else {})
+    assert output_of(textwrap.dedent(script), **environment).strip() == str(given)
+    if "GOMP_" not in (said := (tmp_path / "said").read_text()):
+        pytest.skip("the runtime is not GNU's, or scikit-learn has loaded it")
+    assert f"GOMP_SPINCOUNT = '{expected}'" in said
+
+
 def test_portable_instructions_and_a_smaller_team():
     script = "pcdm.show_versions(); print(fit(tol=1e-9).objective_)"
     *versions, found = run_script(script, PCDM_SIMD="portable", OMP_THREAD_LIMIT="1").splitlines()

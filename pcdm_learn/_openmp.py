@@ -1,8 +1,4 @@
-"""The cores of a process whose OpenMP threads are bound to them.
-
-With ``OMP_PROC_BIND``, the first OpenMP runtime to load binds the main thread to one core. Any
-later runtime, and joblib, would take that core for the whole machine.
-"""
+"""What an OpenMP runtime finds as it loads: the cores, and how long its threads may spin."""
 
 from __future__ import annotations
 
@@ -12,6 +8,8 @@ from contextlib import contextmanager
 from ctypes import c_int
 
 from threadpoolctl import ThreadpoolController
+
+from . import _prices as prices
 
 _ASKED = os.environ.get("OMP_PROC_BIND", "").strip().lower()
 _PLACED = "OMP_PLACES" in os.environ or "GOMP_CPU_AFFINITY" in os.environ
@@ -32,6 +30,8 @@ def _places() -> set[int]:
 
 @contextmanager
 def unbound() -> Iterator[None]:
+    """With ``OMP_PROC_BIND``, the first runtime to load binds the main thread to one core. Any
+    later runtime, and joblib, would take that core for the whole machine."""
     if not (THREADS_ARE_BOUND and (cpus := _places())):
         yield
         return
@@ -41,3 +41,17 @@ def unbound() -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, before)
+
+
+@contextmanager
+def short_spins() -> Iterator[None]:
+    """After a call of BLAS, its idle threads can crowd two of ours onto one core. By GNU's
+    default, each would then spin through a whole time slice while it waits for the other."""
+    if {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys():
+        yield
+        return
+    os.environ["GOMP_SPINCOUNT"] = str(prices.SPINS)
+    try:
+        yield
+    finally:
+        del os.environ["GOMP_SPINCOUNT"]
