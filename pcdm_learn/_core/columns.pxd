@@ -34,7 +34,7 @@ cdef class Columns:
     cdef readonly int64_t n_rows, n_columns
     cdef readonly int n_bands
     cdef readonly bint ones  # whether every stored value is known to be 1
-    cdef public int threads  # that a pass over many columns may use; at least the bands
+    cdef readonly int threads  # that a pass over many columns may use; at least the bands
 
 
 cdef inline const double* first_or_null(const double[::1] array) noexcept nogil:

@@ -43,14 +43,15 @@ cdef const void* address(array) except? NULL:
 cdef class Columns:
     """Column i holds ``values[starts[i]:starts[i + 1]] - shifts[i]``; no `rows` means dense."""
 
-    def __init__(self, values, rows, starts, n_rows, shifts=None, cuts=None, ones=False):
+    def __init__(self, values, rows, starts, n_rows, shifts=None, cuts=None, ones=False,
+                 threads=1):
         self.ones = self.matrix.ones = ones
         self.values, self.rows, self.starts, self.shifts = values, rows, starts, shifts
         self.cuts = starts if cuts is None else cuts
         self.n_rows = self.matrix.n_rows = n_rows
         self.n_columns = self.matrix.n_columns = len(starts) - 1
         self.n_bands = self.matrix.n_bands = max(1, (len(self.cuts) - 1) // max(1, self.n_columns))
-        self.threads = self.n_bands
+        self.threads = max(threads, self.n_bands)
         self.matrix.values = address(values)
         self.matrix.rows = address(rows)
         self.matrix.starts = <const int64_t*>address(starts)
@@ -93,12 +94,9 @@ cdef class Columns:
             if deep:
                 memcpy(row_bytes + deep * starts[k], <char*>A.rows + deep * begin, deep * length)
         shifts = None if self.shifts is None else self.shifts[subset]
-        taken = Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array, A.ones)
-        taken.threads = self.threads
-        return taken
+        return Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array, A.ones,
+                       self.threads)
 
     def shifted(self, shifts):
-        same = Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts,
-                       self.ones)
-        same.threads = self.threads
-        return same
+        return Columns(self.values, self.rows, self.starts, self.n_rows, shifts, self.cuts,
+                       self.ones, self.threads)

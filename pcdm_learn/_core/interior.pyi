@@ -8,6 +8,7 @@ class Interior:
         costs: Floats,
         tilt: Floats,
         scale: float,
+        lengths: Floats,
         squared: bool,
     ) -> None: ...
     def curvatures(self, out: Floats) -> None: ...

@@ -20,7 +20,8 @@ cdef struct Hinge:
 
 cdef class Interior:
     """`signs` and `levels` have a column a row of X, and a row for each of its hinges.
-    `tilt` is added to the rows' slopes, and `scale` is the size of a typical shortfall."""
+    `tilt` is added to the rows' slopes, and `scale` is the size of a typical shortfall.
+    A row's margin is expected to be about its `length` times as large."""
 
     cdef const double[:, ::1] signs, levels
     cdef const double[::1] costs, tilt
@@ -29,7 +30,8 @@ cdef class Interior:
     cdef int64_t sides, count
     cdef bint squared
 
-    def __init__(self, signs, levels, costs, tilt, double scale, bint squared):
+    def __init__(self, signs, levels, costs, tilt, double scale, const double[::1] lengths,
+                 bint squared):
         cdef Hinge* hinge
         cdef int64_t side, k
         self.signs, self.levels, self.costs, self.tilt = signs, levels, costs, tilt
@@ -41,9 +43,9 @@ cdef class Interior:
                 # Opposite hinges start in balance.
                 hinge.a = 0.5 * min(1.0, fabs(self.signs[self.sides - 1 - side, k]
                                               / self.signs[side, k]))
-                hinge.a, hinge.b = hinge.a * (scale if squared else 1.0), 1.0 - hinge.a
-                hinge.slack = scale + max(-self.levels[side, k], 0.0)
-                hinge.loss = 0.0 if squared else scale + max(self.levels[side, k], 0.0)
+                hinge.a, hinge.b = hinge.a * (scale / lengths[k] if squared else 1.0), 1.0 - hinge.a
+                hinge.slack = scale * lengths[k] + max(-self.levels[side, k], 0.0)
+                hinge.loss = 0.0 if squared else scale * lengths[k] + max(self.levels[side, k], 0.0)
                 hinge += 1
 
     def curvatures(self, double[::1] out):

@@ -47,8 +47,7 @@ class Side:
             columns = partition(columns, edges, chunks, team)
             cuts = columns.cuts
         arrays = columns.values, columns.rows, columns.starts
-        self.columns = Columns(*arrays, columns.n_rows, None, cuts, ones)
-        self.columns.threads = threads
+        self.columns = Columns(*arrays, columns.n_rows, None, cuts, ones, threads)
 
 
 class Data:
