@@ -9,8 +9,7 @@ from ctypes import c_int
 
 from threadpoolctl import ThreadpoolController
 
-from . import _prices as prices
-
+SPINS = 10_000  # turns of OpenMP's waiting loop before a thread sleeps; under a millisecond
 _ASKED = os.environ.get("OMP_PROC_BIND", "").strip().lower()
 _PLACED = "OMP_PLACES" in os.environ or "GOMP_CPU_AFFINITY" in os.environ
 THREADS_ARE_BOUND = hasattr(os, "sched_setaffinity") and (_ASKED != "false" if _ASKED else _PLACED)
@@ -50,7 +49,7 @@ def short_spins() -> Iterator[None]:
     if {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys():
         yield
         return
-    os.environ["GOMP_SPINCOUNT"] = str(prices.SPINS)
+    os.environ["GOMP_SPINCOUNT"] = str(SPINS)
     try:
         yield
     finally:

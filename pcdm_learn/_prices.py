@@ -63,7 +63,6 @@ PROBLEM_VECTORS = 20  # numbers that a problem holds for each sample and each fe
 BAND_ROOM = 1_000_000  # [limit] offsets of the bands, if that is more than a quarter of the entries
 MEETING = 150  # work of two threads' meeting; `make bench-kernel` measures it
 MEETING_GROWTH = 0.25  # share of that for each further thread, whose flag must be read too
-SPINS = 10_000  # turns of OpenMP's waiting loop before a thread sleeps; under a millisecond
 SHARED_COLUMNS = 256  # columns from which a product is always shared among threads
 SHARED_ROWS = 1000  # threads that shared a shorter vector would fight over its cache lines
 LANE_WORK = 1500  # work that one thread should have between two meetings

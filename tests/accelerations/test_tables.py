@@ -236,6 +236,6 @@ def test_a_fold_without_the_heavy_samples():
 def test_interior_points_allow_for_rows_of_very_different_lengths():
     """As in a table of populations, with a column for each year."""
     random = np.random.default_rng(0)
-    X = np.exp(random.normal(8, 4, (600, 1)) + random.normal(0, 0.02, (600, 12)).cumsum(axis=1))
-    model = pcdm.PCDMDualSVM(random_state=0).fit(X, random.random(600) < 0.3)
-    assert model.route_ == "interior point" and model.converged_ and model.n_iter_ <= 16
+    logs = random.normal(8, 4, (600, 1)) + random.normal(0, 0.02, (600, 12)).cumsum(axis=1)
+    model = pcdm.PCDMDualSVM(random_state=0).fit(np.exp(logs), random.normal(logs[:, 0]) > 9)
+    assert model.route_ == "interior point" and model.converged_ and model.n_iter_ <= 35

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pcdm_learn as pcdm
-from pcdm_learn import _blas, _cores, _threads
+from pcdm_learn import _blas, _cores, _openmp, _threads
 from pcdm_learn import _prices as prices
 from pcdm_learn._core.columns import openmp_version
 from pcdm_learn._loop import fit
@@ -173,7 +173,7 @@ def test_a_failed_allocation_is_a_memory_error():
 
 @linux
 @pytest.mark.skipif(not openmp_version(), reason="built without OpenMP")
-@pytest.mark.parametrize(("given", "expected"), [(None, prices.SPINS), ("77", 77)])
+@pytest.mark.parametrize(("given", "expected"), [(None, _openmp.SPINS), ("77", 77)])
 def test_idle_threads_spin_briefly_unless_the_user_says_otherwise(given, expected, tmp_path):
     script = f"""
         import os
