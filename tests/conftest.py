@@ -5,6 +5,7 @@ import os
 import zlib
 from collections import defaultdict
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 from threadpoolctl import threadpool_limits
@@ -75,6 +76,12 @@ def pytest_collection_modifyitems(config, items):
     kept.update(*map(covering, tests.values()))
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = [item for item in items if item in kept]
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    """A fit without a `random_state` draws its seed from NumPy's global generator."""
+    np.random.seed(0)  # noqa: NPY002
 
 
 @pytest.fixture
