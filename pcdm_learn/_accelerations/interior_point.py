@@ -66,7 +66,8 @@ class InteriorSteps:
         self.problem, self.steps, loss = problem, steps, problem.model.loss
         assert isinstance(loss, HingedLoss)
         hinges, self.scale, self.squared = loss.hinges(), loss.scale, isinstance(loss, SmoothLoss)
-        self.rows = Interior(*hinges, self.scale, _row_lengths(problem), self.squared)
+        lengths = problem.model.features.remember("row lengths", lambda: _row_lengths(problem))
+        self.rows = Interior(*hinges, self.scale, lengths, self.squared)
         self.total = hinges.costs.sum() * len(hinges.signs) * (1 if self.squared else 2)
         self.curvatures, self.products = np.empty(loss.n_rows), np.inf
         problem.x, problem.margins[:] = np.zeros(problem.x.shape), 0.0

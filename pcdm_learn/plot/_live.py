@@ -60,7 +60,7 @@ class LiveGap:
         if state.epoch == 0 or state.problem != self._problem:
             self._problem = state.problem
             self.lines_ += self.ax_.plot([], [], marker=".", label=f"run {len(self.lines_) + 1}")
-            if len(self.lines_) > 1:
+            if 1 < len(self.lines_) <= LEGEND_LINES + 1:  # once hidden, it stays so
                 self.ax_.legend(loc="upper right").set_visible(len(self.lines_) <= LEGEND_LINES)
         epochs, gaps = self.lines_[-1].get_data()
         self.lines_[-1].set_data([*epochs, state.epoch], [*gaps, state.dual_gap])
