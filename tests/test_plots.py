@@ -75,6 +75,7 @@ def test_the_live_plot_follows_each_fit():
     model, X, y = make("lasso", accelerate=False)
     with plot.LiveGap() as live:
         model.fit(X, y, callback=live).set_params(tau=5).fit(X, y, callback=live)
+    assert len(live.lines_) == 2
     assert [text.get_text() for text in live.ax_.get_legend().texts] == ["run 1", "run 2"]
     np.testing.assert_array_equal(live.lines_[1].get_ydata(), model.history_["dual_gap"])
 
@@ -83,6 +84,12 @@ def test_the_live_plot_has_a_line_for_each_alpha_of_a_path():
     with plot.LiveGap() as live:
         pcdm.lasso_path(*make_data("real"), alphas=4, callback=live)
     assert len(live.lines_) == 4
+
+
+def test_the_live_plot_hides_a_long_legend():
+    with plot.LiveGap(interval=np.inf) as live:
+        pcdm.lasso_path(*make_data("real"), alphas=13, callback=live)
+    assert len(live.lines_) == 13 and not live.ax_.get_legend().get_visible()
 
 
 def test_the_live_plot_under_the_inline_back_end_without_a_shell(tmp_path):

@@ -220,7 +220,7 @@ def test_a_path_starts_where_the_model_wakes_and_equals_single_fits(family, opti
         form(X), y, alphas=6, offset=offset, sample_weight=WEIGHTS, return_intercept=True, **shared
     )
     penalised = np.not_equal(options.get("penalty_weights", np.ones(7)), 0)
-    assert abs(coefs[penalised, 0]).max() < 1e-4  # a gap bounds them by about its root
+    assert abs(coefs[penalised, 0]).max() < 1e-6
     model = PCDMGLM(0.99 * alphas[0], **shared).fit(X, y, WEIGHTS, offset=offset)
     assert model.coef_[penalised].any()
     for step in (2, 5):

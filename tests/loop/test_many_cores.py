@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -128,7 +129,8 @@ print(count_threads(None), len(cores))
 """
     # A whole new interpreter, since scikit-learn's OpenMP binds the thread as it loads.
     environment = os.environ | {"OMP_PROC_BIND": "true", "OMP_NUM_THREADS": "2"}
-    output = subprocess.check_output([sys.executable, "-c", PRELUDE + script], env=environment)
+    command, project = [sys.executable, "-c", PRELUDE + script], Path(pcdm.__file__).parents[1]
+    output = subprocess.check_output(command, env=environment, cwd=project, timeout=120)
     assert output.split() == [b"2", b"2"]
 
 
