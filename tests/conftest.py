@@ -4,6 +4,7 @@ import gc
 import os
 import zlib
 from collections import defaultdict
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import HealthCheck, Phase, settings
 from threadpoolctl import threadpool_limits
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+EFFORT = SimpleNamespace(seeded_runs=25)  # over which the theory's expectations are averaged
 
 
 def pytest_addoption(parser):
@@ -18,6 +20,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    if config.getoption("all"):
+        EFFORT.seeded_runs = 100
     settings.register_profile(
         "seeded",
         derandomize=True,

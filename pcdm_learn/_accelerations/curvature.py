@@ -81,12 +81,11 @@ class Curvature:
 
     @cached_property
     def leverages(self) -> Floats:
-        """Roughly: each row's squared norm, were the columns of length 1."""
+        """With a floor, so that any row may be drawn."""
         norms = self.problem.norms
         if norms.max() < prices.LIKE_NORMS * norms.min():
             return self.problem.row_norms + norms.mean() / self.table.n_rows
-        scales = 1 / np.where(norms, norms, np.inf)
-        return self.table.moments(None, scales)[1] + 1 / self.table.n_rows
+        return self.problem.model.features.leverages() + 1 / self.table.n_rows
 
     def sample(self, weights: Floats, count: int) -> tuple[Indices | None, Floats | float]:
         """The rows, and how many each stands for. They are evenly spaced by importance."""

@@ -50,10 +50,10 @@ def _solver(problem: TableProblem, weights: Floats, rows: Indices | None = None)
     return Factor(table.gram(rows, weights if rows is None else weights[rows]), l2)
 
 
-def _row_lengths(problem: TableProblem) -> Floats:
+def _row_lengths(features: Features) -> Floats:
     """From 1 up, were the columns alike. A long row that began as near its kink as the others
     would cut every step short."""
-    squares = problem.table.moments(None, 1 / np.maximum(problem.norms, 1e-200))[1]
+    squares = features.leverages()
     typical = np.median(squares[squares > 0]) if squares.any() else 1.0
     return 1 + np.sqrt(np.minimum(squares, 1e12 * typical) / typical)
 
@@ -66,7 +66,7 @@ class InteriorSteps:
         self.problem, self.steps, loss = problem, steps, problem.model.loss
         assert isinstance(loss, HingedLoss)
         hinges, self.scale, self.squared = loss.hinges(), loss.scale, isinstance(loss, SmoothLoss)
-        lengths = problem.model.features.remember("row lengths", lambda: _row_lengths(problem))
+        lengths = _row_lengths(problem.model.features)
         self.rows = Interior(*hinges, self.scale, lengths, self.squared)
         self.total = hinges.costs.sum() * len(hinges.signs) * (1 if self.squared else 2)
         self.curvatures, self.products = np.empty(loss.n_rows), np.inf

@@ -13,13 +13,13 @@ from .._models.iterate import GramIterate
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.margin_hessian import SoftmaxHessian
 from .._typing import Floats, Indices
-from .descent import within_margin
-from .newton import Newton, QuadraticModel, local_curvatures
+from .descent import Descent, within_margin
+from .newton import NewtonSolver, QuadraticModel, local_curvatures
 from .shortcuts.momentum import Trail, nesterov
-from .working_sets import distance_of
+from .working_sets import TunedWorkingSets, distance_of
 
 
-class MultinomialNewton(Newton):
+class MultinomialSolver(NewtonSolver):
     def minimise_model(
         self, blocks: Indices, reduction: float, budget: int
     ) -> tuple[Floats, Floats]:
@@ -62,7 +62,7 @@ class MultinomialNewton(Newton):
         model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1), 0.0)
         blocks = penalty.blocks.all
         distance = distance_of(model.scores(blocks, penalty.violations(blocks, x, gradient)))
-        descent = self.new_descent()
+        descent = Descent(self.steps, TunedWorkingSets.shortcuts)
         descent.allowance = prices.class_solve_allowance(len(hessian))
         descent.run(model, blocks, 0.1 * reduction * distance, budget)
         return x[: len(columns)], x[-1] * self.centre
@@ -120,6 +120,10 @@ class MultinomialNewton(Newton):
             models.append(QuadraticModel(design, penalty, x[:, None], iterate.slopes[k]))
             distances.append(distance_of(models[-1].iterate.scores(sets[-1], violations[near])))
         return models, sets, distances
+
+
+class MultinomialNewton(TunedWorkingSets):
+    solver_class = MultinomialSolver
 
 
 def _best_shifted(values: Floats, terms: Floats) -> Floats:

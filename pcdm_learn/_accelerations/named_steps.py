@@ -15,7 +15,7 @@ from .._paper.algorithm import Weaker
 from .._paper.steps import Steps
 from .._typing import Floats, Indices
 from .descent import Descent
-from .newton import Newton
+from .newton import NewtonSolver
 from .shortcuts.momentum import LastingMomentum
 from .shortcuts.subspace import SubspaceStep
 from .working_sets import WorkingSets, distance_of
@@ -35,7 +35,7 @@ class NamedSteps(WorkingSets):
         return named_descent(self.steps)
 
     def step_to(self, weaker: Weaker) -> bool:
-        self.checks, self.descent = 0, self.new_descent()
+        self.checks, self.solver.descent = 0, self.new_descent()
         return super().step_to(weaker)
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
@@ -54,18 +54,11 @@ class NamedSteps(WorkingSets):
         super().improve(blocks, distance, reduction, budget)
 
 
-class LocalModels(NamedSteps, Newton):
+class NamedNewtonSolver(NewtonSolver):
     """Each quadratic model of the loss gets its own v, by the named ESO. That v falls as the
     fit improves, so a model is kept only for some passes, and the momentum outlasts it."""
 
     copies_sets = False
-
-    def move_toward(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
-        super().move_toward(blocks, values, intercept_steps)
-        unproven = not self.steps.safe and self.steps.tau > 1
-        failed = self.length < prices.FAILED_STEP and math.isfinite(self.iterate.loss.curvature)
-        if unproven and failed and self.successor is None:
-            self.hand_over()  # to the loss's largest curvature, where steps may be seen to diverge
 
     def minimise_model(
         self, blocks: Indices, reduction: float, budget: int
@@ -83,3 +76,15 @@ class LocalModels(NamedSteps, Newton):
         distance = distance_of(model.scores(blocks, violations))
         self.descent.run(model, blocks, reduction * distance, budget, distance)
         return model.x[columns], np.zeros(loss.n_tasks)
+
+
+class LocalModels(NamedSteps):
+    solver_class = NamedNewtonSolver
+    solver: NamedNewtonSolver
+
+    def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
+        super().improve(blocks, distance, reduction, budget)
+        unproven = not self.steps.safe and self.steps.tau > 1
+        bounded = math.isfinite(self.problem.model.loss.curvature)
+        if unproven and bounded and self.solver.shortest < prices.FAILED_STEP:
+            self.hand_over()  # to the loss's largest curvature, where steps may be seen to diverge

@@ -15,9 +15,9 @@ from .._models.iterate import MarginIterate, QuadraticIterate
 from .._models.losses.base import CurvatureModel
 from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem, NewtonStep
-from .._paper.steps import Steps
 from .._typing import EPSILON, Floats, Indices
-from .working_sets import TunedWorkingSets, distance_of
+from .descent import Descent
+from .working_sets import SetSolver, TunedWorkingSets, distance_of
 
 STRETCH, MOST_STRETCHES = 1.5, 4
 
@@ -48,12 +48,12 @@ class QuadraticModel:
         return weighted / np.maximum(self.weights, 1e-300) + self.intercept_step()
 
 
-class Newton(TunedWorkingSets):
+class NewtonSolver(SetSolver):
     copies_sets = True
-    length = 1.0  # the share of the last step that was taken
+    shortest = 1.0  # the least share of a step that was taken
 
-    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
-        super().__init__(problem, steps)
+    def __init__(self, problem: BlockProblem, descent: Descent) -> None:
+        super().__init__(problem, descent)
         assert isinstance(problem.iterate, MarginIterate)
         self.iterate, self.centre = problem.iterate, problem.free_intercept
         cold = problem.model.start is None and not self.iterate.x.any()
@@ -137,7 +137,7 @@ class Newton(TunedWorkingSets):
         iterate.x[columns] = values
         promised = np.vdot(iterate.slopes, moves) + penalty.value(blocks, iterate.x) - start_penalty
         for halvings in range(60):
-            length = self.length = 0.5**halvings
+            self.shortest = min(self.shortest, length := 0.5**halvings)
             if halvings:
                 iterate.x[columns] = start + length * (values - start)
             margins = iterate.vectors + length * moves
@@ -170,3 +170,7 @@ class Newton(TunedWorkingSets):
                 break
             margins, loss = longer, longer_loss
         return margins, loss
+
+
+class Newton(TunedWorkingSets):
+    solver_class = NewtonSolver

@@ -87,7 +87,7 @@ class SmallNewton(Method[SmallProblem]):
                     wanted = np.union1d(problem.members, spoilers)
                     continue
             problem.packed[:], points = points[min(count, len(points) - 1)], points[:count]
-            objectives, gaps, steps = results[:count].T
+            objectives, gaps, steps = (results[:count] * [problem.unit, problem.unit, 1]).T
             epochs = np.ceil(steps * len(problem.members) / problem.n_blocks).astype(np.int64)
             found = problem.spread_out(points), problem.intercepts(points), objectives, gaps
             return Batch(*found, epochs, np.ones(count, bool), self.steps.v)

@@ -26,16 +26,35 @@ def best_of(blocks: Indices, ranks: Floats, count: int) -> Indices:
     return blocks if count >= len(blocks) else blocks[ranks >= np.partition(ranks, -count)[-count]]
 
 
+class SetSolver:
+    """Lowers F on a working set by a descent on F itself."""
+
+    def __init__(self, problem: BlockProblem, descent: Descent) -> None:
+        self.problem, self.descent, self.steps = problem, descent, descent.steps
+
+    def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
+        """Cut their `distance` from optimal to a share `reduction` of it."""
+        self.descent.run(self.problem.iterate, blocks, reduction * distance, budget, distance)
+
+    def take(self, step: NewtonStep) -> None:
+        self.problem.iterate.move_to(step.columns, step.within(self.problem.iterate)[0])
+
+
 class WorkingSets(BlockMethod[BlockProblem]):
     """Each round takes the blocks that want to move, and cuts their distance from optimal."""
 
+    solver_class = SetSolver
     shortcuts: Sequence[type[Shortcut]] = ()
     takes_spares = True  # whether a set takes in some resting blocks, in case they wake
 
     def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
-        self.descent, design = self.new_descent(), problem.design
+        self.solver, design = self.solver_class(problem, self.new_descent()), problem.design
         self.cheap = int(prices.CHEAP_SET * problem.n_blocks / design.pass_cost(design.all))
+
+    @property
+    def descent(self) -> Descent:
+        return self.solver.descent
 
     def new_descent(self) -> Descent:
         return Descent(self.steps, self.shortcuts)
@@ -60,7 +79,7 @@ class WorkingSets(BlockMethod[BlockProblem]):
         self.improve(self.choose(scores, distance), distance, reduction, budget)
 
     def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
-        self.descent.run(self.problem.iterate, blocks, reduction * distance, budget, distance)
+        self.solver.improve(blocks, distance, reduction, budget)
 
     def choose(self, scores: Floats, distance: float) -> Indices:
         problem, unscreened = self.problem, self.problem.unscreened
@@ -98,13 +117,10 @@ class TunedWorkingSets(WorkingSets):
         problem, scores = self.problem, self.scores()
         distance = distance_of(scores)
         if problem.newton_step is not None:
-            self.take(problem.newton_step)
+            self.solver.take(problem.newton_step)
             problem.newton_step = None
             problem.measure()
             scores = self.scores()
         if len(problem.iterate.penalty.flat):
             budget = min(budget, prices.UNPENALISED_EPOCHS * problem.n_blocks)
         self.round(scores, distance, certificate, target, budget)
-
-    def take(self, step: NewtonStep) -> None:
-        self.problem.iterate.move_to(step.columns, step.within(self.problem.iterate)[0])

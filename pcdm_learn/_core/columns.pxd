@@ -6,6 +6,9 @@ cdef extern from "segment.h" nogil:
         DENSE "PCDM_DENSE"
         INT32 "PCDM_INT32"
         INT64 "PCDM_INT64"
+        DOUBLE "PCDM_DOUBLE"
+        SINGLE "PCDM_SINGLE"
+        ONES "PCDM_ONES"
 
     ctypedef struct Matrix:
         const void* values
@@ -14,7 +17,7 @@ cdef extern from "segment.h" nogil:
         const double* shifts
         const int64_t* cuts
         int64_t n_rows, n_columns
-        int n_bands, single, layout, ones
+        int n_bands, layout, single, type
         void (*moments)(const Matrix*, int64_t, double, const double*, double*) noexcept nogil
         int (*increasing)(const Matrix*, int64_t) noexcept nogil
 
@@ -35,6 +38,8 @@ cdef class Columns:
     cdef readonly int n_bands
     cdef readonly bint ones  # whether every stored value is known to be 1
     cdef readonly int threads  # that a pass over many columns may use; at least the bands
+
+    cdef object shared_ones(self, int64_t count, dtype)
 
 
 cdef inline const double* first_or_null(const double[::1] array) noexcept nogil:

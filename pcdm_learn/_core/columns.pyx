@@ -45,7 +45,7 @@ cdef class Columns:
 
     def __init__(self, values, rows, starts, n_rows, shifts=None, cuts=None, ones=False,
                  threads=1):
-        self.ones = self.matrix.ones = ones
+        self.ones = ones
         self.values, self.rows, self.starts, self.shifts = values, rows, starts, shifts
         self.cuts = starts if cuts is None else cuts
         self.n_rows = self.matrix.n_rows = n_rows
@@ -58,6 +58,7 @@ cdef class Columns:
         self.matrix.shifts = <const double*>address(shifts)
         self.matrix.cuts = <const int64_t*>address(self.cuts)
         self.matrix.single = values.dtype == np.float32
+        self.matrix.type = ONES if ones else SINGLE if self.matrix.single else DOUBLE
         self.matrix.layout = DENSE if rows is None else INT32 if rows.itemsize == 4 else INT64
         pcdm_bind(&self.matrix, AVX2)
 
@@ -66,6 +67,11 @@ cdef class Columns:
         for k in range(subset.shape[0]):
             total += self.matrix.starts[subset[k] + 1] - self.matrix.starts[subset[k]]
         return total
+
+    cdef object shared_ones(self, int64_t count, dtype):
+        """The values of a copy with so many entries, if it can share these, and else None."""
+        fits = self.ones and count <= len(self.values) and self.values.dtype == dtype
+        return self.values[:count] if fits else None
 
     def take(self, const int64_t[::1] subset, int threads):
         """A compact copy of some columns, with their bands and shifts."""
@@ -80,8 +86,9 @@ cdef class Columns:
                 cuts[k * A.n_bands + band] = filled + A.cuts[subset[k] * A.n_bands + band] - begin
             filled += A.starts[subset[k] + 1] - begin
         starts[count] = cuts[count * A.n_bands] = filled
-        cdef bint shared = A.ones and filled <= len(self.values)
-        values = self.values[:filled] if shared else np.empty(filled, self.values.dtype)
+        values = self.shared_ones(filled, self.values.dtype)
+        cdef bint shared = values is not None
+        values = values if shared else np.empty(filled, self.values.dtype)
         rows = None if self.rows is None else np.empty(filled, self.rows.dtype)
         cdef char* value_bytes = <char*>address(values)
         cdef char* row_bytes = <char*>address(rows)
@@ -94,7 +101,7 @@ cdef class Columns:
             if deep:
                 memcpy(row_bytes + deep * starts[k], <char*>A.rows + deep * begin, deep * length)
         shifts = None if self.shifts is None else self.shifts[subset]
-        return Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array, A.ones,
+        return Columns(values, rows, starts_array, A.n_rows, shifts, cuts_array, self.ones,
                        self.threads)
 
     def shifted(self, shifts):

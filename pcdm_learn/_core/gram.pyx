@@ -33,7 +33,7 @@ def transpose(Columns columns, const int64_t[::1] subset, dtype, int threads, bi
     then a column of ones."""
     cdef const Matrix* A = &columns.matrix
     cdef int64_t count = subset.shape[0]
-    cdef bint all_ones = A.ones and A.shifts == NULL
+    cdef bint all_ones = columns.ones and A.shifts == NULL
     if A.layout == DENSE:
         starts = np.arange(A.n_rows + 1, dtype=np.int64) * count
         values, rows = np.empty((A.n_rows + ones) * count, dtype), None
@@ -41,9 +41,9 @@ def transpose(Columns columns, const int64_t[::1] subset, dtype, int threads, bi
     else:
         starts = count_rows(columns, subset, threads)
         rows = np.empty(starts[A.n_rows] + ones * count, np.int32 if count < 2**31 else np.int64)
-        fits = len(rows) <= len(columns.values) and columns.values.dtype == dtype
-        shared = all_ones and fits and not ones
-        values = columns.values[:len(rows)] if shared else np.empty(len(rows), dtype)
+        values = columns.shared_ones(len(rows), dtype) if all_ones and not ones else None
+        shared = values is not None
+        values = values if shared else np.empty(len(rows), dtype)
         transpose_sparse(columns, subset, starts[:A.n_rows].copy(),
                          np.empty(0, dtype) if shared else values, rows, threads)
     if ones:

@@ -7,6 +7,9 @@ cdef struct Segment:
     int64_t column, begin, end
 
 
+cdef void balance_into(const double* slopes, int64_t count, double* out) noexcept nogil
+
+
 cdef class Loss:
     cdef object arrays
     cdef public object error

@@ -2,6 +2,8 @@ from collections.abc import Callable
 
 from .._typing import Floats
 
+def balance(slopes: Floats) -> Floats: ...
+
 class Loss:
     error: BaseException | None
     def __init__(self, slopes: Floats, weights: Floats | None = None) -> None: ...

@@ -23,6 +23,30 @@ cdef enum:
 cdef bint AVX2 = instruction_set() != "portable"
 
 
+cdef void balance_into(const double* slopes, int64_t count, double* out) noexcept nogil:
+    cdef double rise = 0.0, fall = 0.0, up = 1.0, down = 1.0
+    cdef int64_t row
+    for row in range(count):
+        rise += 0.5 * (fabs(slopes[row]) + slopes[row])  # a branch would mispredict
+        fall += 0.5 * (fabs(slopes[row]) - slopes[row])
+    if rise > fall:
+        up = fall / rise
+    elif fall > rise:
+        down = rise / fall
+    for row in range(count):
+        rise = 0.5 * (fabs(slopes[row]) + slopes[row])
+        out[row] = up * rise + down * (slopes[row] - rise)
+
+
+def balance(const double[::1] slopes):
+    """Scale those of one sign down until all sum to zero, as a free intercept demands."""
+    result = np.empty(slopes.shape[0])
+    cdef double[::1] out = result
+    with nogil:
+        balance_into(&slopes[0], slopes.shape[0], &out[0])
+    return result
+
+
 cdef class Loss:
     """Half the weighted squared residual. Its slopes are the weighted residual itself."""
 

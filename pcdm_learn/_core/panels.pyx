@@ -360,7 +360,7 @@ cdef void add_sparse_squares(Matrix A, int64_t top, int64_t end, const double* w
     for row in range(top, end):
         weight, total = weights[row], 0.0
         for k in range(A.starts[row], A.starts[row + 1]):
-            j, value = row_at(&A, row, k), 1.0 if A.ones else value_at(&A, k)
+            j, value = row_at(&A, row, k), value_at(&A, k)
             sums[j] += weight * value
             squares[j] += weight * value * value
             total += scales[j] * value * value

@@ -28,8 +28,9 @@ typedef struct Matrix {
     const double *shifts; /* taken off every stored value of a column; may be NULL */
     const int64_t *cuts;  /* band b of column i starts at cuts[i * n_bands + b] */
     int64_t n_rows, n_columns;
-    int n_bands, single, layout, ones;
-    int type; /* how the loops read the values */
+    int n_bands, layout;
+    int single; /* whether the values are stored as floats */
+    int type;   /* how the loops read them */
     pcdm_dot dot;
     pcdm_axpy axpy;
     pcdm_moments moments;
@@ -68,7 +69,7 @@ PCDM_INLINE double pcdm_shift(const Matrix *A, int64_t column) {
 
 PCDM_INLINE double pcdm_value(const Matrix *A, int64_t k) {
     const void *values = A->values;
-    const int type = A->single ? PCDM_SINGLE : PCDM_DOUBLE;
+    const int type = A->type;
     return VALUE(k);
 }
 
@@ -226,10 +227,11 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
     DO(isa##_f32_i32, target, PCDM_SINGLE, PCDM_INT32)   \
     DO(isa##_ones_i32, target, PCDM_ONES, PCDM_INT32)    \
     DO(isa##_f64_i64, target, PCDM_DOUBLE, PCDM_INT64)   \
-    DO(isa##_f32_i64, target, PCDM_SINGLE, PCDM_INT64)
+    DO(isa##_f32_i64, target, PCDM_SINGLE, PCDM_INT64)   \
+    DO(isa##_ones_i64, target, PCDM_ONES, PCDM_INT64)
 
 /* A short segment of ones costs less than a call. Its sums have the same bits either way. */
-#define IS_BARE (A->type == PCDM_ONES && !A->shifts && end - k < PCDM_SHORT)
+#define IS_BARE (A->type == PCDM_ONES && A->layout == PCDM_INT32 && !A->shifts && end - k < PCDM_SHORT)
 
 PCDM_INLINE double pcdm_dot_of(const Matrix *A, int64_t column, int64_t k, int64_t end,
                                int64_t next, const double *vector) {
@@ -258,12 +260,10 @@ EVERY_STORAGE(INSTANTIATE, avx2, PCDM_WIDE)
 #endif
 
 static void pcdm_bind(Matrix *A, int avx2) {
-    A->type = A->ones && A->layout == PCDM_INT32 ? PCDM_ONES : A->single ? PCDM_SINGLE : PCDM_DOUBLE;
     EVERY_STORAGE(BIND, portable, )
     if (avx2) { BIND_AVX2 }
 }
 #endif
 
-#undef VALUE
 #undef ROW
 #endif

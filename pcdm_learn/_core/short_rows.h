@@ -1,24 +1,21 @@
 /* Loops over runs of sparse rows, which are too short to be worth a call each. Like those of
-   segment.h, each is written once over the storage flags. With `ones`, every stored value is 1,
-   and is not read. */
+   segment.h, each is written once over the storage flags. */
 #ifndef PCDM_SHORT_ROWS_H
 #define PCDM_SHORT_ROWS_H
 #include "segment.h"
 
-#define ENTRY(k) \
-    (ones ? 1.0 : single ? (double)((const float *)values)[k] : ((const double *)values)[k])
 #define PLACE(k) (wide ? ((const int64_t *)places)[k] : (int64_t)((const int32_t *)places)[k])
-#define FLAGS const void *values, const void *places, int ones, int single, int wide
+#define FLAGS const void *values, const void *places, int type, int wide
 
 PCDM_INLINE void dots(const int64_t *starts, int count, const double *x, double *out, FLAGS) {
     for (int row = 0; row < count; row++) {
         double one = 0.0, other = 0.0;
         int64_t k = starts[row];
         for (; k + 2 <= starts[row + 1]; k += 2) {
-            one += ENTRY(k) * x[PLACE(k)];
-            other += ENTRY(k + 1) * x[PLACE(k + 1)];
+            one += VALUE(k) * x[PLACE(k)];
+            other += VALUE(k + 1) * x[PLACE(k + 1)];
         }
-        if (k < starts[row + 1]) one += ENTRY(k) * x[PLACE(k)];
+        if (k < starts[row + 1]) one += VALUE(k) * x[PLACE(k)];
         out[row] += one + other;
     }
 }
@@ -28,7 +25,7 @@ PCDM_INLINE void axpys(const int64_t *starts, int count, const double *factors, 
     for (int row = 0; row < count; row++) {
         const double factor = factors[row];
         const int64_t end = factor == 0.0 ? 0 : starts[row + 1];
-        for (int64_t k = starts[row]; k < end; k++) out[PLACE(k)] += factor * ENTRY(k);
+        for (int64_t k = starts[row]; k < end; k++) out[PLACE(k)] += factor * VALUE(k);
     }
 }
 
@@ -36,28 +33,28 @@ PCDM_INLINE void axpys(const int64_t *starts, int count, const double *factors, 
 PCDM_INLINE void outer(int64_t begin, int64_t end, double weight, double *G, int64_t size,
                        double *last, FLAGS) {
     int64_t k = begin + (end - begin) % 2;
-    if (k > begin) G[PLACE(begin) * (size + 1)] += weight * ENTRY(begin) * ENTRY(begin);
+    if (k > begin) G[PLACE(begin) * (size + 1)] += weight * VALUE(begin) * VALUE(begin);
     for (; k < end; k += 2) {
         double *first = G + PLACE(k) * size, *second = G + PLACE(k + 1) * size;
-        const double one = weight * ENTRY(k), other = weight * ENTRY(k + 1);
+        const double one = weight * VALUE(k), other = weight * VALUE(k + 1);
         for (int64_t j = begin; j <= k; j++) {
             const int64_t at = PLACE(j);
-            const double value = ENTRY(j);
+            const double value = VALUE(j);
             first[at] += one * value;
             second[at] += other * value;
         }
-        second[PLACE(k + 1)] += other * ENTRY(k + 1);
+        second[PLACE(k + 1)] += other * VALUE(k + 1);
     }
-    for (k = last ? begin : end; k < end; k++) last[PLACE(k)] += weight * ENTRY(k);
+    for (k = last ? begin : end; k < end; k++) last[PLACE(k)] += weight * VALUE(k);
 }
 
-#define WITH(f, ones, single, ...)                                                  \
-    if (A->layout == PCDM_INT64) f(__VA_ARGS__, A->values, A->rows, ones, single, 1); \
-    else f(__VA_ARGS__, A->values, A->rows, ones, single, 0)
-#define BY_STORAGE(f, ...)                                \
-    if (A->ones) { WITH(f, 1, 0, __VA_ARGS__); }          \
-    else if (A->single) { WITH(f, 0, 1, __VA_ARGS__); }   \
-    else { WITH(f, 0, 0, __VA_ARGS__); }
+#define WITH(f, type, ...)                                                    \
+    if (A->layout == PCDM_INT64) f(__VA_ARGS__, A->values, A->rows, type, 1); \
+    else f(__VA_ARGS__, A->values, A->rows, type, 0)
+#define BY_STORAGE(f, ...)                                                  \
+    if (A->type == PCDM_ONES) { WITH(f, PCDM_ONES, __VA_ARGS__); }          \
+    else if (A->type == PCDM_SINGLE) { WITH(f, PCDM_SINGLE, __VA_ARGS__); } \
+    else { WITH(f, PCDM_DOUBLE, __VA_ARGS__); }
 
 static void pcdm_dots(const Matrix *A, int64_t top, int count, const double *x, double *out) {
     BY_STORAGE(dots, A->starts + top, count, x, out)

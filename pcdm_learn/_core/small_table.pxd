@@ -11,7 +11,7 @@ cdef class SmallTable:
     cdef bint intercept
     cdef const int64_t[::1] members
     cdef const double[::1] offsets
-    cdef double[::1] dual, curvatures
+    cdef double[::1] dual, curvatures, scratch
 
     cdef double evaluate(self, const double* x) noexcept nogil
     cdef void correlate(self, const double* vector, double* out) noexcept nogil

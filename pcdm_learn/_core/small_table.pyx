@@ -9,6 +9,7 @@ from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
 from .columns cimport DENSE, axpy, dot, shift_of, value_at
+from .losses cimport balance_into
 
 from .gram import gram_of_rows, transpose
 
@@ -20,7 +21,7 @@ cdef class SmallTable:
                  const double[::1] offsets):
         self.columns, self.A, self.loss = columns, columns.matrix, loss
         self.intercept, self.dual, self.offsets = intercept, dual, offsets
-        self.curvatures = np.empty(columns.n_rows)
+        self.curvatures, self.scratch = np.empty((2, columns.n_rows))
 
     def focus(self, const int64_t[::1] members):
         self.members, self.rows = members, None
@@ -82,23 +83,18 @@ cdef class SmallTable:
         return result
 
     cpdef double move_dual(self) noexcept:
-        """To the slopes; with an intercept, those of one sign are scaled until all sum to zero.
-        Return how far it moved, in the norm that the weights' inverses define."""
-        cdef double new, rise = 0.0, fall = 0.0, squares = 0.0, up = 1.0, down = 1.0
-        cdef const double* slopes = self.loss.slopes
+        """To the slopes, balanced if there is an intercept. Return how far it moved, in the norm
+        that the weights' inverses define."""
+        cdef double squares = 0.0
+        cdef const double* new = self.loss.slopes
         cdef int64_t row
-        for row in range(self.A.n_rows if self.intercept else 0):
-            rise += max(slopes[row], 0.0)
-            fall -= min(slopes[row], 0.0)
-        if rise > fall:
-            up = fall / rise
-        elif fall > rise:
-            down = rise / fall
+        if self.intercept:
+            balance_into(new, self.A.n_rows, &self.scratch[0])
+            new = &self.scratch[0]
         for row in range(self.A.n_rows):
-            new = slopes[row] * (up if slopes[row] > 0.0 else down)
-            if new != self.dual[row]:
-                squares += (new - self.dual[row]) ** 2 / self.loss.weights[row]
-            self.dual[row] = new
+            if new[row] != self.dual[row]:
+                squares += (new[row] - self.dual[row]) ** 2 / self.loss.weights[row]
+            self.dual[row] = new[row]
         return sqrt(squares)
 
     cpdef double loss_gap(self, double scale) noexcept:

@@ -106,6 +106,16 @@ class Features:
 
         return self.remember("spread", make)
 
+    def leverages(self) -> Floats:
+        """Roughly: each row's squared norm, were the columns of length 1."""
+
+        def make() -> Floats:
+            norms, _, shifts, _, _ = self.spread()
+            scales = np.where(norms > 0, 1 / np.maximum(norms, 1e-200), 0.0)
+            return Table(self.X, False, shifts, self.X.threads).moments(None, scales)[1]
+
+        return self.remember("leverages", make)
+
     def deviations(self) -> Floats:
         """Each feature's standard deviation, in the caller's order; 1 for a constant one."""
         norms = self._centred_norms() if isinstance(self.X, Data) else self.X.norms(self.weights)

@@ -84,10 +84,10 @@ def glm_path(
     [5, 8, 9]
     """
     options = NetOptions(fit_intercept, False, penalty_weights, bounds, standardize, feature_groups)
-    options = options.for_columns(getattr(X, "columns", None))
+    options = options.for_columns(names := getattr(X, "columns", None))
     fit, X = path_fit(solver, tol, callback), check_matrix(X)
     distribution, count = Distribution.checked(family, power, delta), X.shape[0]
     response = Response.checked(y, count)._replace(offset=check_offset(offset, count))
     loss = distribution.loss(response, check_sample_weight(sample_weight, count))
-    found = net_path(fit, X, loss, options, l1_ratio, alphas, eps, coef_init)
+    found = net_path(fit, X, loss, options, l1_ratio, alphas, eps, coef_init, names)
     return found.as_tuple(True, return_n_iter, return_intercept)

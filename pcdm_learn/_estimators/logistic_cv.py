@@ -31,7 +31,7 @@ def _path(
     fit: Fit, model_at: Callable[..., Model], l1_ratio: float, Cs: Floats, threads: int
 ) -> Leg:
     def at(strength: float) -> Model:
-        return model_at(1 / strength if strength else np.inf, l1_ratio, None)
+        return model_at(1 / strength if strength else np.inf, l1_ratio, None)._replace(unit=1.0)
 
     return joined(follow_path(fit, at, None, 1 / Cs, threads), len(Cs))
 

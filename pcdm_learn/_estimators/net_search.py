@@ -23,6 +23,7 @@ from .._typing import Floats, MatrixLike
 from .elastic_net import ElasticNet
 from .folds import CrossValidated, Folds, check_ratios, take_rows, take_weights
 from .lasso import ElasticNetModel
+from .net_grid import alpha_grids
 from .net_penalty import NetOptions, NetPenalty
 
 
@@ -48,7 +49,7 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         ratios, options = check_ratios("l1_ratio", self.l1_ratio), NetOptions.of(self)
         whole, loss = NetPenalty(data, weights, options, any(ratios)), self._loss(y, weights)
         nets = [ElasticNet(whole, loss, ratio) for ratio in ratios]
-        grids = nets[0].grids(fit, self.alphas, self.eps, ratios)
+        grids = alpha_grids(fit, whole, loss, self.alphas, self.eps, ratios)
         families = [
             None if options.standardize else net.family(grid)  # each fold has its own penalty
             for net, grid in zip(nets, grids, strict=True)

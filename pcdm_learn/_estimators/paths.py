@@ -21,6 +21,7 @@ from .._threads import fit_threads
 from .._typing import Floats, MatrixLike
 from .._validation import check_flag, check_number
 from .elastic_net import ElasticNet
+from .net_grid import alpha_grids
 from .net_penalty import NetOptions, NetPenalty
 from .regressor import target_rows
 
@@ -58,6 +59,7 @@ def net_path(
     alphas: Any,
     eps: float,
     coef_init: Any,
+    names: Any,
 ) -> Path:
     l1_ratio, start = check_number("l1_ratio", l1_ratio, 0, 1), None
     if coef_init is not None:
@@ -68,12 +70,12 @@ def net_path(
         data = Data(X, fit.options.n_jobs)
         penalty = NetPenalty(data, loss.given_weights, options, l1_ratio > 0)
         net = ElasticNet(penalty, loss, l1_ratio, start)
-        (grid,) = net.grids(fit, alphas, eps, [l1_ratio])
+        (grid,) = alpha_grids(fit, penalty, loss, alphas, eps, [l1_ratio])
         family = net.family(grid) if loss.n_tasks == 1 else None
         with fit.showing_progress(len(grid)):
             legs = follow_path(fit, net.at, family, grid, data.threads)
             batch, short = joined(legs, len(grid), lambda: fit.stopped)
-    warn_about(short, fit.options, "The path", len(batch.gaps))
+    warn_about(short, fit.options, "The path", len(batch.gaps), names)
     return Path(grid[: len(batch.gaps)], batch)
 
 
@@ -164,11 +166,11 @@ def enet_path(
         alphas = 100 if n_alphas is None else n_alphas
     solver = {name: value for name, value in solver.items() if name not in IGNORED}
     options = NetOptions(fit_intercept, positive, penalty_weights, bounds, standardize)
-    options = options.for_columns(getattr(X, "columns", None))
+    options = options.for_columns(names := getattr(X, "columns", None))
     fit, X = path_fit(solver, tol, callback), check_matrix(X)
     y, weights = check_targets(y, X.shape[0]), check_sample_weight(sample_weight, X.shape[0])
     loss = SquaredLoss(target_rows(y), weights)
-    found = net_path(fit, X, loss, options, l1_ratio, alphas, eps, coef_init)
+    found = net_path(fit, X, loss, options, l1_ratio, alphas, eps, coef_init, names)
     return found.as_tuple(y.ndim == 1, return_n_iter, return_intercept)
 
 

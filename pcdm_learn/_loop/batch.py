@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._models.obstacles import Obstacle
 from .._solution import Batch, Solution
 from .fit import Fit
 from .run import Check, Run
@@ -40,7 +41,9 @@ class Replay:
                 outcome = Outcome.STOPPED
                 break
         steps = self.route, 1, fit.options.eso, self.batch.v
-        return Run(solution, check.objective, check.dual_gap, outcome, epoch, *steps, history, "")
+        return Run(
+            solution, check.objective, check.dual_gap, outcome, epoch, *steps, history, Obstacle()
+        )
 
 
 class Leg(NamedTuple):

@@ -59,11 +59,6 @@ class Fit:
         """A part of this fit that reports to no one, and is cancelled with it."""
         return Fit(self.options, cancelled=self.cancelled)
 
-    def aside(self, tol: float) -> Fit:
-        """A quiet one for a problem of the fit's own making, with the solver's defaults."""
-        given = {"n_jobs": self.options.n_jobs, "random_state": 0, "tol": tol}
-        return Fit(Options(DEFAULTS | given), cancelled=self.cancelled)
-
     @contextmanager
     def showing_progress(self, n_problems: int) -> Iterator[None]:
         if self.options.verbose:
@@ -151,6 +146,12 @@ class Fit:
         else:
             run_together(take_jobs, workers, self.cancelled.set)
         return results
+
+
+def aside(parent: Fit | Resources, tol: float) -> Fit:
+    """A quiet fit for a problem of the parent's own making, with the solver's defaults."""
+    given = {"n_jobs": parent.options.n_jobs, "random_state": 0, "tol": tol}
+    return Fit(Options(DEFAULTS | given), cancelled=parent.cancelled)
 
 
 def share_out(threads: int, most_workers: int) -> tuple[int, int]:

@@ -11,7 +11,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._exceptions import DivergenceWarning, warn_caller
 from .._models.iterate import SMALLEST_V
-from .._models.obstacles import with_names
 from .._paper.options import Options
 from .._typing import Floats
 from .run import Check, Run
@@ -52,7 +51,7 @@ def warn_about(
             f"The duality gap is {worst.gap:.3e}; the target, tol * objective, "
             f"is {options.tol * worst.objective:.3e}."
         )
-        category = ConvergenceWarning
+        category, obstacle = ConvergenceWarning, worst.obstacle.told(features)
         if outcome is Outcome.DIVERGED:
             category = DivergenceWarning
             message = (
@@ -60,18 +59,18 @@ def warn_about(
                 f"iterate. {gap} Lower tau, or use eso='adaptive' or a proven ESO such as 'fr'."
             )
         elif outcome is Outcome.SEPARATED:
-            message = f"{who} has no solution: {worst.obstacle}"
+            message = f"{who} has no solution: {obstacle}"
         elif outcome is Outcome.EXHAUSTED:
             cure = ", leave the steps to the solver's defaults" if options.steps_given else ""
             message = (
                 f"{who} did not converge in {options.max_iter} epochs. {gap} "
-                f"Raise max_iter or tol{cure}, or scale the features. {worst.obstacle}"
+                f"Raise max_iter or tol{cure}, or scale the features. {obstacle}"
             ).strip()
-        elif worst.obstacle:
-            message = f"{who} did not converge. {gap} {worst.obstacle}"
+        elif obstacle:
+            message = f"{who} did not converge. {gap} {obstacle}"
         else:
             message = (
                 f"{who} did not converge: rounding errors allow no smaller gap. {gap} "
                 "Raise tol, or improve the conditioning with more regularisation."
             )
-        warn_caller(with_names(message, features), category)
+        warn_caller(message, category)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._models.obstacles import Obstacle
 from .._models.problem import Certificate, Problem
 from .._paper.algorithm import Method
 from .._solution import Solution
@@ -38,7 +39,7 @@ class Run:
     eso: str
     v: Floats
     history: list[Check]
-    obstacle: str
+    obstacle: Obstacle
 
     @property
     def converged(self) -> bool:
@@ -100,7 +101,7 @@ def run(method: Method, report: Report) -> Run:
     with np.errstate(over="ignore", invalid="ignore"):
         end = _Point(problem.solution(), now.objective, now.gap)
     hindered = outcome in (Outcome.EXHAUSTED, Outcome.ROUNDING, Outcome.SEPARATED)
-    obstacle = problem.obstacle() if hindered else ""
+    obstacle = problem.obstacle() if hindered else Obstacle()
     if outcome not in (Outcome.CERTIFIED, Outcome.STATIONARY):
         end = _best_point(problem, end, best, outcome, tol)
     if not stop:

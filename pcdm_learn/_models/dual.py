@@ -11,7 +11,7 @@ from .._typing import Floats
 from .iterate import QuadraticIterate
 from .losses.squared import SquaredLoss
 from .model import Model
-from .obstacles import large_feature
+from .obstacles import Obstacle, large_feature
 from .problem import BlockProblem, Certificate
 
 
@@ -71,6 +71,6 @@ class DualProblem(BlockProblem):
         coef -= iterate.sums[0, 0] * means
         return Solution(coef, float(self.target_mean - means @ coef))
 
-    def obstacle(self) -> str:
+    def obstacle(self) -> Obstacle:
         squares = overlaps.row_sums(self.design.columns, self.design.all, None, True, 1)
         return large_feature(squares / self.n_blocks)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from .._data.design import Design
 from .._data.hessian import factor_cost
 from .._data.inverse import invert
 from .._solution import Solution
@@ -15,7 +16,7 @@ from .iterate import MarginIterate
 from .losses.base import SmoothLoss
 from .margin_hessian import MarginHessian
 from .model import Model
-from .obstacles import SEPARABLE, empty_category
+from .obstacles import SEPARABLE, Obstacle, empty_category
 from .primal import PrimalProblem
 from .problem import NewtonStep
 from .runaway import runaway_columns
@@ -45,31 +46,25 @@ class MarginProblem(PrimalProblem):
         # The columns are read less these, which moves a part of the intercept into them.
         shifts = design.columns.shifts
         self.shifts = np.zeros(count) if shifts is None else shifts[:count]
-        self.model, x = model, np.zeros((count, loss.n_tasks))
         self.null_intercept, self.null_objective = loss.null_model(features.intercept)
-        constant = np.atleast_1d(self.null_intercept)
-        if start is not None:
-            x = self.x_of(start)
-            constant = (start.intercept + self.shifts @ x) * features.intercept
-        penalty, offsets = model.penalty, np.zeros((loss.n_tasks, design.n_rows)) + loss.offset
+        self._begin(model, design)
+        if math.isinf(loss.curvature) and start and self.is_bad_start(self.iterate.loss_value()):
+            self._begin(model._replace(start=None), design)
+
+    def _begin(self, model: Model, design: Design) -> None:
+        loss, penalty, self.model = self.loss, model.penalty, model
+        x, constant = np.zeros((len(self.shifts), loss.n_tasks)), np.atleast_1d(self.null_intercept)
+        if model.start is not None:
+            x = self.x_of(model.start)
+            constant = (model.start.intercept + self.shifts @ x) * model.features.intercept
+        offsets = np.zeros((loss.n_tasks, design.n_rows)) + loss.offset
         if self.intercept_column:
-            x, penalty = (
-                np.vstack([x, constant]),
-                penalty.part(penalty.blocks.all, True, loss.n_tasks),
-            )
+            x = np.vstack([x, constant])
+            penalty = penalty.part(penalty.blocks.all, True, loss.n_tasks)
         else:
             offsets += constant[:, None]
         super().__init__(model, MarginIterate(design, penalty, loss, offsets))
         self.start_at(x if x.any() else None)
-        if math.isinf(loss.curvature) and start and self.is_bad_start(self.iterate.loss_value()):
-            self.start_at_null()
-
-    def start_at_null(self) -> None:
-        x = np.zeros(self.iterate.x.shape)
-        x[len(self.shifts) :] = self.null_intercept
-        self.iterate.base[:] = self.loss.offset + self.free_intercept * self.null_intercept
-        self.model = self.model._replace(start=None)
-        self.start_at(x)
 
     def solution(self) -> Solution:
         x, count = self.iterate.x, len(self.shifts)
@@ -173,7 +168,7 @@ class MarginProblem(PrimalProblem):
         self.separated = self.loss.separates(margins, partly)
         return self.separated
 
-    def obstacle(self) -> str:
+    def obstacle(self) -> Obstacle:
         if len(self.runaway):
             return empty_category(self.runaway, self.model.features.order)
         return SEPARABLE if self.separated else super().obstacle()

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._solution import Solution
 from .._typing import Floats, Indices
-from .obstacles import parallel_features
+from .obstacles import Obstacle, parallel_features
 from .problem import BlockProblem, Certificate
 from .unpenalised import Projection, Search, Unpenalised
 
@@ -81,5 +81,5 @@ class PrimalProblem(BlockProblem):
         if x is not None or penalty.bounded or not penalty.compiled:
             iterate.restart_at(penalty.clip(iterate.x if x is None else x))
 
-    def obstacle(self) -> str:
+    def obstacle(self) -> Obstacle:
         return parallel_features(self.design, self.model.features.order)

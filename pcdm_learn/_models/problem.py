@@ -12,6 +12,7 @@ from .._solution import Solution
 from .._typing import EPSILON, Floats, Indices
 from .iterate import Iterate
 from .model import Model
+from .obstacles import Obstacle
 
 
 class Certificate(NamedTuple):
@@ -84,9 +85,9 @@ class Problem(ABC):
         only a proof that leaves nothing else to fit counts."""
         return False
 
-    def obstacle(self) -> str:
+    def obstacle(self) -> Obstacle:
         """What in the data keeps the steps from converging, and its cure, if that is known."""
-        return ""
+        return Obstacle()
 
     @abstractmethod
     def rounding_ratio(self) -> float:

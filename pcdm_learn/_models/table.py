@@ -12,7 +12,7 @@ from .._solution import Solution
 from .._typing import EPSILON, Floats, indices
 from .margin import tasks_solution
 from .model import Model
-from .obstacles import large_feature
+from .obstacles import Obstacle, large_feature
 from .penalties.base import L2, of_terms
 from .problem import Certificate, Problem
 
@@ -101,7 +101,7 @@ class TableProblem(Problem):
             return solution._replace(dual=0.0 - self.slopes[0])
         return solution
 
-    def obstacle(self) -> str:
+    def obstacle(self) -> Obstacle:
         return large_feature(self.norms / self.model.features.total_weight)
 
 

@@ -48,7 +48,7 @@ class Method(ABC, Generic[P]):
 
     def run_ahead(self, multiples: Floats) -> Batch | None:
         """Solve and certify the first of some falling multiples of the model's penalty, and any
-        more that it can, if that is quicker than a run for each. Values are on its own scale."""
+        more that it can, if that is quicker than a run for each."""
         return None
 
     def step_to(self, weaker: Weaker) -> bool:

@@ -23,7 +23,7 @@ from .._accelerations.small_newton import SmallNewton
 from .._accelerations.smooth_path import SmoothPath
 from .._accelerations.tuned_steps import TunedSteps
 from .._data.blocks import spectra_of
-from .._loop.fit import Fit
+from .._loop.fit import aside
 from .._models.dual import DualProblem
 from .._models.dual_intercept import SmoothDual
 from .._models.hinge_table import HingeProblem
@@ -77,9 +77,9 @@ def with_safe_start(
     if surrogate is None or not model.penalty.compiled:
         return model
     weak = model.penalty.times(prices.SURROGATE_PENALTY / model.loss.units)
-    aside = Fit(resources.options, cancelled=resources.cancelled).aside(prices.SURROGATE_TOL)
-    method = start(model._replace(loss=surrogate, penalty=weak), aside.resources(resources.threads))
-    return model._replace(start=aside.run_one(0, method).solution)
+    fit = aside(resources, prices.SURROGATE_TOL)
+    method = start(model._replace(loss=surrogate, penalty=weak), fit.resources(resources.threads))
+    return model._replace(start=fit.run_one(0, method).solution)
 
 
 def build(route: Route, model: Model, resources: Resources) -> Method:

@@ -24,7 +24,7 @@ def follow_path(
     alphas: Floats,
     threads: int,
 ) -> Iterator[Leg]:
-    """The index of a penalty is the `problem` that callbacks see."""
+    """The models share one unit. The index of a penalty is the `problem` that callbacks see."""
     if family is None or (route := route_of_family(family, fit.options)) is None:
         return _run_path(fit, model_at, alphas, threads)
     batch = solve_family(family, route, fit.options, threads)
@@ -49,16 +49,13 @@ def finish_path(
 def _run_path(
     fit: Fit, model_at: Callable[[float], Model], alphas: Floats, threads: int
 ) -> Iterator[Leg]:
-    method = start(first := model_at(alphas[0]), fit.resources(threads), len(alphas))
+    method = start(model_at(alphas[0]), fit.resources(threads), len(alphas))
     yield leg_of(run := fit.run_one(0, method))
     done, solution, changes = 1, run.solution, [0.0, 0.0, *np.diff(alphas).tolist()]
     while done < len(alphas):
         method, model = method.latest, model_at(alphas[done])
         method.steps.start_counting()
-        if alphas[0] and (batch := method.run_ahead(multiples := alphas[done:] / alphas[0])):
-            # A model's unit is either fixed, or goes against its penalty, as C does.
-            units = first.unit / multiples[: len(batch.gaps)] ** (model.unit != first.unit)
-            batch = batch._replace(objectives=batch.objectives * units, gaps=batch.gaps * units)
+        if alphas[0] and (batch := method.run_ahead(alphas[done:] / alphas[0])):
             yield from _told(fit, batch, method.route, done)
             done, solution = done + len(batch.gaps), Solution(batch.coefs[-1], batch.intercepts[-1])
             continue

@@ -25,7 +25,7 @@ from .._models.dual import DualProblem
 from .._models.iterate import QuadraticIterate
 from .._models.losses.base import SmoothLoss
 from .._models.model import Model
-from .._models.obstacles import large_feature
+from .._models.obstacles import Obstacle, large_feature
 from .._models.penalties.base import BlockPenalty
 from .._models.problem import Certificate
 from .._paper.algorithm import BlockMethod
@@ -189,7 +189,7 @@ class RemoteDual(DualProblem):
     def rounding_ratio(self) -> float:
         return self.gap / (4 * EPSILON * self.null_objective + 1e-300)
 
-    def obstacle(self) -> str:
+    def obstacle(self) -> Obstacle:
         return large_feature(self.samples.squares[:-1] / self.n_blocks)
 
 

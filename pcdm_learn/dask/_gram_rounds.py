@@ -22,6 +22,7 @@ from .._data.sides import primal_design
 from .._models.iterate import GramIterate, QuadraticIterate
 from .._models.losses.squared import SquaredLoss
 from .._models.model import Model
+from .._models.obstacles import Obstacle
 from .._models.problem import Certificate
 from .._models.regression import Regression
 from .._paper.algorithm import BlockMethod
@@ -162,8 +163,8 @@ class RemoteRegression(Regression):
     def projection_cost(self, columns: Indices) -> float:
         return 0.0 if len(columns) <= prices.LARGEST_FACTOR else np.inf
 
-    def obstacle(self) -> str:
-        return ""
+    def obstacle(self) -> Obstacle:
+        return Obstacle()
 
 
 class WorkingSetRounds(BlockMethod[RemoteRegression]):

@@ -214,6 +214,9 @@ def test_a_warning_calls_a_frames_feature_by_its_name():
     frame = pd.DataFrame({"size": X[:, 0], "time": 1.7e9 + 1e7 * X[:, 1]})
     with pytest.warns(ConvergenceWarning, match="Feature 'time' has values of about"):
         pcdm.PCDMDualSVM(tau=1, max_iter=3, random_state=0).fit(frame, y)
+    frame["{twin}"] = frame["time"] * (1 + 1e-4 * y)
+    with pytest.warns(ConvergenceWarning, match="Features 'time' and '{twin}' point the same"):
+        pcdm.lasso_path(frame, y, alphas=[1e-3], accelerate=False, max_iter=3)
 
 
 @pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])

@@ -9,13 +9,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import settings
 
 from pcdm_learn import DivergenceWarning, eso, losses, penalties, solve, theory
 from pcdm_learn.datasets import make_paper_least_squares
 
+from ..conftest import EFFORT
+
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-N, TAU, RUNS = 12, 6, settings().max_examples  # more with --all
+N, TAU = 12, 6
 RANDOM = np.random.default_rng(0)
 FULL = RANDOM.random((30, N)) * (RANDOM.random((30, N)) < 0.4)
 PROBLEMS = {
@@ -44,7 +45,7 @@ def constants(name, kind="rt-d"):
 @cache
 def errors(name, kind="rt-d", factor=1.0, epochs=25, check_every=1, **options):
     """F - F* by run and check; infinite once a run has diverged."""
-    runs = RUNS if factor >= 1 else 10  # too small a v fails in nearly every run
+    runs = EFFORT.seeded_runs if factor >= 1 else 10  # too small a v fails in nearly every run
     table = np.full((runs, epochs // check_every + 1), np.inf)
     for seed, row in enumerate(table):
         objectives = solve(

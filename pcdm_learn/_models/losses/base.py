@@ -182,11 +182,7 @@ class SmoothLoss(RowLoss):
 
     def balance(self, slopes: Floats) -> Floats:
         """Scale some slopes down until all sum to zero, as a free intercept demands."""
-        up, down = np.maximum(slopes, 0.0), np.minimum(slopes, 0.0)
-        rise, fall = up.sum(), -down.sum()
-        if rise == fall:
-            return slopes
-        return up * (fall / rise) + down if rise > fall else up + down * (rise / fall)
+        return core.balance(slopes.ravel()).reshape(slopes.shape)
 
     @cached_property
     def slope_range(self) -> tuple[Floats, Floats]:
