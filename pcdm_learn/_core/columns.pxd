@@ -25,6 +25,9 @@ cdef extern from "segment.h" nogil:
                              int64_t following, const double* vector)
     void axpy "pcdm_axpy_of"(const Matrix* A, int64_t column, int64_t begin, int64_t end,
                              double factor, const double* weights, double* vector)
+    void axpy_before "pcdm_axpy_before"(
+        const Matrix* A, int64_t column, int64_t begin, int64_t end, int64_t following,
+        int64_t last, double factor, const double* weights, double* vector)
     double shift_of "pcdm_shift"(const Matrix* A, int64_t column)
     double value_at "pcdm_value"(const Matrix* A, int64_t k)
     int64_t row_at "pcdm_row"(const Matrix* A, int64_t column, int64_t k)

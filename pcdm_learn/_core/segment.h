@@ -16,8 +16,10 @@ struct Matrix;
 /* `next` is where the caller reads next, so that the end of one segment prefetches it. */
 typedef double (*pcdm_dot)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
                            int64_t next, const double *vector);
+/* The entries from `next` to `last` are prefetched, one for each that is added. */
 typedef void (*pcdm_axpy)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
-                          double factor, const double *weights, double *vector);
+                          int64_t next, int64_t last, double factor, const double *weights,
+                          double *vector);
 typedef void (*pcdm_moments)(const struct Matrix *, int64_t column, double shift,
                              const double *weights, double *sum_and_squares);
 typedef int (*pcdm_increasing)(const struct Matrix *, int64_t column);
@@ -112,6 +114,12 @@ static inline quad TIMES(quad a, quad b) {
 /* Below this length one plain loop wins: each further loop is a mispredicted exit. */
 #define PCDM_SHORT 24
 
+/* Sparse segments differ in length, so a loop over their last few entries would mispredict too.
+   A fixed number is read instead, and those that are done count zero times. The sums are the
+   same. From place n on, the last n of four are ones. */
+static const double LAST_ONES[8] = {0, 0, 0, 0, 1, 1, 1, 1};
+#define LAST(n) QUAD(LAST_ONES[n], LAST_ONES[(n) + 1], LAST_ONES[(n) + 2], LAST_ONES[(n) + 3])
+
 PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t next,
                        const double *vector, int type, int layout) {
     UNPACK;
@@ -126,35 +134,46 @@ PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, 
             even = PLUS(even, TIMES(VALUES(k), GATHER(vector, k)));
             odd = PLUS(odd, TIMES(VALUES(k + 4), GATHER(vector, k + 4)));
         }
-        if (k + 4 <= end) {
-            even = PLUS(even, TIMES(VALUES(k), GATHER(vector, k)));
-            k += 4;
-        }
+        const int64_t four = (end - k) & 4, at = k - 4 + four;
+        even = PLUS(even, TIMES(TIMES(VALUES(at), LAST(four)), GATHER(vector, at)));
         even = PLUS(even, odd);
         sum = TOTAL(even);
+        for (int back = 3; back > 0; back--)
+            sum += (VALUE(end - back) - shift) * LAST_ONES[((end - k) & 3) + 4 - back] *
+                   vector[ROW(end - back)];
+        return sum;
     }
+    prefetch_entry(values, rows, next, type, layout);
+    prefetch_entry(values, rows, next + 8, type, layout);
     for (; k < end; k++) sum += (VALUE(k) - shift) * vector[ROW(k)];
     return sum;
 }
 
-PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, double factor,
-                      const double *weights, double *vector, int type, int layout,
-                      int weighted) {
+/* The rows of a column are distinct, so all four can be read before any is written. */
+#define ADD_FOUR(k, factors)                                                                     \
+    do {                                                                                         \
+        const int64_t a = ROW(k), b = ROW(k + 1), c = ROW(k + 2), d = ROW(k + 3);                \
+        quad terms = VALUES(k);                                                                  \
+        if (weighted) terms = TIMES(terms, QUAD(weights[a], weights[b], weights[c], weights[d])); \
+        terms = PLUS(QUAD(vector[a], vector[b], vector[c], vector[d]), TIMES(terms, factors));   \
+        vector[a] = AT(terms, 0), vector[b] = AT(terms, 1);                                      \
+        vector[c] = AT(terms, 2), vector[d] = AT(terms, 3);                                      \
+    } while (0)
+
+PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t next,
+                      int64_t last, double factor, const double *weights, double *vector,
+                      int type, int layout, int weighted) {
     UNPACK;
     const double shift = pcdm_shift(A, column);
-    const int64_t vector_end = k + PCDM_SHORT <= end ? end : k;
-    for (; k + 4 <= vector_end; k += 4) {
-        const int64_t a = ROW(k), b = ROW(k + 1), c = ROW(k + 2), d = ROW(k + 3);
-        quad terms = VALUES(k);
-        if (k + PCDM_LOOKAHEAD < end)
-            prefetch_entry(values, rows, k + PCDM_LOOKAHEAD, type, layout);
-        if (weighted) terms = TIMES(terms, QUAD(weights[a], weights[b], weights[c], weights[d]));
-        /* The rows of a column are distinct, so all four can be read before any is written. */
-        terms = PLUS(QUAD(vector[a], vector[b], vector[c], vector[d]), TIMES(terms, SPREAD(factor)));
-        vector[a] = AT(terms, 0);
-        vector[b] = AT(terms, 1);
-        vector[c] = AT(terms, 2);
-        vector[d] = AT(terms, 3);
+    if (k + PCDM_SHORT <= end) {
+        for (; k + 4 < end; k += 4, next += 4) {
+            prefetch_entry(values, rows, next < last ? next : last, type, layout);
+            ADD_FOUR(k, SPREAD(factor));
+        }
+        if (layout != PCDM_DENSE) {
+            ADD_FOUR(end - 4, TIMES(SPREAD(factor), LAST(end - k)));
+            return;
+        }
     }
     for (; k < end; k++)
         vector[ROW(k)] += (VALUE(k) - shift) * (weighted ? weights[ROW(k)] : 1.0) * factor;
@@ -198,10 +217,10 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
         return dot(A, column, begin, end, next, vector, type, layout);                      \
     }                                                                                       \
     target static void axpy_##name(const Matrix *A, int64_t column, int64_t begin,          \
-                                   int64_t end, double factor, const double *weights,       \
-                                   double *vector) {                                        \
-        if (weights) axpy(A, column, begin, end, factor, weights, vector, type, layout, 1); \
-        else axpy(A, column, begin, end, factor, weights, vector, type, layout, 0);         \
+                                   int64_t end, int64_t next, int64_t last, double factor,  \
+                                   const double *by, double *vector) {                      \
+        if (by) axpy(A, column, begin, end, next, last, factor, by, vector, type, layout, 1); \
+        else axpy(A, column, begin, end, next, last, factor, by, vector, type, layout, 0);  \
     }                                                                                       \
     target static void moments_##name(const Matrix *A, int64_t column, double shift,        \
                                       const double *weights, double *out) {                 \
@@ -237,14 +256,27 @@ PCDM_INLINE double pcdm_dot_of(const Matrix *A, int64_t column, int64_t k, int64
                                int64_t next, const double *vector) {
     if (!IS_BARE) return A->dot(A, column, k, end, next, vector);
     double sum = 0.0;
+    prefetch_entry(NULL, A->rows, next, PCDM_ONES, PCDM_INT32);
+    prefetch_entry(NULL, A->rows, next + 12, PCDM_ONES, PCDM_INT32);
     for (; k < end; k++) sum += vector[((const int32_t *)A->rows)[k]];
     return sum;
 }
 
+/* The entries from `next` to `last` are read later. A dot of this segment has prefetched as many
+   of them as it has itself, and this goes on from there. A long segment prefetches itself. */
+PCDM_INLINE void pcdm_axpy_before(const Matrix *A, int64_t column, int64_t k, int64_t end,
+                                  int64_t next, int64_t last, double factor,
+                                  const double *weights, double *vector) {
+    const int is_long = end - k > PCDM_LOOKAHEAD;
+    if (!IS_BARE || weights)
+        A->axpy(A, column, k, end, is_long ? k + PCDM_LOOKAHEAD : next + end - k,
+                is_long ? end : last, factor, weights, vector);
+    else for (; k < end; k++) vector[((const int32_t *)A->rows)[k]] += factor;
+}
+
 PCDM_INLINE void pcdm_axpy_of(const Matrix *A, int64_t column, int64_t k, int64_t end,
                               double factor, const double *weights, double *vector) {
-    if (!IS_BARE || weights) A->axpy(A, column, k, end, factor, weights, vector);
-    else for (; k < end; k++) vector[((const int32_t *)A->rows)[k]] += factor;
+    pcdm_axpy_before(A, column, k, end, end, end, factor, weights, vector);
 }
 
 #ifdef PCDM_INSTANTIATE

@@ -12,7 +12,7 @@ import numpy as np
 from cython.parallel cimport parallel
 from libc.stdint cimport int64_t
 
-from .columns cimport DENSE, Columns, Matrix, axpy, dot, prefetch_entry, row_at
+from .columns cimport DENSE, Columns, Matrix, axpy_before, dot, row_at
 from .losses cimport Loss, Segment
 from .proxes cimport Prox, scalar_prox
 from .team cimport SPACING, meet, prefetch, prefetch_near, team_size, thread
@@ -38,6 +38,7 @@ cdef enum:
     CACHED = 80_000  # a matrix of fewer entries stays in the cache, and needs no prefetching
     CACHED_ROWS = 1_000_000  # the same for the vectors
     AHEAD = 4  # draws between a prefetch and its use
+    FARTHEST = 32  # the most of those for a column's entries
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
 
 
@@ -73,7 +74,7 @@ cdef struct Worker:
     double* new
     double* scratch
     double* sums
-    int64_t count, n_columns, tasks, meetings, stalled
+    int64_t count, n_columns, reach, tasks, meetings, stalled
     int me, team, lanes, monotone
     bint scalar, quadratic, split
     double movement
@@ -258,6 +259,10 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
         w.n_columns = w.count = run.bounds[k + 1] - run.bounds[k]
         w.old = run.shared + (k & 1) * (w.lanes + 1) * run.width
         w.partials = w.old + run.width
+    # The next set is prefetched while this one is read and while it is written.
+    w.reach = min(max(w.count, <int64_t>AHEAD), <int64_t>FARTHEST)
+    if Shape is Wide or w.blocks + w.count + w.reach + AHEAD > w.last_draw:
+        w.reach = 0
     if Shape is Wide:
         listed = <int64_t*>(w.scratch + run.width)
         w.columns, w.n_columns = listed, 0
@@ -282,12 +287,12 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
         for position in range(w.n_columns):
             part = segment(run, w.columns[position], band, run.lane_bands[lane + 1])
             following = part.end
-            if Shape is not Wide and w.blocks + position + 2 * AHEAD <= w.last_draw:
-                following = head(run, w.blocks[position + AHEAD // 2], band)
+            if w.reach:
+                following = head(run, w.blocks[position + w.reach], band)
                 if run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE:
                     prefetch_rows(run, loss.slopes, segment(run, w.blocks[position + 1], band,
                                                             run.lane_bands[lane + 1]))
-                look_ahead(run, prox, w.blocks + position, band, w.me == 0, w.me == w.team - 1)
+                look_ahead(run, w, prox, w.blocks + position, band)
             for task in range(w.tasks):
                 slopes = loss.slopes + task * run.A.n_rows
                 w.partials[lane * run.width + position * w.tasks + task] = (
@@ -361,8 +366,8 @@ cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss lo
             if step != 0.0:
                 if not run.chained:
                     add_to_sums(run, w.columns[position], step, w.sums + task * run.rank)
-                move(run, w.columns[position], step, loss.weights if w.quadratic else NULL,
-                     loss.margins + task * run.A.n_rows, w.me, w.team, w.lanes)
+                move(run, w, position, step, loss.weights if w.quadratic else NULL,
+                     loss.margins + task * run.A.n_rows)
     if not w.quadratic:
         settle(run, loss, w.columns, w.n_columns, w.old, w.new, w.me, w.team)
 
@@ -406,8 +411,7 @@ cdef inline void update_in_shares(const Run* run, Worker* w, Loss loss, Prox pro
             w.movement += posted[1]
             for k in range(run.rank):
                 w.sums[k] += posted[2 + k]
-            move(run, w.blocks[position], posted[0], loss.weights, loss.margins, w.me, w.team,
-                 w.lanes)
+            move(run, w, position, posted[0], loss.weights, loss.margins)
 
 
 cdef inline Segment segment(const Run* run, int64_t column, int first_band,
@@ -439,15 +443,12 @@ cdef void prefetch_rows(const Run* run, const double* vector, Segment part) noex
         prefetch(vector + row_at(&run.A, part.column, k))
 
 
-cdef inline void look_ahead(const Run* run, Prox prox, const int64_t* draws, int band,
-                            bint owner, bint recorder) noexcept nogil:
-    """Prefetch the first entries of a later draw, and the offsets of one later still."""
-    cdef int64_t entry = head(run, draws[AHEAD], band)
-    prefetch_entry(&run.A, entry)
-    prefetch_entry(&run.A, entry + 8)
-    prefetch_near(run.A.cuts + draws[2 * AHEAD] * run.A.n_bands)
+cdef inline void look_ahead(const Run* run, const Worker* w, Prox prox, const int64_t* draws,
+                            int band) noexcept nogil:
+    """Prefetch what stands beside the entries of later draws."""
+    prefetch_near(run.A.cuts + draws[w.reach + AHEAD] * run.A.n_bands + band)
     if not run.split:
-        prefetch_block(run, prox, draws[AHEAD], owner, recorder)
+        prefetch_block(run, prox, draws[AHEAD], w.me == 0, w.me == w.team - 1)
 
 
 cdef inline double mixed(const Run* run, const double* left, const double* right) noexcept nogil:
@@ -468,14 +469,18 @@ cdef inline void add_to_sums(const Run* run, int64_t column, double step,
         sums[a] += step * run.factors[column * run.rank + a]
 
 
-cdef inline void move(const Run* run, int64_t column, double step, const double* weights,
-                      double* vector, int lane, int team, int lanes) noexcept nogil:
+cdef inline void move(const Run* run, const Worker* w, int64_t position, double step,
+                      const double* weights, double* vector) noexcept nogil:
     """Add a step's image to a thread's lanes."""
-    cdef Segment part
-    while lane < lanes:
-        part = segment(run, column, run.lane_bands[lane], run.lane_bands[lane + 1])
-        axpy(&run.A, column, part.begin, part.end, step, weights, vector)
-        lane += team
+    cdef Segment part, later
+    cdef int lane = w.me
+    while lane < w.lanes:
+        part = segment(run, w.columns[position], run.lane_bands[lane], run.lane_bands[lane + 1])
+        later = segment(run, w.columns[position + w.reach], run.lane_bands[lane],
+                        run.lane_bands[lane + 1])
+        axpy_before(&run.A, part.column, part.begin, part.end, later.begin, later.end, step,
+                    weights, vector)
+        lane += w.team
 
 
 cdef double try_step(const Run* run, Loss loss, const int64_t* columns, int64_t n_columns,
