@@ -73,6 +73,7 @@ SHARED_PROXES = 8  # proxes a thread, from which sharing them out is worth a sec
 CALL_WORK = 20e6  # [limit] work in one call of the core, since Python sees signals between calls
 GUARDED_CALL_WORK = 5e5  # work that steps without a proof may waste before they are checked
 LEAST_DECREASE = 0.15  # of F, over the movement, that keeps such steps; a valid v promises 0.5
+MOST_VISITS = 16  # [limit] of one block in a pass, since each costs a look at all blocks
 CALL_UPDATES = 1 << 18  # [limit] blocks drawn at once
 
 # Working sets.

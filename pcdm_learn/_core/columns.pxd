@@ -18,6 +18,10 @@ cdef extern from "segment.h" nogil:
         const int64_t* cuts
         int64_t n_rows, n_columns
         int n_bands, layout, single, type
+        void (*dot_each)(const Matrix*, int64_t, int64_t, int64_t, int64_t, const double*,
+                         double*) noexcept nogil
+        void (*axpy_each)(const Matrix*, int64_t, int64_t, int64_t, int64_t, const double*,
+                          const double*, double*) noexcept nogil
         void (*moments)(const Matrix*, int64_t, double, const double*, double*) noexcept nogil
         int (*increasing)(const Matrix*, int64_t) noexcept nogil
 

@@ -18,7 +18,7 @@ cdef class Loss:
     cdef const double* weights
     cdef const double* targets
     cdef int64_t n_rows, n_tasks
-    cdef bint quadratic, holds_gradient
+    cdef bint quadratic, holds_gradient, interleaved
 
     cdef double row_value(self, int64_t row) noexcept nogil
     cdef void differentiate(self, int64_t row) noexcept nogil

@@ -129,6 +129,16 @@ cdef class Loss:
         return change
 
 
+cdef class InterleavedLoss(Loss):
+    """The same for a residual with a column a task, so that an entry meets all tasks at once.
+    Its steps cannot be tested for monotonicity."""
+
+    def __init__(self, slopes, weights):
+        super().__init__(slopes, weights)
+        self.n_rows, self.n_tasks = slopes.shape
+        self.interleaved = True
+
+
 cdef class GramLoss(Loss):
     """A quadratic given by its Gram matrix: the slopes are the gradient, read directly."""
 

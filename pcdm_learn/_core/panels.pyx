@@ -369,32 +369,20 @@ cdef void add_sparse_squares(Matrix A, int64_t top, int64_t end, const double* w
 
 cdef void sparse_times(Matrix A, Run run, int tasks, const double* x, double* margins,
                        double* sums) noexcept nogil:
-    cdef int64_t k, task, row
-    cdef const double* line
-    cdef double value
+    cdef int64_t task, row
     for row in range(run.top, run.top + run.height):
-        for task in range(tasks):
-            sums[task] = 0.0
-        for k in range(A.starts[row], A.starts[row + 1]):
-            value, line = value_at(&A, k), x + row_at(&A, row, k) * tasks
-            for task in range(tasks):
-                sums[task] += value * line[task]
+        A.dot_each(&A, row, A.starts[row], A.starts[row + 1], tasks, x, sums)
         for task in range(tasks):
             margins[task * A.n_columns + row - run.top] += sums[task]
 
 
 cdef void sparse_correlate(Matrix A, Run run, int tasks, const double* slopes, double* gradient,
                            double* own) noexcept nogil:
-    cdef int64_t k, task, row
-    cdef double* line
-    cdef double value
+    cdef int64_t task, row
     for row in range(run.top, run.top + run.height):
         for task in range(tasks):
             own[task] = slopes[task * A.n_columns + row - run.top]
-        for k in range(A.starts[row], A.starts[row + 1]):
-            value, line = value_at(&A, k), gradient + row_at(&A, row, k) * tasks
-            for task in range(tasks):
-                line[task] += value * own[task]
+        A.axpy_each(&A, row, A.starts[row], A.starts[row + 1], tasks, own, NULL, gradient)
 
 
 def draw(const double[::1] weights, const double[::1] leverages, double count):

@@ -10,3 +10,12 @@ def accumulate(
     vector: Floats,
     threads: int,
 ) -> None: ...
+def correlate_each(columns: Columns, subset: Indices, vectors: Floats, threads: int) -> Floats: ...
+def accumulate_each(
+    columns: Columns,
+    subset: Indices,
+    factors: Floats,
+    weights: Floats | None,
+    vectors: Floats,
+    threads: int,
+) -> None: ...

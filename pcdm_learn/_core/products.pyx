@@ -37,3 +37,34 @@ def accumulate(Columns columns, const int64_t[::1] subset, const double[::1] fac
             if factors[position] != 0.0:
                 cuts = A.cuts + subset[position] * A.n_bands
                 axpy(A, subset[position], cuts[first], cuts[end], factors[position], w, &vector[0])
+
+
+def correlate_each(Columns columns, const int64_t[::1] subset, const double[:, ::1] vectors,
+                   int threads):
+    """As `correlate`, with each column of `vectors`."""
+    cdef const Matrix* A = &columns.matrix
+    cdef int64_t position, column, count = subset.shape[0], grain = grain_of(count, threads)
+    result = np.empty((count, vectors.shape[1]))
+    cdef double[:, ::1] out = result
+    for position in prange(count, nogil=True, num_threads=threads, schedule="dynamic",
+                           chunksize=grain):
+        column = subset[position]
+        A.dot_each(A, column, A.starts[column], A.starts[column + 1], vectors.shape[1],
+                   &vectors[0, 0], &out[position, 0])
+    return result
+
+
+def accumulate_each(Columns columns, const int64_t[::1] subset, const double[:, ::1] factors,
+                    const double[::1] weights, double[:, ::1] vectors, int threads):
+    """As `accumulate`, for each column of `factors` and of `vectors`."""
+    cdef const Matrix* A = &columns.matrix
+    cdef const double* w = first_or_null(weights)
+    cdef const int64_t* cuts
+    cdef int64_t position
+    cdef int lane, first, end, lanes = min(threads, A.n_bands)
+    for lane in prange(lanes, nogil=True, num_threads=threads):
+        first, end = lane * A.n_bands // lanes, (lane + 1) * A.n_bands // lanes
+        for position in range(subset.shape[0]):
+            cuts = A.cuts + subset[position] * A.n_bands
+            A.axpy_each(A, subset[position], cuts[first], cuts[end], vectors.shape[1],
+                        &factors[position, 0], w, &vectors[0, 0])

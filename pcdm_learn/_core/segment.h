@@ -20,6 +20,12 @@ typedef double (*pcdm_dot)(const struct Matrix *, int64_t column, int64_t begin,
 typedef void (*pcdm_axpy)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
                           int64_t next, int64_t last, double factor, const double *weights,
                           double *vector);
+/* The same for `tasks` vectors that are interleaved: those of one row stand together. */
+typedef void (*pcdm_dot_each)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
+                              int64_t tasks, const double *vectors, double *sums);
+typedef void (*pcdm_axpy_each)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
+                               int64_t tasks, const double *factors, const double *weights,
+                               double *vectors);
 typedef void (*pcdm_moments)(const struct Matrix *, int64_t column, double shift,
                              const double *weights, double *sum_and_squares);
 typedef int (*pcdm_increasing)(const struct Matrix *, int64_t column);
@@ -35,6 +41,8 @@ typedef struct Matrix {
     int type;   /* how the loops read them */
     pcdm_dot dot;
     pcdm_axpy axpy;
+    pcdm_dot_each dot_each;
+    pcdm_axpy_each axpy_each;
     pcdm_moments moments;
     pcdm_increasing increasing;
 } Matrix;
@@ -179,6 +187,50 @@ PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, i
         vector[ROW(k)] += (VALUE(k) - shift) * (weighted ? weights[ROW(k)] : 1.0) * factor;
 }
 
+#define PCDM_LINES_AHEAD 8
+
+PCDM_INLINE void prefetch_line(const double *line, int64_t tasks) {
+    pcdm_prefetch_near(line);
+    pcdm_prefetch_near(line + tasks / 2);
+    pcdm_prefetch_near(line + tasks - 1);
+}
+
+PCDM_INLINE void dot_each(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t tasks,
+                          const double *vectors, double *sums, int type, int layout) {
+    UNPACK;
+    const double shift = pcdm_shift(A, column);
+    for (int64_t t = 0; t < tasks; t++) sums[t] = 0.0;
+    for (; k + 4 <= end; k += 4) {
+        const quad terms = VALUES(k);
+        const double *a = vectors + ROW(k) * tasks, *b = vectors + ROW(k + 1) * tasks;
+        const double *c = vectors + ROW(k + 2) * tasks, *d = vectors + ROW(k + 3) * tasks;
+        for (int64_t j = k + PCDM_LINES_AHEAD; j < k + PCDM_LINES_AHEAD + 4; j++)
+            prefetch_line(vectors + ROW(j < end ? j : k) * tasks, tasks);
+#pragma omp simd
+        for (int64_t t = 0; t < tasks; t++)
+            sums[t] += (AT(terms, 0) * a[t] + AT(terms, 1) * b[t]) +
+                       (AT(terms, 2) * c[t] + AT(terms, 3) * d[t]);
+    }
+    for (; k < end; k++) {
+        const double term = VALUE(k) - shift, *line = vectors + ROW(k) * tasks;
+#pragma omp simd
+        for (int64_t t = 0; t < tasks; t++) sums[t] += term * line[t];
+    }
+}
+
+PCDM_INLINE void axpy_each(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t tasks,
+                           const double *factors, const double *weights, double *vectors, int type,
+                           int layout) {
+    UNPACK;
+    const double shift = pcdm_shift(A, column);
+    for (; k < end; k++) {
+        const double term = (VALUE(k) - shift) * (weights ? weights[ROW(k)] : 1.0);
+        double *line = vectors + ROW(k) * tasks;
+#pragma omp simd
+        for (int64_t t = 0; t < tasks; t++) line[t] += term * factors[t];
+    }
+}
+
 PCDM_INLINE void moments(const Matrix *A, int64_t column, double shift, const double *weights,
                          double *out, int type, int layout, int weighted) {
     UNPACK;
@@ -222,6 +274,16 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
         if (by) axpy(A, column, begin, end, next, last, factor, by, vector, type, layout, 1); \
         else axpy(A, column, begin, end, next, last, factor, by, vector, type, layout, 0);  \
     }                                                                                       \
+    target static void dot_each_##name(const Matrix *A, int64_t column, int64_t begin,      \
+                                       int64_t end, int64_t tasks, const double *vectors,   \
+                                       double *sums) {                                      \
+        dot_each(A, column, begin, end, tasks, vectors, sums, type, layout);                \
+    }                                                                                       \
+    target static void axpy_each_##name(const Matrix *A, int64_t column, int64_t begin,     \
+                                        int64_t end, int64_t tasks, const double *factors,  \
+                                        const double *by, double *vectors) {                \
+        axpy_each(A, column, begin, end, tasks, factors, by, vectors, type, layout);        \
+    }                                                                                       \
     target static void moments_##name(const Matrix *A, int64_t column, double shift,        \
                                       const double *weights, double *out) {                 \
         if (weights) moments(A, column, shift, weights, out, type, layout, 1);              \
@@ -235,6 +297,8 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
     if (A->type == is_type && A->layout == is_layout) { \
         A->dot = dot_##name;                            \
         A->axpy = axpy_##name;                          \
+        A->dot_each = dot_each_##name;                  \
+        A->axpy_each = axpy_each_##name;                \
         A->moments = moments_##name;                    \
         A->increasing = increasing_##name;              \
     }

@@ -42,6 +42,14 @@ cdef inline void take(uint64_t* source, int64_t* blocks, int64_t size, int64_t c
     source[0] = state
 
 
+cdef inline int64_t cut(int64_t* bounds, int64_t n_sets, int64_t end, int64_t tau) noexcept nogil:
+    """Add sets of `tau` until they reach `end`, and return how many there are then."""
+    while bounds[n_sets] < end:
+        bounds[n_sets + 1] = min(bounds[n_sets] + tau, end)
+        n_sets += 1
+    return n_sets
+
+
 cdef class Random:
     """Set k of a draw is ``members[bounds[k]:bounds[k + 1]]``.
 
@@ -77,9 +85,33 @@ cdef class Random:
                 count = min(size, (updates - start + tau - 1) // tau * tau)
                 take(&self.members, &blocks[0], size, count, &members[start])
                 start += count
-                while bounds[n_sets] < start:
-                    bounds[n_sets + 1] = min(bounds[n_sets] + tau, start)
-                    n_sets += 1
+                n_sets = cut(&bounds[0], n_sets, start, tau)
+        return members_array[:start], bounds_array[:n_sets + 1]
+
+    def at_rates(self, const int64_t[::1] blocks, const double[::1] rates, double[::1] phases,
+                 int64_t tau, int64_t updates):
+        """As `shuffles`, where each block comes up at even intervals, `rates` times in a pass.
+        A pass goes in rounds, each a shuffle of the blocks whose `phases` have reached 1."""
+        cdef int64_t k, due, count, start = 0, n_sets = 0, size = blocks.shape[0]
+        cdef double interval = 1.0 / np.max(rates)
+        members_array, bounds_array = np.empty((2, updates + tau + 1), np.int64)
+        cdef int64_t[::1] members = members_array, bounds = bounds_array
+        cdef int64_t[::1] places = np.empty(size, np.int64)
+        with nogil:
+            bounds[0] = 0
+            while start < updates:
+                due = 0
+                for k in range(size):
+                    phases[k] += interval * rates[k]
+                    places[due] = k
+                    due += phases[k] >= 1.0
+                count = min(due, (updates - start + tau - 1) // tau * tau)
+                take(&self.members, &places[0], due, count, &members[start])
+                for k in range(start, start + count):
+                    phases[members[k]] -= 1.0
+                    members[k] = blocks[members[k]]
+                start += count
+                n_sets = cut(&bounds[0], n_sets, start, tau)
         return members_array[:start], bounds_array[:n_sets + 1]
 
     def uniform(self, int64_t count):

@@ -293,6 +293,10 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
                     prefetch_rows(run, loss.slopes, segment(run, w.blocks[position + 1], band,
                                                             run.lane_bands[lane + 1]))
                 look_ahead(run, w, prox, w.blocks + position, band)
+            if Shape is Wide and loss.interleaved:
+                run.A.dot_each(&run.A, part.column, part.begin, part.end, w.tasks, loss.slopes,
+                               w.partials + lane * run.width + position * w.tasks)
+                continue
             for task in range(w.tasks):
                 slopes = loss.slopes + task * run.A.n_rows
                 w.partials[lane * run.width + position * w.tasks + task] = (
@@ -359,6 +363,9 @@ cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss lo
     """A tried step is in place already, and is taken back if it was refused."""
     cdef int64_t position, task, slot
     cdef double step
+    if Shape is Wide and loss.interleaved:
+        update_interleaved(run, w, loss)
+        return
     for position in range(w.n_columns if w.monotone == FREE or not accepted else 0):
         for task in range(w.tasks):
             slot = position * w.tasks + task
@@ -370,6 +377,26 @@ cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss lo
                      loss.margins + task * run.A.n_rows)
     if not w.quadratic:
         settle(run, loss, w.columns, w.n_columns, w.old, w.new, w.me, w.team)
+
+
+cdef inline void update_interleaved(const Run* run, Worker* w, Loss loss) noexcept nogil:
+    cdef int64_t position, task, slot
+    cdef int lane
+    cdef bint moved
+    cdef Segment part
+    for position in range(w.n_columns):
+        moved = False
+        for task in range(w.tasks):
+            slot = position * w.tasks + task
+            w.scratch[task] = w.new[slot] - w.old[slot]
+            moved |= w.scratch[task] != 0.0
+            add_to_sums(run, w.columns[position], w.scratch[task], w.sums + task * run.rank)
+        lane = w.me
+        while moved and lane < w.lanes:
+            part = segment(run, w.columns[position], run.lane_bands[lane], run.lane_bands[lane + 1])
+            run.A.axpy_each(&run.A, part.column, part.begin, part.end, w.tasks, w.scratch,
+                            loss.weights, loss.margins)
+            lane += w.team
 
 
 cdef inline void update_x(Shape* shape, const Run* run, Worker* w, Prox prox,

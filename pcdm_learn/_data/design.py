@@ -20,6 +20,16 @@ T = TypeVar("T")
 CANCELLATION = 0.99  # the share of a square past which taking off its mean would lose digits
 
 
+def is_interleaved(vectors: Floats) -> bool:
+    """Whether the tasks' values for one row stand together, as suits a sparse matrix."""
+    return len(vectors) > 1 and vectors.flags.f_contiguous and not vectors.flags.c_contiguous
+
+
+def inner(one: Floats, other: Floats) -> float:
+    """Of two sets of vectors in the same layout."""
+    return float(np.vdot(one.T, other.T) if is_interleaved(one) else np.vdot(one, other))
+
+
 class Memory:
     """Shares results among the targets, classes or penalties of a fit, whatever their threads."""
 
@@ -90,8 +100,8 @@ class Design:
     def _squares(self, slopes: Floats, sums: Floats) -> tuple[float, float]:
         residual = slopes if self.weights is None else slopes * self._inverse_weights
         if sums.size == 1:
-            return float(np.vdot(slopes, residual)), self.mix.item() * sums.item() * sums.item()
-        return float(np.vdot(slopes, residual)), float(np.vdot(sums, sums @ self.mix))
+            return inner(slopes, residual), self.mix.item() * sums.item() * sums.item()
+        return inner(slopes, residual), float(np.vdot(sums, sums @ self.mix))
 
     def _recentred(self, slopes: Floats, sums: Floats) -> tuple[Floats, Floats]:
         """The same point, with the low-rank term of a centred design moved into the slopes."""
@@ -138,6 +148,10 @@ class Design:
     def correlate(self, vectors: Floats, subset: Indices) -> Floats:
         """``A[:, subset]ᵀ vectorsᵀ``, without the low-rank term; `vectors` has one row a task."""
         team = self.team(len(subset))
+        many = len(vectors) > 1 and (self.count_entries(subset) or 0) > self.n_rows
+        if many or is_interleaved(vectors):
+            lines = np.ascontiguousarray(vectors.T)
+            return products.correlate_each(self.columns, subset, lines, team)
         parts = [products.correlate(self.columns, subset, vector, team) for vector in vectors]
         return parts[0][:, None] if len(parts) == 1 else np.stack(parts, axis=1)
 
@@ -145,13 +159,18 @@ class Design:
         """Add ``(A[:, subset] steps)ᵀ`` to `vectors`."""
         weights = self.weights if weighted else None
         team = self.team(len(subset)) if self.n_rows >= prices.SHARED_ROWS else 1
+        if is_interleaved(vectors):
+            steps = np.ascontiguousarray(steps)
+            return products.accumulate_each(self.columns, subset, steps, weights, vectors.T, team)
         for task, vector in enumerate(vectors):
             factors = np.ascontiguousarray(steps[:, task])
             products.accumulate(self.columns, subset, factors, weights, vector, team)
 
-    def image(self, subset: Indices, steps: Floats, weighted: bool) -> tuple[Floats, Floats]:
+    def image(
+        self, subset: Indices, steps: Floats, weighted: bool, interleaved: bool = False
+    ) -> tuple[Floats, Floats]:
         """What a move of some columns adds to the vectors, and to the low-rank sums."""
-        vectors = np.zeros((steps.shape[1], self.n_rows))
+        vectors = np.zeros((steps.shape[1], self.n_rows), order="F" if interleaved else "C")
         self.accumulate(subset, steps, vectors, weighted)
         return vectors, steps.T @ self.factors[subset]
 

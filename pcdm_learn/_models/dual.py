@@ -27,7 +27,8 @@ class DualProblem(BlockProblem):
         loss, self.alpha, self.target_mean = model.loss, model.penalty.ridge or 1.0, 0.0
         if design.means is not None and isinstance(loss, SquaredLoss):
             loss, (self.target_mean,) = loss.centred()
-        x, w = np.zeros((design.n_columns, loss.n_tasks)), np.zeros((loss.n_tasks, design.n_rows))
+        x = np.zeros((design.n_columns, loss.n_tasks))
+        w = np.zeros((loss.n_tasks, design.n_rows), order="C" if design.dense else "F")
         super().__init__(model, QuadraticIterate(design, loss.dual_penalty(self.alpha), x, w))
         self.loss, self.unit, self.iterate.dual = loss, model.unit * self.alpha, True
         self.null_intercept, self.null_objective = self.null_model()

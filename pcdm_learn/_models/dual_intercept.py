@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from .. import _prices as prices
+from .._data.design import inner
 from .._data.sides import dual_design
 from .._solution import Solution
-from .._typing import EPSILON, Floats
+from .._typing import EPSILON, Floats, Indices
 from .dual import DualProblem
 from .losses.base import SmoothLoss
 from .margin import tasks_solution
@@ -40,6 +41,17 @@ class SmoothDual(DualProblem):
         if self.constant:
             self._shift(self.constant * self.iterate.x.sum(axis=0)[:, None])
 
+    def conditions(self) -> Floats:
+        """For each sample, F's curvature along it over that of its own conjugate, which is all
+        the curvature that it is sure to add to others'."""
+        slopes = self.iterate.x.T * -self.alpha
+        curvatures = self.loss.exact_curvatures(self.gradient.T, slopes).max(axis=0)
+        return 1 + np.maximum(curvatures, 0.0) * self.iterate.own_v / self.alpha
+
+    def out_of_range(self, x: Floats) -> Indices:
+        slopes, (lower, upper) = x.T * -self.alpha, self.loss.slope_range
+        return np.flatnonzero(((slopes < lower) | (slopes > upper)).any(axis=0))
+
     def _shift(self, step: Floats) -> None:
         self.iterate.base_sums += step
         self.iterate.sums += step
@@ -63,13 +75,13 @@ class SmoothDual(DualProblem):
             self.gradient = iterate.gradient(design.all)
         else:
             self.gradient[:] = self.constant * iterate.sums.sum(axis=1)
-        size = 0.5 * float(np.vdot(iterate.slopes, iterate.slopes))
+        size = 0.5 * inner(iterate.slopes, iterate.slopes)
         objective = size + loss.value(np.ascontiguousarray(self.gradient.T)) / self.alpha
         x = iterate.x
         if self.constant and x.any():
-            x, coef = -loss.balance(-x.T).T, iterate.slopes.copy()
+            x, coef = -loss.balance(-x.T).T, iterate.slopes.copy("K")
             design.accumulate(design.all, x - iterate.x, coef, weighted=False)
-            size = 0.5 * float(np.vdot(coef, coef))
+            size = 0.5 * inner(coef, coef)
         descent = size + iterate.penalty.value(self.blocks.all, x)
         gap = objective + descent
         self.last = Certificate(objective, gap, gap, descent, 2)

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .._core.columns import Columns
-from .._core.losses import GramLoss, Loss
+from .._core.losses import GramLoss, InterleavedLoss, Loss
 from .._core.step import Stepper
-from .._data.design import Design
+from .._data.design import Design, is_interleaved
 from .._data.gram import gram_of, whole_gram
 from .._typing import Floats, Indices, indices
 from .losses.base import SmoothLoss
@@ -35,7 +35,7 @@ class Iterate(ABC):
         self.design, self.penalty, self.blocks = design.view(), penalty, penalty.blocks
         self.x, self.seen = x, np.zeros(x.shape)
         self.origin, self.base = x.copy(), base
-        self.vectors = self.slopes = base.copy()
+        self.vectors = self.slopes = base.copy("K")
         self.sums = np.zeros((x.shape[1], len(design.mix)))
         self.base_sums = self.sums.copy()
         self.eso_design = self.design  # whose rows the ESO formulas read
@@ -43,6 +43,8 @@ class Iterate(ABC):
 
     @cached_property
     def core_loss(self) -> Loss:
+        if is_interleaved(self.slopes):
+            return InterleavedLoss(self.slopes.T, self.design.weights)
         return Loss(self.slopes, self.design.weights)
 
     @abstractmethod
@@ -106,7 +108,7 @@ class Iterate(ABC):
         """After `vectors` changed, unless they are the slopes themselves."""
 
     def image(self, columns: Indices, steps: Floats) -> tuple[Floats, Floats]:
-        return self.design.image(columns, steps, weighted=self.quadratic)
+        return self.design.image(columns, steps, self.quadratic, is_interleaved(self.vectors))
 
     def bend(self, columns: Indices, steps: Floats) -> Floats:
         """The loss's Hessian on some columns, times a move of them."""

@@ -154,9 +154,12 @@ class Steps(Progress):
         self.overshoot = max(0, self.updates - goal)
         return movement
 
+    def draw(self, updates: int) -> tuple[Indices, Indices]:
+        return self.sampling._draw(self.random, self.shuffled, updates)
+
     def take(self, updates: int, enough: float) -> tuple[float, float]:
         """Draw sets and step on them. Return the movement in all, and in the last pass."""
-        members, bounds = self.sampling._draw(self.random, self.shuffled, updates)
+        members, bounds = self.draw(updates)
         n_sets, size, stepper = len(bounds) - 1, len(self.blocks), self.iterate.stepper
         stepper.monotone = MONOTONE[self.options.monotone]
         stepper.least_shared = prices.SHARED_PROXES

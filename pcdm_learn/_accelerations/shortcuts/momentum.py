@@ -14,7 +14,7 @@ class Trail:
     """An iterate's previous point."""
 
     def __init__(self, iterate: Iterate) -> None:
-        self.x, self.vectors = iterate.x.flatten(), iterate.vectors.flatten()
+        self.x, self.vectors = iterate.x.flatten(), iterate.vectors.flatten("K")
         self.sums = iterate.sums.flatten()
 
     def moved(self, iterate: Iterate) -> Indices:
@@ -23,23 +23,32 @@ class Trail:
         return moved if tasks == 1 else np.unique(moved // tasks)
 
     def rewind(self, iterate: Iterate, blocks: Indices, x: Floats) -> None:
-        """From the iterate's own point, go back to `x` on some blocks."""
-        columns, earlier = iterate.blocks.columns(blocks), x.reshape(iterate.x.shape)
-        vectors, sums = iterate.image(columns, earlier[columns] - iterate.x[columns])
-        self.x.reshape(earlier.shape)[columns] = earlier[columns]
-        self.vectors += vectors.ravel()
+        """Put that point at `x` on some blocks."""
+        columns, own = iterate.blocks.columns(blocks), self.x.reshape(iterate.x.shape)
+        values = x.reshape(own.shape)[columns]
+        vectors, sums = iterate.image(columns, values - own[columns])
+        own[columns] = values
+        self.vectors += vectors.ravel("K")
         self.sums += sums.ravel()
 
     def return_to(self, iterate: Iterate) -> None:
         iterate.x.ravel()[:], iterate.sums.ravel()[:] = self.x, self.sums
-        iterate.vectors.ravel()[:] = self.vectors
+        iterate.vectors.ravel("K")[:] = self.vectors
         iterate.update_slopes()
+
+    def push_freely(self, iterate: Iterate, beta: float) -> None:
+        """As `push`, for a quadratic loss, where the caller knows that no kink is in the way."""
+        push(iterate.x.ravel(), self.x, beta)
+        self._push_images(iterate, beta)
+
+    def _push_images(self, iterate: Iterate, beta: float) -> None:
+        push(iterate.vectors.ravel("K"), self.vectors, beta)
+        push(iterate.sums.ravel(), self.sums, beta)
 
     def push(self, iterate: Iterate, blocks: Indices, beta: float) -> float:
         """Go on by `beta` times the move since that point, all of which was on `blocks`. Return
         the change of the penalty."""
-        push(iterate.vectors.ravel(), self.vectors, beta)
-        push(iterate.sums.ravel(), self.sums, beta)
+        self._push_images(iterate, beta)
         prox, x = iterate.penalty.prox, iterate.x.ravel()
         change, stopped, cuts = push_within(prox, blocks, x, self.x, beta)
         if len(stopped) or not iterate.quadratic:
