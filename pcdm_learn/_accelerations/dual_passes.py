@@ -27,8 +27,10 @@ class DualPasses(BlockMethod[SmoothDual]):
         self.trail: Trail | None = None
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        # The gap is in proportion to a pass's movement, by a factor that the checks measure.
         problem, steps, end = self.problem, self.steps, self.steps.updates + budget
+        if steps.updates >= prices.SLOW_EPOCHS * problem.n_blocks:
+            return self.hand_over()
+        # The gap is in proportion to a pass's movement, by a factor that the checks measure.
         goal = prices.FIRST_PASSES_AIM * target
         if math.isfinite(self.movement):
             goal = prices.PASSES_AIM * target * self.movement / max(certificate.gap, 1e-300)

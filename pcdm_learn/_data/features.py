@@ -9,7 +9,7 @@ import numpy as np
 from .. import _prices as prices
 from .._core import scan
 from .._core.gram import transpose
-from .._typing import Floats, Indices, Mask
+from .._typing import Floats, Indices, Mask, indices
 from .data import Data, Side
 from .design import Design, Memory
 from .sides import centred_on, dual_design, primal_design, side_design, uncentred
@@ -115,6 +115,22 @@ class Features:
             return Table(self.X, False, shifts, self.X.threads).moments(None, scales)[1]
 
         return self.remember("leverages", make)
+
+    def light_share(self) -> float:
+        """Of a typical sparse sample's squared norm, the share in features that hold little of
+        the samples' norms on average."""
+
+        def make() -> float:
+            samples = self.X.samples
+            chosen = np.flatnonzero(samples.squares)
+            chosen = chosen[:: len(chosen) // prices.SAMPLED_SHARES + 1].copy()
+            some = samples.columns.take(chosen, 1)
+            owners = np.repeat(indices(len(chosen)), np.diff(some.starts))
+            shares = np.square(some.values, dtype=float) / samples.squares[chosen][owners]
+            light = np.bincount(some.rows, shares) < prices.LIGHT_FEATURE * len(chosen)
+            return float(np.median(np.bincount(owners, shares * light[some.rows])))
+
+        return self.remember("light share", make)
 
     def deviations(self) -> Floats:
         """Each feature's standard deviation, in the caller's order; 1 for a constant one."""

@@ -30,6 +30,7 @@ class Shape(NamedTuple):
     in_folds: bool = False  # whether its sums are shared among folds
     remote: bool = False  # whether the rows are in chunks, on Dask
     sample_norm: Callable[[], float] = lambda: 1.0  # a sample's squared norm times its weight
+    light_share: Callable[[], float] = lambda: 0.5  # of that, in features that hold little of it
     far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
     huge_means: Callable[[], bool] = bool  # whether a table cannot centre the features
 
@@ -134,25 +135,42 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     dear_factor = columns > prices.SMALL_FACTOR and passes >= prices.RIDGE_PASSES / 2
     faster = rows < columns or (condition <= prices.RIDGE_DUAL_CONDITION and dear_factor)
     exact = condition <= prices.NOISY_DUAL_CONDITION
-    if dear_factor and rows > prices.RIDGE_ASPECT * columns and _fits_table(shape):
+    if dear_factor and _is_tall(shape, prices.TALL_ASPECT) and _fits_table(shape):
         return Route("quasi-newton")
     dual = shape.blocks is None and faster and exact and not shape.far_off_centre()
-    if dual:
-        rows, columns = columns, rows
-    factor = prices.gram_cost(rows, columns, entries) + prices.cholesky_cost(columns)
-    steps = prices.ridge_descent_cost(rows, columns, entries) * shape.n_targets
-    cheap = columns <= prices.SMALL_FACTOR or factor < steps
-    held = dual and not loss.weights.all()  # a sample without weight has a bound
-    if cheap and not held:
-        return Route("cholesky", dual)
-    tall = not dual and rows > columns and _fits_table(shape)
-    return Route("quasi-newton" if tall else "working sets", dual)
+    # A sample without weight has a bound.
+    if dual and loss.weights.all() and _factor_pays(shape, columns, rows):
+        return Route("cholesky", dual=True)
+    if dual and not _is_coupled(shape, condition):
+        return Route("working sets", dual=True)
+    if _factor_pays(shape, rows, columns):
+        return Route("cholesky")
+    return Route("quasi-newton" if rows > columns and _fits_table(shape) else "working sets")
 
 
-def _is_wide(shape: Shape, aspect: float | None = None) -> bool:
-    aspect = aspect or prices.SMOOTH_DUAL_ASPECT
-    least = max(prices.SMOOTH_DUAL_FEATURES, shape.n_samples / aspect)
-    return shape.n_features > least
+def _factor_pays(shape: Shape, rows: int, columns: int) -> bool:
+    factor = prices.gram_cost(rows, columns, shape.entries) + prices.cholesky_cost(columns)
+    steps = prices.ridge_descent_cost(rows, columns, shape.entries) * shape.n_targets
+    return columns <= prices.SMALL_FACTOR or factor < steps
+
+
+def _is_coupled(shape: Shape, condition: float) -> bool:
+    """Whether a few heavy features, such as a raw number beside text, tie the samples of a sparse X
+    together and so slow its dual. Light features set them apart, as a stronger penalty would."""
+    if shape.entries is None or condition <= prices.COUPLED_CONDITION:
+        return False
+    return condition / (1 + condition * shape.light_share()) > prices.COUPLED_CONDITION
+
+
+def _is_tall(shape: Shape, aspect: float) -> bool:
+    """Features that seldom meet in a row are nearly independent, however many they are."""
+    rows, columns, entries = shape[:3]
+    short_rows = entries is not None and entries <= prices.SHORT_ROW * rows
+    return rows * (prices.SHORT_ROW_GAIN if short_rows else 1) > aspect * columns
+
+
+def _is_wide(shape: Shape, aspect: float) -> bool:
+    return shape.n_features > prices.SMOOTH_DUAL_FEATURES and not _is_tall(shape, aspect)
 
 
 def _svm(shape: Shape, loss: RowLoss) -> Route:
@@ -163,10 +181,12 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     sets = Route("working sets", dual=True, fallback=lambda: interior)
     if isinstance(loss, SmoothLoss):
         # Unless most samples rest, the dual is no quicker than a ridge's.
-        aspect = None if loss.most_samples_rest else prices.RIDGE_ASPECT
+        aspect = prices.RESTING_ASPECT if loss.most_samples_rest else prices.TALL_ASPECT
         exact = _is_wide(shape, aspect) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
         wide = exact or shape.n_features > shape.n_samples
-        return sets if wide else Route("margin newton")
+        if wide and not _is_coupled(shape, shape.sample_norm()):
+            return sets
+        return Route("margin newton")
     condition = shape.sample_norm() / loss.scale
     if not loss.most_samples_rest:
         condition *= max(1.0, condition / prices.REGRESSION_CONDITION)
@@ -180,13 +200,18 @@ def _fits_table(shape: Shape) -> bool:
 
 def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     has_dual = shape.blocks is None and loss.has_dual and not np.any(loss.offset)
-    if has_dual and penalty.ridge and _is_wide(shape):
+    if has_dual and penalty.ridge and _is_wide(shape, prices.TALL_ASPECT):
         condition = shape.sample_norm() * loss.curvature / penalty.ridge
-        if 0 < condition <= prices.SMOOTH_DUAL_CONDITION:
-            return Route("passes", dual=True)
+        limit = prices.SPARSE_DUAL_CONDITION if shape.entries else prices.DENSE_DUAL_CONDITION
+        if 0 < condition <= limit and not _is_coupled(shape, condition):
+            return Route("passes", dual=True, fallback=lambda: _smooth_primal(shape, loss, penalty))
+    return _smooth_primal(shape, loss, penalty)
+
+
+def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     plain = penalty.piecewise_quadratic and not len(penalty.flat)
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
-    tall = shape.n_features <= max(shape.n_samples, prices.SMALL_FACTOR) and not _is_wide(shape)
+    tall = shape.n_features <= max(shape.n_samples, prices.SMALL_FACTOR)
     if plain and (costs.serves_kinks if penalty.has_kinks else tall) and _fits_table(shape):
         return Route("quasi-newton" if shape.n_penalties is None else "quasi-newton path")
     if loss.n_tasks == 1:

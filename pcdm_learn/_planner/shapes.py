@@ -16,6 +16,7 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
         X.n_entries if X.sparse else None,
         X.by_features,
         sample_norm=lambda: float(weight * X.stored.squares.sum()) / X.shape[0],
+        light_share=features.light_share,
         far_off_centre=lambda: not features.dual(),
         huge_means=lambda: features.spread().huge_means,
     )

@@ -3,13 +3,17 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.preprocessing import normalize
+from sklearn.svm import LinearSVC
 
+import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
 from pcdm_learn._accelerations.shortcuts import SHORTCUTS
 from pcdm_learn._accelerations.working_sets import TunedWorkingSets
 
 from ..models.test_certificates import fit_and_check
-from ..reference import MODELS, make, make_data
+from ..reference import MODELS, assert_same_model, make, make_data, objective
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 SUITS = {
@@ -40,6 +44,7 @@ def test_each_shortcut_alone_reaches_the_optimum(shortcut, monkeypatch):
 @pytest.mark.parametrize("name", ["logistic", "multinomial"])
 def test_the_dual_of_logistic_regression(name, intercept, monkeypatch):
     monkeypatch.setattr(prices, "SMOOTH_DUAL_FEATURES", 0)
+    monkeypatch.setattr(prices, "TALL_ASPECT", 20)
     monkeypatch.setattr(prices, "SMALL_HESSIAN", 0)
     model, X, y = make(
         name, l1_ratio=0, fit_intercept=intercept, tol=1e-9, n_jobs=2, warm_start=True
@@ -64,3 +69,55 @@ def test_a_tiny_ill_conditioned_group_lasso_converges_within_max_iter():
     model = make("sparse group", alpha=0.0024, fit_intercept=False, tol=1e-7)[0]
     best = fit_and_check(model, X + 4, y)
     assert model.converged_ and model.objective_ == pytest.approx(best, rel=1e-6)
+
+
+def text_like(n_samples=400, n_features=1500, n_classes=2):
+    random = np.random.default_rng(0)
+    X = normalize(sp.random(n_samples, n_features, 0.02, "csr", random_state=random))
+    scores = X @ random.normal(size=(n_features, n_classes))
+    return X, (scores + 0.3 * random.normal(size=scores.shape)).argmax(axis=1)
+
+
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n_classes", [2, 5])
+def test_the_logistic_dual_under_a_weak_penalty(n_classes, dtype, n_jobs):
+    X, y = text_like(n_classes=n_classes)
+    X, weights = X.astype(dtype), np.arange(len(y)) % 3
+    model = pcdm.PCDMLogisticRegression(1e4, tol=1e-8, n_jobs=n_jobs, random_state=0)
+    model.fit(X, y, weights)
+    peer = LogisticRegression(C=1e4, solver="newton-cg", tol=1e-12, max_iter=1000)
+    peer.fit(X.astype(float), y, weights)
+    best = objective(model, X, y, weights, peer.coef_, peer.intercept_)
+    assert model.route_ == "dual passes" and model.converged_
+    assert objective(model, X, y, weights) == pytest.approx(best, rel=2e-8)
+    assert model.objective_ - model.dual_gap_ <= best * (1 + 1e-12)
+
+
+def test_a_slow_logistic_dual_hands_over(monkeypatch):
+    monkeypatch.setattr(prices, "SLOW_EPOCHS", 2)
+    monkeypatch.setattr(prices, "BATCH_PASSES", 2)
+    X, y = text_like()
+    model = pcdm.PCDMLogisticRegression(100, tol=1e-8, random_state=0).fit(X, y)
+    peer = LogisticRegression(C=100, solver="newton-cg", tol=1e-12).fit(X, y)
+    assert model.route_ == "dual passes + newton" and model.converged_
+    assert_same_model(model, peer, 1e-3)
+
+
+@pytest.mark.parametrize("layout", [sp.csr_array, sp.csc_array])
+@pytest.mark.parametrize("name", ["ridge", "squared hinge", "logistic"])
+def test_a_raw_number_beside_text_leaves_the_dual(name, layout):
+    X, y = text_like(3000, 4000)
+    X = layout(sp.hstack([X, np.random.default_rng(1).normal(0, 30, (len(y), 1))]))
+    model = make(name, tol=1e-8)[0].fit(X, y)
+    if name == "ridge":
+        peer = Ridge(model.alpha, solver="sparse_cg", tol=1e-10)
+    elif name == "logistic":
+        peer = LogisticRegression(C=model.C, solver="newton-cg", tol=1e-10)
+    else:
+        peer = LinearSVC(C=model.C, dual=False, tol=1e-10)
+    peer.fit(X, y)
+    assert model.converged_ and model.n_iter_ < 100 and "dual" not in model.route_
+    best = objective(model, X, y, None, peer.coef_, peer.intercept_)
+    assert objective(model, X, y) <= best * (1 + 1e-8)

@@ -2,11 +2,14 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import binomtest, chisquare
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from pcdm_learn import PCDMLasso
+from pcdm_learn._core.sets import Random
 from pcdm_learn.metrics import neg_epochs
 from pcdm_learn.sampling import (
     _BY_NAME,
@@ -112,3 +115,15 @@ def test_sampling_objects_in_a_grid():
 def test_wrong_samplings(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@given(st.lists(st.floats(0.1, 10), min_size=1, max_size=30), st.integers(1, 8), st.integers(0, 99))
+def test_blocks_come_up_at_their_rates_and_never_twice_in_a_set(rates, tau, seed):
+    random, count = Random(seed), len(rates)
+    rates, blocks = np.array(rates) / np.mean(rates), 2 * np.arange(count)
+    members, bounds = random.at_rates(blocks, rates, random.uniform(count), tau, 50 * count)
+    sets = np.split(members, bounds[1:-1])
+    assert 50 * count <= len(members) == bounds[-1] < 50 * count + tau
+    assert all(0 < len(each) == len(set(each)) <= tau for each in sets)
+    visits = np.bincount(members, minlength=2 * count)[blocks]
+    np.testing.assert_allclose(visits, len(members) / count * rates, atol=2 + rates.max())

@@ -30,7 +30,9 @@ NONE, RIDGE, LASSO, POSITIVE = (
 TABLE = Shape(10_000, 50, sample_norm=lambda: 50)
 GENES = Shape(70, 7000, sample_norm=lambda: 7000)
 RATINGS = Shape(500_000, 25_000, 1_000_000, sample_norm=lambda: 2)
+FEW_RATINGS = RATINGS._replace(n_samples=50_000, entries=100_000)
 TEXT, SAMPLES = Shape(50_000, 60_000, 7_000_000), {"blocks": "samples"}
+TEXT_AND_NUMBER = TEXT._replace(sample_norm=lambda: 1000, light_share=lambda: 0.001)
 ROUTES = [
     (TABLE, SQUARED, LASSO, {}, "working sets"),
     (TABLE, SQUARED, LASSO, {"tau": 4}, "pcdm on working sets"),
@@ -57,6 +59,18 @@ ROUTES = [
     (TEXT._replace(**SAMPLES), HINGE, RIDGE, {"accelerate": False}, "dual pcdm"),
     (TEXT, LOGISTIC, RIDGE, {}, "dual passes"),
     (TEXT, SOFTMAX, RIDGE, {}, "dual passes"),
+    (TEXT._replace(sample_norm=lambda: 1e4), LOGISTIC, RIDGE, {}, "dual passes"),
+    (TEXT._replace(sample_norm=lambda: 1e8), LOGISTIC, RIDGE, {}, "newton"),
+    (TEXT._replace(n_features=5000), LOGISTIC, RIDGE, {}, "quasi-newton"),
+    (TEXT._replace(n_features=20_000), LOGISTIC, RIDGE, {}, "dual passes"),
+    (TEXT._replace(n_features=20_000), POISSON, RIDGE, {}, "quasi-newton"),
+    (TEXT_AND_NUMBER, LOGISTIC, RIDGE, {}, "newton"),
+    (TEXT_AND_NUMBER, SQUARED, RIDGE, {}, "working sets"),
+    (TEXT_AND_NUMBER._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
+    (FEW_RATINGS, LOGISTIC, RIDGE, {}, "quasi-newton"),
+    (FEW_RATINGS, SQUARED, RIDGE, {}, "quasi-newton"),
+    (FEW_RATINGS._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "dual working sets"),
+    (RATINGS._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
     (TEXT, LOGISTIC, LASSO, {}, "newton"),
     (GENES, LOGISTIC, LASSO, {}, "small newton"),
     (GENES._replace(n_penalties=100), SQUARED, LASSO, {}, "small newton"),
