@@ -1,7 +1,8 @@
-/* exp and log1p of whole arrays, as loops that the compiler can vectorise. Each is good to
+/* exp, log1p and entropies of whole arrays, as loops that the compiler can vectorise. Each is good to
    a few units in the last place, on the range that the losses need. */
 #ifndef PCDM_EXPONENTIALS_H
 #define PCDM_EXPONENTIALS_H
+#include <math.h>
 #include <string.h>
 
 #include "team.h"
@@ -29,14 +30,37 @@ PCDM_INLINE void exp_each(double *values, double *less_one, int64_t count) {
     }
 }
 
-/* For values in [0, 1]: the series of 2 atanh(s), with s = value / (2 + value) <= 1/3. */
+/* For a value in [-1/2, 1]: the series of 2 atanh(s), with |s| = |value| / (2 + value) <= 1/3. */
+PCDM_INLINE double log1p_near(double value) {
+    const double s = value / (2.0 + value), square = s * s, fourth = square * square;
+    double even = 1.0 / 29, odd = 1.0 / 31;
+    for (int k = 25; k > 0; k -= 4)
+        even = even * fourth + 1.0 / k, odd = odd * fourth + 1.0 / (k + 2);
+    return 2.0 * s * (even + square * odd);
+}
+
 PCDM_INLINE void log1p_each(const double *values, double *out, int64_t count) {
+    for (int64_t i = 0; i < count; i++) out[i] = log1p_near(values[i]);
+}
+
+/* For a value in [0, 1]. It is finite at 0, so that 0 log 0 is 0. */
+PCDM_INLINE double log_of_share(double value) {
+    double fraction, exponent;
+    uint64_t bits, high;
+    memcpy(&bits, &value, 8);
+    high = bits >> 52 | 0x4330000000000000; /* 2^52 plus the biased exponent */
+    bits = (bits & 0xfffffffffffff) | 0x3ff0000000000000;
+    memcpy(&fraction, &bits, 8);
+    memcpy(&exponent, &high, 8);
+    return (exponent - (4503599627370496.0 + 1023)) * 0.6931471805599453 + log1p_near(fraction - 1);
+}
+
+/* p log p + (1 - p) log(1 - p), for p = |value|, which is cut off at 1. */
+PCDM_INLINE void entropy_each(const double *values, double *out, int64_t count) {
     for (int64_t i = 0; i < count; i++) {
-        const double s = values[i] / (2.0 + values[i]), square = s * s, fourth = square * square;
-        double even = 1.0 / 29, odd = 1.0 / 31;
-        for (int k = 25; k > 0; k -= 4)
-            even = even * fourth + 1.0 / k, odd = odd * fourth + 1.0 / (k + 2);
-        out[i] = 2.0 * s * (even + square * odd);
+        const double p = fabs(values[i]), rest = 0.5 * (1.0 - p + fabs(1.0 - p));
+        const double over = 0.5 + copysign(0.5, p - 0.5), less = over * rest + (1.0 - over) * p;
+        out[i] = less * log_of_share(less) + (1.0 - less) * log1p_near(-less);
     }
 }
 
@@ -44,6 +68,15 @@ PCDM_WIDE static void exp_wide(double *values, int64_t count) { exp_each(values,
 
 PCDM_WIDE static void log1p_wide(const double *values, double *out, int64_t count) {
     log1p_each(values, out, count);
+}
+
+PCDM_WIDE static void entropy_wide(const double *values, double *out, int64_t count) {
+    entropy_each(values, out, count);
+}
+
+static void pcdm_entropy(const double *values, double *out, int64_t count, int avx2) {
+    if (avx2) entropy_wide(values, out, count);
+    else entropy_each(values, out, count);
 }
 
 static void pcdm_exp(double *values, int64_t count, int avx2) {

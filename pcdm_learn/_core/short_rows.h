@@ -20,12 +20,30 @@ PCDM_INLINE void dots(const int64_t *starts, int count, const double *x, double 
     }
 }
 
+/* A row's places are distinct, so four can be read before any is written, and no load waits to
+   learn whether it meets a store. The last four are read first: they may overlap the others. */
+#define READ_FOUR(k)                                                                  \
+    const int64_t a = PLACE(k), b = PLACE(k + 1), c = PLACE(k + 2), d = PLACE(k + 3); \
+    const double to_a = out[a] + factor * VALUE(k), to_b = out[b] + factor * VALUE(k + 1); \
+    const double to_c = out[c] + factor * VALUE(k + 2), to_d = out[d] + factor * VALUE(k + 3)
+#define WRITE_FOUR out[a] = to_a, out[b] = to_b, out[c] = to_c, out[d] = to_d
+
 PCDM_INLINE void axpys(const int64_t *starts, int count, const double *factors, double *out,
                        FLAGS) {
     for (int row = 0; row < count; row++) {
         const double factor = factors[row];
         const int64_t end = factor == 0.0 ? 0 : starts[row + 1];
-        for (int64_t k = starts[row]; k < end; k++) out[PLACE(k)] += factor * VALUE(k);
+        int64_t k = starts[row];
+        if (k + 4 > end) {
+            for (; k < end; k++) out[PLACE(k)] += factor * VALUE(k);
+            continue;
+        }
+        READ_FOUR(end - 4);
+        for (; k + 4 < end; k += 4) {
+            READ_FOUR(k);
+            WRITE_FOUR;
+        }
+        WRITE_FOUR;
     }
 }
 

@@ -37,10 +37,6 @@ class Logistic(Loss):
         return LogisticLoss(signs, offset=check_vector(self.offset, n_rows, "offset"))
 
 
-def x_log_x(values: Floats) -> Floats:
-    return values * np.log(np.maximum(values, 1e-300))
-
-
 class Entropy(BlockPenalty):
     """The dual penalty of a log-loss. Its value is always that of all samples."""
 
@@ -62,7 +58,8 @@ class LogisticLoss(SmoothLoss):
 
     def row_value(self, z: Floats, y: Floats) -> Floats:
         wrong = -y * z
-        return np.maximum(wrong, 0.0) + np.log1p(np.exp(-np.abs(wrong)))
+        odds = np.exp(-np.abs(wrong))
+        return np.maximum(wrong, 0.0) + core.log1p_of_shares(odds.ravel()).reshape(odds.shape)
 
     def row_slope(self, z: Floats, y: Floats) -> Floats:
         return -y / (1 + np.exp(np.minimum(y * z, 700)))
@@ -76,8 +73,7 @@ class LogisticLoss(SmoothLoss):
         return pulls * (1 + 1e-15 - self.unweighted(pulls))
 
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
-        wrong = np.minimum(np.abs(slope), 1 - 1e-16)
-        return x_log_x(wrong) + (1 - wrong) * np.log1p(-wrong)
+        return core.logistic_conjugates(slope.ravel()).reshape(slope.shape)
 
     def slope_limits(self, y: Floats) -> tuple[Floats, Floats]:
         return np.minimum(-y, 0.0), np.maximum(-y, 0.0)

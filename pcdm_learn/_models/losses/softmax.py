@@ -13,7 +13,7 @@ from ..._typing import Floats, Indices
 from ..margin_hessian import MarginHessian, SoftmaxBend, SoftmaxHessian
 from ..penalties.base import BlockPenalty
 from .base import SmoothLoss
-from .logistic import Entropy, LogisticLoss, x_log_x
+from .logistic import Entropy, LogisticLoss
 
 
 class SoftmaxLoss(SmoothLoss):
@@ -54,7 +54,8 @@ class SoftmaxLoss(SmoothLoss):
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
         shares = np.maximum(slope, 0.0)
         lost, shares[self.own] = np.maximum(slope[self.own], -1 + 1e-16), 0.0
-        return x_log_x(shares).sum(axis=0) + (1 + lost) * np.log1p(lost)
+        others = (shares * np.log(np.maximum(shares, 1e-300))).sum(axis=0)
+        return others + (1 + lost) * np.log1p(lost)
 
     def slope_limits(self, y: Floats) -> tuple[Floats, Floats]:
         lower = -1.0 * (np.arange(self.n_tasks)[:, None] == y)
