@@ -1,7 +1,7 @@
 from .._typing import Floats, Indices
 from .columns import Columns
 
-def correlate(columns: Columns, subset: Indices, vector: Floats, threads: int) -> Floats: ...
+def correlate(columns: Columns, subset: Indices, vectors: Floats, threads: int) -> Floats: ...
 def accumulate(
     columns: Columns,
     subset: Indices,

@@ -9,17 +9,20 @@ from .columns cimport Columns, Matrix, axpy, dot, first_or_null
 from .team cimport grain_of
 
 
-def correlate(Columns columns, const int64_t[::1] subset, const double[::1] vector, int threads):
-    """Return the inner product of each column in `subset` with `vector`."""
+def correlate(Columns columns, const int64_t[::1] subset, const double[:, ::1] vectors,
+              int threads):
+    """Return the inner product of each column in `subset` with each row of `vectors`."""
     cdef const Matrix* A = &columns.matrix
-    cdef int64_t position, column, count = subset.shape[0], grain = grain_of(count, threads)
-    result = np.empty(count)
-    cdef double[::1] out = result
+    cdef int64_t position, column, task, count = subset.shape[0], grain = grain_of(count, threads)
+    result = np.empty((count, vectors.shape[0]))
+    cdef double[:, ::1] out = result
     for position in prange(count, nogil=True, num_threads=threads, schedule="dynamic",
                            chunksize=grain):
         column = subset[position]
-        out[position] = dot(A, column, A.starts[column], A.starts[column + 1],
-                            A.starts[subset[min(position + 1, count - 1)]], &vector[0])
+        for task in range(vectors.shape[0]):
+            out[position, task] = dot(A, column, A.starts[column], A.starts[column + 1],
+                                      A.starts[subset[min(position + 1, count - 1)]],
+                                      &vectors[task, 0])
     return result
 
 

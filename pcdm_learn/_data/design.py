@@ -152,8 +152,7 @@ class Design:
         if many or is_interleaved(vectors):
             lines = np.ascontiguousarray(vectors.T)
             return products.correlate_each(self.columns, subset, lines, team)
-        parts = [products.correlate(self.columns, subset, vector, team) for vector in vectors]
-        return parts[0][:, None] if len(parts) == 1 else np.stack(parts, axis=1)
+        return products.correlate(self.columns, subset, np.ascontiguousarray(vectors), team)
 
     def accumulate(self, subset: Indices, steps: Floats, vectors: Floats, weighted: bool) -> None:
         """Add ``(A[:, subset] steps)ᵀ`` to `vectors`."""

@@ -103,7 +103,7 @@ class SmallProblem(Problem):
         )
         lanes = min(self.threads, len(stale) * len(self.dual) // prices.ENTRIES_PER_THREAD)
         self._drift_at[stale], team = self._drift, team_for(max(lanes, 1))
-        self.gradient[stale] = correlate(self.design.columns, stale, self.dual, team)
+        self.gradient[stale] = correlate(self.design.columns, stale, self.dual[None], team)[:, 0]
         self.violations = self.penalty.violations(stale, x, self.gradient)
         violators = stale[~(self.violations < 0)]
         gap, order = self.penalty.gap(violators, x, self.gradient, self.core.loss_gap)
