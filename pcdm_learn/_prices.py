@@ -120,6 +120,8 @@ EARLY_CHECKS = 12  # checks beyond one an epoch, after which rounds aim further
 MODEL_PASSES = 16  # passes on one local model, at most
 
 # Shortcuts.
+MOST_HEAVY = 32  # [limit] columns that get a last step of their own
+HEAVY_NORM = 300  # times the squared norm of the next longest, from which they do
 COMPILED_SET = 400  # blocks up to which a set may be finished in compiled code
 COMPILED_PASSES = 3  # passes that this is expected to save
 COMPILED_GOAL = 0.01  # share of the distance wanted, since accuracy is cheap there

@@ -16,8 +16,9 @@ from .._models.table import SmoothProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._threads import team_for
-from .._typing import EPSILON, Floats
+from .._typing import EPSILON, Floats, indices
 from .curvature import Curvature
+from .heavy_columns import heavy_columns, newton_move
 from .line_search import search
 from .norms import HessianNorm, InverseNorm
 
@@ -32,6 +33,8 @@ class QuasiNewton(Method[SmoothProblem]):
             HessianNorm(problem, self.costs.updates_pay) if self.kinks else InverseNorm(problem)
         )
         self.start = np.empty(problem.margins.shape)  # the margins before a step
+        plain = not (self.kinks or self.costs.always_fresh)
+        self.heavy = heavy_columns(problem.norms) if plain else indices(0)
         self.refreshes = self.age = 0  # and the steps since the last
         self.spent, self.caution, self.length = 0.0, 1.0, 1.0
         self.start_afresh()
@@ -60,12 +63,28 @@ class QuasiNewton(Method[SmoothProblem]):
             steps.iterations += 1
             steps.updates = min(end, steps.updates + math.ceil(problem.n_blocks / share))
             objective, gap = problem.estimate()
+            if len(self.heavy) and self.settle_heavy(objective):
+                objective, gap = problem.estimate()
             gained = before - objective > 4 * EPSILON * before or gap < self.least / 2
             self.stalls, self.least = 0 if gained else self.stalls + 1, min(self.least, gap)
             problem.stuck = self.stalls > prices.MOST_STALLS
             self.excess = self.caution * gap / max(steps.options.tol * objective, 1e-300)
             if self.excess <= 1 or gap <= enough or problem.stuck or steps.updates >= end:
                 return
+
+    def settle_heavy(self, objective: float) -> bool:
+        """If they alone keep the gap from meeting `tol`."""
+        problem, x, l2 = self.problem, self.problem.x, self.problem.l2[: self.problem.n_blocks]
+        gaps = ((problem.gradient + problem.l2 * x)[: len(l2)] ** 2 / (2 * l2)).sum(axis=1)
+        whole, gaps[self.heavy] = gaps.sum(), 0.0
+        if not self.caution * gaps.sum() < self.steps.options.tol * objective < whole:
+            return False
+        move = newton_move(problem, self.heavy)
+        self.start[:], problem.x = problem.margins, x + move
+        problem.evaluate(move)
+        if not problem.objective() <= objective * (1 + 64 * EPSILON):
+            self.return_to(x)
+        return True
 
     def refresh(self) -> bool:
         """Renew the norm if that pays, and say whether a Hessian was built."""

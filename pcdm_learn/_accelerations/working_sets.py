@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from .. import _prices as prices
 from .._models.problem import BlockProblem, Certificate, NewtonStep
 from .._paper.algorithm import BlockMethod
 from .._paper.steps import Steps
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, indices
 from .descent import Descent, within_margin
+from .heavy_columns import heavy_columns
 from .shortcuts import SHORTCUTS
 from .shortcuts.base import Shortcut
 
@@ -113,6 +115,11 @@ class TunedWorkingSets(WorkingSets):
 
     shortcuts = SHORTCUTS
 
+    @cached_property
+    def heavy(self) -> Indices:
+        iterate = self.problem.iterate
+        return indices(0) if iterate.dual else heavy_columns(iterate.lengths**2)
+
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, scores = self.problem, self.scores()
         distance = distance_of(scores)
@@ -123,4 +130,8 @@ class TunedWorkingSets(WorkingSets):
             scores = self.scores()
         if len(problem.iterate.penalty.flat):
             budget = min(budget, prices.UNPENALISED_EPOCHS * problem.n_blocks)
+        end = self.steps.updates + budget
         self.round(scores, distance, certificate, target, budget)
+        if len(self.heavy) and (left := end - self.steps.updates) > 0:
+            last = self.solver_class(problem, self.new_descent())
+            last.improve(self.heavy, distance, 1e-6, min(left, problem.n_blocks))

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.preprocessing import normalize
+from sklearn.preprocessing import OneHotEncoder, normalize
 from sklearn.svm import LinearSVC
 
 import pcdm_learn as pcdm
@@ -13,7 +14,7 @@ from pcdm_learn._accelerations.shortcuts import SHORTCUTS
 from pcdm_learn._accelerations.working_sets import TunedWorkingSets
 
 from ..models.test_certificates import fit_and_check
-from ..reference import MODELS, assert_same_model, make, make_data, objective
+from ..reference import EVERY, MODELS, assert_same_model, make, make_data, objective
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 SUITS = {
@@ -121,3 +122,27 @@ def test_a_raw_number_beside_text_leaves_the_dual(name, layout):
     assert model.converged_ and model.n_iter_ < 100 and "dual" not in model.route_
     best = objective(model, X, y, None, peer.coef_, peer.intercept_)
     assert objective(model, X, y) <= best * (1 + 1e-8)
+
+
+@pytest.mark.parametrize(
+    "name", ["ridge", "elastic net", "logistic", "multinomial", "squared hinge", "poisson"]
+)
+def test_raw_numbers_beside_one_hot_columns(name):
+    random, n_samples = np.random.default_rng(0), 8000
+    codes = (random.random((n_samples, 5)) ** 3 * [5, 30, 300, 1000, 3000]).astype(int)
+    one_hot, raw = (
+        OneHotEncoder().fit_transform(codes),
+        random.lognormal([5, 11], 1, (n_samples, 2)),
+    )
+    scores = one_hot @ random.normal(0, 0.5, one_hot.shape[1]) + random.normal(size=n_samples)
+    scores += np.log(raw[:, 1])
+    ranks, X = scores.argsort().argsort(), sp.hstack([one_hot, raw]).tocsr()
+    levels = {"binary": 2, "classes": 3, "counts": 5}.get(EVERY[name][1])
+    y = ranks * levels // n_samples if levels else scores
+    changes = {"multinomial": {"l1_ratio": 0}, "elastic net": {"alpha": 1e-4}}
+    changes["poisson"] = {"alpha": 1e-4, "l1_ratio": 0}
+    model = make(name, **changes.get(name, {}))[0].fit(X, y)
+    assert model.converged_ and np.max(model.n_iter_) <= 100
+    assert objective(model, X, y) == pytest.approx(model.objective_, rel=1e-9)
+    tighter = clone(model).set_params(tol=model.tol / 100).fit(X, y)
+    assert model.objective_ - model.dual_gap_ <= objective(tighter, X, y) * (1 + 1e-12)

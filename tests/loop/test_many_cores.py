@@ -54,13 +54,14 @@ def test_one_budget_of_threads_serves_every_fit():
             print(len(alive() - before))
             seen = alive()
         pcdm.PCDMDualSVM(0.01, tol=0.1).fit(X, np.arange(6000) % 20)
-        print(len(alive() - seen))
+        print(len(alive() - before), len(seen - alive()))
         """,
         OMP_NUM_THREADS="32",
         OMP_WAIT_POLICY="passive",
     )
-    one_problem, *classes, started_again = map(int, counts.split())
-    assert one_problem == 31 and max(classes) <= 31 + 19 and started_again <= 2
+    # A pool starts a thread only if none is idle, so it may fill up over several fits.
+    one_problem, *classes, ended = map(int, counts.split())
+    assert one_problem == 31 and max(classes) <= 31 + 19 and ended == 0
 
 
 @pytest.mark.usefixtures("many_cores")
