@@ -134,4 +134,5 @@ class TunedWorkingSets(WorkingSets):
         self.round(scores, distance, certificate, target, budget)
         if len(self.heavy) and (left := end - self.steps.updates) > 0:
             last = self.solver_class(problem, self.new_descent())
-            last.improve(self.heavy, distance, 1e-6, min(left, problem.n_blocks))
+            budget = min(left, prices.BATCH_PASSES * len(self.heavy))
+            last.improve(self.heavy, distance, 1e-6, budget)
