@@ -57,6 +57,9 @@ SMALL_HESSIAN = 300_000  # work of a Hessian, up to which any other model is
 SMALL_TEST_PART = 300_000  # entries of a dense test part that predicts a leg in one product
 PATH_PASSES = 3  # passes for each penalty of a path, which its Gram matrix saves
 GRAM_TOL = 1e-8  # [digits] the bound on a loss's relative error, up to which a Gram matrix serves
+SINGLE_CONDITION = 3e7  # [digits] its trace over α, up to which single precision is tried
+REFINED_RESIDUAL = 1e-11  # [digits] of a target's length, that a refined solve may leave
+REFINED_FALL = 0.1  # of that in one refinement, or the Gram matrix is too coarse
 GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
 LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels from every chunk
 
@@ -333,6 +336,11 @@ def ridge_descent_cost(n_rows: int, n_columns: int, entries: int | None) -> floa
     if entries is None and n_rows * n_columns > CACHED_ENTRIES:
         entries = n_rows * n_columns
     return 2 * RIDGE_PASSES * pass_cost(n_rows, n_columns, entries)
+
+
+def single_kernel_pays(n_samples: int, n_targets: int) -> bool:
+    """Whether half a Gram matrix of the samples costs more than six passes over X."""
+    return FLOP * n_samples / 4 > 6 * (1 + 2 * FLOP * n_targets)
 
 
 def gram_solve_cost(n_rows: int, size: int) -> float:

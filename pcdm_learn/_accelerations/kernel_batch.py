@@ -1,13 +1,16 @@
 """Ridge on a wide dense X, for all targets from one Gram matrix of the samples.
 
 With Z the centred and weighted X, the dual variables a solve (ZZᵀ + α)a = y, and w = Zᵀa. The gap
-is half the square of what that solve leaves, which is bounded by its rounding errors.
+is half the square of what that solve leaves. A large Gram matrix is first tried in single
+precision, which takes half the time.
 """
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from .. import _prices as prices
 from .._data.data import LARGEST_SQUARES, Data
@@ -34,32 +37,88 @@ def _centred(matrix: Data, weights: Floats | None, intercept: bool) -> tuple[Flo
     return centred, means
 
 
+class _Found(NamedTuple):
+    coefs: Floats
+    objectives: Floats
+    gaps: Floats
+
+
+class _Kernel:
+    """`samples` is Zᵀ, and `matrix` is ZZᵀ in the precision of `dtype`."""
+
+    def __init__(self, samples: Table, dtype: Any) -> None:
+        self.samples, self.rough = samples, dtype is not float
+        self.matrix = samples.gram(None, None, dtype)
+        self.norms = self.matrix.diagonal().copy()
+
+    def solve(self, Y: Floats, alpha: float, tol: float, last: bool) -> _Found | None:
+        """None if a rough matrix cannot give all digits. The `last` solve overwrites it."""
+        matrix = self.matrix if last else self.matrix.copy()
+        matrix.ravel()[:: len(matrix) + 1] += alpha
+        factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+        duals, residuals, left = np.zeros(Y.shape), Y, np.linalg.norm(Y, axis=0)
+        goal, falling = prices.REFINED_RESIDUAL * left, True
+        while falling:
+            duals += 0.0 if failed else dpotrs(factor, residuals, lower=True)[0]
+            coefs = self.samples.times(duals)
+            if residuals is Y and not (self.rough or failed):
+                found = self._unchecked(Y, alpha, duals, coefs)
+                if (found.gaps <= tol * found.objectives).all():
+                    return found
+            errors = Y - self.samples.correlate(coefs)
+            residuals = errors - alpha * duals
+            before, left = left, np.linalg.norm(residuals, axis=0)
+            falling = bool(((goal < left) & (left < prices.REFINED_FALL * before)).any())
+        if self.rough and not (left <= goal).all():
+            return None
+        squares, lengths = np.einsum("kj,kj->k", coefs, coefs), np.sqrt(self.norms)
+        left += sum_error(self.samples.n_rows) * np.sqrt(self.norms.sum() * squares)
+        coef_errors = sum_error(len(Y)) * (lengths @ np.abs(duals))
+        objectives = (np.einsum("jk,jk->k", errors, errors) + alpha * squares) / 2
+        return _Found(coefs, objectives, (left**2 + alpha * coef_errors**2) / 2)
+
+    def _unchecked(self, Y: Floats, alpha: float, duals: Floats, coefs: Floats) -> _Found:
+        """From a bound on what rounding can leave of one solve, which spares a product with Z."""
+        size = np.sqrt((self.norms.sum() + alpha) * (self.norms.max() + alpha))
+        left = sum_error(self.samples.n_rows) * size * np.abs(duals).sum(axis=0)
+        gaps = left * (alpha * np.linalg.norm(duals, axis=0) + left)
+        return _Found(coefs, alpha * np.einsum("jk,jk->k", duals, Y) / 2, gaps)
+
+
+def _solve(Z: Floats, Y: Floats, alphas: Floats, tol: float, threads: int) -> tuple[_Found, Floats]:
+    """Also return the samples' squared norms."""
+    samples, distinct = Table(Data(Z.T, 1), False, None, threads), np.unique(alphas).tolist()
+    if len(distinct) == 1 and prices.single_kernel_pays(*Y.shape):
+        some = Z[:: len(Z) // 16 + 1]
+        if np.vdot(some, some) * len(Z) / len(some) < prices.SINGLE_CONDITION * distinct[0]:
+            kernel = _Kernel(samples, np.float32)
+            if found := kernel.solve(Y, distinct[0], tol, last=True):
+                return found, kernel.norms
+    kernel = _Kernel(samples, float)
+    parts = [
+        kernel.solve(Y[:, alphas == each], each, tol, each == distinct[-1]) for each in distinct
+    ]
+    if len(parts) > 1:
+        places = alphas.argsort(kind="stable").argsort()
+        parts = [_Found(*(np.concatenate(each)[places] for each in zip(*parts, strict=True)))]
+    assert parts[0] is not None
+    return parts[0], kernel.norms
+
+
 def solve_by_kernel(family: Family, options: Options, threads: int) -> Batch:
     features, count = family.features, len(family.strengths)
+    alphas, tol = family.strengths * family.penalty.table[0, L2], min(options.tol, prices.GRAM_TOL)
     with np.errstate(all="ignore"):
         (Z, means), (Y, target_means) = (
             _centred(matrix, features.weights, features.intercept)
             for matrix in (features.X, Data(family.targets.T, 1))
         )
-        samples = Table(Data(Z.T, 1), False, None, threads)
-        kernel = samples.gram(None, None)
-    if not (norms := kernel.diagonal().copy()).max() < LARGEST_SQUARES:
+        (coefs, objectives, gaps), norms = _solve(Z, Y, alphas, tol, threads)
+    if not norms.max() < LARGEST_SQUARES:
         _ = features.X.stored  # it says what is wrong
-    alphas, duals = family.strengths * family.penalty.table[0, L2], np.zeros(Y.shape)
-    solved = np.zeros(count, bool)
-    for alpha in set(alphas.tolist()):
-        members = alphas == alpha
-        matrix = kernel if members.all() else kernel.copy()
-        matrix.ravel()[:: len(matrix) + 1] += alpha
-        _, found, failed = dposv(matrix.T, Y[:, members], lower=True, overwrite_a=True)
-        duals[:, members], solved[members] = 0.0 if failed else found, not failed
-    coefs, objectives = samples.times(duals), alphas * np.einsum("jk,jk->k", duals, Y) / 2
-    sizes = np.sqrt((norms.sum() + alphas) * (norms.max() + alphas)) * np.abs(duals).sum(axis=0)
-    left = sum_error(Z.shape[1]) * sizes
-    errors = left * (alphas * np.linalg.norm(duals, axis=0) + left)
-    solved &= errors <= min(options.tol, prices.GRAM_TOL) * objectives
+    solved = gaps <= tol * objectives
     null = np.maximum(np.einsum("jk,jk->k", Y, Y) / 2, objectives) * family.unit
-    objectives, gaps = objectives * family.unit, errors * family.unit
+    objectives, gaps = objectives * family.unit, gaps * family.unit
     began = np.broadcast_to(0.0, coefs.shape), target_means, null, null - objectives + gaps
     ends = coefs, target_means - coefs @ means, objectives, gaps, np.ones(count, np.int64)
     return Batch(*ends, solved, norms, began)

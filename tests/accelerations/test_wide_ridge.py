@@ -1,0 +1,59 @@
+"""Ridge from the samples' Gram matrix, in either precision, against a singular value solve."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+
+from pcdm_learn import PCDMLeastSquares
+from pcdm_learn import _prices as prices
+from pcdm_learn._accelerations import kernel_batch
+
+from ..reference import assert_same_model, objective
+
+
+@pytest.fixture
+def precisions(monkeypatch):
+    """Of the Gram matrices that a fit builds. Single precision is tried at any size."""
+    built, build = [], kernel_batch._Kernel
+    monkeypatch.setattr(prices, "single_kernel_pays", lambda *_: True)
+    monkeypatch.setattr(
+        kernel_batch, "_Kernel", lambda table, dtype: built.append(dtype) or build(table, dtype)
+    )
+    return built
+
+
+def wide(rank, n_targets=2):
+    random = np.random.default_rng(rank)
+    X = random.normal(size=(60, rank)) @ random.normal(1, 1, (rank, 900)) / rank**0.5
+    return X + 3, random.normal(size=(60, n_targets))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("rank", "alpha", "limit", "expected"),
+    [
+        (200, 1.0, prices.SINGLE_CONDITION, [np.float32]),
+        (5, 1.0, prices.SINGLE_CONDITION, [np.float32]),
+        (5, 1e-3, prices.SINGLE_CONDITION, [float]),
+        (5, 1e-3, np.inf, [np.float32, float]),
+    ],
+)
+def test_either_precision_gives_the_same_digits(
+    rank, alpha, limit, expected, weighted, precisions, monkeypatch
+):
+    monkeypatch.setattr(prices, "SINGLE_CONDITION", limit)
+    (X, Y), weights = wide(rank), np.arange(60) % 3 if weighted else None
+    model = PCDMLeastSquares(alpha).fit(X, Y, weights)
+    peer = Ridge(alpha, solver="svd").fit(X, Y, weights)
+    assert precisions == expected and model.converged_ and np.max(model.n_iter_) == 1
+    assert_same_model(model, peer, 1e-7)
+    best = objective(model, X, Y, weights, peer.coef_, peer.intercept_)
+    assert np.sum(model.objective_) == pytest.approx(best, rel=1e-9)
+    assert objective(model, X, Y, weights) - best <= np.sum(model.dual_gap_) + 1e-12 * best
+
+
+def test_each_target_keeps_its_own_alpha(precisions):
+    (X, Y), alphas = wide(200, 5), np.array([3.0, 0.1, 50.0, 0.1, 3.0])
+    model = PCDMLeastSquares(alphas).fit(X, Y)
+    assert precisions == [float]
+    assert_same_model(model, Ridge(alphas, solver="svd").fit(X, Y), 1e-9)
