@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.lapack import get_lapack_funcs
 
 from .. import _prices as prices
 from .._data.data import LARGEST_SQUARES, Data
@@ -49,17 +49,18 @@ class _Kernel:
     def __init__(self, samples: Table, dtype: Any) -> None:
         self.samples, self.rough = samples, dtype is not float
         self.matrix = samples.gram(None, None, dtype)
-        self.norms = self.matrix.diagonal().copy()
+        self.norms = self.matrix.diagonal().astype(float)
 
     def solve(self, Y: Floats, alpha: float, tol: float, last: bool) -> _Found | None:
         """None if a rough matrix cannot give all digits. The `last` solve overwrites it."""
         matrix = self.matrix if last else self.matrix.copy()
         matrix.ravel()[:: len(matrix) + 1] += alpha
-        factor, failed = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+        potrf, potrs = get_lapack_funcs(("potrf", "potrs"), (matrix,))
+        factor, failed = potrf(matrix.T, lower=True, overwrite_a=True, clean=False)
         duals, residuals, left = np.zeros(Y.shape), Y, np.linalg.norm(Y, axis=0)
         goal, falling = prices.REFINED_RESIDUAL * left, True
         while falling:
-            duals += 0.0 if failed else dpotrs(factor, residuals, lower=True)[0]
+            duals += 0.0 if failed else potrs(factor, residuals, lower=True)[0]
             coefs = self.samples.times(duals)
             if residuals is Y and not (self.rough or failed):
                 found = self._unchecked(Y, alpha, duals, coefs)
@@ -94,6 +95,7 @@ def _solve(Z: Floats, Y: Floats, alphas: Floats, tol: float, threads: int) -> tu
             kernel = _Kernel(samples, np.float32)
             if found := kernel.solve(Y, distinct[0], tol, last=True):
                 return found, kernel.norms
+            del kernel
     kernel = _Kernel(samples, float)
     parts = [
         kernel.solve(Y[:, alphas == each], each, tol, each == distinct[-1]) for each in distinct

@@ -109,9 +109,9 @@ cdef object total_of(parts):
 def symmetric_sum(real[:, :, ::1] parts):
     """Sum some matrices and their transposes, but for the diagonals, which are already whole."""
     cdef int64_t lane, top, left, i, j, size = parts.shape[1]
-    in_place = real is double and parts.shape[0] == 1
-    result = np.asarray(parts)[0] if in_place else np.empty((size, size))
-    cdef double[:, ::1] G = result
+    first = np.asarray(parts)[0]
+    result = first if parts.shape[0] == 1 else np.empty_like(first)
+    cdef real[:, ::1] G = result
     cdef double total
     with nogil:
         for top in range(size // TILE + 1):
