@@ -64,5 +64,4 @@ class DualPasses(BlockMethod[SmoothDual]):
         trail.rewind(iterate, self.problem.out_of_range(reached), iterate.x)
         trail.push_freely(iterate, beta)
         if not iterate.value(everything) <= before:
-            trail.return_to(iterate)
-            self.pushes = 1 + self.pushes // 2
+            self.pushes = trail.take_back(iterate, self.pushes)

@@ -1,5 +1,5 @@
-/* exp, log1p and entropies of whole arrays, as loops that the compiler can vectorise. Each is good to
-   a few units in the last place, on the range that the losses need. */
+/* exp, log1p and entropies of whole arrays, as loops that the compiler can vectorise. Each is
+   good to a few units in the last place, on the range that the losses need. */
 #ifndef PCDM_EXPONENTIALS_H
 #define PCDM_EXPONENTIALS_H
 #include <math.h>

@@ -48,21 +48,24 @@ def balance(const double[::1] slopes):
     return result
 
 
-def log1p_of_shares(const double[::1] shares):
-    """NumPy's is five times slower, on processors without AVX-512."""
-    result = np.empty(shares.shape[0])
+ctypedef void (*Entrywise)(const double*, double*, int64_t, bint) noexcept nogil
+
+
+cdef object mapped(Entrywise function, const double[::1] values):
+    result = np.empty(values.shape[0])
     cdef double[::1] out = result
     with nogil:
-        pcdm_log1p(&shares[0], &out[0], shares.shape[0], AVX2)
+        function(&values[0], &out[0], values.shape[0], AVX2)
     return result
 
 
-def logistic_conjugates(const double[::1] slopes):
-    result = np.empty(slopes.shape[0])
-    cdef double[::1] out = result
-    with nogil:
-        pcdm_entropy(&slopes[0], &out[0], slopes.shape[0], AVX2)
-    return result
+def log1p_of_shares(shares):
+    """NumPy's is several times slower, on processors without AVX-512."""
+    return mapped(pcdm_log1p, shares)
+
+
+def logistic_conjugates(slopes):
+    return mapped(pcdm_entropy, slopes)
 
 
 cdef class Loss:

@@ -31,10 +31,12 @@ class Trail:
         self.vectors += vectors.ravel("K")
         self.sums += sums.ravel()
 
-    def return_to(self, iterate: Iterate) -> None:
+    def take_back(self, iterate: Iterate, count: int) -> int:
+        """Undo a push that raised F, and return the count of pushes to go on from."""
         iterate.x.ravel()[:], iterate.sums.ravel()[:] = self.x, self.sums
         iterate.vectors.ravel("K")[:] = self.vectors
         iterate.update_slopes()
+        return 1 + count // 2
 
     def push_freely(self, iterate: Iterate, beta: float) -> None:
         """As `push`, for a quadratic loss, where the caller knows that no kink is in the way."""
@@ -81,8 +83,7 @@ class Momentum(Shortcut):
         self.count, before = self.count + 1, iterate.loss_value()
         change = self.trail.push(iterate, task.descent.steps.blocks, nesterov(self.count))
         if not iterate.loss_value() - before + change <= 0:
-            self.trail.return_to(iterate)
-            self.count = 1 + self.count // 2
+            self.count = self.trail.take_back(iterate, self.count)
 
 
 class LastingMomentum(Momentum):
