@@ -7,6 +7,7 @@ precision, which takes half the time.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,67 +45,81 @@ class _Found(NamedTuple):
 
 
 class _Kernel:
-    """`samples` is Zᵀ, and `matrix` is ZZᵀ in the precision of `dtype`."""
+    """`samples` is Zᵀ, and `matrix` is ZZᵀ in the precision of `dtype`. Each target has an α."""
 
     def __init__(self, samples: Table, dtype: Any) -> None:
         self.samples, self.rough = samples, dtype is not float
         self.matrix = samples.gram(None, None, dtype)
         self.norms = self.matrix.diagonal().astype(float)
 
-    def solve(self, Y: Floats, alpha: float, tol: float, last: bool) -> _Found | None:
-        """None if a rough matrix cannot give all digits. The `last` solve overwrites it."""
-        matrix = self.matrix if last else self.matrix.copy()
-        matrix.ravel()[:: len(matrix) + 1] += alpha
-        potrf, potrs = get_lapack_funcs(("potrf", "potrs"), (matrix,))
-        factor, failed = potrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-        duals, residuals, left = np.zeros(Y.shape), Y, np.linalg.norm(Y, axis=0)
+    def inverse(self, alphas: Floats) -> Callable[[Floats], Floats]:
+        """A single α has its factor made once, in the matrix's place. Several take turns, so
+        that only one factor is held."""
+        if not np.ptp(alphas):
+            return _inverse(self.matrix, alphas[0])
+
+        def solve(residuals: Floats) -> Floats:
+            steps = np.empty(residuals.shape)
+            for alpha in set(alphas.tolist()):
+                members = alphas == alpha
+                steps[:, members] = _inverse(self.matrix.copy(), alpha)(residuals[:, members])
+            return steps
+
+        return solve
+
+    def solve(self, Y: Floats, alphas: Floats, tol: float) -> tuple[_Found, bool]:
+        """Also say whether the solution has all the digits that double precision would give."""
+        inverse, duals, residuals = self.inverse(alphas), np.zeros(Y.shape), Y
+        left = np.linalg.norm(Y, axis=0)
         goal, falling = prices.REFINED_RESIDUAL * left, True
         while falling:
-            duals += 0.0 if failed else potrs(factor, residuals, lower=True)[0]
+            duals += inverse(residuals)
             coefs = self.samples.times(duals)
-            if residuals is Y and not (self.rough or failed):
-                found = self._unchecked(Y, alpha, duals, coefs)
+            if residuals is Y and not self.rough and (duals.any(axis=0) | (left == 0)).all():
+                found = self._unchecked(Y, alphas, duals, coefs)
                 if (found.gaps <= tol * found.objectives).all():
-                    return found
+                    return found, True
             errors = Y - self.samples.correlate(coefs)
-            residuals = errors - alpha * duals
+            residuals = errors - alphas * duals
             before, left = left, np.linalg.norm(residuals, axis=0)
             falling = bool(((goal < left) & (left < prices.REFINED_FALL * before)).any())
-        if self.rough and not (left <= goal).all():
-            return None
+        exact = bool((left <= goal).all())
         squares, lengths = np.einsum("kj,kj->k", coefs, coefs), np.sqrt(self.norms)
         left += sum_error(self.samples.n_rows) * np.sqrt(self.norms.sum() * squares)
         coef_errors = sum_error(len(Y)) * (lengths @ np.abs(duals))
-        objectives = (np.einsum("jk,jk->k", errors, errors) + alpha * squares) / 2
-        return _Found(coefs, objectives, (left**2 + alpha * coef_errors**2) / 2)
+        objectives = (np.einsum("jk,jk->k", errors, errors) + alphas * squares) / 2
+        return _Found(coefs, objectives, (left**2 + alphas * coef_errors**2) / 2), exact
 
-    def _unchecked(self, Y: Floats, alpha: float, duals: Floats, coefs: Floats) -> _Found:
-        """From a bound on what rounding can leave of one solve, which spares a product with Z."""
-        size = np.sqrt((self.norms.sum() + alpha) * (self.norms.max() + alpha))
-        left = sum_error(self.samples.n_rows) * size * np.abs(duals).sum(axis=0)
-        gaps = left * (alpha * np.linalg.norm(duals, axis=0) + left)
-        return _Found(coefs, alpha * np.einsum("jk,jk->k", duals, Y) / 2, gaps)
+    def _unchecked(self, Y: Floats, alphas: Floats, duals: Floats, coefs: Floats) -> _Found:
+        """From a bound on what rounding can leave of one solve, which spares a product with Z.
+        It holds only if every factorisation succeeded."""
+        sizes = np.sqrt((self.norms.sum() + alphas) * (self.norms.max() + alphas))
+        left = sum_error(self.samples.n_rows) * sizes * np.abs(duals).sum(axis=0)
+        gaps = left * (alphas * np.linalg.norm(duals, axis=0) + left)
+        return _Found(coefs, alphas * np.einsum("jk,jk->k", duals, Y) / 2, gaps)
+
+
+def _inverse(matrix: Floats, alpha: float) -> Callable[[Floats], Floats]:
+    """Of `matrix` + α, which this overwrites. If that has no factor, it gives zeros."""
+    matrix.ravel()[:: len(matrix) + 1] += float(alpha)
+    potrf, potrs = get_lapack_funcs(("potrf", "potrs"), (matrix,))
+    factor, failed = potrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    return np.zeros_like if failed else lambda right: potrs(factor, right, lower=True)[0]
 
 
 def _solve(Z: Floats, Y: Floats, alphas: Floats, tol: float, threads: int) -> tuple[_Found, Floats]:
     """Also return the samples' squared norms."""
-    samples, distinct = Table(Data(Z.T, 1), False, None, threads), np.unique(alphas).tolist()
-    if len(distinct) == 1 and prices.single_kernel_pays(*Y.shape):
+    samples = Table(Data(Z.T, 1), False, None, threads)
+    if not np.ptp(alphas) and prices.single_kernel_pays(*Y.shape):
         some = Z[:: len(Z) // 16 + 1]
-        if np.vdot(some, some) * len(Z) / len(some) < prices.SINGLE_CONDITION * distinct[0]:
+        if np.vdot(some, some) * len(Z) / len(some) < prices.SINGLE_CONDITION * alphas[0]:
             kernel = _Kernel(samples, np.float32)
-            if found := kernel.solve(Y, distinct[0], tol, last=True):
+            found, exact = kernel.solve(Y, alphas, tol)
+            if exact:
                 return found, kernel.norms
-            del kernel
+            del kernel, found
     kernel = _Kernel(samples, float)
-    parts = [
-        kernel.solve(Y[:, alphas == each], each, tol, each == distinct[-1]) for each in distinct
-    ]
-    if len(parts) > 1:
-        places = alphas.argsort(kind="stable").argsort()
-        parts = [_Found(*(np.concatenate(each)[places] for each in zip(*parts, strict=True)))]
-    assert parts[0] is not None
-    return parts[0], kernel.norms
+    return kernel.solve(Y, alphas, tol)[0], kernel.norms
 
 
 def solve_by_kernel(family: Family, options: Options, threads: int) -> Batch:

@@ -1,7 +1,10 @@
 """Ridge from the samples' Gram matrix, in either precision, against a singular value solve."""
 
+import warnings
+
 import numpy as np
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 
 from pcdm_learn import PCDMLeastSquares
@@ -57,3 +60,11 @@ def test_each_target_keeps_its_own_alpha(precisions):
     model = PCDMLeastSquares(alphas).fit(X, Y)
     assert precisions == [float]
     assert_same_model(model, Ridge(alphas, solver="svd").fit(X, Y), 1e-9)
+
+
+def test_a_target_whose_alpha_leaves_no_factor_is_not_certified_at_zero():
+    (X, Y), alphas = wide(5), np.array([1e-20, 1.0])
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model = PCDMLeastSquares(alphas, max_iter=5).fit(X, Y)
+    assert model.coef_[0].any()
+    np.testing.assert_allclose(model.coef_[1], Ridge(solver="svd").fit(X, Y[:, 1]).coef_, atol=1e-9)
