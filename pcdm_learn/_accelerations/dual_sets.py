@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from .. import _prices as prices
+from .._models.dual import DualProblem
 from .._models.problem import Certificate
 from .interior_point import can_factor
 from .working_sets import TunedWorkingSets
 
 
 class DualSets(TunedWorkingSets):
+    problem: DualProblem
+
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         steps, n_blocks = self.steps, self.problem.n_blocks
         epochs_left = steps.options.max_iter - steps.updates / n_blocks
@@ -18,6 +21,7 @@ class DualSets(TunedWorkingSets):
                 return self.hand_over()
             budget = min(budget, patience) if patience > 0 else budget
         super().advance(certificate, target, budget)
+        self.problem.balance()
 
     def is_beaten(self, late: bool) -> bool:
         features = self.problem.model.features

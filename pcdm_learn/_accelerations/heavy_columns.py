@@ -2,6 +2,7 @@
 
 A raw number beside one-hot columns or text is one. Every step on the others leaves an error in its
 gradient, which costs the objective nothing, but which swamps its penalty and so the gap.
+In a dual the columns are samples, and a very long text is one.
 """
 
 from __future__ import annotations

@@ -12,7 +12,7 @@ from .. import _prices as prices
 from .._models.problem import BlockProblem, Certificate, NewtonStep
 from .._paper.algorithm import BlockMethod
 from .._paper.steps import Steps
-from .._typing import Floats, Indices, indices
+from .._typing import Floats, Indices
 from .descent import Descent, within_margin
 from .heavy_columns import heavy_columns
 from .shortcuts import SHORTCUTS
@@ -117,8 +117,7 @@ class TunedWorkingSets(WorkingSets):
 
     @cached_property
     def heavy(self) -> Indices:
-        iterate = self.problem.iterate
-        return indices(0) if iterate.dual else heavy_columns(iterate.lengths**2)
+        return heavy_columns(self.problem.iterate.lengths**2)
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, scores = self.problem, self.scores()

@@ -56,6 +56,17 @@ class DualProblem(BlockProblem):
         curvature = 2 * self.iterate.loss_value() + self.alpha * np.vdot(residual, x)
         self.restart_at(x * (np.vdot(targets, x) / curvature if curvature else 0.0))
 
+    def balance(self) -> None:
+        """Make the variables of a centred design sum to zero, as they do at the optimum. That
+        leaves w as it is, so only the penalty leads the steps there, and slowly."""
+        iterate, means = self.iterate, self.design.means
+        if means is not None:
+            excess = iterate.x.sum()
+            steps = self.loss.weights * (-excess / self.loss.weights.sum())
+            iterate.x[:, 0] += steps
+            iterate.vectors -= excess * means
+            iterate.sums += steps @ self.design.factors
+
     def certify(self, tol: float) -> Certificate:
         self.refresh()
         self.measure()
