@@ -139,6 +139,12 @@ GROUP_OVERRUN = 10  # the same for a group penalty
 GROUP_STEPS = 5  # Newton steps that a group penalty takes, since each ends where a block drops out
 SCALED_PASSES = 100  # [limit] on one Gram matrix of groups; 8 count as an epoch
 PATIENT_EPOCHS = 30  # epochs after which one step's price will do, since epochs are limited
+RESTLESS = 200  # coordinates that are solved for, of a set that is too large
+RESTLESS_SHARE = 0.3  # of the movement that they must hold
+RESTLESS_PASSES = 4  # over which it is measured; twice as many after each look in vain
+RESTLESS_PAYBACK = 5  # times the cost of their factor that the passes must cost before the next
+RESTLESS_DROPS = 30  # [limit] of them that may meet a kink in one solve
+UNREST_KEPT = 0.8  # share of its past movement that counts for a coordinate at the next choice
 ROW_SPACE_ROWS = 2000  # [limit] features of a dual problem that may be solved for directly
 ROW_SPACE_FACTORS = 40  # factorisations that a whole fit in the row space takes
 

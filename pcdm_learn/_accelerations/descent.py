@@ -90,7 +90,8 @@ class Descent:
         for shortcut in shortcuts:
             if shortcut.applies(task) and shortcut.cost(task) <= self.allowance:
                 shortcut.advance(task)
-                return shortcut
+                if not shortcut.ends_pass:
+                    return shortcut
         return None
 
     def _interrupt(self, afresh: bool, but: Shortcut | None = None) -> None:

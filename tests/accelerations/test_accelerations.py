@@ -32,6 +32,7 @@ def test_each_shortcut_alone_reaches_the_optimum(shortcut, monkeypatch):
     taken, advance = [], shortcut.advance
     monkeypatch.setattr(TunedWorkingSets, "shortcuts", [shortcut])
     monkeypatch.setattr(shortcut, "advance", lambda *given: taken.append(advance(*given)))
+    monkeypatch.setattr(prices, "RESTLESS", 3)
     for price in ("SMALL_PASS", "COMPACT_COLUMNS", "BATCH_WORK"):
         monkeypatch.setattr(prices, price, 1)
     X, y = make_data(MODELS[name][1], 300, 9)

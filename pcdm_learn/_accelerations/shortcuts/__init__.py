@@ -5,6 +5,7 @@ from .compact import CompactCopy
 from .gram import GramSteps
 from .group_newton import GroupNewton
 from .momentum import Momentum
+from .restless import RestlessSolve
 from .row_space import RowSpaceStep
 from .scaled_gram import ScaledGramSolve
 
@@ -16,5 +17,6 @@ SHORTCUTS = (
     RowSpaceStep,
     ActiveSetSolve,
     GroupNewton,
+    RestlessSolve,
     Momentum,
 )

@@ -22,10 +22,22 @@ from .row_space import has_few_features
 DAMPING = 1e-10  # more than usual, since unpenalised columns may depend on each other
 
 
-def _on(iterate: Iterate, columns: Indices) -> tuple[Floats, Floats, Floats]:
+def terms_on(iterate: Iterate, columns: Indices) -> tuple[Floats, Floats, Floats]:
     """The penalty's table, x and the gradient."""
     table = np.ascontiguousarray(iterate.penalty.terms_near(columns, iterate.x).T)
     return table, iterate.x[columns, 0], iterate.gradient(columns)[:, 0].copy()
+
+
+def is_solvable(task: Task) -> bool:
+    # With few features the active set of a dual is degenerate, and keeps changing.
+    exact = task.iterate.quadratic and task.iterate.penalty.piecewise_quadratic
+    return exact and not has_few_features(task)
+
+
+def free_columns(task: Task) -> Indices:
+    iterate, columns = task.iterate, task.iterate.blocks.columns(task.blocks)
+    (lower, upper), x = iterate.penalty.smooth_piece(columns, iterate.x), iterate.x[columns, 0]
+    return columns[(lower < x) & (x < upper)]
 
 
 class SmallSetSolve(Shortcut):
@@ -45,7 +57,7 @@ class SmallSetSolve(Shortcut):
     def advance(self, task: Task) -> None:
         descent, iterate, blocks, goal, budget = task
         quadratic = Quadratic(gram_of(iterate.design, blocks, keep=True))
-        table, x, gradient = _on(iterate, blocks)
+        table, x, gradient = terms_on(iterate, blocks)
         goal = (prices.COMPILED_GOAL * goal) ** 2
         rounds = quadratic.minimise(table, x, gradient, goal, math.ceil(budget / len(blocks)))
         iterate.move_to(blocks, x[:, None])
@@ -56,17 +68,13 @@ class SmallSetSolve(Shortcut):
 
 class ActiveSetSolve(Shortcut):
     def applies(self, task: Task) -> bool:
-        # With few features the active set of a dual is degenerate, and keeps changing.
-        exact = task.iterate.quadratic and task.iterate.penalty.piecewise_quadratic
-        return exact and not has_few_features(task)
+        return is_solvable(task)
 
     def cost(self, task: Task) -> float:
         iterate, design = task.iterate, task.iterate.design
         if prices.least_solve_cost(len(task.blocks)) > task.descent.allowance:
             return math.inf
-        columns = iterate.blocks.columns(task.blocks)
-        (lower, upper), x = iterate.penalty.smooth_piece(columns, iterate.x), iterate.x[columns, 0]
-        self.free = columns[(lower < x) & (x < upper)]
+        self.free = free_columns(task)
         if not 0 < (size := len(self.free)) <= prices.LARGEST_FACTOR:
             return math.inf
         # Without an L2 part, no more coordinates stay free than the matrix has rows.
@@ -78,7 +86,7 @@ class ActiveSetSolve(Shortcut):
         """Descend, dropping the coordinates that meet a kink while the allowance lasts."""
         iterate, free, drop_cost = task.iterate, self.free, prices.DROP * len(self.free) ** 2
         most_drops = min(len(free), 1 + prices.DROP_OVERRUN * task.descent.allowance / drop_cost)
-        table, x, gradient = _on(iterate, free)
+        table, x, gradient = terms_on(iterate, free)
         quadratic = Quadratic(gram_of(iterate.design, free), DAMPING)
         drops = quadratic.descend(table, x, gradient, int(most_drops))
         iterate.move_to(free, x[:, None])

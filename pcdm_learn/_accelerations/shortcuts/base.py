@@ -27,6 +27,7 @@ class Shortcut(ABC):
     """A descent takes the first that applies and costs no more than its `allowance`."""
 
     finishes = False  # whether it does the whole task, and not one step between two passes
+    ends_pass = False  # whether its step counts as part of a pass, and so interrupts no other
 
     @abstractmethod
     def applies(self, task: Task) -> bool: ...

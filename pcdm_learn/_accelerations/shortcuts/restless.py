@@ -1,0 +1,86 @@
+"""An exact solve on the few coordinates that keep moving, where all are too many to solve for.
+
+Samples or features that are nearly copies of each other trade weight for hundreds of passes. After
+the others have settled, they are what still moves.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ... import _prices as prices
+from ..._core.quadratic import Quadratic
+from ..._data.gram import gram_cost, gram_of
+from ..._models.iterate import Iterate
+from ..._typing import Floats, Indices
+from .active_set import DAMPING, free_columns, is_solvable, terms_on
+from .base import Shortcut, Task
+
+
+class Subproblem:
+    """F on some columns of a task's blocks, with a factor that is kept."""
+
+    def __init__(self, task: Task, columns: Indices, gram: Floats) -> None:
+        self.blocks, self.penalty = task.blocks, task.iterate.penalty
+        self.columns, self.gram, self.quadratic = columns, gram, Quadratic(gram, DAMPING)
+
+    def within(self, task: Task) -> Subproblem | None:
+        """Momentum pushes only the task's blocks, so no others may move."""
+        same_penalty = task.iterate.penalty is self.penalty
+        if same_penalty and task.blocks is self.blocks:
+            return self
+        kept = np.isin(self.columns, task.iterate.blocks.columns(task.blocks), kind="table")
+        if same_penalty and kept.all():
+            self.blocks = task.blocks
+            return self
+        gram = self.gram[np.ix_(kept, kept)]
+        return Subproblem(task, self.columns[kept], gram) if kept.any() else None
+
+    def solve(self, iterate: Iterate) -> None:
+        table, x, gradient = terms_on(iterate, self.columns)
+        self.quadratic.descend(table, x, gradient, prices.RESTLESS_DROPS)
+        iterate.move_to(self.columns, x[:, None])
+
+
+class RestlessSolve(Shortcut):
+    """One choice of them serves after every pass, until the passes have paid for another."""
+
+    ends_pass = True
+    iterate: Iterate | None = None
+    chosen: Subproblem | None = None
+
+    def applies(self, task: Task) -> bool:
+        many = len(task.blocks) > 2 * prices.RESTLESS
+        return task.descent.slow and many and is_solvable(task)
+
+    def advance(self, task: Task) -> None:
+        if task.iterate is not self.iterate:
+            self.iterate, self.chosen, self.misses = task.iterate, None, 0
+            self.unrest = np.zeros(len(task.iterate.x))
+            self.watch(task, 0.0)
+        elif task.descent.spent >= self.due:
+            self.watch(task, self.choose(task))
+        self.chosen = self.chosen and self.chosen.within(task)
+        if self.chosen:
+            self.chosen.solve(task.iterate)
+
+    def watch(self, task: Task, price: float) -> None:
+        """Measure the moves from here on, until a choice at that `price` has been paid for."""
+        passes = prices.RESTLESS_PASSES * 2**self.misses
+        wait = max(passes * 2 * task.descent.steps.pass_cost, prices.RESTLESS_PAYBACK * price)
+        self.due, self.earlier = task.descent.spent + wait, task.iterate.x[:, 0].copy()
+
+    def choose(self, task: Task) -> float:
+        """Return what it cost. Those that were solved for come to rest, so their past counts."""
+        design, free, count = task.iterate.design, free_columns(task), prices.RESTLESS
+        moves = (task.iterate.x[free, 0] - self.earlier[free]) ** 2 * design.norms[free]
+        self.unrest *= prices.UNREST_KEPT
+        self.unrest[free] += moves / (moves.sum() + 1e-300)
+        self.chosen, unrest = None, self.unrest[free]
+        most = np.argpartition(unrest, -count)[-count:] if len(free) > count else free[:0]
+        if not unrest[most].sum() > prices.RESTLESS_SHARE * unrest.sum():
+            self.misses += 1
+            return 0.0
+        columns, self.misses = np.sort(free[most]), 0
+        self.chosen = Subproblem(task, columns, gram_of(design, columns))
+        return prices.active_set_cost(count) + gram_cost(design, columns)

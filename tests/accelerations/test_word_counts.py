@@ -1,0 +1,59 @@
+"""Raw word counts, whose common words, long texts and near copies all slow a descent."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.linear_model import Ridge
+
+import pcdm_learn as pcdm
+from pcdm_learn import _prices as prices
+from pcdm_learn._accelerations.shortcuts import RestlessSolve
+from pcdm_learn._accelerations.working_sets import TunedWorkingSets
+
+from ..reference import make, objective
+
+
+def word_counts(n_texts=1500, n_words=20_000, n_copies=60, seed=0):
+    """The last texts repeat the first, but for one word."""
+    random = np.random.default_rng(seed)
+    lengths = random.lognormal(4.5, 0.8, n_texts).astype(int) + 3
+    texts = np.repeat(np.arange(n_texts), lengths)
+    words = (n_words ** random.random(len(texts)) ** 0.3).astype(int) - 1
+    X = sp.csr_array((np.ones(len(texts)), (texts, words)), (n_texts, n_words))
+    X = sp.vstack([X, X[:n_copies] + sp.eye_array(n_copies, n_words, k=n_words // 2)], "csr")
+    y = X @ random.normal(0, 0.1, n_words) + random.normal(size=X.shape[0])
+    return X, y
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_ridge_on_near_copies(weighted):
+    X, y = word_counts(5000)
+    weights = np.arange(len(y)) % 3 if weighted else None
+    model = pcdm.PCDMLeastSquares(0.1, random_state=0).fit(X, y, weights)
+    peer = Ridge(0.1, solver="sparse_cg", tol=1e-11).fit(X, y, weights)
+    best = objective(model, X, y, weights, peer.coef_, peer.intercept_)
+    assert model.route_ == "dual working sets" and model.converged_ and model.n_iter_ < 100
+    assert objective(model, X, y, weights) == pytest.approx(best, rel=2e-8)
+    assert model.objective_ - model.dual_gap_ <= best * (1 + 1e-12)
+
+
+@pytest.mark.usefixtures("by_blocks")
+@pytest.mark.parametrize("name", ["ridge", "lasso", "elastic net", "hinge", "squared hinge"])
+@settings(max_examples=6)
+@given(seed=st.integers(0, 1000), count=st.integers(2, 12), intercept=st.booleans())
+def test_solving_for_a_few_keeps_the_gap_true(name, seed, count, intercept):
+    X, y = word_counts(80, 300, 10, seed)
+    y = y > 0 if "hinge" in name else y
+    model = make(name, fit_intercept=intercept, tol=1e-8, max_iter=20_000)[0]
+    with pytest.MonkeyPatch.context() as patch:
+        shortcuts = TunedWorkingSets.shortcuts
+        patch.setattr(TunedWorkingSets, "shortcuts", shortcuts[shortcuts.index(RestlessSolve) :])
+        settings = {"RESTLESS": count, "RESTLESS_PAYBACK": 0, "SLOW_RATE": 0, "BATCH_WORK": 1}
+        for price, value in (settings | {"CHEAP_SET": 1, "SMALL_PASS": 1}).items():
+            patch.setattr(prices, price, value)
+        model.fit(X, y)
+    assert model.converged_ and objective(model, X, y) == pytest.approx(model.objective_, rel=1e-9)
+    plain = make(name, fit_intercept=intercept, tol=1e-9, max_iter=20_000)[0].fit(X, y)
+    assert model.objective_ - model.dual_gap_ <= objective(plain, X, y) * (1 + 1e-12)
