@@ -116,10 +116,11 @@ REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afre
 # Named steps.
 PATIENT_NAMED_EPOCHS = 300  # after which a set may be under τ, and long moves are extrapolated
 REMEMBERED_MOVES = 40  # long moves
-PASSES_A_MOVE = 10
-LARGEST_SUBSPACE_SET = 200  # coordinates, past which those moves span too little of them
+PASSES_A_MOVE = 6
+LARGEST_SUBSPACE_SET = 1000  # coordinates, past which those moves span too little of them
 CHECK_GROWTH = 0.3  # epochs until the next check of all blocks, for each one so far
 EARLY_CHECKS = 12  # checks beyond one an epoch, after which rounds aim further
+LEAST_TASK_SHARE = 0.01  # of a block's largest v, for a class whose model is nearly flat
 MODEL_PASSES = 16  # passes on one local model, at most
 
 # Shortcuts.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -71,7 +72,11 @@ class NamedNewtonSolver(NewtonSolver):
         model = MarginIterate(iterate.design, iterate.penalty, local, 0 * iterate.vectors)  # type: ignore[arg-type]
         model.x[:] = model.origin[:] = iterate.x
         columns = iterate.blocks.columns(blocks)
-        model.eso_design = reweighted(iterate.design, local.largest_curvatures(), columns, False)
+        weigh = partial(reweighted, iterate.design, subset=columns, centre=False)
+        if iterate.penalty.piecewise_quadratic and iterate.blocks.starts is None:
+            model.task_designs = [weigh(weights) for weights in local.class_curvatures()]
+        else:
+            model.eso_design = weigh(local.largest_curvatures())
         violations = iterate.penalty.violations(blocks, iterate.x, self.gradient)
         distance = distance_of(model.scores(blocks, violations))
         self.descent.run(model, blocks, reduction * distance, budget, distance)

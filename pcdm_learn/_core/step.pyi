@@ -14,6 +14,7 @@ class Stepper:
     monotone: int
     least_shared: int
     chained: bool
+    norms: Floats | None
     stalled: float
     def __init__(
         self,

@@ -48,6 +48,7 @@ cdef struct Run:
     const int64_t* bounds
     const int* lane_bands
     const double* v
+    const double* norms
     const double* factors
     const double* mix
     double* x
@@ -107,6 +108,9 @@ cdef class Stepper:
     ones did to s, though not to Ax. A constant feature couples all blocks strongly, and this
     takes that coupling out of v at no cost. It is not Algorithm 1. From `least_shared` proxes a
     lane, they are shared out among the threads.
+
+    `norms`, if not None, holds the diagonals of the blocks' norms, laid out as x is. It is for
+    several tasks under a plain `Prox`.
     """
 
     cdef Columns columns
@@ -117,12 +121,14 @@ cdef class Stepper:
     cdef const double[:, ::1] factors, mix
     cdef public int monotone, least_shared
     cdef public bint chained
+    cdef public double[::1] norms
     cdef readonly double stalled  # seconds of the last run that waited for a thread without a core
     cdef double headroom  # F(x0) - F(x), for the level-set test
 
     def __init__(self, columns, loss, prox, x, seen, factors, mix, sums):
         self.columns, self.loss, self.prox, self.x, self.seen = columns, loss, prox, x, seen
         self.factors, self.mix, self.sums = factors, mix, sums
+        self.norms = None
 
     cdef int64_t widest(self, const int64_t[::1] members, const int64_t[::1] bounds):
         cdef int64_t k, position, width, largest = 1
@@ -165,6 +171,7 @@ cdef class Stepper:
         cdef int64_t[::1] posted = np.zeros((threads + 1) * SPACING, np.int64)
         run.members, run.bounds, run.n_sets = &members[0], &bounds[0], bounds.shape[0] - 1
         run.lane_bands, run.v, run.x, run.seen = &lane_bands[0], &v[0], &self.x[0], &self.seen[0]
+        run.norms = NULL if self.norms is None else &self.norms[0]
         if run.rank:
             run.factors, run.mix, run.sums = &self.factors[0, 0], &self.mix[0, 0], &self.sums[0, 0]
         run.shared, run.private, run.posted = &shared[0], &private[0], &posted[SPACING]
@@ -338,8 +345,20 @@ cdef inline void solve_proxes(Shape* shape, const Run* run, Worker* w, Prox prox
                                           run.v[w.blocks[slot]])
                 if run.chained:
                     add_to_sums(run, w.blocks[slot], w.new[slot] - w.old[slot], w.sums)
-    if not w.scalar:
+    if Shape is Wide and run.norms != NULL:
+        solve_in_norms(run, w, prox)
+    elif not w.scalar:
         prox.apply(w.blocks, w.count, w.old, w.gradient, run.v, w.new, w.scratch)
+
+
+cdef inline void solve_in_norms(const Run* run, Worker* w, Prox prox) noexcept nogil:
+    cdef int64_t position, block, at, slot = 0
+    for position in range(w.count):
+        block = w.blocks[position]
+        for at in range(prox.first(block), prox.first(block + 1)):
+            w.new[slot] = scalar_prox(prox.term(at), w.old[slot], w.gradient[slot],
+                                      run.v[block] * run.norms[at])
+            slot += 1
 
 
 cdef inline bint passes_test(Shape* shape, Run* run, Worker* w, Loss loss,
@@ -403,7 +422,7 @@ cdef inline void update_x(Shape* shape, const Run* run, Worker* w, Prox prox,
                           bint accepted) noexcept nogil:
     """The first thread moves x, and the last keeps the gradients, to even out their work."""
     cdef int64_t position, at, _, slot = 0
-    cdef double squares
+    cdef double squares, step
     for position in range(w.count if w.me == 0 or w.me == w.team - 1 else 0):
         at = w.blocks[position] if Shape is not Wide else prox.first(w.blocks[position])
         squares = 0.0
@@ -412,7 +431,11 @@ cdef inline void update_x(Shape* shape, const Run* run, Worker* w, Prox prox,
                 run.seen[at] = w.gradient[slot]
             if w.me == 0 and accepted:
                 run.x[at] = w.new[slot]
-            squares += (w.new[slot] - w.old[slot]) * (w.new[slot] - w.old[slot])
+            step = w.new[slot] - w.old[slot]
+            if Shape is Wide and run.norms != NULL:
+                squares += step * step * run.norms[at]
+            else:
+                squares += step * step
             at, slot = at + 1, slot + 1
         w.movement += squares * run.v[w.blocks[position]]
 

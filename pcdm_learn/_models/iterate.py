@@ -39,6 +39,7 @@ class Iterate(ABC):
         self.sums = np.zeros((x.shape[1], len(design.mix)))
         self.base_sums = self.sums.copy()
         self.eso_design = self.design  # whose rows the ESO formulas read
+        self.task_designs: list[Design] = []  # the same for each task, if they bend unequally
         self.moves = 0.0  # epochs since the vectors were computed afresh
 
     @cached_property

@@ -232,3 +232,16 @@ class StepSizes:
         else:
             v[order] = largest * self._uncentred_lipschitz(order, heavy_too=True)
         return v
+
+
+class TaskStepSizes:
+    """The same with a column a task, where a sum of one function a task bounds the loss."""
+
+    def __init__(self, each: list[StepSizes]) -> None:
+        self.each, self.growth = each, each[0].growth
+
+    def lipschitz(self, chosen: Indices) -> Floats:
+        return np.column_stack([sizes.lipschitz(chosen) for sizes in self.each])
+
+    def vector(self, kind: str, sampling: Sampling, chosen: Indices) -> Floats:
+        return np.column_stack([sizes.vector(kind, sampling, chosen) for sizes in self.each])

@@ -20,7 +20,7 @@ from .._models.iterate import SMALLEST_V, Iterate
 from .._threads import crowding, team_for
 from .._typing import Floats, Indices
 from ..sampling import _BY_NAME, Sampling
-from .eso import Earlier, StepSizes, check_pair
+from .eso import Earlier, StepSizes, TaskStepSizes, check_pair
 from .options import Options
 
 MONOTONE = {None: Monotone.FREE, "strict": Monotone.STRICT, "levelset": Monotone.LEVELSET}
@@ -66,6 +66,7 @@ class Steps(Progress):
     has_fixed_v = False  # whether v is the same for any choice of blocks
 
     def __init__(self, resources: Resources, iterate: Iterate) -> None:
+        self._sizes: StepSizes | TaskStepSizes | None
         options, seed, self.threads, _, self._sizes, self.workers = resources
         self.iterate, self.random, self.n_blocks = iterate, Random(seed), iterate.blocks.count
         self.blocks = iterate.blocks.all[:0]
@@ -79,10 +80,12 @@ class Steps(Progress):
             self.tau = self.named_sampling.largest_size(self.n_blocks)
 
     @property
-    def sizes(self) -> StepSizes:
+    def sizes(self) -> StepSizes | TaskStepSizes:
         on = self.iterate
         if self._sizes is None:
-            self._sizes = StepSizes(on.eso_design, on.blocks, on.curvature, self.earlier)
+            designs = on.task_designs or [on.eso_design]
+            each = [StepSizes(design, on.blocks, on.curvature, self.earlier) for design in designs]
+            self._sizes = TaskStepSizes(each) if on.task_designs else each[0]
         return self._sizes
 
     @property
@@ -135,7 +138,15 @@ class Steps(Progress):
         count = self.iterate.blocks.count
         self.current_v = self.v if count == self.n_blocks else np.empty(count)
         if self.options.v is None:
-            self.current_v[self.blocks] = np.maximum(self.eso_vector(), SMALLEST_V)
+            v = np.maximum(self.eso_vector(), SMALLEST_V)
+            self.current_v[self.blocks] = v if v.ndim == 1 else self._into_norms(v)
+
+    def _into_norms(self, v: Floats) -> Floats:
+        """A v for each task is the largest of them, in a diagonal norm of the block."""
+        largest, norms = v.max(axis=1), np.ones(self.iterate.x.shape)
+        norms[self.blocks] = np.maximum(v / largest[:, None], prices.LEAST_TASK_SHARE)
+        self.iterate.stepper.norms = norms.ravel()
+        return largest
 
     def eso_vector(self) -> Floats:
         return self.sizes.vector(self.options.eso, self.sampling, self.blocks)

@@ -11,8 +11,10 @@ from sklearn.preprocessing import scale
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
+from pcdm_learn._data.sides import reweighted
+from pcdm_learn._models.losses.softmax import SoftmaxLoss, SoftmaxModel
 from pcdm_learn._paper.block_matrix import BlockMatrix
-from pcdm_learn._paper.eso import Earlier, StepSizes
+from pcdm_learn._paper.eso import Earlier, StepSizes, TaskStepSizes
 from pcdm_learn.datasets import make_paper_least_squares, make_text_classification
 
 from ..models.test_certificates import fit_and_check
@@ -39,6 +41,37 @@ def test_every_cell_of_a_grid_converges_at_the_defaults(name, model, eso):
         assert cell.certified_ and cell.objective_ == pytest.approx(best, rel=model.tol + 1e-9)
         assert (cell.eso_, cell.tau_) == (eso, 4 if tau == 4 else len(cell.v_))
         assert np.bincount(cell.history_["problem"]).max() <= cell.n_iter_ + 15
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("eso", ["fr", "nc"])
+def test_the_longest_cells_of_many_classes_converge(eso):
+    X, y = datasets.load_digits(return_X_y=True)
+    best = pcdm.PCDMLogisticRegression(l1_ratio=1, tol=1e-9).fit(scale(X), y)
+    cell = pcdm.PCDMLogisticRegression(l1_ratio=1, tau=64, eso=eso, random_state=0).fit(scale(X), y)
+    assert cell.certified_ and cell.objective_ == pytest.approx(best.objective_, rel=1e-6)
+
+
+@given(st.integers(0, 1000), st.sampled_from(["rt-p", "rt-d", "fr", "nc"]), st.integers(1, 5))
+def test_each_class_its_own_v_is_an_eso_of_the_softmax(seed, eso, tau):
+    random, shape = np.random.default_rng(seed), (12, 5)
+    X = random.normal(size=shape) * (random.random(shape) < 0.6)
+    loss = SoftmaxLoss(np.arange(12) % 3, 3, random.random(12))
+    margins = random.normal(0, 3, (3, 12))
+    local, matrix = (
+        SoftmaxModel(loss, margins, loss.slopes(margins)),
+        BlockMatrix(X, None, "identity"),
+    )
+    every, sampling = matrix.blocks.all, pcdm.sampling.Nice(tau)
+    designs = [reweighted(matrix.design, row, every, False) for row in local.class_curvatures()]
+    sizes = TaskStepSizes([StepSizes(design, matrix.blocks) for design in designs])
+    together = np.full((5, 5), (tau - 1) / 4) + np.eye(5) * (1 - (tau - 1) / 4)
+    expected = sum(
+        weight * np.kron(together * np.outer(row, row), np.diag(p) - np.outer(p, p))
+        for row, p, weight in zip(X, local.probabilities.T, loss.weights, strict=True)
+    )
+    room = np.diag(sizes.vector(eso, sampling, every).ravel()) - expected
+    assert np.linalg.eigvalsh(room)[0] >= -1e-12
 
 
 def test_a_better_eso_needs_fewer_epochs_and_a_larger_tau_fewer_iterations():

@@ -129,6 +129,10 @@ class SoftmaxModel:
         bounds = np.minimum((2 * shares * (1 + 1e-15 - shares)).max(axis=0), shares.max(axis=0))
         return self.loss.weights * bounds
 
+    def class_curvatures(self) -> Floats:
+        """A diagonal that bounds each row's Hessian, which twice its own diagonal dominates."""
+        return 2 * self.loss.weights * self.probabilities * (1 + 1e-15 - self.probabilities)
+
     def value(self, moves: Floats) -> float:
         return float(np.vdot(self.first_slopes + self.slopes(moves), moves)) / 2
 
