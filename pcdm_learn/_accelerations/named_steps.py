@@ -68,8 +68,9 @@ class NamedNewtonSolver(NewtonSolver):
         budget = min(budget, prices.MODEL_PASSES * len(blocks))
         if not isinstance(loss, SoftmaxLoss):
             return super().minimise_model(blocks, reduction, budget)
-        local = SoftmaxModel(loss, iterate.vectors, iterate.slopes.copy())
-        model = MarginIterate(iterate.design, iterate.penalty, local, 0 * iterate.vectors)  # type: ignore[arg-type]
+        local = SoftmaxModel(loss, iterate.vectors, iterate.slopes)
+        unmoved = np.zeros(iterate.vectors.shape, order="F")
+        model = MarginIterate(iterate.design, iterate.penalty, local, unmoved)  # type: ignore[arg-type]
         model.x[:] = model.origin[:] = iterate.x
         columns = iterate.blocks.columns(blocks)
         weigh = partial(reweighted, iterate.design, subset=columns, centre=False)

@@ -94,9 +94,10 @@ class NewtonSolver(SetSolver):
     def move_toward(self, blocks: Indices, values: Floats, intercept_steps: Floats) -> None:
         iterate, columns = self.iterate, self.iterate.blocks.columns(blocks)
         changes = values - iterate.x[columns]
-        moves = np.zeros(iterate.vectors.shape) + intercept_steps[:, None]
+        moves = np.empty(iterate.vectors.shape, order="C" if iterate.design.dense else "F")
+        moves[:] = intercept_steps[:, None]
         iterate.design.accumulate(columns, changes, moves, weighted=False)
-        self.search(blocks, values, moves, intercept_steps)
+        self.search(blocks, values, np.ascontiguousarray(moves), intercept_steps)
 
     def minimise_model(
         self, blocks: Indices, reduction: float, budget: int

@@ -311,23 +311,28 @@ cdef class SquaredHingeLoss(MarginLoss):
 
 
 cdef class SoftmaxModel(MarginLoss):
-    """The softmax loss to the second order. The margins are their moves from its centre."""
+    """The softmax loss to the second order. The margins are their moves from its centre. All its
+    arrays have a column a task, as in `InterleavedLoss`."""
 
     cdef const double[:, ::1] probabilities, first_slopes
 
     def __init__(self, slopes, margins, targets, weights, probabilities, first_slopes):
         super().__init__(slopes, margins, targets, weights)
         self.probabilities, self.first_slopes = probabilities, first_slopes
+        self.n_rows, self.n_tasks = slopes.shape
+        self.interleaved = True
 
     cdef void differentiate(self, int64_t row) noexcept nogil:
-        cdef double mean = 0.0
-        cdef int64_t task, at
-        for task in range(self.n_tasks):
-            mean += self.probabilities[task, row] * self.margins[task * self.n_rows + row]
-        for task in range(self.n_tasks):
-            at = task * self.n_rows + row
-            self.slopes[at] = self.first_slopes[task, row] + (
-                self.weights[row] * self.probabilities[task, row] * (self.margins[at] - mean))
+        cdef const double* shares = &self.probabilities[row, 0]
+        cdef const double* first = &self.first_slopes[row, 0]
+        cdef const double* moves = self.margins + row * self.n_tasks
+        cdef double* slopes = self.slopes + row * self.n_tasks
+        cdef double mean = 0.0, weight = self.weights[row]
+        cdef int64_t task, count = self.n_tasks
+        for task in range(count):
+            mean += shares[task] * moves[task]
+        for task in range(count):
+            slopes[task] = first[task] + weight * shares[task] * (moves[task] - mean)
 
 
 cdef class SoftmaxLoss(MarginLoss):

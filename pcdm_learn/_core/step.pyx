@@ -381,11 +381,12 @@ cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss lo
                                 bint accepted) noexcept nogil:
     """A tried step is in place already, and is taken back if it was refused."""
     cdef int64_t position, task, slot
+    cdef int64_t count = w.n_columns if w.monotone == FREE or not accepted else 0
     cdef double step
     if Shape is Wide and loss.interleaved:
         update_interleaved(run, w, loss)
-        return
-    for position in range(w.n_columns if w.monotone == FREE or not accepted else 0):
+        count = 0
+    for position in range(count):
         for task in range(w.tasks):
             slot = position * w.tasks + task
             step = w.new[slot] - w.old[slot] if accepted else w.old[slot] - w.new[slot]
@@ -414,7 +415,7 @@ cdef inline void update_interleaved(const Run* run, Worker* w, Loss loss) noexce
         while moved and lane < w.lanes:
             part = segment(run, w.columns[position], run.lane_bands[lane], run.lane_bands[lane + 1])
             run.A.axpy_each(&run.A, part.column, part.begin, part.end, w.tasks, w.scratch,
-                            loss.weights, loss.margins)
+                            loss.weights if w.quadratic else NULL, loss.margins)
             lane += w.team
 
 

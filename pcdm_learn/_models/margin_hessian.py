@@ -78,12 +78,12 @@ class SoftmaxBend:
 
     def __init__(self, probabilities: Floats, weights: Floats) -> None:
         self.top = probabilities.argmax(axis=0), np.arange(len(weights))
-        self.weighted, self.lesser = weights * probabilities, probabilities.copy()
+        self.weighted, self.lesser = weights * probabilities, probabilities.copy("K")
         self.lesser[self.top] = 0.0
 
     def __call__(self, moves: Floats) -> Floats:
         moves = moves - moves[self.top]
-        return self.weighted * (moves - (self.lesser * moves).sum(axis=0))
+        return self.weighted * (moves - np.einsum("kj,kj->j", self.lesser, moves))
 
 
 class SoftmaxHessian(MarginHessian):

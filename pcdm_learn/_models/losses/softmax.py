@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core import losses as core
 from ..._core.entropy_prox import SimplexProx
-from ..._data.design import Design
+from ..._data.design import Design, inner
 from ..._typing import Floats, Indices
 from ..margin_hessian import MarginHessian, SoftmaxBend, SoftmaxHessian
 from ..penalties.base import BlockPenalty
@@ -119,8 +119,9 @@ class SoftmaxModel:
     typical_curvature = 1.0  # its bound for each row is in the weights of the ESO's design
 
     def __init__(self, loss: SoftmaxLoss, margins: Floats, slopes: Floats) -> None:
-        self.loss, self.n_tasks, self.first_slopes = loss, loss.n_tasks, slopes
-        self.probabilities = loss.probabilities(margins)
+        """Its vectors are interleaved, since a move of one class changes the slopes of all."""
+        self.loss, self.n_tasks, self.first_slopes = loss, loss.n_tasks, slopes.copy("F")
+        self.probabilities = loss.probabilities(margins).copy("F")
         self.rows = SoftmaxBend(self.probabilities, loss.weights)
 
     def largest_curvatures(self) -> Floats:
@@ -131,17 +132,18 @@ class SoftmaxModel:
 
     def class_curvatures(self) -> Floats:
         """A diagonal that bounds each row's Hessian, which twice its own diagonal dominates."""
-        return 2 * self.loss.weights * self.probabilities * (1 + 1e-15 - self.probabilities)
+        shares = np.ascontiguousarray(self.probabilities)
+        return 2 * self.loss.weights * shares * (1 + 1e-15 - shares)
 
     def value(self, moves: Floats) -> float:
-        return float(np.vdot(self.first_slopes + self.slopes(moves), moves)) / 2
+        return inner(self.first_slopes + self.slopes(moves), moves) / 2
 
     def slopes(self, moves: Floats) -> Floats:
-        return self.first_slopes + self.rows(moves)
+        return np.add(self.first_slopes, self.rows(moves), order="F")
 
     def bend(self, moves: Floats) -> Callable[[Floats], Floats]:
         return self.rows
 
     def in_core(self, slopes: Floats, moves: Floats) -> core.Loss:
-        rows = self.loss.targets, self.loss.weights, self.probabilities, self.first_slopes
-        return core.SoftmaxModel(slopes, moves, *rows)
+        rows = self.loss.targets, self.loss.weights, self.probabilities.T, self.first_slopes.T
+        return core.SoftmaxModel(slopes.T, moves.T, *rows)
