@@ -129,7 +129,7 @@ class GramBatch:
                 return
             own, strengths = x[left], self.strengths[left]
             losses, gradients = equations.measure(own, self.which[left])
-            self._note(left, losses, *self._gaps_by_data(own, gradients, losses, strengths))
+            self._note(left, own, losses, *self._gaps_by_data(own, gradients, losses, strengths))
             open_ = ~(self.gaps[left] <= self.targets[left]) & (self.epochs[left] < self.max_iter)
             left, own, gradients = left[open_], own[open_], gradients[open_]
             if len(left) and count < MOST_REFINEMENTS - 1:
@@ -156,9 +156,12 @@ class GramBatch:
         penalties, gaps = self._gaps(x, feasible, losses, strengths)
         return penalties, np.where((np.abs(pulls) <= noise).all(axis=0), gaps, np.inf)
 
-    def _note(self, members: Indices, losses: Floats, penalties: Floats, gaps: Floats) -> None:
+    def _note(
+        self, members: Indices, x: Floats, losses: Floats, penalties: Floats, gaps: Floats
+    ) -> None:
         objectives = self.objectives[members] = losses + penalties
-        self.gaps[members], scales = np.fmin(np.maximum(gaps, 0), objectives), objectives
+        gaps = np.maximum(gaps, 0) + self.equations.late_centring_error(x, losses)
+        self.gaps[members], scales = np.fmin(gaps, objectives), objectives
         if len(self.penalty.flat) or not self.strengths[members].any():
             # A perfect fit has an objective of zero, which no gap can be relative to.
             null = self.null_losses[members]
@@ -180,7 +183,7 @@ class GramBatch:
             relative = (equations.lengths**2 / (equations.diagonal + l2)).sum()
             gaps = inverse.condition * relative * (equations.error * sizes) ** 2
             gaps += self._trusted(sizes, losses + penalties)
-            self._note(members, losses, penalties, gaps)
+            self._note(members, x, losses, penalties, gaps)
             self.x[members], left = x, ~(gaps <= self.targets[members])
             members, x = members[left], x[left]
         if len(members):
@@ -195,7 +198,7 @@ class GramBatch:
             gaps = MARGIN * np.abs((gradients * steps).sum(axis=1)) / 2
             if inverse.null is not None and l2.any():  # the penalty alone holds those directions
                 gaps = (gradients**2 / np.maximum(l2, 1e-300)).sum(axis=1) / 2
-            self._note(members, losses, (l2 * x * x).sum(axis=1) / 2, gaps)
+            self._note(members, x, losses, (l2 * x * x).sum(axis=1) / 2, gaps)
             self.x[members], self.epochs[members] = x, count
             moves = (steps**2 @ norms / (x**2 @ norms + 1e-300)).max()
             done = (self.gaps[members] <= self.targets[members]).all()

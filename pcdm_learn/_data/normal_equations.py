@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Indices
+from .._typing import EPSILON, Floats, Indices
 from .data import Data
 from .features import Features
 from .hessian import Hessian, sum_error
@@ -155,6 +155,11 @@ class NormalEquations(Hessian):
 
     def sizes(self, x: Floats, which: Indices) -> Floats:
         return self.target_lengths[which] + np.abs(x) @ self.lengths
+
+    def late_centring_error(self, x: Floats, losses: Floats) -> Floats:
+        """What `measure` loses of a loss because a sparse table centres only its products."""
+        excess = np.abs(self.lengths - np.sqrt(self.diagonal))
+        return 2 * EPSILON * (np.abs(x) @ excess) * np.sqrt(2 * np.abs(losses) / self.n_rows)
 
     def intercepts(self, x: Floats) -> Floats:
         return self.rows.levels + self.target_means - x @ (self.means + self.rows.shifts)

@@ -76,6 +76,16 @@ def test_no_certificate_contradicts_the_same_problem_in_other_units(data):
         assert bad.objective_ <= good.objective_ * (1 + 1e-8 + model.tol)
 
 
+@pytest.mark.parametrize("shift", 4.0 ** np.arange(7))
+def test_sparse_near_twins_off_centre_report_a_true_objective(shift):
+    X, y = make_data("real", 120, 5, 1, 110)
+    other = X.copy()
+    other[:, 1] = X[:, 0] + X[:, 1] * 2.0**-22
+    model = pcdm.PCDMLeastSquares().fit(sp.csr_array(other + shift), y)
+    best = np.square(y - LinearRegression().fit(X, y).predict(X)).sum() / 2
+    assert model.certified_ and model.objective_ == pytest.approx(best, rel=model.tol)
+
+
 @pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("name", ["least squares", "logistic", "multinomial"])
 def test_two_unix_times(name, large, request):
