@@ -61,6 +61,11 @@ SINGLE_CONDITION = 3e7  # [digits] its trace over α, up to which single precisi
 REFINED_RESIDUAL = 1e-11  # [digits] of a target's length, that a refined solve may leave
 REFINED_FALL = 0.1  # of that in one refinement, or the Gram matrix is too coarse
 GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
+WIDE_NEWTON_PASSES = 110  # that Newton's method costs on a wide dense X under a strong penalty
+SPAN_FACTORS = 6  # factorisations that a fit in the span of the samples costs
+SPAN_REUSE = 0.33  # share of Newton's cost that this saves for each of many classes or penalties
+LARGEST_SPAN = 2500  # [limit] samples; a few square matrices of that side take 50 MB each
+SPAN_SHARE = 0.01  # of the gap on X, below which that in the span shows what rounding hid from it
 LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels from every chunk
 
 # Threads.
@@ -247,11 +252,14 @@ def problem_workers(shape: tuple[int, int], entries: int, count: int) -> int:
     return min(count, max(2, max(entries, SIDE_BY_SIDE_ROOM) // (PROBLEM_VECTORS * sum(shape))))
 
 
-def fold_workers(n_rows: int, entries: int, count: int) -> int:
-    """The same for folds, each of which copies most of X, and perhaps transposes it."""
+def fold_workers(shape: tuple[int, int], entries: int, count: int) -> int:
+    """The same for folds, each of which copies most of X, and perhaps transposes it or finds
+    the span of its samples."""
+    n_rows, n_columns = shape
     if entries + ROW * n_rows < SIDE_BY_SIDE_FOLDS:
         return 1
-    return min(count, max(2, SIDE_BY_SIDE_ROOM // (2 * entries + 1)))
+    span = 3 * n_rows**2 if n_rows <= min(n_columns, LARGEST_SPAN) else 0
+    return min(count, max(2, SIDE_BY_SIDE_ROOM // (2 * entries + span + 1)))
 
 
 def most_bands(n_columns: int, entries: int) -> int:
@@ -343,6 +351,18 @@ def ridge_descent_cost(n_rows: int, n_columns: int, entries: int | None) -> floa
     if entries is None and n_rows * n_columns > CACHED_ENTRIES:
         entries = n_rows * n_columns
     return 2 * RIDGE_PASSES * pass_cost(n_rows, n_columns, entries)
+
+
+def wide_newton_cost(
+    n_rows: int, n_columns: int, entries: int | None, condition: float, curvature: float
+) -> float:
+    """A weak penalty slows a loss of bounded `curvature` less, since that flattens as it fits."""
+    passes = WIDE_NEWTON_PASSES * (1 + condition) ** (0.12 if curvature < math.inf else 0.33)
+    return passes * pass_cost(n_rows, n_columns, entries) * (1 if entries is None else 3)
+
+
+def span_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
+    return table_gram_cost(n_columns, n_rows, entries) + SPAN_FACTORS * cholesky_cost(n_rows)
 
 
 def single_kernel_pays(n_samples: int, n_targets: int) -> bool:

@@ -72,6 +72,16 @@ class Table:
         team = team_for(lanes)
         return gram.gram_of_rows(self.columns, rows, weights, lanes, team, self.constant)
 
+    def kernel(self) -> Floats:
+        """The products of all pairs of rows, without their ones."""
+        if self.X.sparse:
+            columns, lanes = self.X.features.columns, self.X.threads
+            lanes = gram_lanes(lanes, self.X.n_entries, self.n_rows)
+            everything = indices(columns.n_columns)
+            return gram.gram_of_rows(columns, everything, None, lanes, team_for(lanes), False)
+        rows = self.X.dense() if self.shifts is None else self.X.dense() - self.shifts
+        return Table(Data(rows.T, 1), False, None, self.X.threads).gram(None, None)
+
     def class_gram(
         self, rows: Indices | None, weights: Floats, shares: Floats, dtype: Any = float
     ) -> Floats:

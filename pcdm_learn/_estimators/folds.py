@@ -158,7 +158,7 @@ class CrossValidated(PCDMEstimator):
         """Return the validation losses by l1_ratio, penalty and fold; `shape` is the first two."""
         data, splits = folds.data, folds.splits
         jobs = [(ratio, index) for index in range(len(splits)) for ratio in range(shape[0])]
-        most = prices.fold_workers(data.shape[0], data.n_entries, len(jobs))
+        most = prices.fold_workers(data.shape, data.n_entries, len(jobs))
         # Folds can feed more threads than one pass over X does.
         threads = data.threads if most == 1 else count_threads(fit.options.n_jobs)
         workers, share = share_out(threads, most)

@@ -19,6 +19,7 @@ from .._accelerations.named_steps import LocalModels, NamedSteps
 from .._accelerations.newton import Newton
 from .._accelerations.path import PathSteps
 from .._accelerations.quasi_newton import QuasiNewton
+from .._accelerations.sample_span import SampleSpan
 from .._accelerations.small_newton import SmallNewton
 from .._accelerations.smooth_path import SmoothPath
 from .._accelerations.tuned_steps import TunedSteps
@@ -36,7 +37,7 @@ from .._models.small import SmallProblem
 from .._models.table import SmoothProblem
 from .._paper.algorithm import PCDM, Method
 from .._paper.steps import Progress, Resources, Steps
-from .routes import Route, plan
+from .routes import Route, plan, plan_in_span
 from .shapes import shape_of
 
 METHODS: dict[str, type[Method]] = {
@@ -60,6 +61,7 @@ ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
     "quasi-newton": (SmoothProblem, QuasiNewton),
     "quasi-newton path": (SmoothProblem, SmoothPath),
     "margin newton": (SmoothProblem, MarginNewton),
+    "sample span": (SmoothProblem, SampleSpan),
     "interior point": (HingeProblem, InteriorPoint),
 }
 
@@ -95,6 +97,10 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
     method.route = route.name
     if (fallback := route.fallback) is not None:
         method.fallback = lambda later: build(fallback(), later, resources)
+    if isinstance(method, SampleSpan):
+        method.start_reduced = lambda reduced: build(
+            plan_in_span(shape_of(reduced), reduced.loss, reduced.penalty), reduced, resources
+        )
     return method
 
 

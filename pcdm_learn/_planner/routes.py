@@ -204,8 +204,28 @@ def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
         condition = shape.sample_norm() * loss.curvature / penalty.ridge
         limit = prices.SPARSE_DUAL_CONDITION if shape.entries else prices.DENSE_DUAL_CONDITION
         if 0 < condition <= limit and not _is_coupled(shape, condition):
-            return Route("passes", dual=True, fallback=lambda: _smooth_primal(shape, loss, penalty))
+            return Route("passes", dual=True, fallback=lambda: _in_span(shape, loss, penalty))
+    return _in_span(shape, loss, penalty)
+
+
+def _in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
+    """Or else on the features, if that is cheaper."""
+    rows, columns, entries = shape[:3]
+    wide = columns > max(rows, prices.SMALL_FACTOR) and rows <= prices.LARGEST_SPAN
+    if wide and penalty.ridge and _fits_table(shape):
+        condition = shape.sample_norm() * loss.typical_curvature / penalty.ridge
+        newton = prices.wide_newton_cost(rows, columns, entries, condition, loss.curvature)
+        models = loss.n_tasks * shape.n_targets * (shape.n_penalties or 1)
+        if prices.span_cost(rows, columns, entries) < newton * max(1, prices.SPAN_REUSE * models):
+            return Route("sample span", fallback=lambda: _smooth_primal(shape, loss, penalty))
     return _smooth_primal(shape, loss, penalty)
+
+
+def plan_in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
+    """A primal route, since the gap on X will be found from the coefficients alone."""
+    if _is_small(shape, loss, penalty):
+        return Route("small newton", fallback=lambda: Route("quasi-newton"))
+    return Route("quasi-newton")
 
 
 def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:

@@ -97,13 +97,15 @@ def test_the_logistic_dual_under_a_weak_penalty(n_classes, dtype, n_jobs):
     assert model.objective_ - model.dual_gap_ <= best * (1 + 1e-12)
 
 
-def test_a_slow_logistic_dual_hands_over(monkeypatch):
+@pytest.mark.parametrize(("largest_span", "heir"), [(0, "newton"), (2500, "sample span")])
+def test_a_slow_logistic_dual_hands_over(largest_span, heir, monkeypatch):
+    monkeypatch.setattr(prices, "LARGEST_SPAN", largest_span)
     monkeypatch.setattr(prices, "SLOW_EPOCHS", 2)
     monkeypatch.setattr(prices, "BATCH_PASSES", 2)
     X, y = text_like()
     model = pcdm.PCDMLogisticRegression(100, tol=1e-8, random_state=0).fit(X, y)
     peer = LogisticRegression(C=100, solver="newton-cg", tol=1e-12).fit(X, y)
-    assert model.route_ == "dual passes + newton" and model.converged_
+    assert model.route_ == f"dual passes + {heir}" and model.converged_
     assert_same_model(model, peer, 1e-3)
 
 

@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from pcdm_learn import PCDMGLM, PCDMGLMCV, PCDMElasticNet, glm_path
+from pcdm_learn import _prices as prices
 
 from ..glm_reference import FAMILIES, assert_optimal, draw, objective
 from ..reference import assert_same_model
@@ -73,7 +74,10 @@ def test_the_gaussian_family_is_the_elastic_net():
     ],
 )
 @pytest.mark.parametrize("family", ["poisson", "gamma", "tweedie", "huber"])
-def test_every_route_takes_an_offset_and_has_a_true_gap(family, shape, form, route, l1_ratio):
+def test_every_route_takes_an_offset_and_has_a_true_gap(
+    family, shape, form, route, l1_ratio, monkeypatch
+):
+    monkeypatch.setattr(prices, "LARGEST_SPAN", 0)
     X, y, offset = draw(family, *shape, density=0.7 if form is np.array else 0.02)
     model, checks = PCDMGLM(0.02, l1_ratio, family=family, tol=1e-9, random_state=0), []
     model.fit(form(X), y, offset=offset, callback=lambda s: checks.append(s.objective - s.dual_gap))
