@@ -187,6 +187,8 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
         if wide and not _is_coupled(shape, shape.sample_norm()):
             return sets
         return Route("margin newton")
+    if shape.n_features > max(shape.n_samples, prices.SMALL_FACTOR):
+        return sets  # their active set can be solved for, however large the features are
     condition = shape.sample_norm() / loss.scale
     if not loss.most_samples_rest:
         condition *= max(1.0, condition / prices.REGRESSION_CONDITION)

@@ -85,6 +85,7 @@ ROUTES = [
     (TABLE._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
     (TEXT._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "dual working sets"),
     (TABLE._replace(**SAMPLES), HINGE, RIDGE, {}, "interior point"),
+    (GENES._replace(n_features=1500, **SAMPLES), HINGE, RIDGE, {}, "dual working sets"),
     (TABLE._replace(n_penalties=10), LOGISTIC, LASSO, {}, "quasi-newton path"),
     (TABLE, SOFTMAX, NONE, {}, "multinomial newton"),
     (TEXT._replace(n_penalties=100), SQUARED, LASSO, {}, "path"),
