@@ -1,4 +1,4 @@
-"""Newton's method for squared hinges, which turns to interior points if it zigzags.
+"""Newton's method for squared hinges, which turns to its dual or to interior points if it zigzags.
 
 On nearly separable, unscaled data each Newton step finds only one more sample on the margin.
 """
@@ -19,9 +19,12 @@ class MarginNewton(QuasiNewton):
         if self.turned or budget < prices.MOST_INTERIOR * problem.n_blocks:
             return super().advance(certificate, target, budget)
         slow = steps.updates >= prices.SLOW_EPOCHS * problem.n_blocks
-        left = prices.ZIGZAG - self.hessians  # each counts as an epoch
+        has_dual = hasattr(self, "fallback")
+        left = (prices.DUAL_ZIGZAG if has_dual else prices.ZIGZAG) - self.hessians  # an epoch each
         if left > 0 and not (slow and can_factor(problem.model.features)):
             return super().advance(certificate, target, min(budget, left * problem.n_blocks))
+        if has_dual:
+            return self.hand_over()
         x, self.start[:] = problem.x, problem.margins
         interior = InteriorSteps(problem, steps)
         for _ in range(prices.MOST_INTERIOR):

@@ -182,11 +182,12 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     if isinstance(loss, SmoothLoss):
         # Unless most samples rest, the dual is no quicker than a ridge's.
         aspect = prices.RESTING_ASPECT if loss.most_samples_rest else prices.TALL_ASPECT
-        exact = _is_wide(shape, aspect) and shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
-        wide = exact or shape.n_features > shape.n_samples
-        if wide and not _is_coupled(shape, shape.sample_norm()):
-            return sets
-        return Route("margin newton")
+        exact = shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
+        wide = (exact and _is_wide(shape, aspect)) or shape.n_features > shape.n_samples
+        many = shape.n_features > prices.SMALL_FACTOR and not _is_tall(shape, prices.TALL_ASPECT)
+        if not (wide or (exact and many)) or _is_coupled(shape, shape.sample_norm()):
+            return Route("margin newton")
+        return sets if wide else Route("margin newton", fallback=lambda: sets)
     if shape.n_features > max(shape.n_samples, prices.SMALL_FACTOR):
         return sets  # their active set can be solved for, however large the features are
     condition = shape.sample_norm() / loss.scale

@@ -239,3 +239,16 @@ def test_interior_points_allow_for_rows_of_very_different_lengths():
     logs = random.normal(8, 4, (600, 1)) + random.normal(0, 0.02, (600, 12)).cumsum(axis=1)
     model = pcdm.PCDMDualSVM(random_state=0).fit(np.exp(logs), random.normal(logs[:, 0]) > 9)
     assert model.route_ == "interior point" and model.converged_ and model.n_iter_ <= 35
+
+
+@pytest.mark.parametrize("layout", [np.array, sp.csr_array])
+@pytest.mark.parametrize("weights", [None, np.arange(500) % 3], ids=["plain", "weighted"])
+def test_a_squared_hinge_that_zigzags_on_many_features_takes_its_dual(weights, layout):
+    X, y = make_classification(500, 320, random_state=0)
+    model = pcdm.PCDMDualSVM(100, loss="squared_hinge", tol=1e-8, random_state=0)
+    model.fit(layout(X), y, weights)
+    peer = LinearSVC(C=100, dual=True, tol=1e-10, max_iter=10**6).fit(X, y, weights)
+    best = objective(model, X, y, weights, peer.coef_, peer.intercept_)
+    assert model.route_ == "margin newton + dual working sets" and model.certified_
+    assert objective(model, X, y, weights) == pytest.approx(best, rel=1e-6)
+    assert (model.history_["objective"] - model.history_["dual_gap"]).max() <= best * (1 + 1e-12)
