@@ -194,7 +194,7 @@ FIRST_FACTOR_STEPS = 8  # the same, for the first step to have one
 KINK_STEPS = 25  # the same, for a penalty with kinks to take this route
 REFRESH_ADVANCE = 3  # a Hessian may cost so many times the steps since the last
 FRESH_RATE = 2.5  # the logarithm of the gap's fall in a step, with a fresh Hessian
-DIAGONAL_STEPS = (0, 3, 10, 30, 100)  # steps at which a diagonal is measured
+STAND_IN_STEPS = (0, 3, 10, 30, 100)  # steps at which a stand-in for the Hessian is measured
 PATH_REUSE = 4  # penalties of a path whose first step takes the same Hessian
 SINGLE_SIZE = 100  # coefficients from which a Hessian is built in single precision
 SINGLE_FACTORS = 8  # [digits] Hessians after which that is taken to be too coarse
@@ -410,6 +410,13 @@ class TableCosts:
             return math.inf
         factors = copies * (cholesky_cost(size) + 3 * size**2)
         return self._grams(count, whole) + factors + 5 * self.n_rows * self.tasks
+
+    def shared_pays(self, count: int, age: int) -> bool:
+        """Whether one Gram matrix for all tasks should replace a diagonal, after `age` steps."""
+        cost = self._grams(count, False) / self.tasks + cholesky_cost(self.width)
+        steps = max(FIRST_FACTOR_STEPS, REFRESH_ADVANCE * age)
+        light = 2 * FLOP * self.width * self.size < self.step
+        return self.tasks > 1 and light and cost <= steps * self.step
 
     def whole_pays(self, spent: float) -> bool:
         """Once it costs little, or less than the steps so far."""

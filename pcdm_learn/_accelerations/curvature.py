@@ -35,7 +35,7 @@ class Factor:
             damping *= 30
 
     def __call__(self, gradient: Floats) -> Floats:
-        steps = self.potrs(self.factor, gradient.ravel(), lower=True)[0]
+        steps = self.potrs(self.factor, gradient.reshape(len(self.factor), -1), lower=True)[0]
         return steps.reshape(gradient.shape).astype(float, copy=False)
 
     @property
@@ -127,6 +127,15 @@ class Curvature:
         return self._centred(
             lambda gradient: np.transpose([f(g) for f, g in zip(solves, gradient.T, strict=True)])
         )
+
+    def shared(self, count: int, dtype: Any) -> Solve:
+        """One matrix for all classes, from their mean curvature. A rare class steps further, by
+        only the root of its ratio, since the penalty is the same for all."""
+        curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
+        hessian = self.gram(curvatures.mean(axis=0), count, dtype)
+        factor, totals = Factor(hessian, self.problem.l2[:, 0], dtype), curvatures.sum(axis=1)
+        scales = (totals / (totals.mean() or 1.0)).clip(1e-3) ** -0.5
+        return self._centred(lambda gradient: factor(gradient) * scales)
 
     def diagonal(self) -> Solve:
         """That of the centred columns, since the intercept is far from orthogonal to them."""

@@ -17,7 +17,7 @@ from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._threads import team_for
 from .._typing import EPSILON, Floats, indices
-from .curvature import Curvature
+from .curvature import Curvature, Solve
 from .heavy_columns import heavy_columns, newton_move
 from .line_search import search
 from .norms import HessianNorm, InverseNorm
@@ -93,19 +93,17 @@ class QuasiNewton(Method[SmoothProblem]):
             whole = self.kinks or costs.whole_pays(self.spent)
             count = costs.sample_size(self.refreshes, whole)
             if not self.is_due(costs.refresh(count, whole) / costs.step):
-                bare = not self.refreshes and self.age in prices.DIAGONAL_STEPS
+                bare = not self.refreshes and self.age in prices.STAND_IN_STEPS
                 if bare and isinstance(norm, InverseNorm):
-                    norm.solve = self.curvature.diagonal()
+                    norm.solve = self.stand_in()
                 return False
         if isinstance(norm, HessianNorm):
             norm.renew(self.curvature.hessian(count, float))
         else:
-            large = (costs.size if whole else costs.width) >= prices.SINGLE_SIZE
-            coarse = self.refreshes < prices.SINGLE_FACTORS and self.problem.norms.max() < 1e20
-            dtype, careful = np.float32 if large and coarse else float, self.is_struggling()
+            dtype = self.precision(costs.size if whole else costs.width)
             added = self.problem.l2.ravel() + (norm.damping and norm.damping * norm.largest)
             norm.solve = (
-                self.curvature.whole(count, dtype, added, careful)
+                self.curvature.whole(count, dtype, added, self.is_struggling())
                 if whole
                 else self.curvature.by_class(count, dtype, added)
             )
@@ -113,6 +111,17 @@ class QuasiNewton(Method[SmoothProblem]):
         self.refreshes, self.hessians = self.refreshes + 1, self.hessians + whole
         self.age, self.decreases = 0, []
         return True
+
+    def stand_in(self) -> Solve:
+        """For a Hessian that is not yet worth its price."""
+        costs, count = self.costs, self.costs.sample_size(0, False)
+        if costs.shared_pays(count, self.age):
+            return self.curvature.shared(count, self.precision(costs.width))
+        return self.curvature.diagonal()
+
+    def precision(self, size: int) -> type:
+        coarse = self.refreshes < prices.SINGLE_FACTORS and self.problem.norms.max() < 1e20
+        return np.float32 if size >= prices.SINGLE_SIZE and coarse else float
 
     def is_struggling(self) -> bool:
         return self.hessians >= prices.CAREFUL_FACTORS or self.stalls > 1

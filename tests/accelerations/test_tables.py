@@ -252,3 +252,16 @@ def test_a_squared_hinge_that_zigzags_on_many_features_takes_its_dual(weights, l
     assert model.route_ == "margin newton + dual working sets" and model.certified_
     assert objective(model, X, y, weights) == pytest.approx(best, rel=1e-6)
     assert (model.history_["objective"] - model.history_["dual_gap"]).max() <= best * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+def test_classes_too_many_for_a_matrix_each_share_one(intercept, monkeypatch):
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 200)
+    random = np.random.default_rng(0)
+    factors = random.normal(size=(600, 8)) * np.geomspace(1, 30, 8)
+    X = factors @ random.normal(size=(8, 120)) + random.normal(0, 0.01, (600, 120))
+    y = (factors[:, :6] + 10 * random.gumbel(size=(600, 6))).argmax(axis=1)
+    model = pcdm.PCDMLogisticRegression(fit_intercept=intercept, tol=1e-9).fit(X, y)
+    peer = linear.LogisticRegression(fit_intercept=intercept, solver="newton-cholesky", tol=1e-12)
+    assert model.route_ == "quasi-newton" and model.certified_ and model.n_iter_ <= 15
+    assert_allclose(model.predict_proba(X), peer.fit(X, y).predict_proba(X), atol=1e-4)
