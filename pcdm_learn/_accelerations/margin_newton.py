@@ -5,6 +5,8 @@ On nearly separable, unscaled data each Newton step finds only one more sample o
 
 from __future__ import annotations
 
+import math
+
 from .. import _prices as prices
 from .._models.problem import Certificate
 from .interior_point import InteriorSteps, can_factor
@@ -13,12 +15,14 @@ from .quasi_newton import QuasiNewton
 
 class MarginNewton(QuasiNewton):
     turned = False
+    began = math.inf  # the updates of a dual that handed over
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, steps, end = self.problem, self.steps, self.steps.updates + budget
         if self.turned or budget < prices.MOST_INTERIOR * problem.n_blocks:
             return super().advance(certificate, target, budget)
-        slow = steps.updates >= prices.SLOW_EPOCHS * problem.n_blocks
+        self.began = min(self.began, steps.updates)
+        slow = steps.updates - self.began >= prices.SLOW_EPOCHS * problem.n_blocks
         has_dual = hasattr(self, "fallback")
         left = (prices.DUAL_ZIGZAG if has_dual else prices.ZIGZAG) - self.hessians  # an epoch each
         if left > 0 and not (slow and can_factor(problem.model.features)):

@@ -97,6 +97,7 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
     method.route = route.name
     if (fallback := route.fallback) is not None:
         method.fallback = lambda later: build(fallback(), later, resources)
+        method.patience = route.patience
     if isinstance(method, SampleSpan):
         method.start_reduced = lambda reduced: build(
             plan_in_span(shape_of(reduced), reduced.loss, reduced.penalty), reduced, resources

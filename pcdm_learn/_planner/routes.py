@@ -44,6 +44,7 @@ class Route(NamedTuple):
     group_metric: bool = False  # whether a block's step is in the norm of its Gram matrix
     least_norm: bool = False  # whether it finds that solution, if it starts from zero
     fallback: Callable[[], Route] | None = None  # to which it hands over if it fails
+    patience: float = math.inf  # work after which it has failed
 
     @property
     def name(self) -> str:
@@ -177,24 +178,34 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     if shape.n_samples > prices.TABLE_ROWS:
         return Route("working sets", dual=True)
     assert isinstance(loss, HingedLoss)
-    interior = Route("interior point")
-    sets = Route("working sets", dual=True, fallback=lambda: interior)
+    interior, cost = Route("interior point"), prices.interior_point_cost(*shape[:3])
+    sets = Route("working sets", dual=True, fallback=lambda: interior, patience=cost)
     if isinstance(loss, SmoothLoss):
-        # Unless most samples rest, the dual is no quicker than a ridge's.
-        aspect = prices.RESTING_ASPECT if loss.most_samples_rest else prices.TALL_ASPECT
-        exact = shape.sample_norm() <= prices.NOISY_DUAL_CONDITION
-        wide = (exact and _is_wide(shape, aspect)) or shape.n_features > shape.n_samples
-        many = shape.n_features > prices.SMALL_FACTOR and not _is_tall(shape, prices.TALL_ASPECT)
-        if not (wide or (exact and many)) or _is_coupled(shape, shape.sample_norm()):
-            return Route("margin newton")
-        return sets if wide else Route("margin newton", fallback=lambda: sets)
-    if shape.n_features > max(shape.n_samples, prices.SMALL_FACTOR):
+        return _squared_hinges(shape, loss.most_samples_rest, sets)
+    aspect = prices.SEPARABLE_ASPECT if loss.most_samples_rest else 1
+    if shape.n_features > max(shape.n_samples / aspect, prices.SMALL_FACTOR):
         return sets  # their active set can be solved for, however large the features are
     condition = shape.sample_norm() / loss.scale
     if not loss.most_samples_rest:
         condition *= max(1.0, condition / prices.REGRESSION_CONDITION)
-    dual = prices.dual_descent_cost(*shape[:3], condition)
-    return interior if prices.interior_point_cost(*shape[:3]) < dual else sets
+    return interior if cost < prices.dual_descent_cost(*shape[:3], condition) else sets
+
+
+def _squared_hinges(shape: Shape, most_rest: bool, sets: Route) -> Route:
+    """Unless most samples rest, the dual is no quicker than a ridge's."""
+    rows, columns, norm = *shape[:2], shape.sample_norm()
+    newton, exact = Route("margin newton"), norm <= prices.NOISY_DUAL_CONDITION
+    aspect = prices.RESTING_ASPECT if most_rest else prices.TALL_ASPECT
+    wide = (exact and _is_wide(shape, aspect)) or columns > rows
+    many = exact and columns > prices.SMALL_FACTOR and not _is_tall(shape, prices.TALL_ASPECT)
+    if not (wide or many) or _is_coupled(shape, norm):
+        return newton
+    if not wide:
+        return newton._replace(fallback=lambda: sets)
+    if columns > min(rows, prices.LARGEST_FACTOR):
+        return sets
+    share = prices.RESTING_PATIENCE if most_rest else prices.RIDGE_PATIENCE
+    return sets._replace(fallback=lambda: newton, patience=share * sets.patience)
 
 
 def _fits_table(shape: Shape) -> bool:

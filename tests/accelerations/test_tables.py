@@ -13,7 +13,7 @@ from sklearn.datasets import make_classification
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import KFold, ShuffleSplit
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures
-from sklearn.svm import LinearSVC
+from sklearn.svm import LinearSVC, LinearSVR
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
@@ -265,3 +265,19 @@ def test_classes_too_many_for_a_matrix_each_share_one(intercept, monkeypatch):
     peer = linear.LogisticRegression(fit_intercept=intercept, solver="newton-cholesky", tol=1e-12)
     assert model.route_ == "quasi-newton" and model.certified_ and model.n_iter_ <= 15
     assert_allclose(model.predict_proba(X), peer.fit(X, y).predict_proba(X), atol=1e-4)
+
+
+@pytest.mark.parametrize("regression", [False, True])
+def test_a_slow_smooth_dual_of_tall_data_takes_newton_steps(regression, monkeypatch):
+    monkeypatch.setattr(prices, "SMOOTH_DUAL_FEATURES", 100)
+    monkeypatch.setattr(prices, "SLOW_EPOCHS", 3)
+    random = np.random.default_rng(0)
+    X = random.normal(size=(400, 10)) @ random.normal(size=(10, 150))
+    y, loss = X[:, 0] + random.normal(0, 3, 400), "squared_epsilon_insensitive"
+    if regression:
+        model, peer = pcdm.PCDMDualSVR(loss=loss), LinearSVR(loss=loss)
+    else:
+        model, peer, y = pcdm.PCDMDualSVM(loss="squared_hinge"), LinearSVC(), y > 0
+    model.set_params(tol=1e-10, random_state=0).fit(X, y)
+    assert model.route_ == "dual working sets + margin newton" and model.certified_
+    assert_same_model(model, peer.set_params(dual=False, tol=1e-12).fit(X, y), 1e-4)
