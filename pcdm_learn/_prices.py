@@ -415,11 +415,12 @@ class TableCosts:
         return self._grams(count, whole) + factors + 5 * self.n_rows * self.tasks
 
     def shared_pays(self, count: int, age: int) -> bool:
-        """Whether one Gram matrix for all tasks should replace a diagonal, after `age` steps."""
+        """Whether one Gram matrix for all tasks should replace a diagonal, after `age` steps.
+        On sparse data it saves too few of them."""
         cost = self._grams(count, False) / self.tasks + cholesky_cost(self.width)
         steps = max(FIRST_FACTOR_STEPS, REFRESH_ADVANCE * age)
         light = 2 * FLOP * self.width * self.size < self.step
-        return self.tasks > 1 and light and cost <= steps * self.step
+        return self.tasks > 1 and self.entries is None and light and cost <= steps * self.step
 
     def whole_pays(self, spent: float) -> bool:
         """Once it costs little, or less than the steps so far."""

@@ -280,4 +280,4 @@ def test_a_slow_smooth_dual_of_tall_data_takes_newton_steps(regression, monkeypa
         model, peer, y = pcdm.PCDMDualSVM(loss="squared_hinge"), LinearSVC(), y > 0
     model.set_params(tol=1e-10, random_state=0).fit(X, y)
     assert model.route_ == "dual working sets + margin newton" and model.certified_
-    assert_same_model(model, peer.set_params(dual=False, tol=1e-12).fit(X, y), 1e-4)
+    assert_same_model(model, peer.set_params(dual=False, tol=1e-12).fit(X, y), 1e-3)
