@@ -28,6 +28,7 @@ RUN_OVERHEAD = 1_500_000  # the Python of a whole run on working sets
 STEP_OVERHEAD = 100_000  # the Python of a quasi-Newton step
 ROW = 15.0  # of one row's loss and slope, for each task
 DROP = 1.2  # of a variable from a Cholesky factor, for each entry of the factor
+PACKED_FACTOR = 80  # columns from which two triangular solves beat one call of LAPACK
 
 # The planner's choice of a route.
 SMALL_FACTOR = 300  # columns that are always factored, since users expect all digits

@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs, spotrf, spotrs
+from scipy.linalg.lapack import dpotrf, spotrf
 
 from .. import _prices as prices
 from .._core.panels import draw
 from .._data.hessian import Hessian
-from .._data.inverse import invert
+from .._data.inverse import invert, solve_factored
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.table import SmoothProblem
 from .._typing import Floats, Indices
@@ -25,7 +25,7 @@ class Factor:
     """Of a Hessian plus a diagonal, and as much more as its rounding errors demand."""
 
     def __init__(self, hessian: Floats, added: Floats, dtype: Any = float) -> None:
-        potrf, self.potrs = (dpotrf, dpotrs) if dtype is float else (spotrf, spotrs)
+        potrf = dpotrf if dtype is float else spotrf
         self.diagonal = np.maximum(hessian.diagonal() + added, 1e-30)
         damping, failed = 1e-14 if dtype is float else 1e-6, True
         while failed and damping < 1e6:
@@ -35,7 +35,7 @@ class Factor:
             damping *= 30
 
     def __call__(self, gradient: Floats) -> Floats:
-        steps = self.potrs(self.factor, gradient.reshape(len(self.factor), -1), lower=True)[0]
+        steps = solve_factored(self.factor, gradient.reshape(len(self.factor), -1))
         return steps.reshape(gradient.shape).astype(float, copy=False)
 
     @property

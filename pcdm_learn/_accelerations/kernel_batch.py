@@ -16,6 +16,7 @@ from scipy.linalg.lapack import get_lapack_funcs
 from .. import _prices as prices
 from .._data.data import LARGEST_SQUARES, Data
 from .._data.hessian import sum_error
+from .._data.inverse import solve_factored
 from .._data.table import Table, levels
 from .._models.model import Family
 from .._models.penalties.base import L2
@@ -102,9 +103,9 @@ class _Kernel:
 def _inverse(matrix: Floats, alpha: float) -> Callable[[Floats], Floats]:
     """Of `matrix` + α, which this overwrites. If that has no factor, it gives zeros."""
     matrix.ravel()[:: len(matrix) + 1] += float(alpha)
-    potrf, potrs = get_lapack_funcs(("potrf", "potrs"), (matrix,))
+    potrf = get_lapack_funcs("potrf", (matrix,))
     factor, failed = potrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-    return np.zeros_like if failed else lambda right: potrs(factor, right, lower=True)[0]
+    return np.zeros_like if failed else lambda right: solve_factored(factor, right)
 
 
 def _solve(Z: Floats, Y: Floats, alphas: Floats, tol: float, threads: int) -> tuple[_Found, Floats]:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpocon, dpotrf, dpotrs, dpstrf
+from scipy.linalg.blas import dtrsv, strsv
+from scipy.linalg.lapack import dpocon, dpotrf, dpotrs, dpstrf, spotrs
 from scipy.sparse.linalg import splu
 
 from .. import _prices as prices
@@ -74,6 +75,17 @@ def _invert_sparse(design: Design, l2: Floats) -> Inverse | None:
     return Inverse(lambda gradient: scale * factor.solve(scale * gradient))
 
 
+def solve_factored(factor: Floats, right: Floats) -> Floats:
+    """With a lower Cholesky factor in Fortran order, and in its precision. LAPACK packs the
+    factor even for one right side, which costs several times the solve."""
+    single = factor.dtype == np.float32
+    if right.size > len(factor) or len(factor) < prices.PACKED_FACTOR:
+        return (spotrs if single else dpotrs)(factor, right, lower=True)[0]
+    trsv = strsv if single else dtrsv
+    half = trsv(factor, right.ravel(), lower=True)
+    return trsv(factor, half, lower=True, trans=1, overwrite_x=True).reshape(right.shape)
+
+
 def _invert_dense(hessian: Hessian, l2: Floats) -> Inverse:
     matrix = hessian.matrix()
     diagonal = matrix.diagonal() + l2
@@ -83,7 +95,7 @@ def _invert_dense(hessian: Hessian, l2: Floats) -> Inverse:
         factor, failed = dpotrf(factor, lower=True, clean=False, overwrite_a=True)
         # The Hessian's norm is between 1 and its size, which is as exact as this need be.
         if not failed and (ratio := dpocon(factor, 1.0, "L")[0]) > 0.1 * LEAST_PIVOT:
-            return Inverse(lambda g: scale * dpotrs(factor, (scale * g).T, 1)[0].T, 1 / ratio)
+            return Inverse(lambda g: scale * solve_factored(factor, (scale * g).T).T, 1 / ratio)
         del factor
     np.fill_diagonal(scaled := with_unit_diagonal(matrix, scale), scale > 0)
     return _Pivoted(hessian, l2, scaled, scale).inverse()
@@ -114,7 +126,7 @@ class _Pivoted:
         steps = self.root @ (self.root.T @ gradients)
         if len(self.kept):
             pulls = self.scale * gradients[self.kept]
-            steps[self.kept] += self.scale * dpotrs(self.triangle, pulls, lower=True)[0]
+            steps[self.kept] += self.scale * solve_factored(self.triangle, pulls)
         return steps
 
     def _in_noise_units(self, directions: Floats) -> Floats:
