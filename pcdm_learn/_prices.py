@@ -163,8 +163,8 @@ MODEL_REDUCTION = 0.2  # share of the distance left in a quadratic model, which 
 CHEAP_MODEL_SHARE = 0.25  # share of that, if its passes cost less than setting up the next
 STEPS_A_CHECK = 4  # Newton steps between two gap checks, on a small set
 SMALL_SET = 0.1  # share of the entries that makes a set small
-LARGEST_CLASS_HESSIAN = 2500  # [limit] coefficients of all classes in one matrix
-HESSIAN_CYCLES = 40  # cycles over the classes that such a matrix saves
+LARGEST_CLASS_HESSIAN = 2500  # [limit] moving coefficients of all classes in one matrix
+HESSIAN_CYCLES = 10  # cycles over the classes that such a matrix saves
 MOST_CYCLES = 200  # [limit] cycles over the classes for one model
 SURROGATE_PENALTY = 1e-4  # share of the penalty on the squared loss that finds a safe start
 SURROGATE_TOL = 1e-4  # the relative gap of that
@@ -332,8 +332,15 @@ def row_space_cost(n_rows: int, n_blocks: int, dense: bool) -> float:
     return outer_products + ROW_SPACE_FACTORS * n_rows**2 * (8 + FLOP * n_rows / 3)
 
 
-def class_hessian_cost(n_classes: int, size: int, gram_cost: float) -> float:
-    return n_classes**2 / 2 * (gram_cost + BATCH_OVERHEAD) + FLOP * size**3
+def class_hessian_cost(n_rows: int, n_classes: int, size: int, entries: int | None) -> float:
+    """Of `size` coordinates, whose columns hold `entries` in all."""
+    copies = transpose_cost(n_rows, size, entries) + n_classes * BATCH_OVERHEAD
+    return table_gram_cost(n_rows, size, entries) + 2 * copies + FLOP * size**3
+
+
+def panel_height(n_rows: int, size: int, entries: int) -> int:
+    """The rows that hold about as many entries as their Gram matrix, or as the cache."""
+    return max(size**2, CACHED_ENTRIES) * n_rows // (1 + entries) + 1
 
 
 def class_solve_allowance(size: int) -> float:

@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from .. import _prices as prices
-from .._data.gram import gram_cost
 from .._data.sides import reweighted
 from .._models.iterate import GramIterate
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.margin_hessian import SoftmaxHessian
-from .._typing import Floats, Indices
+from .._typing import Floats, Indices, Mask
 from .descent import Descent, within_margin
 from .newton import NewtonSolver, QuadraticModel, local_curvatures
 from .shortcuts.momentum import Trail, nesterov
@@ -25,56 +24,75 @@ class MultinomialSolver(NewtonSolver):
     ) -> tuple[Floats, Floats]:
         design, n_classes = self.iterate.design, self.iterate.loss.n_tasks
         penalty, columns = self.iterate.penalty, self.iterate.blocks.columns(blocks)
-        size = (len(columns) + 1) * n_classes
-        cost = prices.class_hessian_cost(n_classes, size, gram_cost(design, columns))
+        moving = self._moving(columns)
+        size = int(moving.sum()) + n_classes * self.centre
+        entries = design.count_entries(columns[moving.nonzero()[0]])
+        cost = prices.class_hessian_cost(design.n_rows, n_classes, size, entries)
         cycle = n_classes * (2 * design.pass_cost(columns) + prices.CHECK_OVERHEAD)
         explicit = not penalty.piecewise_quadratic or (
-            size <= prices.LARGEST_CLASS_HESSIAN
+            0 < size <= prices.LARGEST_CLASS_HESSIAN
             and cost < prices.HESSIAN_CYCLES * cycle + self.descent.spent
         )
         solve = self._through_hessian if explicit else self._class_by_class
         before = self.steps.updates
-        values, intercept_steps = solve(blocks, reduction, budget * n_classes)
+        values, intercept_steps = solve(blocks, moving, reduction, budget * n_classes)
         # A block of the problem is a feature's coordinates for all classes.
         self.steps.updates = before + max(1, math.ceil((self.steps.updates - before) / n_classes))
         if penalty.piecewise_quadratic:
             values = _best_shifted(values, penalty.terms(columns * n_classes)[:, :, None])
         return values, intercept_steps - intercept_steps.mean()
 
+    def _moving(self, columns: Indices) -> Mask:
+        """For each column and class, whether that coordinate joins the model."""
+        iterate, n_classes = self.iterate, self.iterate.loss.n_tasks
+        moving = np.ones((len(columns), n_classes), bool)
+        if iterate.penalty.piecewise_quadratic:
+            penalty = iterate.penalty.on(columns * n_classes)  # all classes' alike
+            for k in range(n_classes):
+                own = iterate.x[columns, k], self.gradient[columns, k]
+                scores = iterate.scores(columns, penalty.violations(penalty.blocks.all, *own))
+                moving[:, k] = within_margin(scores, distance_of(scores), 1.0)
+        return moving
+
     def _through_hessian(
-        self, chosen: Indices, reduction: float, budget: int
+        self, chosen: Indices, moving: Mask, reduction: float, budget: int
     ) -> tuple[Floats, Floats]:
         iterate, loss = self.iterate, self.iterate.loss
         assert isinstance(loss, SoftmaxLoss)
         columns = iterate.blocks.columns(chosen)
         width, n_classes = len(columns) + self.centre, loss.n_tasks
+        moving = np.vstack([moving, np.ones((int(self.centre), n_classes), bool)])
         probabilities = np.maximum(loss.probabilities(iterate.vectors), 1e-100)
         rows = probabilities, loss.weights
-        hessian = SoftmaxHessian(iterate.design, columns, self.centre, *rows).matrix()
+        hessian = SoftmaxHessian(iterate.design, columns, self.centre, *rows)
+        matrix = hessian.submatrix(*moving.nonzero())
         # The classes' common shift is flat; damping keeps rounding errors from running along it.
-        hessian.ravel()[:: len(hessian) + 1] *= 1 + 1e-11
-        hessian = hessian.reshape((n_classes, width) * 2).transpose(1, 0, 3, 2)
-        hessian = hessian.reshape(n_classes * width, -1)  # ordered as x is
-        x, gradient = np.zeros((2, width, n_classes))
-        x[: len(columns)], gradient[: len(columns)] = iterate.x[columns], iterate.gradient(columns)
+        matrix.ravel()[:: len(matrix) + 1] *= 1 + 1e-11
+        values, gradient = np.zeros((2, width, n_classes))
+        values[: len(columns)] = iterate.x[columns]
+        gradient[: len(columns)] = iterate.gradient(columns)
         gradient[len(columns) :] = iterate.slopes.sum(axis=1)
+        x, gradient = values[moving][:, None], gradient[moving][:, None]
         penalty = iterate.penalty.part(chosen, self.centre, 1)
-        model = GramIterate(hessian, penalty, x.reshape(-1, 1), gradient.reshape(-1, 1), 0.0)
+        if not moving.all():
+            penalty = penalty.on(np.flatnonzero(moving))
+        model = GramIterate(matrix, penalty, x, gradient, 0.0)
         blocks = penalty.blocks.all
         distance = distance_of(model.scores(blocks, penalty.violations(blocks, x, gradient)))
         descent = Descent(self.steps, TunedWorkingSets.shortcuts)
-        descent.allowance = prices.class_solve_allowance(len(hessian))
+        descent.allowance = prices.class_solve_allowance(len(matrix))
         descent.run(model, blocks, 0.1 * reduction * distance, budget)
-        return x[: len(columns)], x[-1] * self.centre
+        values[moving] = x[:, 0]
+        return values[: len(columns)], values[-1] * self.centre
 
     def _class_by_class(
-        self, columns: Indices, reduction: float, budget: int
+        self, columns: Indices, moving: Mask, reduction: float, budget: int
     ) -> tuple[Floats, Floats]:
         """Passes over one class at a time, each seeing what the others have done, with momentum."""
         iterate, loss = self.iterate, self.iterate.loss
         assert isinstance(loss, SoftmaxLoss)
         probabilities, curvatures = loss.probabilities(iterate.vectors), local_curvatures(iterate)
-        models, sets, distances = self._class_models(columns, curvatures)
+        models, sets, distances = self._class_models(columns, moving, curvatures)
         steps, goal = self.steps, reduction * np.linalg.norm(distances)
         end = steps.updates + budget
         moves, shifts = np.zeros(probabilities.shape), np.zeros(loss.n_tasks)  # margins; intercepts
@@ -105,20 +123,18 @@ class MultinomialSolver(NewtonSolver):
         return np.hstack([model.iterate.x[columns] for model in models]), shifts
 
     def _class_models(
-        self, columns: Indices, curvatures: Floats
+        self, columns: Indices, moving: Mask, curvatures: Floats
     ) -> tuple[list[QuadraticModel], list[Indices], list[float]]:
         iterate = self.iterate
         penalty = iterate.penalty.on(iterate.design.all * len(curvatures))  # all classes' alike
         models, sets, distances = [], [], []
         for k, weights in enumerate(curvatures):
             x, gradient = iterate.x[:, k].copy(), self.gradient[:, k].copy()
-            violations = penalty.violations(columns, x, gradient)
-            scores = iterate.scores(columns, violations)
-            near = within_margin(scores, distance_of(scores), 1.0)
-            sets.append(columns[near])
+            sets.append(columns[moving[:, k]])
+            violations = penalty.violations(sets[-1], x, gradient)
             design = reweighted(iterate.design, weights, sets[-1], self.centre)
             models.append(QuadraticModel(design, penalty, x[:, None], iterate.slopes[k]))
-            distances.append(distance_of(models[-1].iterate.scores(sets[-1], violations[near])))
+            distances.append(distance_of(models[-1].iterate.scores(sets[-1], violations)))
         return models, sets, distances
 
 

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from .. import _prices as prices
 from .._core import scan
+from .._data.data import Data
 from .._data.design import Design
 from .._data.gram import class_hessian, gram_of, pair_grams
 from .._data.hessian import Hessian
 from .._data.sides import reweighted
+from .._data.table import Table
 from .._typing import Floats, Indices
 
 
@@ -33,10 +39,14 @@ class MarginHessian(Hessian):
         return self.packed(np.transpose(squares), self.curvatures.sum(axis=1))
 
     @property
+    def shifts(self) -> Floats:
+        shifts = self.design.columns.shifts
+        return np.zeros(len(self.columns)) if shifts is None else shifts[self.columns]
+
+    @property
     def offsets(self) -> Floats:  # type: ignore[override]
-        shifts, roots = self.design.columns.shifts, np.sqrt(self.curvatures.sum(axis=1))
-        sizes = np.zeros(len(self.columns)) if shifts is None else np.abs(shifts[self.columns])
-        return self.packed(np.outer(sizes, roots), 0 * roots)
+        roots = np.sqrt(self.curvatures.sum(axis=1))
+        return self.packed(np.outer(np.abs(self.shifts), roots), 0 * roots)
 
     def packed(self, values: Floats, intercepts: Floats) -> Floats:
         return (np.vstack([values, intercepts]) if self.intercept else values).T.ravel()
@@ -113,3 +123,40 @@ class SoftmaxHessian(MarginHessian):
     def matrix(self) -> Floats:
         pieces = pair_grams(self.gram, self.weights, self.probabilities, self.width)
         return class_hessian(pieces).reshape(self.size, self.size)
+
+    def submatrix(self, places: Indices, classes: Indices) -> Floats:
+        """On some coordinates, each a place among the columns and a class. Any intercept is the
+        last place, and is there for all classes. Between two classes, the Hessian is minus the
+        Gram matrix of the columns times their classes' probabilities."""
+        matrix, threads = np.zeros((len(places),) * 2), self.design.shares(len(places))
+        shares = (self.probabilities * np.sqrt(self.weights)).T
+        panels = self._dense_panels if self.design.dense else self._sparse_panels
+        for rows, panel in panels(places):
+            if self.design.dense:
+                panel *= shares[rows][:, classes]
+            else:
+                owners = np.repeat(np.arange(panel.shape[0]), np.diff(panel.indptr))
+                panel.data *= shares[rows][owners, classes[panel.indices]]
+            matrix -= Table(Data(panel, threads), False, None, threads).gram(None, None)
+        for k in np.unique(classes):
+            own = np.flatnonzero(classes == k)
+            columns = self.columns[places[own[: len(own) - self.intercept]]]
+            alone = MarginHessian(self.design, columns, self.intercept, self.curvatures[[k]])
+            matrix[np.ix_(own, own)] = alone.matrix()
+        return matrix
+
+    def _runs(self, size: int, entries: int) -> Iterator[slice]:
+        height = prices.panel_height(self.n_rows, size, entries)
+        return (slice(top, top + height) for top in range(0, self.n_rows, height))
+
+    def _dense_panels(self, places: Indices) -> Iterator[tuple[slice, Any]]:
+        for rows in self._runs(len(places), self.n_rows * len(places)):
+            part = self.design.as_matrix()[rows, self.columns] - self.shifts
+            yield rows, np.vstack([part.T, np.ones(len(part))])[places].T
+
+    def _sparse_panels(self, places: Indices) -> Iterator[tuple[slice, Any]]:
+        X = self.design.as_matrix()[:, self.columns].astype(float, copy=False)
+        X.data -= np.repeat(self.shifts, np.diff(X.indptr))
+        X = sp.hstack([X, sp.csc_array(np.ones((self.n_rows, 1)))], "csc")
+        entries, X = int(np.diff(X.indptr)[places].sum()), X.tocsr()
+        return ((rows, X[rows][:, places]) for rows in self._runs(len(places), entries))
