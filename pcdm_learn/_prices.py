@@ -44,7 +44,8 @@ SAMPLED_SHARES = 1000  # samples that measure it
 SMOOTH_DUAL_FEATURES = 1000  # features, below which Newton's method beats the dual
 TALL_ASPECT = 5  # samples a feature, above which it does too, as does any primal method for ridge
 RESTING_ASPECT = 20  # the same where most samples rest
-SEPARABLE_ASPECT = 2  # samples a feature, up to which a hyperplane tends to separate any classes
+SEPARABLE_ASPECT = 2.5  # contested samples a feature, up to which a hinge tries its dual first
+ZIGZAG_ASPECT = 1.5  # the same for its square, on which Newton's method would zigzag
 RESTING_PATIENCE = 0.1  # share of interior points' cost after which a smooth dual turns to Newton
 RIDGE_PATIENCE = 0.01  # the same where few samples rest, and Newton's method takes few steps
 SHORT_ROW = 3  # entries a sample, up to which the primal is far better conditioned
@@ -327,9 +328,13 @@ def group_step_cost(size: int) -> float:
     return 2 * (FACTOR_OVERHEAD + cholesky_cost(size)) + 10 * size**2
 
 
+def row_space_step_cost(n_rows: int) -> float:
+    return n_rows**2 * (8 + FLOP * n_rows / 3)
+
+
 def row_space_cost(n_rows: int, n_blocks: int, dense: bool) -> float:
     outer_products = 2 * FLOP * n_rows**2 * n_blocks if dense else 0.0
-    return outer_products + ROW_SPACE_FACTORS * n_rows**2 * (8 + FLOP * n_rows / 3)
+    return outer_products + ROW_SPACE_FACTORS * row_space_step_cost(n_rows)
 
 
 def class_hessian_cost(n_rows: int, n_classes: int, size: int, entries: int | None) -> float:

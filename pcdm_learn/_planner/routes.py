@@ -181,9 +181,8 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     interior, cost = Route("interior point"), prices.interior_point_cost(*shape[:3])
     sets = Route("working sets", dual=True, fallback=lambda: interior, patience=cost)
     if isinstance(loss, SmoothLoss):
-        return _squared_hinges(shape, loss.most_samples_rest, sets)
-    aspect = prices.SEPARABLE_ASPECT if loss.most_samples_rest else 1
-    if shape.n_features > max(shape.n_samples / aspect, prices.SMALL_FACTOR):
+        return _squared_hinges(shape, loss, sets)
+    if _is_separable(shape, loss, prices.SEPARABLE_ASPECT if loss.most_samples_rest else 1):
         return sets  # their active set can be solved for, however large the features are
     condition = shape.sample_norm() / loss.scale
     if not loss.most_samples_rest:
@@ -191,13 +190,20 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     return interior if cost < prices.dual_descent_cost(*shape[:3], condition) else sets
 
 
-def _squared_hinges(shape: Shape, most_rest: bool, sets: Route) -> Route:
+def _is_separable(shape: Shape, loss: HingedLoss, aspect: float) -> bool:
+    """Whether so many features are likely to fit every sample; a rare class takes fewer."""
+    contested = shape.n_samples * loss.contested_share()
+    return shape.n_features > max(contested / aspect, prices.SMALL_FACTOR)
+
+
+def _squared_hinges(shape: Shape, loss: HingedLoss, sets: Route) -> Route:
     """Unless most samples rest, the dual is no quicker than a ridge's."""
-    rows, columns, norm = *shape[:2], shape.sample_norm()
+    rows, columns, norm, most_rest = *shape[:2], shape.sample_norm(), loss.most_samples_rest
     newton, exact = Route("margin newton"), norm <= prices.NOISY_DUAL_CONDITION
-    aspect = prices.RESTING_ASPECT if most_rest else prices.TALL_ASPECT
-    wide = (exact and _is_wide(shape, aspect)) or columns > rows
-    many = exact and columns > prices.SMALL_FACTOR and not _is_tall(shape, prices.TALL_ASPECT)
+    wide = _is_wide(shape, prices.RESTING_ASPECT if most_rest else prices.TALL_ASPECT)
+    wide = wide or (most_rest and _is_separable(shape, loss, prices.ZIGZAG_ASPECT))
+    wide = (exact and wide) or columns > rows
+    many = exact and _is_separable(shape, loss, prices.TALL_ASPECT)
     if not (wide or many) or _is_coupled(shape, norm):
         return newton
     if not wide:

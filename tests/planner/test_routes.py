@@ -33,6 +33,8 @@ RATINGS = Shape(500_000, 25_000, 1_000_000, sample_norm=lambda: 2)
 FEW_RATINGS = RATINGS._replace(n_samples=50_000, entries=100_000)
 TEXT, SAMPLES = Shape(50_000, 60_000, 7_000_000), {"blocks": "samples"}
 TEXT_AND_NUMBER = TEXT._replace(sample_norm=lambda: 1000, light_share=lambda: 0.001)
+EMBEDDINGS = Shape(10_000, 400, sample_norm=lambda: 1e4, **SAMPLES)
+RARE = np.where(np.arange(50), -1.0, 1.0)
 ROUTES = [
     (TABLE, SQUARED, LASSO, {}, "working sets"),
     (TABLE, SQUARED, LASSO, {"tau": 4}, "pcdm on working sets"),
@@ -86,6 +88,10 @@ ROUTES = [
     (TEXT._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "dual working sets"),
     (TABLE._replace(**SAMPLES), HINGE, RIDGE, {}, "interior point"),
     (GENES._replace(n_features=1500, **SAMPLES), HINGE, RIDGE, {}, "dual working sets"),
+    (EMBEDDINGS, HINGE, RIDGE, {}, "interior point"),
+    (EMBEDDINGS, HingeLoss(RARE), RIDGE, {}, "dual working sets"),
+    (EMBEDDINGS, SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
+    (EMBEDDINGS, SquaredHingeLoss(RARE), RIDGE, {}, "dual working sets"),
     (TABLE._replace(n_penalties=10), LOGISTIC, LASSO, {}, "quasi-newton path"),
     (TABLE, SOFTMAX, NONE, {}, "multinomial newton"),
     (TEXT._replace(n_penalties=100), SQUARED, LASSO, {}, "path"),

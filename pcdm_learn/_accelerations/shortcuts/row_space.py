@@ -110,6 +110,7 @@ class RowSpaceStep(Shortcut):
                 design.accumulate(blocks[turned], weighted, hessian[rows:, :rows], weighted=False)
                 hessian[rows, rows] += np.vdot(weighted, factors[turned])
             _, direction, failed = dposv(hessian, -mismatch[0], lower=True)
+            task.descent.spent += prices.row_space_step_cost(rows) + design.pass_cost(blocks)
             if failed:
                 break
             rates = design.correlate(direction[None, :rows], blocks)[:, 0]

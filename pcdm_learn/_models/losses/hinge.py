@@ -34,6 +34,10 @@ class HingedLoss(RowLoss):
         """The size of a typical error."""
         return 1.0
 
+    def contested_share(self) -> float:
+        """Of the samples: the smaller class, and as many of the other. In a regression, all."""
+        return 1 - self.most_samples_rest * abs(float(self.targets.mean()))
+
     def hinges(self) -> Hinges:
         count = self.n_rows
         return Hinges(self.targets[None], np.ones((1, count)), self.weights, np.zeros(count))
