@@ -201,7 +201,8 @@ def _squared_hinges(shape: Shape, loss: HingedLoss, sets: Route) -> Route:
     rows, columns, norm, most_rest = *shape[:2], shape.sample_norm(), loss.most_samples_rest
     newton, exact = Route("margin newton"), norm <= prices.NOISY_DUAL_CONDITION
     wide = _is_wide(shape, prices.RESTING_ASPECT if most_rest else prices.TALL_ASPECT)
-    wide = wide or (most_rest and _is_separable(shape, loss, prices.ZIGZAG_ASPECT))
+    rare = loss.contested_share() < prices.RARE_CLASS
+    wide = wide or (rare and _is_separable(shape, loss, prices.ZIGZAG_ASPECT))
     wide = (exact and wide) or columns > rows
     many = exact and _is_separable(shape, loss, prices.TALL_ASPECT)
     if not (wide or many) or _is_coupled(shape, norm):
