@@ -215,8 +215,8 @@ LONG_STEP = 0.5  # the same, turned round, for a shorter one
 SEARCH_SHARE = 0.1  # share of the slope that a search may leave
 LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which it is too coarse
 
-ZIGZAG = 20  # Hessians after which the squared hinge turns to interior points
-DUAL_ZIGZAG = 6  # the same, to its dual, on many features that are not far outnumbered
+DUAL_ZIGZAG = 6  # Hessians after which the squared hinge turns to its dual, if its route has one
+ZIGZAG = 20  # and else to interior points
 MOST_INTERIOR = 60  # [limit] steps of those
 SLOW_EPOCHS = 300  # after which an SVM or SVR turns to them at any cost, and other duals give up
 SPARSE_GRAM_WORK = 5e7  # [limit] products, and so entries, of a Gram matrix that is kept sparse

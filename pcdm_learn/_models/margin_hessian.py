@@ -131,12 +131,7 @@ class SoftmaxHessian(MarginHessian):
         matrix, threads = np.zeros((len(places),) * 2), self.design.shares(len(places))
         shares = (self.probabilities * np.sqrt(self.weights)).T
         panels = self._dense_panels if self.design.dense else self._sparse_panels
-        for rows, panel in panels(places):
-            if self.design.dense:
-                panel *= shares[rows][:, classes]
-            else:
-                owners = np.repeat(np.arange(panel.shape[0]), np.diff(panel.indptr))
-                panel.data *= shares[rows][owners, classes[panel.indices]]
+        for panel in panels(places, classes, shares):
             matrix -= Table(Data(panel, threads), False, None, threads).gram(None, None)
         for k in np.unique(classes):
             own = np.flatnonzero(classes == k)
@@ -149,14 +144,20 @@ class SoftmaxHessian(MarginHessian):
         height = prices.panel_height(self.n_rows, size, entries)
         return (slice(top, top + height) for top in range(0, self.n_rows, height))
 
-    def _dense_panels(self, places: Indices) -> Iterator[tuple[slice, Any]]:
+    def _dense_panels(self, places: Indices, classes: Indices, shares: Floats) -> Iterator[Any]:
         for rows in self._runs(len(places), self.n_rows * len(places)):
             part = self.design.as_matrix()[rows, self.columns] - self.shifts
-            yield rows, np.vstack([part.T, np.ones(len(part))])[places].T
+            panel = np.vstack([part.T, np.ones(len(part))])[places].T
+            panel *= shares[rows][:, classes]
+            yield panel
 
-    def _sparse_panels(self, places: Indices) -> Iterator[tuple[slice, Any]]:
+    def _sparse_panels(self, places: Indices, classes: Indices, shares: Floats) -> Iterator[Any]:
         X = self.design.as_matrix()[:, self.columns].astype(float, copy=False)
         X.data -= np.repeat(self.shifts, np.diff(X.indptr))
         X = sp.hstack([X, sp.csc_array(np.ones((self.n_rows, 1)))], "csc")
         entries, X = int(np.diff(X.indptr)[places].sum()), X.tocsr()
-        return ((rows, X[rows][:, places]) for rows in self._runs(len(places), entries))
+        for rows in self._runs(len(places), entries):
+            panel = X[rows][:, places]
+            owners = np.repeat(np.arange(panel.shape[0]), np.diff(panel.indptr))
+            panel.data *= shares[rows][owners, classes[panel.indices]]
+            yield panel

@@ -182,7 +182,8 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     sets = Route("working sets", dual=True, fallback=lambda: interior, patience=cost)
     if isinstance(loss, SmoothLoss):
         return _squared_hinges(shape, loss, sets)
-    if _is_separable(shape, loss, prices.SEPARABLE_ASPECT if loss.most_samples_rest else 1):
+    aspect = prices.SEPARABLE_ASPECT if loss.most_samples_rest else 1
+    if _is_separable(shape, loss.contested_share(), aspect):
         return sets  # their active set can be solved for, however large the features are
     condition = shape.sample_norm() / loss.scale
     if not loss.most_samples_rest:
@@ -190,22 +191,23 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     return interior if cost < prices.dual_descent_cost(*shape[:3], condition) else sets
 
 
-def _is_separable(shape: Shape, loss: HingedLoss, aspect: float) -> bool:
-    """Whether so many features are likely to fit every sample; a rare class takes fewer."""
-    contested = shape.n_samples * loss.contested_share()
-    return shape.n_features > max(contested / aspect, prices.SMALL_FACTOR)
+def _is_separable(shape: Shape, contested: float, aspect: float) -> bool:
+    """Whether so many features are likely to fit the `contested` share of the samples."""
+    return shape.n_features > max(shape.n_samples * contested / aspect, prices.SMALL_FACTOR)
 
 
 def _squared_hinges(shape: Shape, loss: HingedLoss, sets: Route) -> Route:
     """Unless most samples rest, the dual is no quicker than a ridge's."""
-    rows, columns, norm, most_rest = *shape[:2], shape.sample_norm(), loss.most_samples_rest
-    newton, exact = Route("margin newton"), norm <= prices.NOISY_DUAL_CONDITION
-    wide = _is_wide(shape, prices.RESTING_ASPECT if most_rest else prices.TALL_ASPECT)
-    rare = loss.contested_share() < prices.RARE_CLASS
-    wide = wide or (rare and _is_separable(shape, loss, prices.ZIGZAG_ASPECT))
-    wide = (exact and wide) or columns > rows
-    many = exact and _is_separable(shape, loss, prices.TALL_ASPECT)
-    if not (wide or many) or _is_coupled(shape, norm):
+    rows, columns = shape[:2]
+    newton, most_rest = Route("margin newton"), loss.most_samples_rest
+    contested = loss.contested_share()
+    rare = contested < prices.RARE_CLASS and _is_separable(shape, contested, prices.ZIGZAG_ASPECT)
+    aspect = prices.RESTING_ASPECT if most_rest else prices.TALL_ASPECT
+    wide = columns > rows or rare or _is_wide(shape, aspect)
+    if not (wide or _is_separable(shape, contested, prices.TALL_ASPECT)):
+        return newton
+    norm = shape.sample_norm()
+    if (columns <= rows and norm > prices.NOISY_DUAL_CONDITION) or _is_coupled(shape, norm):
         return newton
     if not wide:
         return newton._replace(fallback=lambda: sets)
