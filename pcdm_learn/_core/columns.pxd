@@ -26,16 +26,19 @@ cdef extern from "segment.h" nogil:
         int (*increasing)(const Matrix*, int64_t) noexcept nogil
 
     double dot "pcdm_dot_of"(const Matrix* A, int64_t column, int64_t begin, int64_t end,
-                             int64_t following, const double* vector)
+                             const double* vector)
     void axpy "pcdm_axpy_of"(const Matrix* A, int64_t column, int64_t begin, int64_t end,
                              double factor, const double* weights, double* vector)
-    void axpy_before "pcdm_axpy_before"(
-        const Matrix* A, int64_t column, int64_t begin, int64_t end, int64_t following,
-        int64_t last, double factor, const double* weights, double* vector)
     double shift_of "pcdm_shift"(const Matrix* A, int64_t column)
     double value_at "pcdm_value"(const Matrix* A, int64_t k)
     int64_t row_at "pcdm_row"(const Matrix* A, int64_t column, int64_t k)
     void prefetch_entry "pcdm_prefetch_entry"(const Matrix* A, int64_t k)
+    void prefetch_half "pcdm_prefetch_half"(const Matrix* A, int64_t begin, int64_t end, bint early)
+
+
+cdef inline void prefetch_segment(const Matrix* A, int64_t begin, int64_t end) noexcept nogil:
+    prefetch_half(A, begin, end, True)
+    prefetch_half(A, begin, end, False)
 
 
 cdef class Columns:

@@ -198,7 +198,7 @@ cdef void fill_block(const Matrix* A, int64_t first, int64_t size, const double*
             k = A.starts[column + 1] - A.starts[column] - A.starts[other + 1] + A.starts[other]
             if k > 0 or (k == 0 and j <= i):
                 G[i * size + j] = G[j * size + i] = dot(
-                    A, other, A.starts[other], A.starts[other + 1], A.starts[other + 1], spread)
+                    A, other, A.starts[other], A.starts[other + 1], spread)
         for k in range(A.starts[column], A.starts[column + 1]):
             spread[row_at(A, column, k)] = 0.0
 

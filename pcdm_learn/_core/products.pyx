@@ -5,8 +5,12 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 
-from .columns cimport Columns, Matrix, axpy, dot, first_or_null
+from .columns cimport Columns, Matrix, axpy, dot, first_or_null, prefetch_segment
 from .team cimport grain_of
+
+
+cdef enum:
+    AHEAD = 3  # columns between a prefetch and its use
 
 
 def correlate(Columns columns, const int64_t[::1] subset, const double[:, ::1] vectors,
@@ -18,10 +22,11 @@ def correlate(Columns columns, const int64_t[::1] subset, const double[:, ::1] v
     cdef double[:, ::1] out = result
     for position in prange(count, nogil=True, num_threads=threads, schedule="dynamic",
                            chunksize=grain):
+        column = subset[min(position + AHEAD, count - 1)]
+        prefetch_segment(A, A.starts[column], A.starts[column + 1])
         column = subset[position]
         for task in range(vectors.shape[0]):
             out[position, task] = dot(A, column, A.starts[column], A.starts[column + 1],
-                                      A.starts[subset[min(position + 1, count - 1)]],
                                       &vectors[task, 0])
     return result
 
@@ -37,6 +42,9 @@ def accumulate(Columns columns, const int64_t[::1] subset, const double[::1] fac
     for lane in prange(lanes, nogil=True, num_threads=threads):
         first, end = lane * A.n_bands // lanes, (lane + 1) * A.n_bands // lanes
         for position in range(subset.shape[0]):
+            if position + AHEAD < subset.shape[0] and factors[position + AHEAD] != 0.0:
+                cuts = A.cuts + subset[position + AHEAD] * A.n_bands
+                prefetch_segment(A, cuts[first], cuts[end])
             if factors[position] != 0.0:
                 cuts = A.cuts + subset[position] * A.n_bands
                 axpy(A, subset[position], cuts[first], cuts[end], factors[position], w, &vector[0])

@@ -13,13 +13,10 @@ enum { PCDM_DOUBLE, PCDM_SINGLE, PCDM_ONES }; /* stored values that are all 1 ar
 
 struct Matrix;
 
-/* `next` is where the caller reads next, so that the end of one segment prefetches it. */
 typedef double (*pcdm_dot)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
-                           int64_t next, const double *vector);
-/* The entries from `next` to `last` are prefetched, one for each that is added. */
+                           const double *vector);
 typedef void (*pcdm_axpy)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
-                          int64_t next, int64_t last, double factor, const double *weights,
-                          double *vector);
+                          double factor, const double *weights, double *vector);
 /* The same for `tasks` vectors that are interleaved: those of one row stand together. */
 typedef void (*pcdm_dot_each)(const struct Matrix *, int64_t column, int64_t begin, int64_t end,
                               int64_t tasks, const double *vectors, double *sums);
@@ -64,13 +61,40 @@ PCDM_INLINE void prefetch_entry(const void *values, const void *rows, int64_t k,
                                 int layout) {
     /* Integer arithmetic, since the address may lie past the array. */
     if (type != PCDM_ONES)
-        pcdm_prefetch((const void *)((uintptr_t)values + k * (type == PCDM_SINGLE ? 4 : 8)));
+        pcdm_prefetch_near((const void *)((uintptr_t)values + k * (type == PCDM_SINGLE ? 4 : 8)));
     if (layout != PCDM_DENSE)
-        pcdm_prefetch((const void *)((uintptr_t)rows + k * (layout == PCDM_INT32 ? 4 : 8)));
+        pcdm_prefetch_near((const void *)((uintptr_t)rows + k * (layout == PCDM_INT32 ? 4 : 8)));
 }
 
 PCDM_INLINE void pcdm_prefetch_entry(const Matrix *A, int64_t k) {
     prefetch_entry(A->values, A->rows, k, A->type, A->layout);
+}
+
+/* A loop prefetches this many entries ahead within its segment. Those before are its caller's to
+   prefetch, in two halves, so that a step can spread them over its read and its write. */
+#define PCDM_LOOKAHEAD 256
+
+PCDM_INLINE void prefetch_half(const Matrix *A, int64_t k, int64_t end, int early, int type,
+                               int layout) {
+    const void *values = A->values, *rows = A->rows;
+    end = end - k < PCDM_LOOKAHEAD ? end : k + PCDM_LOOKAHEAD;
+    const int64_t middle = k + 16 + (end - k) / 48 * 16;
+    if (early) { /* a short segment needs no loop, whose exit would mispredict */
+        prefetch_entry(values, rows, k, type, layout);
+        prefetch_entry(values, rows, k + 8, type, layout);
+        prefetch_entry(values, rows, end - 1, type, layout);
+    }
+    for (k = early ? k + 16 : middle; k < (early ? middle : end - 8); k += 16) {
+        prefetch_entry(values, rows, k, type, layout);
+        prefetch_entry(values, rows, k + 8, type, layout == PCDM_INT64 ? layout : PCDM_DENSE);
+    }
+}
+
+PCDM_INLINE void pcdm_prefetch_half(const Matrix *A, int64_t k, int64_t end, int early) {
+    if (A->layout != PCDM_INT32) prefetch_half(A, k, end, early, A->type, A->layout);
+    else if (A->type == PCDM_DOUBLE) prefetch_half(A, k, end, early, PCDM_DOUBLE, PCDM_INT32);
+    else if (A->type == PCDM_ONES) prefetch_half(A, k, end, early, PCDM_ONES, PCDM_INT32);
+    else prefetch_half(A, k, end, early, PCDM_SINGLE, PCDM_INT32);
 }
 
 PCDM_INLINE double pcdm_shift(const Matrix *A, int64_t column) {
@@ -118,7 +142,6 @@ static inline quad TIMES(quad a, quad b) {
 #define VALUES(k) PLUS(QUAD(VALUE(k), VALUE(k + 1), VALUE(k + 2), VALUE(k + 3)), SPREAD(-shift))
 #define GATHER(v, k) QUAD(v[ROW(k)], v[ROW(k + 1)], v[ROW(k + 2)], v[ROW(k + 3)])
 
-#define PCDM_LOOKAHEAD 192
 /* Below this length one plain loop wins: each further loop is a mispredicted exit. */
 #define PCDM_SHORT 24
 
@@ -128,20 +151,22 @@ static inline quad TIMES(quad a, quad b) {
 static const double LAST_ONES[8] = {0, 0, 0, 0, 1, 1, 1, 1};
 #define LAST(n) QUAD(LAST_ONES[n], LAST_ONES[(n) + 1], LAST_ONES[(n) + 2], LAST_ONES[(n) + 3])
 
-PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t next,
+#define SUM_EIGHT(k)                                         \
+    even = PLUS(even, TIMES(VALUES(k), GATHER(vector, k))), \
+    odd = PLUS(odd, TIMES(VALUES(k + 4), GATHER(vector, k + 4)))
+
+PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end,
                        const double *vector, int type, int layout) {
     UNPACK;
     const double shift = pcdm_shift(A, column);
     double sum = 0.0;
     if (k + PCDM_SHORT <= end) {
-        const int64_t ahead = end - k < PCDM_LOOKAHEAD ? end - k : PCDM_LOOKAHEAD;
         quad even = SPREAD(0.0), odd = SPREAD(0.0);
-        for (; k + 8 <= end; k += 8) {
-            const int64_t wanted = k + ahead;
-            prefetch_entry(values, rows, wanted + (wanted < end ? 0 : next - end), type, layout);
-            even = PLUS(even, TIMES(VALUES(k), GATHER(vector, k)));
-            odd = PLUS(odd, TIMES(VALUES(k + 4), GATHER(vector, k + 4)));
+        for (; k + PCDM_LOOKAHEAD < end; k += 8) {
+            prefetch_entry(values, rows, k + PCDM_LOOKAHEAD, type, layout);
+            SUM_EIGHT(k);
         }
+        for (; k + 8 <= end; k += 8) SUM_EIGHT(k);
         const int64_t four = (end - k) & 4, at = k - 4 + four;
         even = PLUS(even, TIMES(TIMES(VALUES(at), LAST(four)), GATHER(vector, at)));
         even = PLUS(even, odd);
@@ -151,8 +176,6 @@ PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, 
                    vector[ROW(end - back)];
         return sum;
     }
-    prefetch_entry(values, rows, next, type, layout);
-    prefetch_entry(values, rows, next + 8, type, layout);
     for (; k < end; k++) sum += (VALUE(k) - shift) * vector[ROW(k)];
     return sum;
 }
@@ -168,16 +191,17 @@ PCDM_INLINE double dot(const Matrix *A, int64_t column, int64_t k, int64_t end, 
         vector[c] = AT(terms, 2), vector[d] = AT(terms, 3);                                      \
     } while (0)
 
-PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t next,
-                      int64_t last, double factor, const double *weights, double *vector,
-                      int type, int layout, int weighted) {
+PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, double factor,
+                      const double *weights, double *vector, int type, int layout, int weighted) {
     UNPACK;
     const double shift = pcdm_shift(A, column);
     if (k + PCDM_SHORT <= end) {
-        for (; k + 4 < end; k += 4, next += 4) {
-            prefetch_entry(values, rows, next < last ? next : last, type, layout);
+        for (; k + PCDM_LOOKAHEAD < end; k += 8) {
+            prefetch_entry(values, rows, k + PCDM_LOOKAHEAD, type, layout);
             ADD_FOUR(k, SPREAD(factor));
+            ADD_FOUR(k + 4, SPREAD(factor));
         }
+        for (; k + 4 < end; k += 4) ADD_FOUR(k, SPREAD(factor));
         if (layout != PCDM_DENSE) {
             ADD_FOUR(end - 4, TIMES(SPREAD(factor), LAST(end - k)));
             return;
@@ -239,7 +263,7 @@ PCDM_INLINE void moments(const Matrix *A, int64_t column, double shift, const do
     quad sums = SPREAD(0.0), squares = SPREAD(0.0);
     for (; k + 4 <= end; k += 4) {
         const quad plain = VALUES(k), terms = weighted ? TIMES(plain, GATHER(weights, k)) : plain;
-        prefetch_entry(values, rows, k + 2 * PCDM_LOOKAHEAD, type, layout);
+        prefetch_entry(values, rows, k + PCDM_LOOKAHEAD, type, layout);
         sums = PLUS(sums, terms);
         squares = PLUS(squares, TIMES(terms, plain));
     }
@@ -265,14 +289,14 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
 
 #define INSTANTIATE(name, target, type, layout)                                             \
     target static double dot_##name(const Matrix *A, int64_t column, int64_t begin,         \
-                                    int64_t end, int64_t next, const double *vector) {      \
-        return dot(A, column, begin, end, next, vector, type, layout);                      \
+                                    int64_t end, const double *vector) {                    \
+        return dot(A, column, begin, end, vector, type, layout);                            \
     }                                                                                       \
     target static void axpy_##name(const Matrix *A, int64_t column, int64_t begin,          \
-                                   int64_t end, int64_t next, int64_t last, double factor,  \
-                                   const double *by, double *vector) {                      \
-        if (by) axpy(A, column, begin, end, next, last, factor, by, vector, type, layout, 1); \
-        else axpy(A, column, begin, end, next, last, factor, by, vector, type, layout, 0);  \
+                                   int64_t end, double factor, const double *by,            \
+                                   double *vector) {                                        \
+        if (by) axpy(A, column, begin, end, factor, by, vector, type, layout, 1);           \
+        else axpy(A, column, begin, end, factor, by, vector, type, layout, 0);              \
     }                                                                                       \
     target static void dot_each_##name(const Matrix *A, int64_t column, int64_t begin,      \
                                        int64_t end, int64_t tasks, const double *vectors,   \
@@ -317,30 +341,17 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
 #define IS_BARE (A->type == PCDM_ONES && A->layout == PCDM_INT32 && !A->shifts && end - k < PCDM_SHORT)
 
 PCDM_INLINE double pcdm_dot_of(const Matrix *A, int64_t column, int64_t k, int64_t end,
-                               int64_t next, const double *vector) {
-    if (!IS_BARE) return A->dot(A, column, k, end, next, vector);
+                               const double *vector) {
+    if (!IS_BARE) return A->dot(A, column, k, end, vector);
     double sum = 0.0;
-    prefetch_entry(NULL, A->rows, next, PCDM_ONES, PCDM_INT32);
-    prefetch_entry(NULL, A->rows, next + 12, PCDM_ONES, PCDM_INT32);
     for (; k < end; k++) sum += vector[((const int32_t *)A->rows)[k]];
     return sum;
 }
 
-/* The entries from `next` to `last` are read later. A dot of this segment has prefetched as many
-   of them as it has itself, and this goes on from there. A long segment prefetches itself. */
-PCDM_INLINE void pcdm_axpy_before(const Matrix *A, int64_t column, int64_t k, int64_t end,
-                                  int64_t next, int64_t last, double factor,
-                                  const double *weights, double *vector) {
-    const int is_long = end - k > PCDM_LOOKAHEAD;
-    if (!IS_BARE || weights)
-        A->axpy(A, column, k, end, is_long ? k + PCDM_LOOKAHEAD : next + end - k,
-                is_long ? end : last, factor, weights, vector);
-    else for (; k < end; k++) vector[((const int32_t *)A->rows)[k]] += factor;
-}
-
 PCDM_INLINE void pcdm_axpy_of(const Matrix *A, int64_t column, int64_t k, int64_t end,
                               double factor, const double *weights, double *vector) {
-    pcdm_axpy_before(A, column, k, end, end, end, factor, weights, vector);
+    if (!IS_BARE || weights) A->axpy(A, column, k, end, factor, weights, vector);
+    else for (; k < end; k++) vector[((const int32_t *)A->rows)[k]] += factor;
 }
 
 #ifdef PCDM_INSTANTIATE

@@ -43,8 +43,7 @@ cdef class SmallTable:
         cdef double total = 0.0
         for k in range(size):
             column = self.members[k]
-            out[k] = dot(&self.A, column, self.A.starts[column], self.A.starts[column + 1],
-                         self.A.starts[column], vector)
+            out[k] = dot(&self.A, column, self.A.starts[column], self.A.starts[column + 1], vector)
         for k in range(self.A.n_rows):
             total += vector[k]
         out[size] = total

@@ -12,7 +12,7 @@ import numpy as np
 from cython.parallel cimport parallel
 from libc.stdint cimport int64_t
 
-from .columns cimport DENSE, Columns, Matrix, axpy_before, dot, row_at
+from .columns cimport DENSE, Columns, Matrix, axpy, dot, prefetch_half, row_at
 from .losses cimport Loss, Segment
 from .proxes cimport Prox, scalar_prox
 from .team cimport SPACING, meet, prefetch, prefetch_near, team_size, thread
@@ -37,6 +37,7 @@ cpdef enum Monotone:
 cdef enum:
     CACHED = 80_000  # a matrix of fewer entries stays in the cache, and needs no prefetching
     CACHED_ROWS = 1_000_000  # the same for the vectors
+    SHORT = 24  # entries of a column that need no second half of prefetching
     AHEAD = 4  # draws between a prefetch and its use
     FARTHEST = 32  # the most of those for a column's entries
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
@@ -77,7 +78,7 @@ cdef struct Worker:
     double* sums
     int64_t count, n_columns, reach, tasks, meetings, stalled
     int me, team, lanes, monotone
-    bint scalar, quadratic, split
+    bint scalar, quadratic, split, long_columns
     double movement
 
 
@@ -244,6 +245,7 @@ cdef inline void set_up(Shape* shape, const Run* run, Worker* w, Loss loss, Prox
         w.last_draw += run.bounds[run.n_sets] - 1
     w.me, w.team, w.lanes, w.monotone = me, team, run.lanes, run.monotone
     w.scalar, w.quadratic, w.split, w.tasks = prox.scalar, loss.quadratic, False, 1
+    w.long_columns = run.A.starts[run.A.n_columns] > SHORT * run.A.n_columns
     w.meetings, w.stalled, w.movement = 0, 0, 0.0
     if Shape is Narrow:
         w.split = run.split
@@ -262,6 +264,7 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
     cdef int64_t position, column
     cdef int64_t* listed
     w.columns = w.blocks = run.members + run.bounds[k]
+    prefetch_near(run.bounds + k + FARTHEST)
     if Shape is not Single:
         w.n_columns = w.count = run.bounds[k + 1] - run.bounds[k]
         w.old = run.shared + (k & 1) * (w.lanes + 1) * run.width
@@ -285,7 +288,7 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
 
 cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss loss,
                                 Prox prox) noexcept nogil:
-    cdef int64_t position, task, following
+    cdef int64_t position, task
     cdef int band, lane = w.me
     cdef const double* slopes
     cdef Segment part
@@ -293,13 +296,12 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
         band = run.lane_bands[lane]
         for position in range(w.n_columns):
             part = segment(run, w.columns[position], band, run.lane_bands[lane + 1])
-            following = part.end
             if w.reach:
-                following = head(run, w.blocks[position + w.reach], band)
+                prefetch_later(run, w, position, lane, True)
                 if run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE:
                     prefetch_rows(run, loss.slopes, segment(run, w.blocks[position + 1], band,
                                                             run.lane_bands[lane + 1]))
-                look_ahead(run, w, prox, w.blocks + position, band)
+                look_ahead(run, w, prox, w.blocks + position, lane)
             if Shape is Wide and loss.interleaved:
                 run.A.dot_each(&run.A, part.column, part.begin, part.end, w.tasks, loss.slopes,
                                w.partials + lane * run.width + position * w.tasks)
@@ -308,7 +310,7 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
                 slopes = loss.slopes + task * run.A.n_rows
                 w.partials[lane * run.width + position * w.tasks + task] = (
                     slopes[part.column] if loss.holds_gradient
-                    else dot(&run.A, part.column, part.begin, part.end, following, slopes))
+                    else dot(&run.A, part.column, part.begin, part.end, slopes))
         lane += w.team
     # Only the first thread touches x; the others learn of it here.
     if w.me == 0 and not w.split:
@@ -387,6 +389,7 @@ cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss lo
         update_interleaved(run, w, loss)
         count = 0
     for position in range(count):
+        prefetch_rest(run, w, position)
         for task in range(w.tasks):
             slot = position * w.tasks + task
             step = w.new[slot] - w.old[slot] if accepted else w.old[slot] - w.new[slot]
@@ -458,6 +461,7 @@ cdef inline void update_in_shares(const Run* run, Worker* w, Loss loss, Prox pro
     wait_for_all(run, w)
     for position in range(w.count):
         posted = run.results + position * (2 + run.rank)
+        prefetch_rest(run, w, position)
         if posted[0] != 0.0:
             w.movement += posted[1]
             for k in range(run.rank):
@@ -471,8 +475,18 @@ cdef inline Segment segment(const Run* run, int64_t column, int first_band,
     return Segment(column, cuts[first_band], cuts[end_band])
 
 
-cdef inline int64_t head(const Run* run, int64_t column, int band) noexcept nogil:
-    return run.A.cuts[column * run.A.n_bands + band]
+cdef inline void prefetch_later(const Run* run, const Worker* w, int64_t position, int lane,
+                                bint early) noexcept nogil:
+    cdef Segment later = segment(run, w.blocks[position + w.reach], run.lane_bands[lane],
+                                 run.lane_bands[lane + 1])
+    prefetch_half(&run.A, later.begin, later.end, early)
+
+
+cdef inline void prefetch_rest(const Run* run, const Worker* w, int64_t position) noexcept nogil:
+    cdef int lane = w.me
+    while w.long_columns and w.reach and lane < w.lanes:
+        prefetch_later(run, w, position, lane, False)
+        lane += w.team
 
 
 cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, bint owner,
@@ -495,9 +509,12 @@ cdef void prefetch_rows(const Run* run, const double* vector, Segment part) noex
 
 
 cdef inline void look_ahead(const Run* run, const Worker* w, Prox prox, const int64_t* draws,
-                            int band) noexcept nogil:
+                            int lane) noexcept nogil:
     """Prefetch what stands beside the entries of later draws."""
-    prefetch_near(run.A.cuts + draws[w.reach + AHEAD] * run.A.n_bands + band)
+    cdef const int64_t* cuts = run.A.cuts + draws[w.reach + AHEAD] * run.A.n_bands
+    prefetch_near(cuts + run.lane_bands[lane])
+    prefetch_near(cuts + run.lane_bands[lane + 1])
+    prefetch_near(draws + 2 * FARTHEST)
     if not run.split:
         prefetch_block(run, prox, draws[AHEAD], w.me == 0, w.me == w.team - 1)
 
@@ -523,14 +540,11 @@ cdef inline void add_to_sums(const Run* run, int64_t column, double step,
 cdef inline void move(const Run* run, const Worker* w, int64_t position, double step,
                       const double* weights, double* vector) noexcept nogil:
     """Add a step's image to a thread's lanes."""
-    cdef Segment part, later
+    cdef Segment part
     cdef int lane = w.me
     while lane < w.lanes:
         part = segment(run, w.columns[position], run.lane_bands[lane], run.lane_bands[lane + 1])
-        later = segment(run, w.columns[position + w.reach], run.lane_bands[lane],
-                        run.lane_bands[lane + 1])
-        axpy_before(&run.A, part.column, part.begin, part.end, later.begin, later.end, step,
-                    weights, vector)
+        axpy(&run.A, part.column, part.begin, part.end, step, weights, vector)
         lane += w.team
 
 
