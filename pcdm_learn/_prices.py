@@ -188,6 +188,15 @@ LEG_TOL = 1e-4  # the loosest `tol` of a path, whose errors would set other colu
 SPOILERS = 10  # columns that join a set which could not take even the first penalty of its leg
 FIRST_LEG = 16  # penalties of a path that are solved on one set
 
+# Legs of a least-squares path on a large X.
+LONGEST_LEG = 12  # penalties
+SHORTEST_LEG = 4  # the same; fewer are checked more cheaply one by one
+LEG_MARGIN = 0.9  # share of the leg's last penalty that a column's gradient must be heading for
+LEG_SPARES = 2.0  # columns of a set beside those in use, at most, for each of those
+LEG_DISTANCE = 0.03  # distance from optimal wanted, over `tol` times the residual's length
+LEG_TRIALS = 2  # sets that may fail at their first penalty, before that is solved alone
+LEG_LOSSES = 4  # penalties that may be solved in vain, beside one for every four that hold
+
 # Quasi-Newton steps on a table.
 REMEMBERED_STEPS = 8
 QUASI_NEWTON_STEPS = 100  # [limit] between two gap checks
@@ -303,6 +312,17 @@ def sparse_gram_growth_cost(n_rows: int, entries: int, new_entries: int) -> floa
 def gram_steps_pay(size: int, entries: int, pass_cost: float) -> bool:
     """Whether a Gram matrix is smaller than all `entries`, and makes a pass much cheaper."""
     return size**2 <= entries / 2 and DENSE_ENTRY * size**2 < pass_cost / 3
+
+
+def longest_leg(shape: tuple[int, int], entries: int) -> int:
+    """Each penalty holds about two vectors of the samples and two of the features."""
+    return min(LONGEST_LEG, max(entries, CACHED_ENTRIES) // (2 * sum(shape)))
+
+
+def leg_pays(size: int, length: int, entries: int, pass_cost: float, gram: float) -> bool:
+    light = size**2 <= entries / 2 and DENSE_ENTRY * size**2 < pass_cost
+    saved = length * (GRAM_PASSES * pass_cost + RUN_OVERHEAD)
+    return size > 0 and (light or size <= COMPILED_SET) and gram <= saved
 
 
 def cholesky_cost(size: int) -> float:

@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 from .. import _prices as prices
+from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem
+from .._models.regression import Regression
 from .._paper.algorithm import Weaker
 from .._paper.steps import Steps
+from .._solution import Batch
+from .._typing import Floats
+from .gram_legs import GramLegs, has_legs
 from .shortcuts.momentum import Trail
 from .working_sets import TunedWorkingSets, distance_of
 
@@ -15,12 +20,20 @@ class PathSteps(TunedWorkingSets):
     the last step are nearly right for the next. So each step begins without a gap check."""
 
     takes_spares = False
+    legs: GramLegs | None = None
 
     def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
         self.descent.expected_passes = prices.GRAM_PASSES  # a Gram matrix will serve many steps
         self.trail: Trail | None = None
         self.distance_per_gap = 0.0
+
+    def run_ahead(self, penalty: BlockPenalty, last: float, multiples: Floats) -> Batch | None:
+        if self.legs is None and isinstance(self.problem, Regression) and has_legs(self.problem):
+            self.legs = GramLegs(self.problem, self.steps, penalty)
+        batch = self.legs.run(last, multiples) if self.legs else None
+        self.trail = None if batch else self.trail
+        return batch
 
     def step_to(self, weaker: Weaker) -> bool:
         problem, iterate, options = self.problem, self.problem.iterate, self.steps.options

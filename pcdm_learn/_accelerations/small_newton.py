@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _prices as prices
 from .._core.small_newton import first_to_move
+from .._models.penalties.base import BlockPenalty
 from .._models.problem import Certificate
 from .._models.small import SmallProblem
 from .._paper.algorithm import Method, Weaker
@@ -60,11 +61,9 @@ class SmallNewton(Method[SmallProblem]):
             problem.focus(members, x, problem.packed[-1])
         return few
 
-    def run_ahead(self, multiples: Floats) -> Batch | None:
+    def run_ahead(self, penalty: BlockPenalty, last: float, multiples: Floats) -> Batch | None:
         problem, options = self.problem, self.steps.options
-        if not (multiples[0] and options.may_skip_checks):
-            return None
-        multiples, most = multiples[multiples > 0], min(options.max_iter, prices.SMALL_STEPS)
+        most = min(options.max_iter, prices.SMALL_STEPS)
         gradient, wanted = problem.gradient, None
         while self.choose(gradient, wanted):
             self.steps.check_cancelled()
@@ -77,7 +76,7 @@ class SmallNewton(Method[SmallProblem]):
                 break
             if not whole:
                 pulls = problem.table.correlate(duals)
-                firsts = first_to_move(pulls, problem.penalty.table, part)
+                firsts = first_to_move(pulls, penalty.table, part)
                 firsts[problem.members] = count
                 count, gradient = int(firsts.min()), pulls[:, -1] / part[len(points) - 1]
                 problem.gradient, self.leg = gradient, count * 3 // 2 + prices.FIRST_LEG // 4

@@ -13,6 +13,7 @@ from .._typing import EPSILON, Floats, Indices
 from .iterate import Iterate
 from .model import Model
 from .obstacles import Obstacle
+from .penalties.base import BlockPenalty
 
 
 class Certificate(NamedTuple):
@@ -136,15 +137,8 @@ class BlockProblem(Problem):
                 self.gradient[:], stale = 0.0, stale[:0]
             self._drift = self._drift_at[:] = 0.0
         elif penalty.has_kinks and self.screens:
-            moves = slopes - self._point[0], sums - self._point[1]
-            self._drift += design.square(*moves, rounding=1e-12) ** 0.5
-            unscreened = stale = penalty.prox.unscreened(
-                iterate.x.ravel(),
-                self.gradient.ravel(),
-                iterate.lengths,
-                self._drift_at,
-                self._drift,
-            )
+            self._drift = self.drift_to(slopes, sums)
+            unscreened = stale = self.may_wake(penalty, self._drift)
             self._drift_at[stale] = self._drift
         if len(stale) == self.n_blocks:
             self.gradient = design.gradient(slopes, sums, design.all)
@@ -152,6 +146,24 @@ class BlockProblem(Problem):
             columns = blocks.columns(stale)
             self.gradient[columns] = design.gradient(slopes, sums, columns)
         self._point = slopes.copy(), sums.copy()
+        self.note_violations(unscreened)
+
+    def drift_to(self, slopes: Floats, sums: Floats) -> float:
+        """How far the dual point will have come in all, at another."""
+        assert self._point is not None
+        moves = slopes - self._point[0], sums - self._point[1]
+        return self._drift + self.design.square(*moves, rounding=1e-12) ** 0.5
+
+    def may_wake(self, penalty: BlockPenalty, drift: float) -> Indices:
+        """The blocks that are not proven to rest after so much."""
+        point = self.iterate.x.ravel(), self.gradient.ravel()
+        return penalty.prox.unscreened(*point, self.iterate.lengths, self._drift_at, drift)
+
+    def note_gradient(self, unscreened: Indices, gradient: Floats) -> None:
+        """In place of `measure`, from a caller that has screened single columns itself."""
+        slopes, sums = self.iterate.slopes, self.iterate.sums
+        self._drift = self._drift_at[unscreened] = self.drift_to(slopes, sums)
+        self.gradient[unscreened], self._point = gradient, (slopes.copy(), sums.copy())
         self.note_violations(unscreened)
 
     def note_violations(self, unscreened: Indices) -> None:

@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from .. import _prices as prices
 from .._models.model import Model
+from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem, Certificate, Problem
 from .._solution import Batch
 from .._typing import Floats
@@ -47,9 +48,9 @@ class Method(ABC, Generic[P]):
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         """Work toward a gap of `target`, for at most `budget` block updates."""
 
-    def run_ahead(self, multiples: Floats) -> Batch | None:
-        """Solve and certify the first of some falling multiples of the model's penalty, and any
-        more that it can, if that is quicker than a run for each."""
+    def run_ahead(self, penalty: BlockPenalty, last: float, multiples: Floats) -> Batch | None:
+        """From the `last` multiple of a path's first `penalty`, solve and certify the next of the
+        falling `multiples`, and any more that it can, if that is quicker than a run for each."""
         return None
 
     def step_to(self, weaker: Weaker) -> bool:

@@ -49,24 +49,30 @@ def finish_path(
 def _run_path(
     fit: Fit, model_at: Callable[[float], Model], alphas: Floats, threads: int
 ) -> Iterator[Leg]:
-    method = start(model_at(alphas[0]), fit.resources(threads), len(alphas))
+    method = start(first := model_at(alphas[0]), fit.resources(threads), len(alphas))
     yield leg_of(run := fit.run_one(0, method))
     done, solution, changes = 1, run.solution, [0.0, 0.0, *np.diff(alphas).tolist()]
+    multiples, results = alphas[alphas > 0] / alphas[0], (run.objective, run.gap)
     while done < len(alphas):
-        method, model = method.latest, model_at(alphas[done])
+        method, diverged = method.latest, run.outcome is Outcome.DIVERGED
         method.steps.start_counting()
-        if alphas[0] and (batch := method.run_ahead(alphas[done:] / alphas[0])):
+        batch = None
+        if done < len(multiples) and fit.options.may_skip_checks and not diverged:
+            with np.errstate(over="ignore", invalid="ignore"):
+                batch = method.run_ahead(first.penalty, multiples[done - 1], multiples[done:])
+        if batch:
             yield from _told(fit, batch, method.route, done)
             done, solution = done + len(batch.gaps), Solution(batch.coefs[-1], batch.intercepts[-1])
+            results = batch.objectives[-1], batch.gaps[-1]
             continue
-        model = model._replace(start=solution if run.outcome is Outcome.DIVERGED else None)
+        model = model_at(alphas[done])._replace(start=solution if diverged else None)
         last, now = changes[done : done + 2]
-        weaker = Weaker(model, min(now / last, 2.0) if last else 0.0, run.objective, run.gap)
+        weaker = Weaker(model, min(now / last, 2.0) if last else 0.0, *results)
         with np.errstate(over="ignore", invalid="ignore"):
             if not method.step_to(weaker):
                 method = start(model._replace(start=solution), fit.resources(threads))
         yield leg_of(run := fit.run_one(done, method.latest))
-        done, solution = done + 1, run.solution
+        done, solution, results = done + 1, run.solution, (run.objective, run.gap)
 
 
 def _told(fit: Fit, batch: Batch, route: str, first: int) -> Iterable[Leg]:

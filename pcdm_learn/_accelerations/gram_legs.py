@@ -1,0 +1,146 @@
+"""A least-squares path in legs: several penalties on one Gram matrix, and one check for all.
+
+A product of X with many residuals costs only a few products with one, and the Gram matrix grows
+more cheaply by many columns at once.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _prices as prices
+from .._core.quadratic import Quadratic
+from .._core.small_newton import first_to_move
+from .._data.gram import gram_cost, gram_of
+from .._models.penalties.base import BlockPenalty
+from .._models.regression import Regression
+from .._paper.steps import Progress
+from .._solution import Batch
+from .._typing import Floats, Indices
+from .working_sets import best_of
+
+
+def has_legs(problem: Regression) -> bool:
+    """Whether most columns rest at zero, and add nothing to the gap there."""
+    penalty = problem.iterate.penalty
+    plain = penalty.prox.scalar and penalty.sparse and problem.model.features.order is None
+    return plain and not (penalty.rests_off_zero or len(penalty.flat))
+
+
+class GramLegs:
+    """`penalty` is the path's first. `behind` is an earlier multiple of it, with its gradient.
+
+    Among correlated columns it is hard to foresee which will join, and legs are cut short. They
+    end for good when that has used up their `credit`.
+    """
+
+    def __init__(self, problem: Regression, steps: Progress, penalty: BlockPenalty) -> None:
+        self.problem, self.steps, self.penalty = problem, steps, penalty
+        design = problem.design
+        self.longest = prices.longest_leg(design.shape, int(design.columns.starts[-1]))
+        self.length, self.credit = self.longest // 2, float(prices.LEG_LOSSES)
+        self.behind: tuple[float, Floats] | None = None
+        self.wanted = design.all[:0]  # the columns that cut the last leg short
+
+    def run(self, last: float, multiples: Floats) -> Batch | None:
+        """From the solution at the multiple `last`."""
+        for _ in range(prices.LEG_TRIALS):
+            part = multiples[: self.length]
+            if len(part) < prices.SHORTEST_LEG or self.credit < 0:
+                self.length = min(self.longest, self.length + 1)
+                return None
+            members = self.choose(last, part[-1])
+            if not self.pays(members, len(part)):
+                return None
+            self.steps.check_cancelled()
+            batch = self.certify(last, part, members, *self.solve(part, members))
+            if batch or not len(self.wanted):
+                return batch
+        return None
+
+    def choose(self, last: float, weakest: float) -> Indices:
+        """The columns in use, and those whose gradient is heading for the weakest penalty."""
+        problem, everything = self.problem, self.problem.design.all
+        gradient, x = problem.gradient, problem.iterate.x
+        if self.behind is not None and self.behind[0] > last:
+            before, earlier = self.behind
+            gradient = gradient + (gradient - earlier) * ((last - weakest) / (before - last))
+        penalty = self.penalty.times(prices.LEG_MARGIN * weakest)
+        scores = problem.iterate.scores(everything, penalty.violations(everything, x, gradient))
+        support = np.flatnonzero(x[:, 0] != 0)
+        scores[support] = scores[self.wanted] = np.inf
+        likely = np.flatnonzero(scores > 0)
+        most = (1 + prices.LEG_SPARES) * len(support) + len(self.wanted) + prices.LEAST_SPARES
+        return best_of(likely, scores[likely], int(most))
+
+    def pays(self, members: Indices, length: int) -> bool:
+        design = self.problem.design
+        return prices.leg_pays(
+            len(members),
+            length,
+            int(design.columns.starts[-1]),
+            design.pass_cost(members),
+            gram_cost(design, members),
+        )
+
+    def solve(self, multiples: Floats, members: Indices) -> tuple[Floats, Indices]:
+        """The members' coefficients at each multiple, and the sweeps that they took."""
+        iterate, options = self.problem.iterate, self.steps.options
+        quadratic = Quadratic(gram_of(iterate.design, members, keep=True))
+        points, gradients = np.empty((2, len(multiples), len(members)))
+        points[0], gradients[0] = iterate.x[members, 0], iterate.gradient(members)[:, 0]
+        table = np.ascontiguousarray(self.penalty.terms(members).T)
+        distance = prices.LEG_DISTANCE * min(options.tol, prices.LEG_TOL)
+        goals = np.full(len(multiples), distance**2 * iterate.loss_value())
+        most = min(options.max_iter, prices.MODEL_ROUNDS)
+        rounds = quadratic.minimise_each(table, points, gradients, goals, most, multiples, True)
+        return points, rounds
+
+    def certify(
+        self, last: float, multiples: Floats, members: Indices, points: Floats, rounds: Indices
+    ) -> Batch | None:
+        """Return the points up to the first that misses `tol`, and move to the last of those."""
+        problem, iterate, design = self.problem, self.problem.iterate, self.problem.design
+        moves = points.T - iterate.x[members]
+        lines, sums = design.image(members, moves, weighted=True, interleaved=True)
+        lines += iterate.slopes
+        sums += iterate.sums
+        slopes = np.ascontiguousarray(lines)
+        images = list(zip(slopes[:, None], sums[:, None], strict=True))
+        losses = np.array([design.square(*image) / 2 for image in images])
+        drift = max(problem.drift_to(*image) for image in images)
+        awake = np.zeros(design.n_columns, bool)
+        awake[members] = awake[problem.may_wake(self.penalty.times(multiples[-1]), drift)] = True
+        columns = np.flatnonzero(awake)
+        gradients = design.gradient(lines, sums, columns)
+
+        table = np.ascontiguousarray(self.penalty.terms(columns).T)
+        firsts = first_to_move(gradients, table, multiples)
+        firsts[columns.searchsorted(members)] = -1
+        moving = np.flatnonzero(firsts < len(multiples))
+        x = np.zeros((len(multiples), len(moving)))
+        x[:, firsts[moving] < 0] = points
+        pulls = np.divide(gradients[moving].T, multiples[:, None], order="C")
+        prox = self.penalty.on(columns[moving]).prox
+        penalties, gaps = prox.gaps(x, pulls, losses / multiples) * multiples
+        objectives, gaps = losses + penalties, np.maximum(gaps, 0.0)
+        count = int(np.append(gaps <= self.steps.options.tol * objectives, False).argmin())
+
+        missed = moving[firsts[moving] >= 0]
+        self.wanted = columns[best_of(missed, -1.0 * firsts[missed], len(members))]
+        self.length = min(self.longest, count * 3 // 2 + 1)
+        self.credit += count / 4 - (len(multiples) - count)
+        if not count:
+            return None
+        self.behind = last, problem.gradient.copy()
+        iterate.x[members, 0], iterate.moves = points[count - 1], iterate.moves + 1
+        iterate.slopes[:], iterate.sums[:] = images[count - 1]
+        iterate.replace_penalty(self.penalty.times(multiples[count - 1]))
+        problem.note_gradient(columns, gradients[:, count - 1, None])
+        coefs = np.zeros((count, design.n_columns))
+        coefs[:, members] = points = points[:count]
+        taken = np.zeros(count) if design.means is None else points @ design.means[members]
+        results = problem.unit * objectives[:count], problem.unit * gaps[:count]
+        epochs = np.ceil(rounds[:count] * len(members) / problem.n_blocks).astype(np.int64)
+        found = coefs, problem.target_means - taken, *results
+        return Batch(*found, epochs, np.ones(count, bool), self.steps.v)
