@@ -198,6 +198,8 @@ LEG_TRIALS = 2  # sets that may fail at their first penalty, before that is solv
 LEG_LOSSES = 4  # penalties that may be solved in vain, beside one for every four that hold
 
 # Quasi-Newton steps on a table.
+LONG_COLUMN = 200  # entries, from which a loop over a column starts more cheaply than over rows
+CACHED_ROWS = 500_000  # up to which such a loop finds its margins in the cache
 REMEMBERED_STEPS = 8
 QUASI_NEWTON_STEPS = 100  # [limit] between two gap checks
 CHECK_FALL = 1e-4  # share of the gap that is left, at least, at the next check
@@ -376,6 +378,11 @@ def class_solve_allowance(size: int) -> float:
 
 def transpose_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
     return 3.0 * n_rows * n_columns if entries is None else 10.0 * entries
+
+
+def has_long_columns(shape: tuple[int, int], entries: int) -> bool:
+    """Whether a sparse table is quicker to read by its columns than by its rows."""
+    return entries >= LONG_COLUMN * shape[1] and shape[0] <= CACHED_ROWS
 
 
 def table_gram_cost(n_rows: int, size: int, entries: int | None) -> float:

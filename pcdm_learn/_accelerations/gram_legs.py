@@ -127,7 +127,7 @@ class GramLegs:
         count = int(np.append(gaps <= self.steps.options.tol * objectives, False).argmin())
 
         missed = moving[firsts[moving] >= 0]
-        self.wanted = columns[best_of(missed, -1.0 * firsts[missed], len(members))]
+        self.wanted = columns[best_of(missed, -firsts[missed].astype(float), len(members))]
         self.length = min(self.longest, count * 3 // 2 + 1)
         self.credit += count / 4 - (len(multiples) - count)
         if not count:

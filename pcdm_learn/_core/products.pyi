@@ -1,5 +1,6 @@
 from .._typing import Floats, Indices
 from .columns import Columns
+from .losses import Loss
 
 def correlate(columns: Columns, subset: Indices, vectors: Floats, threads: int) -> Floats: ...
 def accumulate(
@@ -10,6 +11,16 @@ def accumulate(
     vector: Floats,
     threads: int,
 ) -> None: ...
+def in_bands(
+    columns: Columns,
+    edges: Indices,
+    constant: bool,
+    x: Floats | None,
+    margins: Floats | None,
+    loss: Loss | None,
+    slopes: Floats | None,
+    threads: int,
+) -> tuple[float, Floats]: ...
 def correlate_each(columns: Columns, subset: Indices, vectors: Floats, threads: int) -> Floats: ...
 def accumulate_each(
     columns: Columns,

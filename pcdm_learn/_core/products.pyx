@@ -6,11 +6,13 @@ from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 
 from .columns cimport Columns, Matrix, axpy, dot, first_or_null, prefetch_segment
+from .losses cimport Loss
 from .team cimport grain_of
 
 
 cdef enum:
     AHEAD = 3  # columns between a prefetch and its use
+    RUN = 256  # rows whose losses are found together
 
 
 def correlate(Columns columns, const int64_t[::1] subset, const double[:, ::1] vectors,
@@ -48,6 +50,39 @@ def accumulate(Columns columns, const int64_t[::1] subset, const double[::1] fac
             if factors[position] != 0.0:
                 cuts = A.cuts + subset[position] * A.n_bands
                 axpy(A, subset[position], cuts[first], cuts[end], factors[position], w, &vector[0])
+
+
+def in_bands(Columns columns, const int64_t[::1] edges, bint constant, const double[:, ::1] x,
+             double[:, ::1] margins, Loss loss, const double[:, ::1] slopes, int threads):
+    """`Panels.products` for one task and all columns. Each band of rows stays on one core."""
+    cdef const Matrix* A = &columns.matrix
+    cdef const int64_t* cuts
+    cdef int64_t column, row, count = A.n_columns
+    cdef int band
+    cdef bint moves = x is not None, evaluates = loss is not None, pulls = slopes is not None
+    cdef double total
+    parts = np.zeros((A.n_bands, count + 16))
+    cdef double[:, ::1] out = parts
+    for band in prange(A.n_bands, nogil=True, num_threads=threads):
+        for column in range(count * moves):
+            if x[column, 0] != 0.0:
+                cuts = A.cuts + column * A.n_bands + band
+                axpy(A, column, cuts[0], cuts[1], x[column, 0], NULL, &margins[0, 0])
+        for row in range(edges[band], edges[band + 1] * (moves and constant)):
+            margins[0, row] += x[count, 0]
+        row = edges[band]
+        while evaluates and row < edges[band + 1]:
+            out[band, count + 1] += loss.evaluate(row, min(row + RUN, edges[band + 1]))
+            row = row + RUN
+        for column in range(count * pulls):
+            cuts = A.cuts + column * A.n_bands + band
+            out[band, column] = dot(A, column, cuts[0], cuts[1], &slopes[0, 0])
+        total = 0.0
+        for row in range(edges[band], edges[band + 1] * (pulls and constant)):
+            total = total + slopes[0, row]
+        out[band, count] = total
+    sums = parts.sum(axis=0)
+    return float(sums[count + 1]), sums[:count + constant, None]
 
 
 def correlate_each(Columns columns, const int64_t[::1] subset, const double[:, ::1] vectors,

@@ -36,6 +36,7 @@ class Side:
         if faults & Fault.DUPLICATES:
             columns = _sum_duplicates(columns)
             faults, cuts, moments = scan(columns, edges, chunks, team)
+        self.edges = np.append(edges, columns.n_rows)  # the bands' first rows, and the end
         self.sums: Floats = moments[:, 0]
         self.squares: Floats = moments[:, 1].copy()
         if not self.squares.max() < LARGEST_SQUARES:
@@ -74,12 +75,19 @@ class Data:
         return Side(self.unchecked, self.threads)
 
     @cached_property
+    def _other_layout(self) -> Columns:
+        return self._transpose(self.stored.columns)
+
+    @cached_property
     def _transposed(self) -> Side:
-        return self._flipped(self.stored.columns)
+        return Side(self._other_layout, self.threads)
+
+    def _transpose(self, columns: Columns, ones: bool = False) -> Columns:
+        everything, team = indices(columns.n_columns), team_for(self.threads)
+        return transpose(columns, everything, columns.values.dtype, team, ones)
 
     def _flipped(self, columns: Columns, ones: bool = False) -> Side:
-        everything, team = indices(columns.n_columns), team_for(self.threads)
-        return Side(transpose(columns, everything, columns.values.dtype, team, ones), self.threads)
+        return Side(self._transpose(columns, ones), self.threads)
 
     def features_in(self, order: Indices | None, ones: bool = False) -> Side:
         """With `ones`, a column of them follows. Any change of layout is made in the same copy."""
@@ -104,6 +112,11 @@ class Data:
     @property
     def samples(self) -> Side:
         return self._transposed if self.by_features else self.stored
+
+    @property
+    def sample_columns(self) -> Columns:
+        """Those of `samples`, without the pass that measures a copy and cuts it into bands."""
+        return self._other_layout if self.by_features else self.stored.columns
 
 
 def _view(A: MatrixLike, by_features: bool) -> Columns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._core import gram
 from .._core.columns import Columns
 from .._core.losses import Loss
 from .._core.panels import Panels
+from .._core.products import in_bands
 from .._threads import team_for
 from .._typing import Floats, Indices, indices
 from .checks import not_finite
@@ -30,15 +32,27 @@ class Table:
         self.X, self.constant, self.shifts = X, constant, shifts
         # Each lane has a gradient of its own, which its entries must outweigh.
         self.lanes = min(lanes, prices.most_bands(2 * X.shape[1], X.n_entries))
-        self.columns: Columns = X.samples.columns if X.sparse else X.unchecked
-        self.panels = Panels(self.columns, X.by_features and not X.sparse, shifts, constant)
-        self.n_rows, self.width = self.panels.n_rows, self.panels.width
+        self.n_rows, self.width = X.shape[0], X.shape[1] + constant
+        self.in_bands = X.sparse and X.by_features and prices.has_long_columns(X.shape, X.n_entries)
+
+    @property
+    def columns(self) -> Columns:
+        return self.X.sample_columns if self.X.sparse else self.X.unchecked
+
+    @cached_property
+    def panels(self) -> Panels:
+        by_features = self.X.by_features and not self.X.sparse
+        return Panels(self.columns, by_features, self.shifts, self.constant)
 
     def products(
         self, x: Floats | None, margins: Floats | None, loss: Loss | None, slopes: Floats | None
     ) -> tuple[float, Floats]:
         """See `Panels.products`."""
-        return self.panels.products(x, margins, loss, slopes, self.lanes, team_for(self.lanes))
+        team, vectors = team_for(self.lanes), margins if slopes is None else slopes
+        if self.in_bands and vectors is not None and len(vectors) == 1:
+            side = self.X.features
+            return in_bands(side.columns, side.edges, self.constant, x, margins, loss, slopes, team)
+        return self.panels.products(x, margins, loss, slopes, self.lanes, team)
 
     def times(self, x: Floats) -> Floats:
         margins = np.zeros((x.shape[1], self.n_rows))
@@ -54,13 +68,17 @@ class Table:
         """See `Panels.squares`."""
         scales = np.ones(self.X.shape[1]) if scales is None else scales
         weights = np.ones(self.n_rows) if weights is None else weights
+        if self.X.sparse and self.X.stored.columns.ones:  # they are their own squares
+            norms, x = np.zeros((1, self.n_rows)), np.append(scales, [0.0] * self.constant)
+            sums = self.products(x[:, None], norms, None, weights[None])[1][: len(scales), 0]
+            return np.array([sums, sums]), norms[0]
         return self.panels.squares(weights, scales, self.lanes, team_for(self.lanes))
 
     def check(self, squares: Floats) -> None:
         """A dense X is checked by the first pass that sums its squares."""
         largest = squares.max() if self.shifts is None else (squares + self.shifts**2).max()
         if not largest < LARGEST_SQUARES:
-            raise not_finite(self.columns.values, "X")
+            raise not_finite(self.X.unchecked.values, "X")
 
     def gram(self, rows: Indices | None, weights: Floats | None, dtype: Any = float) -> Floats:
         """``AᵀWA`` on some rows, with a weight for each of those. `dtype` is the precision."""

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from pcdm_learn._core.quadratic import Quadratic
-from pcdm_learn._data.data import Data
+from pcdm_learn._data.data import Data, Side
 from pcdm_learn._data.table import Table
 from pcdm_learn._models.losses.logistic import LogisticLoss
 from pcdm_learn._models.losses.softmax import SoftmaxLoss
@@ -77,3 +77,25 @@ def test_a_quadratic_along_a_path_with_bounds(rows, l2):
         )
         best, w.value = cp.Problem(cp.Minimize(value)).solve(cp.CLARABEL), found
         assert value.value == pytest.approx(best, rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("bands", [1, 3])
+@pytest.mark.parametrize("constant", [False, True])
+@pytest.mark.parametrize("ones", [False, True])
+def test_a_table_stored_by_long_columns_is_read_so(bands, constant, ones):
+    random = np.random.default_rng(0)
+    X = (random.random((2000, 9)) < 0.3) * (1.0 if ones else random.normal(size=(2000, 9)))
+    X[:700], order = 0.0, random.permutation(2000)
+    unsorted = sp.csc_array(X[order])
+    unsorted.indices = order[unsorted.indices].astype(np.int32)
+    data = Data(unsorted, 1)
+    data.stored = Side(data.unchecked, bands)
+    A, loss = np.c_[X, np.ones((2000, int(constant)))], LogisticLoss(random.choice([-1, 1.0], 2000))
+    x, start = random.normal(size=(A.shape[1], 1)), random.normal(size=(1, 2000))
+    margins, slopes = start.copy(), np.zeros((1, 2000))
+    table = Table(data, constant, None, bands)
+    value, gradient = table.products(x, margins, loss.in_core(slopes, margins), slopes)
+    assert_allclose(margins, start + (A @ x).T, atol=1e-12)
+    assert value == pytest.approx(loss.value(margins), rel=1e-12)
+    assert_allclose(gradient, (loss.slopes(margins) @ A).T, atol=1e-10)
+    assert "_other_layout" not in vars(data)
