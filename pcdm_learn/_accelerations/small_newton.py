@@ -2,7 +2,7 @@
 
 It has no cure for bad conditioning, nor for a set that grows large: there it hands over.
 
-A path goes in legs. A leg is solved on one set. One product with X then shows at which of its
+A path goes in legs. A leg is solved on one set. A look at X then shows at which of its
 penalties no other column would move: there the leg's dual point, and so its gap, holds for all.
 """
 
@@ -75,14 +75,14 @@ class SmallNewton(Method[SmallProblem]):
             if not (count := len(points)):
                 break
             if not whole:
-                pulls = problem.table.correlate(duals)
-                firsts = first_to_move(pulls, penalty.table, part)
-                firsts[problem.members] = count
-                count, gradient = int(firsts.min()), pulls[:, -1] / part[len(points) - 1]
+                others, gradient = problem.may_wake(duals / part[:count, None])
+                pulls = problem.design.correlate(duals, others)
+                firsts = first_to_move(pulls, np.ascontiguousarray(penalty.terms(others).T), part)
+                count = int(firsts.min(initial=count))
                 problem.gradient, self.leg = gradient, count * 3 // 2 + prices.FIRST_LEG // 4
                 if not count:  # then the set only grows
-                    spoilers = np.flatnonzero(firsts == 0)
-                    spoilers = best_of(spoilers, np.abs(pulls[spoilers, 0]), prices.SPOILERS)
+                    at_once = firsts == 0
+                    spoilers = best_of(others[at_once], np.abs(pulls[at_once, 0]), prices.SPOILERS)
                     wanted = np.union1d(problem.members, spoilers)
                     continue
             problem.packed[:], points = points[min(count, len(points) - 1)], points[:count]

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, hypot, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 from scipy.linalg.cython_blas cimport daxpy, ddot, drot, dtrsv
@@ -229,7 +229,7 @@ cdef class Quadratic:
         cdef int j, below, size = self.size
         for j in range(gone + 1, size):
             column = self.factor + <int64_t>j * self.count
-            length = hypot(column[j], spill[j])
+            length = sqrt(column[j] * column[j] + spill[j] * spill[j])
             cosine, sine, below = column[j] / length, spill[j] / length, size - j
             drot(&below, column + j, &ONE, spill + j, &ONE, &cosine, &sine)
         for j in range(gone):

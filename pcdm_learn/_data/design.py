@@ -138,7 +138,7 @@ class Design:
 
     def shares(self, n_columns: int) -> int:
         """How many threads a pass over so many columns is worth."""
-        many = n_columns > prices.SHARED_COLUMNS
+        many = n_columns > prices.SHARED_COLUMNS and not self.dense
         large = many or n_columns * self.n_rows >= prices.ENTRIES_PER_THREAD
         return within_share(self.columns.threads) if large else 1
 

@@ -86,13 +86,39 @@ class SmallProblem(Problem):
         return Solution(self.spread_out(self.packed), float(self.intercepts(self.packed)))
 
     @cached_property
-    def table(self) -> Table:
-        """For the gradients at many dual points. Those sum to zero, so only huge means matter."""
+    def table(self) -> Table | None:
+        """If BLAS can read X in place. Beside shifted columns a dual point sums to zero, so only
+        huge shifts matter."""
         shifts, features = self.design.columns.shifts, self.model.features
-        if shifts is not None:
-            far = shifts**2 * features.total_weight > prices.OFF_CENTRE * self.design.norms
-            shifts = shifts if far.any() else None
-        return Table(features.X, False, shifts, 1)
+        squares = 0.0 if shifts is None else shifts**2 * features.total_weight
+        table = Table(features.X, False, None, self.lanes(self.n_blocks))
+        far = np.any(squares > prices.OFF_CENTRE * self.design.norms)
+        return None if far or features.X.sparse or table.columns.values.itemsize < 8 else table
+
+    def lanes(self, n_columns: int) -> int:
+        return self.threads if n_columns * len(self.dual) > prices.SHARED_SMALL_PASS else 1
+
+    def gradient_at(self, dual: Floats, columns: Indices) -> Floats:
+        if len(columns) > max(self.n_blocks / 2, prices.SMALL_FACTOR) and self.table:
+            return self.table.correlate(dual[None])[:, 0].take(columns)
+        team = team_for(self.lanes(len(columns)))
+        return correlate(self.design.columns, columns, dual[None], team)[:, 0]
+
+    def may_wake(self, duals: Floats) -> tuple[Indices, Floats]:
+        """The other columns that are not proven to rest at all these dual points, and the gradient
+        at the last. A path's points lie near the chord from their first to their last, on which
+        no violation is above those at its ends."""
+        everything, zero = self.design.all, np.zeros(self.n_blocks)
+        ends = [self.gradient_at(dual, everything) for dual in duals[[0, -1]]]
+        violations = np.maximum(*(self.penalty.violations(everything, zero, end) for end in ends))
+        weights = self.model.loss.weights
+        moves = (duals - duals[0]) / np.sqrt(np.where(weights > 0, weights, np.inf))
+        chord = moves[-1]
+        moves -= np.outer((moves @ chord / (chord @ chord + 1e-300)).clip(0, 1), chord)
+        reach = np.linalg.norm(moves, axis=1).max() * (1 + 1e-9)
+        wakes = ~(violations + reach * self.lengths < 0)
+        wakes[self.members] = False
+        return np.flatnonzero(wakes), ends[-1]
 
     def certify(self, tol: float) -> Certificate:
         """Columns are screened as in `BlockProblem.update_gradient`."""
@@ -101,9 +127,10 @@ class SmallProblem(Problem):
         stale = self.unscreened = self.penalty.prox.unscreened(
             x, self.gradient, self.lengths, self._drift_at, self._drift
         )
-        lanes = min(self.threads, len(stale) * len(self.dual) // prices.ENTRIES_PER_THREAD)
-        self._drift_at[stale], team = self._drift, team_for(max(lanes, 1))
-        self.gradient[stale] = correlate(self.design.columns, stale, self.dual[None], team)[:, 0]
+        self.gradient[stale], self._drift_at[stale] = (
+            self.gradient_at(self.dual, stale),
+            self._drift,
+        )
         self.violations = self.penalty.violations(stale, x, self.gradient)
         violators = stale[~(self.violations < 0)]
         gap, order = self.penalty.gap(violators, x, self.gradient, self.core.loss_gap)

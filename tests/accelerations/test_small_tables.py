@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
+from pcdm_learn._models.small import SmallProblem
 
 from ..models.test_certificates import fit_and_check
 from ..reference import make, make_data, objective
@@ -62,6 +63,26 @@ def test_a_path_in_legs(options, largest, level, monkeypatch):
     assert short[1].shape[1] == 22
     assert_array_equal(short[1][:, :21], path[1][:, :21])
     assert_array_equal(np.unique([state.problem for state in states]), np.arange(22))
+
+
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize("level", [3, 1e6])
+def test_a_leg_reads_every_column_that_could_move(positive, level, monkeypatch):
+    X, y = make_data("real", 25, 2000, density=1)
+    may_wake, shares = SmallProblem.may_wake, []
+
+    def checked(problem, duals):
+        others, gradient = may_wake(problem, duals)
+        pulls = duals @ X / problem.penalty.table[0, 0]
+        moving = np.flatnonzero((-pulls if positive else np.abs(pulls)).max(axis=0) > 1)
+        assert set(moving) <= {*others, *problem.members}
+        shares.append(len(others) / 2000)
+        return others, gradient
+
+    monkeypatch.setattr(SmallProblem, "may_wake", checked)
+    options = {"positive": positive, "fit_intercept": True, "sample_weight": np.arange(25) % 4}
+    pcdm.lasso_path(X + level, y, eps=0.01, **options)
+    assert len(shares) > 3 and np.median(shares) < 0.2
 
 
 def test_a_path_that_ends_without_a_penalty():
