@@ -68,7 +68,7 @@ def test_a_path_in_legs(options, largest, level, monkeypatch):
 @pytest.mark.parametrize("positive", [False, True])
 @pytest.mark.parametrize("level", [3, 1e6])
 def test_a_leg_reads_every_column_that_could_move(positive, level, monkeypatch):
-    X, y = make_data("real", 25, 2000, density=1)
+    X, y = make_data("real", 25, 4200, density=1)
     may_wake, shares = SmallProblem.may_wake, []
 
     def checked(problem, duals):
@@ -76,7 +76,7 @@ def test_a_leg_reads_every_column_that_could_move(positive, level, monkeypatch):
         pulls = duals @ X / problem.penalty.table[0, 0]
         moving = np.flatnonzero((-pulls if positive else np.abs(pulls)).max(axis=0) > 1)
         assert set(moving) <= {*others, *problem.members}
-        shares.append(len(others) / 2000)
+        shares.append(len(others) / 4200)
         return others, gradient
 
     monkeypatch.setattr(SmallProblem, "may_wake", checked)
