@@ -211,7 +211,7 @@ PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, d
         vector[ROW(k)] += (VALUE(k) - shift) * (weighted ? weights[ROW(k)] : 1.0) * factor;
 }
 
-#define PCDM_LINES_AHEAD 8
+#define PCDM_LINES_AHEAD 16
 
 PCDM_INLINE void prefetch_line(const double *line, int64_t tasks) {
     pcdm_prefetch_near(line);
@@ -223,6 +223,8 @@ PCDM_INLINE void dot_each(const Matrix *A, int64_t column, int64_t k, int64_t en
                           const double *vectors, double *sums, int type, int layout) {
     UNPACK;
     const double shift = pcdm_shift(A, column);
+    for (int64_t j = k; j < k + PCDM_LINES_AHEAD && j < end; j++)
+        prefetch_line(vectors + ROW(j) * tasks, tasks);
     for (int64_t t = 0; t < tasks; t++) sums[t] = 0.0;
     for (; k + 4 <= end; k += 4) {
         const quad terms = VALUES(k);

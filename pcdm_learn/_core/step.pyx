@@ -271,7 +271,7 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
         w.partials = w.old + run.width
     # The next set is prefetched while this one is read and while it is written.
     w.reach = min(max(w.count, <int64_t>AHEAD), <int64_t>FARTHEST)
-    if Shape is Wide or w.blocks + w.count + w.reach + AHEAD > w.last_draw:
+    if prox.starts != NULL or w.blocks + w.count + w.reach + AHEAD > w.last_draw:
         w.reach = 0
     if Shape is Wide:
         listed = <int64_t*>(w.scratch + run.width)
@@ -283,7 +283,7 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
                 w.n_columns += 1
     if w.split:
         for position in range(w.count * w.me // w.team, w.count * (w.me + 1) // w.team):
-            prefetch_block(run, prox, w.blocks[position], True, True)
+            prefetch_block(run, prox, w.blocks[position], 1, True, True)
 
 
 cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss loss,
@@ -298,7 +298,7 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
             part = segment(run, w.columns[position], band, run.lane_bands[lane + 1])
             if w.reach:
                 prefetch_later(run, w, position, lane, True)
-                if run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE:
+                if w.tasks == 1 and run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE:
                     prefetch_rows(run, loss.slopes, segment(run, w.blocks[position + 1], band,
                                                             run.lane_bands[lane + 1]))
                 look_ahead(run, w, prox, w.blocks + position, lane)
@@ -408,6 +408,7 @@ cdef inline void update_interleaved(const Run* run, Worker* w, Loss loss) noexce
     cdef bint moved
     cdef Segment part
     for position in range(w.n_columns):
+        prefetch_rest(run, w, position)
         moved = False
         for task in range(w.tasks):
             slot = position * w.tasks + task
@@ -489,17 +490,19 @@ cdef inline void prefetch_rest(const Run* run, const Worker* w, int64_t position
         lane += w.team
 
 
-cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, bint owner,
-                                bint recorder) noexcept nogil:
+cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, int64_t tasks,
+                                bint owner, bint recorder) noexcept nogil:
+    cdef int64_t line
     prefetch_near(run.v + block)
-    prefetch_near(&prox.term(block).l1)
-    prefetch_near(&prox.term(block).upper)
+    prefetch_near(&prox.term(block * tasks).l1)
+    prefetch_near(&prox.term(block * tasks).upper)
     if run.rank:
         prefetch_near(run.factors + block * run.rank)
-    if owner:
-        prefetch_near(run.x + block)
-    if recorder:
-        prefetch_near(run.seen + block)
+    for line in range((tasks + 14) // 8):
+        if owner:
+            prefetch_near(run.x + block * tasks + 8 * line)
+        if recorder:
+            prefetch_near(run.seen + block * tasks + 8 * line)
 
 
 cdef void prefetch_rows(const Run* run, const double* vector, Segment part) noexcept nogil:
@@ -516,7 +519,7 @@ cdef inline void look_ahead(const Run* run, const Worker* w, Prox prox, const in
     prefetch_near(cuts + run.lane_bands[lane + 1])
     prefetch_near(draws + 2 * FARTHEST)
     if not run.split:
-        prefetch_block(run, prox, draws[AHEAD], w.me == 0, w.me == w.team - 1)
+        prefetch_block(run, prox, draws[AHEAD], w.tasks, w.me == 0, w.me == w.team - 1)
 
 
 cdef inline double mixed(const Run* run, const double* left, const double* right) noexcept nogil:
