@@ -136,6 +136,7 @@ LEAST_TASK_SHARE = 0.01  # of a block's largest v, for a class whose model is ne
 MODEL_PASSES = 16  # passes on one local model, at most
 
 # Shortcuts.
+ASK_AGAIN = 1.4  # times the allowance at which a shortcut was too dear, before it is priced anew
 MOST_HEAVY = 32  # [limit] columns that get a last step of their own
 HEAVY_NORM = 300  # times the squared norm of the next longest, from which they do
 COMPILED_SET = 400  # blocks up to which a set may be finished in compiled code
@@ -193,8 +194,8 @@ FIRST_LEG = 16  # penalties of a path that are solved on one set
 LONGEST_LEG = 12  # penalties
 SHORTEST_LEG = 4  # the same; fewer are checked more cheaply one by one
 LEG_MARGIN = 0.9  # share of the leg's last penalty that a column's gradient must be heading for
-LEG_SPARES = 2.0  # columns of a set beside those in use, at most, for each of those
-LEG_DISTANCE = 0.03  # distance from optimal wanted, over `tol` times the residual's length
+LEG_SPARES = 1.5  # columns of a set beside those in use, at most, for each of those
+LEG_DISTANCE = 0.06  # distance from optimal wanted, over `tol` times the residual's length
 LEG_TRIALS = 2  # sets that may fail at their first penalty, before that is solved alone
 LEG_LOSSES = 4  # penalties that may be solved in vain, beside one for every four that hold
 

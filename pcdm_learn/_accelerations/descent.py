@@ -36,6 +36,8 @@ class Descent:
         self.expected_passes: float | None = None  # if the caller knows
         self.spent = self.allowance = 0.0
         self.slow = False
+        # Finding a price can cost a tenth of a pass, so a refusal stands until this allowance.
+        self.ask_at: dict[Shortcut, float] = {}
 
     def start_afresh(self) -> None:
         """The function has changed, so what was learnt of its pace no longer holds."""
@@ -44,6 +46,7 @@ class Descent:
 
     def pay(self, cost: float) -> None:
         self.allowance = min(0.0, self.allowance - cost)
+        self.ask_at.clear()
 
     def run(
         self, iterate: Iterate, blocks: Indices, goal: float, budget: int, start: float = 0.0
@@ -54,6 +57,7 @@ class Descent:
         end, shrink_below, shrink_after = steps.updates + budget, math.inf, 0.0
         steps.focus(iterate, blocks)
         self._interrupt(afresh=False)
+        self.ask_at.clear()
         # The working set may be wrong, so the whole problem gets a look now and then.
         whole_pass = max(iterate.design.columns.starts[-1], prices.BATCH_WORK)
         most_spent = self.spent + prices.PASSES_A_CHECK * whole_pass
@@ -88,10 +92,14 @@ class Descent:
 
     def _try(self, shortcuts: list[Shortcut], task: Task) -> Shortcut | None:
         for shortcut in shortcuts:
-            if shortcut.applies(task) and shortcut.cost(task) <= self.allowance:
-                shortcut.advance(task)
-                if not shortcut.ends_pass:
-                    return shortcut
+            if self.allowance < self.ask_at.get(shortcut, -math.inf) or not shortcut.applies(task):
+                continue
+            if not (cost := shortcut.cost(task)) <= self.allowance:
+                self.ask_at[shortcut] = min(cost, prices.ASK_AGAIN * self.allowance)
+                continue
+            shortcut.advance(task)
+            if not shortcut.ends_pass:
+                return shortcut
         return None
 
     def _interrupt(self, afresh: bool, but: Shortcut | None = None) -> None:
