@@ -12,7 +12,15 @@ from .team cimport grain_of
 
 cdef enum:
     AHEAD = 3  # columns between a prefetch and its use
+    SHORT = 24  # entries of a column
     RUN = 256  # rows whose losses are found together
+
+
+cdef inline int64_t reach_of(const Matrix* A, int64_t count) noexcept:
+    """How many columns ahead to prefetch. Short ones that stand close together need none."""
+    if A.starts[A.n_columns] > SHORT * A.n_columns:
+        return AHEAD
+    return 0 if 4 * count > A.n_columns else 3 * AHEAD
 
 
 def correlate(Columns columns, const int64_t[::1] subset, const double[:, ::1] vectors,
@@ -20,12 +28,14 @@ def correlate(Columns columns, const int64_t[::1] subset, const double[:, ::1] v
     """Return the inner product of each column in `subset` with each row of `vectors`."""
     cdef const Matrix* A = &columns.matrix
     cdef int64_t position, column, task, count = subset.shape[0], grain = grain_of(count, threads)
+    cdef int64_t ahead = reach_of(A, count)
     result = np.empty((count, vectors.shape[0]))
     cdef double[:, ::1] out = result
     for position in prange(count, nogil=True, num_threads=threads, schedule="dynamic",
                            chunksize=grain):
-        column = subset[min(position + AHEAD, count - 1)]
-        prefetch_segment(A, A.starts[column], A.starts[column + 1])
+        if ahead:
+            column = subset[min(position + ahead, count - 1)]
+            prefetch_segment(A, A.starts[column], A.starts[column + 1])
         column = subset[position]
         for task in range(vectors.shape[0]):
             out[position, task] = dot(A, column, A.starts[column], A.starts[column + 1],
@@ -39,13 +49,13 @@ def accumulate(Columns columns, const int64_t[::1] subset, const double[::1] fac
     cdef const Matrix* A = &columns.matrix
     cdef const double* w = first_or_null(weights)
     cdef const int64_t* cuts
-    cdef int64_t position
+    cdef int64_t position, ahead = reach_of(A, subset.shape[0])
     cdef int lane, first, end, lanes = min(threads, A.n_bands)
     for lane in prange(lanes, nogil=True, num_threads=threads):
         first, end = lane * A.n_bands // lanes, (lane + 1) * A.n_bands // lanes
         for position in range(subset.shape[0]):
-            if position + AHEAD < subset.shape[0] and factors[position + AHEAD] != 0.0:
-                cuts = A.cuts + subset[position + AHEAD] * A.n_bands
+            if ahead and position + ahead < subset.shape[0] and factors[position + ahead] != 0.0:
+                cuts = A.cuts + subset[position + ahead] * A.n_bands
                 prefetch_segment(A, cuts[first], cuts[end])
             if factors[position] != 0.0:
                 cuts = A.cuts + subset[position] * A.n_bands
