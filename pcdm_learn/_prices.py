@@ -197,7 +197,8 @@ LEG_MARGIN = 0.9  # share of the leg's last penalty that a column's gradient mus
 LEG_SPARES = 1.5  # columns of a set beside those in use, at most, for each of those
 LEG_DISTANCE = 0.06  # distance from optimal wanted, over `tol` times the residual's length
 LEG_TRIALS = 2  # sets that may fail at their first penalty, before that is solved alone
-LEG_LOSSES = 4  # penalties that may be solved in vain, beside one for every four that hold
+LEG_LOSSES = 4  # penalties that may be solved in vain before legs are given up
+LEG_CREDIT = 0.25  # more of those for each that holds
 
 # Quasi-Newton steps on a table.
 LONG_COLUMN = 200  # entries, from which a loop over a column starts more cheaply than over rows
@@ -382,7 +383,7 @@ def transpose_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
     return 3.0 * n_rows * n_columns if entries is None else 10.0 * entries
 
 
-def has_long_columns(shape: tuple[int, int], entries: int) -> bool:
+def is_read_by_columns(shape: tuple[int, int], entries: int) -> bool:
     """Whether a sparse table is quicker to read by its columns than by its rows."""
     return entries >= LONG_COLUMN * shape[1] and shape[0] <= CACHED_ROWS
 

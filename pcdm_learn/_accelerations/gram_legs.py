@@ -6,6 +6,8 @@ more cheaply by many columns at once.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import _prices as prices
@@ -25,6 +27,15 @@ def has_legs(problem: Regression) -> bool:
     penalty = problem.iterate.penalty
     plain = penalty.prox.scalar and penalty.sparse and problem.model.features.order is None
     return plain and not (penalty.rests_off_zero or len(penalty.flat))
+
+
+class Survey(NamedTuple):
+    """The slopes and sums at each point of a leg, and their `gradients` on the `columns` that are
+    not proven to rest throughout."""
+
+    images: list[tuple[Floats, Floats]]
+    columns: Indices
+    gradients: Floats
 
 
 class GramLegs:
@@ -53,6 +64,7 @@ class GramLegs:
             if not self.pays(members, len(part)):
                 return None
             self.steps.check_cancelled()
+            self.problem.refresh()
             batch = self.certify(last, part, members, *self.solve(part, members))
             if batch or not len(self.wanted):
                 return batch
@@ -100,47 +112,56 @@ class GramLegs:
         self, last: float, multiples: Floats, members: Indices, points: Floats, rounds: Indices
     ) -> Batch | None:
         """Return the points up to the first that misses `tol`, and move to the last of those."""
-        problem, iterate, design = self.problem, self.problem.iterate, self.problem.design
-        moves = points.T - iterate.x[members]
-        lines, sums = design.image(members, moves, weighted=True, interleaved=True)
-        lines += iterate.slopes
-        sums += iterate.sums
-        slopes = np.ascontiguousarray(lines)
-        images = list(zip(slopes[:, None], sums[:, None], strict=True))
-        losses = np.array([design.square(*image) / 2 for image in images])
-        drift = max(problem.drift_to(*image) for image in images)
-        awake = np.zeros(design.n_columns, bool)
-        awake[members] = awake[problem.may_wake(self.penalty.times(multiples[-1]), drift)] = True
-        columns = np.flatnonzero(awake)
-        gradients = design.gradient(lines, sums, columns)
-
-        table = np.ascontiguousarray(self.penalty.terms(columns).T)
-        firsts = first_to_move(gradients, table, multiples)
-        firsts[columns.searchsorted(members)] = -1
-        moving = np.flatnonzero(firsts < len(multiples))
-        x = np.zeros((len(multiples), len(moving)))
-        x[:, firsts[moving] < 0] = points
-        pulls = np.divide(gradients[moving].T, multiples[:, None], order="C")
-        prox = self.penalty.on(columns[moving]).prox
-        penalties, gaps = prox.gaps(x, pulls, losses / multiples) * multiples
-        objectives, gaps = losses + penalties, np.maximum(gaps, 0.0)
+        problem, iterate = self.problem, self.problem.iterate
+        survey = self.survey(multiples[-1], members, points)
+        objectives, gaps = self.gaps(multiples, members, points, survey)
         count = int(np.append(gaps <= self.steps.options.tol * objectives, False).argmin())
-
-        missed = moving[firsts[moving] >= 0]
-        self.wanted = columns[best_of(missed, -firsts[missed].astype(float), len(members))]
         self.length = min(self.longest, count * 3 // 2 + 1)
-        self.credit += count / 4 - (len(multiples) - count)
+        self.credit += prices.LEG_CREDIT * count - (len(multiples) - count)
         if not count:
             return None
         self.behind = last, problem.gradient.copy()
         iterate.x[members, 0], iterate.moves = points[count - 1], iterate.moves + 1
-        iterate.slopes[:], iterate.sums[:] = images[count - 1]
+        iterate.slopes[:], iterate.sums[:] = survey.images[count - 1]
         iterate.replace_penalty(self.penalty.times(multiples[count - 1]))
-        problem.note_gradient(columns, gradients[:, count - 1, None])
-        coefs = np.zeros((count, design.n_columns))
+        problem.note_gradient(survey.columns, survey.gradients[:, count - 1, None])
+        coefs, means = np.zeros((count, problem.n_blocks)), problem.design.means
         coefs[:, members] = points = points[:count]
-        taken = np.zeros(count) if design.means is None else points @ design.means[members]
+        taken = np.zeros(count) if means is None else points @ means[members]
         results = problem.unit * objectives[:count], problem.unit * gaps[:count]
         epochs = np.ceil(rounds[:count] * len(members) / problem.n_blocks).astype(np.int64)
         found = coefs, problem.target_means - taken, *results
         return Batch(*found, epochs, np.ones(count, bool), self.steps.v)
+
+    def survey(self, weakest: float, members: Indices, points: Floats) -> Survey:
+        problem, iterate, design = self.problem, self.problem.iterate, self.problem.design
+        moves = points.T - iterate.x[members]
+        slopes, sums = design.image(members, moves, weighted=True, interleaved=True)
+        slopes += iterate.slopes
+        sums += iterate.sums
+        images = list(zip(np.ascontiguousarray(slopes)[:, None], sums[:, None], strict=True))
+        drift = max(problem.drift_to(*image) for image in images)
+        awake = np.zeros(design.n_columns, bool)
+        awake[members] = awake[problem.may_wake(self.penalty.times(weakest), drift)] = True
+        columns = np.flatnonzero(awake)
+        return Survey(images, columns, design.gradient(slopes, sums, columns))
+
+    def gaps(
+        self, multiples: Floats, members: Indices, points: Floats, survey: Survey
+    ) -> tuple[Floats, Floats]:
+        """The objectives and the gaps, to which only the columns that would move add. Any of
+        those outside the set are `wanted` in the next."""
+        images, columns, gradients = survey
+        table = np.ascontiguousarray(self.penalty.terms(columns).T)
+        firsts = first_to_move(gradients, table, multiples)
+        firsts[columns.searchsorted(members)] = -1
+        moving = np.flatnonzero(firsts < len(multiples))
+        missed = moving[firsts[moving] >= 0]
+        self.wanted = columns[best_of(missed, -firsts[missed].astype(float), len(members))]
+        x = np.zeros((len(multiples), len(moving)))
+        x[:, firsts[moving] < 0] = points
+        losses = np.array([self.problem.design.square(*image) / 2 for image in images])
+        pulls = np.divide(gradients[moving].T, multiples[:, None], order="C")
+        found = self.penalty.on(columns[moving]).prox.gaps(x, pulls, losses / multiples)
+        penalties, gaps = found * multiples
+        return losses + penalties, np.maximum(gaps, 0.0)

@@ -9,6 +9,7 @@ cdef extern from "segment.h" nogil:
         DOUBLE "PCDM_DOUBLE"
         SINGLE "PCDM_SINGLE"
         ONES "PCDM_ONES"
+        SHORT "PCDM_SHORT"
 
     ctypedef struct Matrix:
         const void* values
@@ -34,6 +35,10 @@ cdef extern from "segment.h" nogil:
     int64_t row_at "pcdm_row"(const Matrix* A, int64_t column, int64_t k)
     void prefetch_entry "pcdm_prefetch_entry"(const Matrix* A, int64_t k)
     void prefetch_half "pcdm_prefetch_half"(const Matrix* A, int64_t begin, int64_t end, bint early)
+
+
+cdef inline bint has_long_columns(const Matrix* A) noexcept nogil:
+    return A.starts[A.n_columns] > SHORT * A.n_columns
 
 
 cdef inline void prefetch_segment(const Matrix* A, int64_t begin, int64_t end) noexcept nogil:

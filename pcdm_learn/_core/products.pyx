@@ -5,20 +5,19 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 
-from .columns cimport Columns, Matrix, axpy, dot, first_or_null, prefetch_segment
+from .columns cimport Columns, Matrix, axpy, dot, first_or_null, has_long_columns, prefetch_segment
 from .losses cimport Loss
 from .team cimport grain_of
 
 
 cdef enum:
     AHEAD = 3  # columns between a prefetch and its use
-    SHORT = 24  # entries of a column
     RUN = 256  # rows whose losses are found together
 
 
 cdef inline int64_t reach_of(const Matrix* A, int64_t count) noexcept:
     """How many columns ahead to prefetch. Short ones that stand close together need none."""
-    if A.starts[A.n_columns] > SHORT * A.n_columns:
+    if has_long_columns(A):
         return AHEAD
     return 0 if 4 * count > A.n_columns else 3 * AHEAD
 

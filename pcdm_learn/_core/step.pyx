@@ -12,7 +12,7 @@ import numpy as np
 from cython.parallel cimport parallel
 from libc.stdint cimport int64_t
 
-from .columns cimport DENSE, Columns, Matrix, axpy, dot, prefetch_half, row_at
+from .columns cimport DENSE, Columns, Matrix, axpy, dot, has_long_columns, prefetch_half, row_at
 from .losses cimport Loss, Segment
 from .proxes cimport Prox, scalar_prox
 from .team cimport SPACING, meet, prefetch, prefetch_near, team_size, thread
@@ -37,7 +37,6 @@ cpdef enum Monotone:
 cdef enum:
     CACHED = 80_000  # a matrix of fewer entries stays in the cache, and needs no prefetching
     CACHED_ROWS = 1_000_000  # the same for the vectors
-    SHORT = 24  # entries of a column that need no second half of prefetching
     AHEAD = 4  # draws between a prefetch and its use
     FARTHEST = 32  # the most of those for a column's entries
     PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
@@ -245,7 +244,7 @@ cdef inline void set_up(Shape* shape, const Run* run, Worker* w, Loss loss, Prox
         w.last_draw += run.bounds[run.n_sets] - 1
     w.me, w.team, w.lanes, w.monotone = me, team, run.lanes, run.monotone
     w.scalar, w.quadratic, w.split, w.tasks = prox.scalar, loss.quadratic, False, 1
-    w.long_columns = run.A.starts[run.A.n_columns] > SHORT * run.A.n_columns
+    w.long_columns = has_long_columns(&run.A)
     w.meetings, w.stalled, w.movement = 0, 0, 0.0
     if Shape is Narrow:
         w.split = run.split
@@ -484,6 +483,7 @@ cdef inline void prefetch_later(const Run* run, const Worker* w, int64_t positio
 
 
 cdef inline void prefetch_rest(const Run* run, const Worker* w, int64_t position) noexcept nogil:
+    """The second half of a later column, whether or not this one moves."""
     cdef int lane = w.me
     while w.long_columns and w.reach and lane < w.lanes:
         prefetch_later(run, w, position, lane, False)

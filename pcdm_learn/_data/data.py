@@ -16,6 +16,7 @@ from .._cores import count_threads
 from .._threads import team_for
 from .._typing import Floats, Indices, MatrixLike, indices
 from .checks import not_finite, out_of_range
+from .design import Memory
 
 LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
 
@@ -60,7 +61,7 @@ class Data:
         self.sparse = sp.issparse(X)
         self.by_features = X.format == "csc" if self.sparse else X.flags.f_contiguous
         self.unchecked = _view(X, self.by_features)
-        self.n_entries = int(self.unchecked.starts[-1])
+        self.n_entries, self.remember = int(self.unchecked.starts[-1]), Memory()
         useful = self.n_entries // prices.ENTRIES_PER_THREAD
         self.threads = min(useful, count_threads(n_jobs)) if useful > 1 else 1
         if self.sparse:
@@ -74,9 +75,10 @@ class Data:
     def stored(self) -> Side:
         return Side(self.unchecked, self.threads)
 
-    @cached_property
+    @property
     def _other_layout(self) -> Columns:
-        return self._transpose(self.stored.columns)
+        """Problems that run side by side must not make a copy each."""
+        return self.remember("other layout", lambda: self._transpose(self.stored.columns))
 
     @cached_property
     def _transposed(self) -> Side:

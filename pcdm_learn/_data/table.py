@@ -33,7 +33,9 @@ class Table:
         # Each lane has a gradient of its own, which its entries must outweigh.
         self.lanes = min(lanes, prices.most_bands(2 * X.shape[1], X.n_entries))
         self.n_rows, self.width = X.shape[0], X.shape[1] + constant
-        self.in_bands = X.sparse and X.by_features and prices.has_long_columns(X.shape, X.n_entries)
+        self.in_bands = (
+            X.sparse and X.by_features and prices.is_read_by_columns(X.shape, X.n_entries)
+        )
 
     @property
     def columns(self) -> Columns:

@@ -77,7 +77,7 @@ def test_legs_end_when_they_keep_failing(legs, monkeypatch):
     X, y, _ = wide("correlated")
     enet_path(X, y, l1_ratio=1, eps=0.01, fit_intercept=True)
     tried, held = np.sum(legs, axis=0)
-    assert 0 < tried - held <= prices.LEG_LOSSES + held / 4 + prices.LONGEST_LEG
+    assert 0 < tried - held <= prices.LEG_LOSSES + held * prices.LEG_CREDIT + prices.LONGEST_LEG
 
 
 def test_a_callback_sees_each_penalty_and_can_stop_within_a_leg(legs):

@@ -98,4 +98,4 @@ def test_a_table_stored_by_long_columns_is_read_so(bands, constant, ones):
     assert_allclose(margins, start + (A @ x).T, atol=1e-12)
     assert value == pytest.approx(loss.value(margins), rel=1e-12)
     assert_allclose(gradient, (loss.slopes(margins) @ A).T, atol=1e-10)
-    assert "_other_layout" not in vars(data)
+    assert not data.remember.results  # X was not copied
