@@ -325,7 +325,7 @@ def longest_leg(shape: tuple[int, int], entries: int) -> int:
 
 
 def leg_pays(size: int, length: int, entries: int, pass_cost: float, gram: float) -> bool:
-    light = size**2 <= entries / 2 and DENSE_ENTRY * size**2 < pass_cost
+    light = gram_steps_pay(size, entries, 3 * pass_cost)  # a sweep may cost a whole pass here
     saved = length * (GRAM_PASSES * pass_cost + RUN_OVERHEAD)
     return size > 0 and (light or size <= COMPILED_SET) and gram <= saved
 

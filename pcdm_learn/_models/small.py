@@ -91,9 +91,10 @@ class SmallProblem(Problem):
         huge shifts matter."""
         shifts, features = self.design.columns.shifts, self.model.features
         squares = 0.0 if shifts is None else shifts**2 * features.total_weight
-        table = Table(features.X, False, None, self.lanes(self.n_blocks))
-        far = np.any(squares > prices.OFF_CENTRE * self.design.norms)
-        return None if far or features.X.sparse or table.columns.values.itemsize < 8 else table
+        in_place = self.design.dense and self.design.columns.values.dtype == np.float64
+        if not in_place or np.any(squares > prices.OFF_CENTRE * self.design.norms):
+            return None
+        return Table(features.X, False, None, self.lanes(self.n_blocks))
 
     def lanes(self, n_columns: int) -> int:
         return self.threads if n_columns * len(self.dual) > prices.SHARED_SMALL_PASS else 1
@@ -127,10 +128,8 @@ class SmallProblem(Problem):
         stale = self.unscreened = self.penalty.prox.unscreened(
             x, self.gradient, self.lengths, self._drift_at, self._drift
         )
-        self.gradient[stale], self._drift_at[stale] = (
-            self.gradient_at(self.dual, stale),
-            self._drift,
-        )
+        self.gradient[stale] = self.gradient_at(self.dual, stale)
+        self._drift_at[stale] = self._drift
         self.violations = self.penalty.violations(stale, x, self.gradient)
         violators = stale[~(self.violations < 0)]
         gap, order = self.penalty.gap(violators, x, self.gradient, self.core.loss_gap)

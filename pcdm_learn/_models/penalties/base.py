@@ -206,9 +206,7 @@ class BlockPenalty:
         if len(self.table) == 1 and self.table[0, :LINEAR].any():
             return self.blocks.all[:0]
         l1, l2, linear, lower, upper = self.table[:: self.n_tasks].T
-        flat = linear == 0
-        if flat.any():  # never in a dual, whose table is long
-            flat &= (l1 == 0) & (l2 == 0) & (lower < upper)
+        flat = (l1 == 0) & (l2 == 0) & (linear == 0) & (lower < upper)
         if self.strengths is not None:
             flat = flat & np.repeat(self.strengths == 0, self.blocks.sizes)
         return np.flatnonzero(np.broadcast_to(flat, self.blocks.n_columns))
