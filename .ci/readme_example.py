@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pcdm_learn
-from pcdm_learn._core.columns import openmp_version
+from pcdm_learn._core.runtime import openmp_version
 
 project, package = Path(__file__).resolve().parents[1], Path(pcdm_learn.__file__).parent
 assert package.parent != project, "this is the checkout, not an installation"

@@ -10,7 +10,7 @@ from pathlib import Path
 import joblib
 from joblib.parallel import get_active_backend
 
-from ._core.columns import openmp_max_threads, openmp_version
+from ._core.runtime import openmp_max_threads, openmp_version
 from ._openmp import unbound
 
 TOPOLOGY = Path("/sys/devices/system/cpu")

@@ -76,6 +76,7 @@ LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels 
 
 # Threads.
 ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
+BRIEF_PASS = 3_000_000  # entries, up to which a pass ends before crowded threads are moved apart
 SHARED_SMALL_PASS = 1_000_000  # entries, from which a pass is worth waking threads that have slept
 SIDE_BY_SIDE_PROBLEMS = 2_000_000  # entries in all; smaller problems queue for the GIL
 SIDE_BY_SIDE_FOLDS = 250_000  # work of one pass and its loss; the same for folds

@@ -5,7 +5,8 @@ from __future__ import annotations
 import platform
 from importlib.metadata import version
 
-from ._core.columns import instruction_set, openmp_version
+from ._core.columns import instruction_set
+from ._core.runtime import openmp_version
 from ._cores import count_threads
 from ._version import __version__
 

@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
 from ._blas import serial_blas
+from ._core.runtime import is_on_one_cpu
 
 # GNU OpenMP's pool does not survive a fork: a second thread would never arrive.
 _forked = bool(multiprocessing.parent_process()) and multiprocessing.get_start_method() == "fork"
@@ -22,9 +23,23 @@ class _Crowding:
 
     WINDOW = 0.05  # seconds of steps that are judged together
     PAUSE = 1.0  # seconds on one thread, before more are tried again
+    ROLL_CALL = 0.02  # the same for a team that has started on a single CPU
 
     def __init__(self) -> None:
         self.seconds = self.stalled = self.until = 0.0
+        self.suspected = False
+
+    def suspect(self) -> None:
+        """Look where the next team starts. For a tenth of a second after any call of BLAS its idle
+        threads spin, and a team that finds no free core is woken on the caller's own."""
+        self.suspected = True
+
+    def hinders(self, team: int) -> bool:
+        now = time.monotonic()
+        if self.suspected and now >= self.until:
+            self.suspected = is_on_one_cpu(team)
+            self.until = now + self.ROLL_CALL * self.suspected
+        return now < self.until
 
     def note(self, seconds: float, stalled: float) -> None:
         self.seconds, self.stalled = self.seconds + seconds, self.stalled + stalled
@@ -72,11 +87,11 @@ def team_for(lanes: int) -> int:
     OpenMP ends the threads that a smaller team leaves out, and starts new ones for the next
     larger one. So within a fit a team of several never shrinks: its spare threads stand by.
     """
-    if (lanes := within_share(lanes)) == 1 or _forked or time.monotonic() < crowding.until:
+    if (lanes := within_share(lanes)) == 1 or _forked:
         return 1
     if _budget.team:
         lanes = _budget.team = max(lanes, _budget.team)
-    return lanes
+    return 1 if crowding.hinders(lanes) else lanes
 
 
 def _new_helpers() -> ThreadPoolExecutor:

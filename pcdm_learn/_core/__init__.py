@@ -3,4 +3,4 @@
 from .._openmp import short_spins, unbound
 
 with unbound(), short_spins():  # this loads the OpenMP runtime
-    from . import columns  # noqa: F401
+    from . import runtime  # noqa: F401

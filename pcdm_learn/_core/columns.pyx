@@ -8,8 +8,6 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.string cimport memcpy
 
-from .team cimport OPENMP, max_threads
-
 
 cdef extern from "segment.h":
     bint pcdm_has_avx2()
@@ -21,15 +19,6 @@ cdef bint AVX2 = pcdm_has_avx2() and os.environ.get("PCDM_SIMD") != "portable"
 
 def instruction_set():
     return "AVX2 and FMA" if AVX2 else "portable"
-
-
-def openmp_version():
-    """The date of the OpenMP standard compiled in, or 0 without OpenMP."""
-    return OPENMP
-
-
-def openmp_max_threads():
-    return max_threads()
 
 
 cdef const void* address(array) except? NULL:

@@ -36,6 +36,14 @@
 #define PCDM_WIDE
 #endif
 
+/* The CPU that runs the caller, or -1 if that is not known. */
+#ifdef __linux__
+#include <sched.h>
+#define pcdm_cpu() sched_getcpu()
+#else
+#define pcdm_cpu() (-1)
+#endif
+
 /* Threads' counters stand this many int64 apart: two cache lines, which load as a pair. */
 #define PCDM_SPACING 16
 

@@ -7,6 +7,7 @@ cdef extern from "team.h" nogil:
     int thread "pcdm_thread"()
     int team_size "pcdm_team_size"()
     int max_threads "pcdm_max_threads"()
+    int cpu "pcdm_cpu"()
     void prefetch "pcdm_prefetch"(const void* address)
     void prefetch_near "pcdm_prefetch_near"(const void* address)
     int64_t meet "pcdm_meet"(int64_t* posted, int me, int team, int64_t meeting)

@@ -13,7 +13,7 @@ from .._core.columns import Columns
 from .._core.gram import transpose
 from .._core.scan import Fault, partition, scan
 from .._cores import count_threads
-from .._threads import team_for
+from .._threads import crowding, team_for
 from .._typing import Floats, Indices, MatrixLike, indices
 from .checks import not_finite, out_of_range
 from .design import Memory
@@ -64,6 +64,8 @@ class Data:
         self.n_entries, self.remember = int(self.unchecked.starts[-1]), Memory()
         useful = self.n_entries // prices.ENTRIES_PER_THREAD
         self.threads = min(useful, count_threads(n_jobs)) if useful > 1 else 1
+        if self.threads > 1 and self.n_entries <= prices.BRIEF_PASS:
+            crowding.suspect()
         if self.sparse:
             _ = self.stored
 

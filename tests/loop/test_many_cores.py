@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import pcdm_learn as pcdm
 from pcdm_learn import _cores
 from pcdm_learn import _prices as prices
-from pcdm_learn._core.columns import openmp_version
+from pcdm_learn._core.runtime import openmp_version
 from pcdm_learn._loop import fit
 from pcdm_learn.datasets import make_text_classification
 
@@ -43,7 +43,7 @@ def test_one_budget_of_threads_serves_every_fit():
         _cores.usable_cores = lambda physical=False: 32
         _prices.ENTRIES_PER_THREAD = 10_000
         _prices.SIDE_BY_SIDE_PROBLEMS = _prices.SIDE_BY_SIDE_FOLDS = 0
-        _threads.crowding.note = lambda *_: None
+        _threads.crowding.note = _threads.crowding.suspect = lambda *_: None
         alive = lambda: set(os.listdir("/proc/self/task"))
         fit(n_jobs=1)  # BLAS starts its own threads again after a fork
         before, seen = alive(), set()

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import pcdm_learn as pcdm
 from pcdm_learn import _blas, _cores, _openmp, _threads
 from pcdm_learn import _prices as prices
-from pcdm_learn._core.columns import openmp_version
+from pcdm_learn._core.runtime import is_on_one_cpu, openmp_version
 from pcdm_learn._loop import fit
 from pcdm_learn._paper import steps
 from pcdm_learn.datasets import make_text_classification
@@ -239,6 +239,29 @@ def test_stalled_threads_give_way_to_one_for_a_while(monkeypatch):
     assert _threads.team_for(4) == 4
 
 
+def test_a_team_that_starts_on_one_cpu_gives_way_until_it_no_longer_does(monkeypatch):
+    now, answers = [100.0], [True, True, False]
+    monkeypatch.setattr(_threads, "crowding", crowding := _threads._Crowding())
+    monkeypatch.setattr(_threads, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(_threads, "is_on_one_cpu", lambda team: answers.pop(0))
+    assert _threads.team_for(4) == 4
+    crowding.suspect()
+    for team in (1, 1, 4, 4):
+        assert _threads.team_for(4) == _threads.team_for(4) == team
+        now[0] += 0.03
+    assert not answers
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not openmp_version(), reason="needs both")
+def test_a_team_that_is_held_to_one_cpu_is_seen():
+    def held():
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # of this thread and its team
+        return is_on_one_cpu(3)
+
+    with ThreadPoolExecutor(1) as fresh:
+        assert fresh.submit(held).result()
+
+
 @pytest.mark.usefixtures("eager_threads")
 @pytest.mark.parametrize("options", [{}, {"tau": 24}, {"tau": 24, "accelerate": False}])
 @pytest.mark.parametrize("name", ["lasso", "hinge", "ridge", "l1 logistic"])
@@ -246,6 +269,7 @@ def test_giving_way_changes_no_bit(name, options, monkeypatch):
     model = make(name, n_jobs=2, tol=1e-2, max_iter=50_000, **options)[0]
     X, y = make_data(EVERY[name][1], 1200, 300, density=0.1)
     monkeypatch.setattr(_threads.crowding, "note", lambda seconds, stalled: None)
+    monkeypatch.setattr(_threads, "is_on_one_cpu", lambda team: False)
     found = []
     for until in (0.0, np.inf):
         monkeypatch.setattr(_threads.crowding, "until", until)
