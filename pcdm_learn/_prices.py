@@ -52,6 +52,7 @@ RIDGE_PATIENCE = 0.01  # the same where few samples rest, and Newton's method ta
 SHORT_ROW = 3  # entries a sample, up to which the primal is far better conditioned
 SHORT_ROW_GAIN = 5  # times fewer samples a feature then do
 OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
+CENTRED = 1e-4  # a feature's squared mean over its mean square, up to which it needs no shift
 TABLE_ROWS = 2**31 - 1  # [limit] samples that BLAS can index
 LARGEST_METRIC = 500  # columns of a group, past which its eigenvectors cost more than they save
 HINGE_PASSES = 35  # passes of the dual, over the root of its condition

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _prices as prices
 from .._core.quadratic import Quadratic
-from .._core.small_newton import first_to_move
+from .._core.screen import first_to_move
 from .._data.gram import gram_cost, gram_of
 from .._models.penalties.base import BlockPenalty
 from .._models.regression import Regression

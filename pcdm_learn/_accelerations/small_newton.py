@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from .. import _prices as prices
-from .._core.small_newton import first_to_move
+from .._core.screen import first_to_move, likeliest
 from .._models.penalties.base import BlockPenalty
 from .._models.problem import Certificate
 from .._models.small import SmallProblem
@@ -31,9 +31,7 @@ class SmallNewton(Method[SmallProblem]):
         if problem.is_bad_start(certificate.objective):
             problem.start_at_null()
             certificate = problem.certify(0.0)
-        outside = np.ones(problem.n_blocks, bool)
-        outside[problem.members] = False
-        missed = outside[problem.unscreened[problem.violations > 0]].any()
+        missed = problem.misses_columns
         if missed and not self.choose(problem.gradient):
             return self.hand_over()
         guess = missed and len(problem.members) < problem.n_blocks
@@ -52,11 +50,10 @@ class SmallNewton(Method[SmallProblem]):
         problem, penalty = self.problem, self.problem.penalty
         members, x = problem.design.all, problem.spread_out(problem.packed)
         if penalty.sparse and problem.n_blocks > prices.LEAST_SPARES:
-            scores = penalty.violations(members, x, gradient) / (problem.lengths + 1e-100)
             kept = problem.members[problem.packed[:-1] != 0]
             kept = kept if wanted is None else np.union1d(kept, wanted)
-            scores[kept], spares = np.inf, max(prices.LEAST_SPARES, prices.SPARES * len(kept))
-            members = best_of(members, scores, len(kept) + int(spares))
+            spares = int(max(prices.LEAST_SPARES, prices.SPARES * len(kept)))
+            members = likeliest(penalty.prox, x, gradient, problem.lengths, kept, spares)
         if few := len(members) <= prices.LARGEST_SMALL_SET:
             problem.focus(members, x, problem.packed[-1])
         return few

@@ -1,5 +1,6 @@
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 
 cdef enum:
@@ -76,3 +77,30 @@ cdef inline double scalar_prox(const Term* term, double x, double gradient,
                                double v) noexcept nogil:
     cdef double pull = gradient + term.linear + term.l2 * x, reach = 1.0 / (v + term.l2)
     return clip(soft(x - pull * reach, term.l1 * reach), term.lower, term.upper)
+
+
+cdef inline double when(bint condition, double value) noexcept nogil:
+    """`value` or 0, by a mask."""
+    cdef int64_t bits
+    memcpy(&bits, &value, 8)
+    bits &= -<int64_t>condition
+    memcpy(&value, &bits, 8)
+    return value
+
+
+cdef inline double term_violation(const Term* term, double x, double gradient) noexcept nogil:
+    cdef double pull = gradient + term.linear + term.l2 * x
+    cdef double held = 1e150  # the margin of a bound, which no gradient can cross
+    # Selections in place of branches, which would mispredict on every other coordinate.
+    cdef double left = pull + (when(x > 0.0, 2.0 * term.l1) - term.l1)
+    cdef double right = (when(x < 0.0, 2.0 * term.l1) - term.l1) - pull
+    left -= when(x <= term.lower, held)
+    right -= when(x >= term.upper, held)
+    return left if left > right else right
+
+
+cdef inline double scalar_violation(Prox prox, int64_t block, double x,
+                                    double gradient) noexcept nogil:
+    if prox.symmetric and x == 0.0:
+        return fabs(gradient) - prox.terms.l1
+    return term_violation(prox.term(block), x, gradient)

@@ -7,34 +7,13 @@ import numpy as np
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memcpy
 
 
-cdef double HELD = 1e150  # the margin of a bound, which no gradient can cross
 FAR_BOUND = FAR
-
-
-cdef inline double when(bint condition, double value) noexcept nogil:
-    """`value` or 0, by a mask."""
-    cdef int64_t bits
-    memcpy(&bits, &value, 8)
-    bits &= -<int64_t>condition
-    memcpy(&value, &bits, 8)
-    return value
 
 
 cdef inline double term_value(const Term* term, double x) noexcept nogil:
     return term.l1 * fabs(x) + x * (term.linear + 0.5 * term.l2 * x)
-
-
-cdef inline double term_violation(const Term* term, double x, double gradient) noexcept nogil:
-    cdef double pull = gradient + term.linear + term.l2 * x
-    # Selections in place of branches, which would mispredict on every other coordinate.
-    cdef double left = pull + (when(x > 0.0, 2.0 * term.l1) - term.l1)
-    cdef double right = (when(x < 0.0, 2.0 * term.l1) - term.l1) - pull
-    left -= when(x <= term.lower, HELD)
-    right -= when(x >= term.upper, HELD)
-    return left if left > right else right
 
 
 cdef inline double term_scale(const Term* term, double x, double gradient,
@@ -61,9 +40,7 @@ cdef inline double violation_at(Prox prox, int64_t block, const double* x,
                                 const double* gradient) noexcept nogil:
     if not prox.scalar:
         return prox.block_violation(block, x + prox.first(block), gradient + prox.first(block))
-    if prox.symmetric and x[block] == 0.0:
-        return fabs(gradient[block]) - prox.term(block).l1
-    return term_violation(prox.term(block), x[block], gradient[block])
+    return scalar_violation(prox, block, x[block], gradient[block])
 
 
 cdef class Prox:
@@ -167,6 +144,19 @@ cdef class Prox:
                 out[position] = violation_at(self, blocks[position], &x[0], &gradient[0])
         return result
 
+    def survey(self, const int64_t[::1] blocks, const double[::1] x, const double[::1] gradient):
+        """The `violations`, and the blocks that no margin holds at rest."""
+        result, listed = np.empty(blocks.shape[0]), np.empty(blocks.shape[0], np.int64)
+        cdef double[::1] out = result
+        cdef int64_t[::1] violators = listed
+        cdef int64_t position, count = 0
+        with nogil:
+            for position in range(blocks.shape[0]):
+                out[position] = violation_at(self, blocks[position], &x[0], &gradient[0])
+                violators[count] = blocks[position]
+                count += not out[position] < 0.0
+        return result, listed[:count]
+
     def unscreened(self, const double[::1] x, const double[::1] gradient,
                    const double[::1] lengths, const double[::1] measured_at, double now):
         """The blocks that might not rest if their gradients have changed by their `lengths`
@@ -205,6 +195,9 @@ cdef class Prox:
         with nogil:
             for position in range(blocks.shape[0]):
                 block = blocks[position]
+                if self.scalar and self.symmetric and x[block] == 0.0 and (
+                        fabs(scale * gradient[block]) <= self.terms.l1):
+                    continue
                 if self.scalar:
                     share = (term_conjugate(self.term(block), scale * gradient[block])
                              + term_value(self.term(block), x[block])

@@ -1,4 +1,4 @@
-from .._typing import Floats, Indices
+from .._typing import Floats
 from .small_table import SmallTable
 
 class NewtonPoint:
@@ -10,5 +10,3 @@ class NewtonPoint:
     def follow(
         self, multiples: Floats, tol: float, most_steps: int
     ) -> tuple[Floats, Floats, Floats]: ...
-
-def first_to_move(pulls: Floats, table: Floats, multiples: Floats) -> Indices: ...

@@ -139,22 +139,3 @@ cdef class NewtonPoint:
             points[k, :], duals[k, :] = self.x, self.table.dual
             results[k, 0], results[k, 1], results[k, 2] = self.objective, gap, self.steps - first
         return found
-
-
-def first_to_move(const double[:, ::1] pulls, const double[:, ::1] table,
-                  const double[::1] multiples):
-    """For each column at zero, with its gradient at each multiple of the penalty, the first of
-    those at which it would move, or else their number."""
-    result = np.empty(pulls.shape[0], np.int64)
-    cdef int64_t[::1] firsts = result
-    cdef const Term* term
-    cdef int64_t column, k
-    cdef double up, down
-    for column in range(pulls.shape[0]):
-        term, k = <const Term*>&table[column * (table.shape[0] > 1), 0], 0
-        up, down = term.upper > 0.0, term.lower < 0.0
-        while k < pulls.shape[1] and (
-                max(down * pulls[column, k], -up * pulls[column, k]) <= multiples[k] * term.l1):
-            k += 1
-        firsts[column] = k
-    return result

@@ -63,12 +63,21 @@ class Features:
         """For a loss that must move its own intercept, perhaps as a last column."""
 
         def make() -> Design:
+            if not (ones_last or self.intercept):
+                return self.primal()
             if not ones_last:
-                return uncentred(self.primal()) if self.intercept else self.primal()
+                return primal_design(self.X) if self._comes_centred() else uncentred(self.primal())
             side = self.X.features_in(self.order, ones=True)
             return uncentred(side_design(side, self.weights, centre=True), ones_last=True)
 
         return self.remember(("margins", ones_last), make)
+
+    def _comes_centred(self) -> bool:
+        """As from a scaler, which spares two passes."""
+        if self.weights is not None or self.order is not None or self.X.sparse:
+            return False
+        side = self.X.features
+        return bool((side.sums**2 <= prices.CENTRED * self.total_weight * side.squares).all())
 
     def dual(self) -> Design | None:
         """The samples, centred if there is an intercept; None if that would lose digits."""

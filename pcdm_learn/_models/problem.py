@@ -167,9 +167,10 @@ class BlockProblem(Problem):
         self.note_violations(unscreened)
 
     def note_violations(self, unscreened: Indices) -> None:
-        self.unscreened = unscreened
-        self.violations = self.iterate.penalty.violations(unscreened, self.iterate.x, self.gradient)
-        self.violators = unscreened[~(self.violations < 0)]
+        self.unscreened, iterate = unscreened, self.iterate
+        self.violations, self.violators = iterate.penalty.survey(
+            unscreened, iterate.x, self.gradient
+        )
 
     @property
     def screens(self) -> bool:

@@ -24,7 +24,8 @@ class SmallProblem(Problem):
     """Only the `members` may differ from zero. `packed` is their coefficients and last the
     intercept, and `point` moves it.
 
-    `gradient` is that of all columns at the last dual point, wherever that could matter.
+    `gradient` is that of all columns at the last dual point, wherever that could matter,
+    and the `violators` are the columns that do not rest there.
     """
 
     def __init__(self, model: Model, threads: int) -> None:
@@ -41,7 +42,7 @@ class SmallProblem(Problem):
         offsets = np.zeros(design.n_rows) + loss.offset
         self.core = SmallTable(design.columns, core_loss, features.intercept, self.dual, offsets)
         self.gradient, self._drift_at = np.zeros((2, self.n_blocks))
-        self.unscreened, self._drift = design.all, 0.0
+        self.violators, self._drift = design.all, 0.0
         constant, self.null_objective = loss.null_model(features.intercept)
         self.null_intercept = constant + self.level
         if model.start is None:
@@ -82,6 +83,13 @@ class SmallProblem(Problem):
         shifts = self.design.columns.shifts
         return 0.0 if shifts is None else x @ shifts[columns]
 
+    @property
+    def misses_columns(self) -> bool:
+        """Whether any violator is not a member."""
+        if len(self.violators) > len(self.members):
+            return True
+        return not set(self.members.tolist()).issuperset(self.violators.tolist())
+
     def solution(self) -> Solution:
         return Solution(self.spread_out(self.packed), float(self.intercepts(self.packed)))
 
@@ -99,9 +107,11 @@ class SmallProblem(Problem):
     def lanes(self, n_columns: int) -> int:
         return self.threads if n_columns * len(self.dual) > prices.SHARED_SMALL_PASS else 1
 
-    def gradient_at(self, dual: Floats, columns: Indices) -> Floats:
-        if len(columns) > max(self.n_blocks / 2, prices.SMALL_FACTOR) and self.table:
-            return self.table.correlate(dual[None])[:, 0].take(columns)
+    def gradient_at(self, dual: Floats, columns: Indices | None = None) -> Floats:
+        """On some columns, or on all."""
+        if columns is None and self.n_blocks > prices.SMALL_FACTOR and self.table:
+            return self.table.correlate(dual[None])[:, 0]
+        columns = self.design.all if columns is None else columns
         team = team_for(self.lanes(len(columns)))
         return correlate(self.design.columns, columns, dual[None], team)[:, 0]
 
@@ -110,7 +120,7 @@ class SmallProblem(Problem):
         at the last. A path's points lie near the chord from their first to their last, on which
         no violation is above those at its ends."""
         everything, zero = self.design.all, np.zeros(self.n_blocks)
-        ends = [self.gradient_at(dual, everything) for dual in duals[[0, -1]]]
+        ends = [self.gradient_at(dual) for dual in duals[[0, -1]]]
         violations = np.maximum(*(self.penalty.violations(everything, zero, end) for end in ends))
         weights = self.model.loss.weights
         moves = (duals - duals[0]) / np.sqrt(np.where(weights > 0, weights, np.inf))
@@ -125,13 +135,16 @@ class SmallProblem(Problem):
         """Columns are screened as in `BlockProblem.update_gradient`."""
         x, objective = self.spread_out(self.packed), self.point.objective
         self._drift += self.core.move_dual() * (1 + 1e-12)
-        stale = self.unscreened = self.penalty.prox.unscreened(
+        stale = self.penalty.prox.unscreened(
             x, self.gradient, self.lengths, self._drift_at, self._drift
         )
-        self.gradient[stale] = self.gradient_at(self.dual, stale)
-        self._drift_at[stale] = self._drift
-        self.violations = self.penalty.violations(stale, x, self.gradient)
-        violators = stale[~(self.violations < 0)]
+        if 2 * len(stale) > self.n_blocks:
+            self.gradient, self._drift_at[:] = self.gradient_at(self.dual), self._drift
+        else:
+            self.gradient[stale] = self.gradient_at(self.dual, stale)
+            self._drift_at[stale] = self._drift
+        _, violators = self.penalty.survey(stale, x, self.gradient)
+        self.violators = violators
         gap, order = self.penalty.gap(violators, x, self.gradient, self.core.loss_gap)
         return Certificate(objective, min(gap, objective), min(gap, objective), objective, order)
 

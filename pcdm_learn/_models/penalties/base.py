@@ -171,6 +171,10 @@ class BlockPenalty:
         """How far each block is from optimal; negative, the margin that holds it at rest."""
         return self.prox.violations(blocks, x.ravel(), gradient.ravel())
 
+    def survey(self, blocks: Indices, x: Floats, gradient: Floats) -> tuple[Floats, Indices]:
+        """The `violations`, and the blocks that do not rest."""
+        return self.prox.survey(blocks, x.ravel(), gradient.ravel())
+
     def feasible_scale(self, blocks: Indices, x: Floats, gradient: Floats) -> float:
         """The largest factor up to 1 at which the conjugate is finite, apart from `flat`."""
         return self.prox.feasible_scale(blocks, x.ravel(), gradient.ravel())

@@ -99,6 +99,9 @@ class NumpyPenalty(BlockPenalty):
         self.subgradient = pulls - gradient
         return np.sqrt(self.blocks.total(pulls[:, 0] ** 2, blocks))
 
+    def survey(self, blocks: Indices, x: Floats, gradient: Floats) -> tuple[Floats, Indices]:
+        return self.violations(blocks, x, gradient), blocks
+
     def pulls(self, gradient: Floats, columns: Indices) -> Floats:
         return gradient + self.subgradient[columns]
 
