@@ -59,7 +59,7 @@ class Descent:
         self._interrupt(afresh=False)
         self.ask_at.clear()
         # The working set may be wrong, so the whole problem gets a look now and then.
-        whole_pass = max(iterate.design.columns.starts[-1], prices.BATCH_WORK)
+        whole_pass = max(iterate.design.columns.starts[-1] * iterate.x.shape[1], prices.BATCH_WORK)
         most_spent = self.spent + prices.PASSES_A_CHECK * whole_pass
         while steps.updates < end and self.spent < most_spent:
             task = Task(self, iterate, steps.blocks, goal, end - steps.updates)
