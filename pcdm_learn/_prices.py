@@ -153,6 +153,8 @@ ACTIVE_SET_ADVANCE = 1.2  # an active-set step may cost so many times the passes
 DROP_OVERRUN = 3  # times the allowance that its drops of coordinates may cost
 GROUP_OVERRUN = 10  # the same for a group penalty
 GROUP_STEPS = 5  # Newton steps that a group penalty takes, since each ends where a block drops out
+LENGTH_STEPS = 3  # the same on the multi-task Lasso's lengths, at most
+LENGTH_GAIN = 0.01  # share of their gain so far that the last must have made, for another
 SCALED_PASSES = 100  # [limit] on one Gram matrix of groups; 8 count as an epoch
 PATIENT_EPOCHS = 30  # epochs after which one step's price will do, since epochs are limited
 RESTLESS = 200  # coordinates that are solved for, of a set that is too large
@@ -354,6 +356,12 @@ def active_set_cost(size: int, drops: int = 0) -> float:
 def group_step_cost(size: int) -> float:
     """Without its Gram matrix."""
     return 2 * (FACTOR_OVERHEAD + cholesky_cost(size)) + 10 * size**2
+
+
+def length_step_cost(size: int) -> float:
+    """The same; it holds about five matrices of that side."""
+    cost = 2 * FACTOR_OVERHEAD + 7 * cholesky_cost(size) + 15 * size**2
+    return cost if size <= LARGEST_SPAN else math.inf
 
 
 def row_space_step_cost(n_rows: int) -> float:

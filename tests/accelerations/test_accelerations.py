@@ -19,6 +19,7 @@ from ..reference import EVERY, MODELS, assert_same_model, make, make_data, objec
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 SUITS = {
     "GroupNewton": ("sparse group", {}),
+    "LengthNewton": ("multi-task", {}),
     "RowSpaceStep": ("hinge", {}),
     "CompactCopy": ("hinge", {}),
     "ScaledGramSolve": ("huber", {"feature_groups": [0, 1, 2] * 3}),
@@ -64,6 +65,16 @@ def test_multinomial_class_by_class(l1_ratio, intercept, monkeypatch):
     model, X, y = make("multinomial", l1_ratio=l1_ratio, fit_intercept=intercept, tol=1e-9)
     best = fit_and_check(model, X, y, np.arange(len(y)) % 3, sp.csr_array(X))
     assert model.objective_ == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize("alpha", [1e-2, 1e-4])
+@pytest.mark.parametrize("to_matrix", [np.asarray, sp.csc_array])
+def test_many_tasks_on_columns_that_are_equal_or_nearly_so(to_matrix, alpha):
+    random = np.random.default_rng(0)
+    X = np.cumsum(random.random((25, 60)) < 0.05, axis=1) % 2.0 + np.eye(25, 60) / 100
+    y, model = random.normal(size=(25, 4)), make("multi-task", alpha=alpha, tol=1e-7)[0]
+    best = fit_and_check(model, X, y, None, to_matrix(X))
+    assert model.converged_ and model.objective_ == pytest.approx(best, rel=1e-6)
 
 
 def test_a_tiny_ill_conditioned_group_lasso_converges_within_max_iter():

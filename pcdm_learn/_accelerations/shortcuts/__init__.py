@@ -4,6 +4,7 @@ from .active_set import ActiveSetSolve, SmallSetSolve
 from .compact import CompactCopy
 from .gram import GramSteps
 from .group_newton import GroupNewton
+from .length_newton import LengthNewton
 from .momentum import Momentum
 from .restless import RestlessSolve
 from .row_space import RowSpaceStep
@@ -16,6 +17,7 @@ SHORTCUTS = (
     CompactCopy,
     RowSpaceStep,
     ActiveSetSolve,
+    LengthNewton,
     GroupNewton,
     RestlessSolve,
     Momentum,

@@ -16,7 +16,8 @@ from .base import Shortcut, Task
 
 class GroupNewton(Shortcut):
     def applies(self, task: Task) -> bool:
-        return task.iterate.quadratic and task.iterate.penalty.smooth_off_zero
+        penalty = task.iterate.penalty
+        return task.iterate.quadratic and penalty.smooth_off_zero and not penalty.is_multi_task
 
     def _step_cost(self, iterate: Iterate, blocks: Indices) -> float:
         self.blocks = blocks[iterate.penalty.nonzero(blocks, iterate.x)]

@@ -91,6 +91,14 @@ class BlockPenalty:
         return float(self.table[0, L2]) if plain else None
 
     @property
+    def is_multi_task(self) -> bool:
+        """Whether it is a positive multiple of the norm of each row of x, and any L2 part."""
+        if self.n_tasks == 1 or self.strengths is None or self.blocks.starts is not None:
+            return False
+        others = self.bounded or self.scales is not None or self.table[:, L1].any()
+        return not others and bool(self.strengths.all())
+
+    @property
     def has_metric_prox(self) -> bool:
         """Whether it has a prox in the norm of each block's Gram matrix."""
         simple = self.piecewise_quadratic or self.smooth_off_zero
