@@ -11,13 +11,12 @@ from scipy.linalg.lapack import dpotrf, spotrf
 
 from .. import _prices as prices
 from .._core.panels import draw
-from .._data.hessian import Hessian
+from .._data.hessian import AT_ONCE, Hessian
 from .._data.inverse import invert, solve_factored
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.table import SmoothProblem
 from .._typing import Floats, Indices
 
-AT_ONCE = 8  # vectors in one product with X
 Solve = Callable[[Floats], Floats]  # multiplies a gradient, shaped as x, by an inverse
 
 

@@ -16,6 +16,8 @@ from .._typing import EPSILON, Floats, Indices
 from .design import Design
 from .gram import gram_cost, gram_of, whole_gram
 
+AT_ONCE = 8  # vectors in one product with X
+
 
 def sum_error(n_terms: int) -> float:
     """The relative rounding error of a long sum, with a margin."""
@@ -70,6 +72,15 @@ class GramHessian(Hessian):
 
     def times(self, vector: Floats) -> Floats:
         return self.design.gradient(*self.image(vector), self.columns)[:, 0]
+
+    def times_each(self, vectors: Floats) -> Floats:
+        design, columns, products = self.design, self.columns, []
+        if not design.dense or len(design.mix) > 1:  # each may need centring in its own way
+            return super().times_each(vectors)
+        for first in range(0, vectors.shape[1], AT_ONCE):
+            images = design.image(columns, vectors[:, first : first + AT_ONCE], True, True)
+            products.append(design.gradient(*images, columns))
+        return np.hstack(products)
 
     def image(self, vector: Floats) -> tuple[Floats, Floats]:
         return self.design.image(self.columns, vector[:, None], weighted=True)
