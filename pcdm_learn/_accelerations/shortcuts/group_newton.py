@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from ... import _prices as prices
+from ..._core.quadratic import Quadratic
 from ..._data.gram import gram_cost, gram_of
 from ..._models.iterate import Iterate
+from ..._models.penalties.base import LOWER, UPPER
 from ..._typing import Indices
+from .active_set import DAMPING
 from .base import Shortcut, Task
 
 
@@ -57,22 +59,18 @@ class GroupNewton(Shortcut):
             gram = np.kron(gram, np.eye(n_tasks)).astype(float, copy=False)
         gradient, hessian = penalty.derivatives(self.blocks, x)
         gradient, hessian = gradient + slopes, np.add(hessian, gram, out=hessian)
-        diagonal = np.einsum("ii->i", hessian)
-        diagonal += 1e-10 * diagonal + 1e-150  # so that a singular one can be solved
-        held = (x <= lower) | (x >= upper)
-        hessian[held], hessian[:, held], hessian[held, held], gradient[held] = 0, 0, 1, 0
-        _, direction, failed = dposv(hessian.T, -gradient, overwrite_a=True)
-        if failed:
-            return
+        table, end = np.zeros((len(x), 5)), x.copy()
+        table[:, LOWER], table[:, UPPER] = lower, upper
+        Quadratic(hessian, DAMPING).descend(table, end, gradient, len(x))
+        direction = end - x
         # A block stops at zero once it has lost its whole length along its own direction.
         owners = np.repeat(np.arange(len(self.blocks)), iterate.blocks.sizes[self.blocks] * n_tasks)
         own = x if penalty.scales is None else x * penalty.scales[coordinates] ** 2
         losses = (-np.bincount(owners, direction * own) / np.bincount(owners, x * own))[owners]
-        room = np.where(direction < 0, lower, upper) - x
-        first_stop = max(losses.max(), (direction[~held] / room[~held]).max(initial=1.5))
+        first_stop = max(losses.max(), 1.5)
         before, trial = penalty.value(self.blocks, iterate.x), iterate.x.copy()
         for length in (1.0, *(0.5 ** np.arange(8) / first_stop * (1 + 1e-12))):
-            new = ((x + length * direction) * (length * losses < 1)).clip(lower, upper)
+            new = ((end - (1 - length) * direction) * (length * losses < 1)).clip(lower, upper)
             trial[columns], step = new.reshape(start.shape), new - x
             change = step @ (slopes + gram @ step / 2) + penalty.value(self.blocks, trial) - before
             if change <= 1e-15 * before:
