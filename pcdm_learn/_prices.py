@@ -67,6 +67,7 @@ GRAM_TOL = 1e-8  # [digits] the bound on a loss's relative error, up to which a 
 SINGLE_CONDITION = 3e7  # [digits] its trace over α, up to which single precision is tried
 REFINED_RESIDUAL = 1e-11  # [digits] of a target's length, that a refined solve may leave
 REFINED_FALL = 0.1  # of that in one refinement, or the Gram matrix is too coarse
+GRAM_ROUNDS = 200  # [limit] sweeps and solves there, before the gradient is measured against X
 GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
 WIDE_NEWTON_PASSES = 110  # that Newton's method costs on a wide dense X under a strong penalty
 SPAN_FACTORS = 6  # factorisations that a fit in the span of the samples costs
@@ -128,6 +129,7 @@ STAGE_TOL = 0.03  # the relative gap of a stage
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
 
 # Named steps.
+EXACT_SIGMA_COLUMNS = 200  # up to which σ comes from their Gram matrix
 PATIENT_NAMED_EPOCHS = 300  # after which a set may be under τ, and long moves are extrapolated
 REMEMBERED_MOVES = 40  # long moves
 PASSES_A_MOVE = 6
@@ -216,6 +218,7 @@ LIKE_NORMS = 100  # ratio of the columns' squared norms, within which they need 
 FRESH_STEPS = 2  # steps that a Hessian may cost, to be built for every step
 FIRST_FACTOR_STEPS = 8  # the same, for the first step to have one
 KINK_STEPS = 25  # the same, for a penalty with kinks to take this route
+SINGULAR_KINKS = 150  # features, past which a wide model's drops cost more than working sets
 REFRESH_ADVANCE = 3  # a Hessian may cost so many times the steps since the last
 FRESH_RATE = 2.5  # the logarithm of the gap's fall in a step, with a fresh Hessian
 STAND_IN_STEPS = (0, 3, 10, 30, 100)  # steps at which a stand-in for the Hessian is measured
@@ -236,7 +239,7 @@ LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which i
 DUAL_ZIGZAG = 6  # Hessians after which the squared hinge turns to its dual, if its route has one
 ZIGZAG = 20  # and else to interior points
 MOST_INTERIOR = 60  # [limit] steps of those
-SLOW_EPOCHS = 300  # after which an SVM or SVR turns to them at any cost, and other duals give up
+SLOW_EPOCHS = 300  # after which an SVM or SVR turns to them at any cost, and others hand over
 SPARSE_GRAM_WORK = 5e7  # [limit] products, and so entries, of a Gram matrix that is kept sparse
 ELIMINATED_SHARE = 0.05  # of the columns left in that, for a round of elimination to pay
 STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables are rounded off
@@ -307,9 +310,20 @@ def best_lanes(most: int, tau: int, set_cost: float) -> int:
     return next(lanes for lanes, time in times.items() if time <= enough)
 
 
+def panels_pay(n_rows: int, size: int, entries: int) -> bool:
+    """Whether sparse rows are so full that BLAS finds their Gram matrix sooner."""
+    return table_gram_cost(n_rows, size, None) + entries < _outer_cost(n_rows, size, entries)
+
+
+def _outer_cost(n_rows: int, size: int, entries: int) -> float:
+    return entries * (3 + entries / n_rows * (1 + size / 600) / 2) + 3.0 * size**2
+
+
 def gram_cost(n_rows: int, size: int, entries: int | None) -> float:
     if entries is None:
         return n_rows * size * (1.5 + FLOP * size) + 3.0 * size**2
+    if size > EXACT_SIGMA_COLUMNS and panels_pay(n_rows, size, entries):
+        return gram_cost(n_rows, size, None) + 10 * entries
     row_length = min(size / 2, 2 * entries / n_rows)
     return entries * (10 + row_length / 3 * (1 + size / 600)) + 3.0 * size**2
 
@@ -400,9 +414,8 @@ def is_read_by_columns(shape: tuple[int, int], entries: int) -> bool:
 
 def table_gram_cost(n_rows: int, size: int, entries: int | None) -> float:
     """From rows that are at hand."""
-    if entries is None:
-        return gram_cost(n_rows, size, None)
-    return entries * (3 + entries / n_rows * (1 + size / 600) / 2) + 3.0 * size**2
+    dense = gram_cost(n_rows, size, None)
+    return dense if entries is None else min(dense + entries, _outer_cost(n_rows, size, entries))
 
 
 def ridge_descent_cost(n_rows: int, n_columns: int, entries: int | None) -> float:

@@ -113,7 +113,7 @@ class GramBatch:
         quadratic, table = Quadratic(equations.hessian), self.penalty.table
         goals = (prices.GRAM_DISTANCE * self.tol) ** 2 * self.null_losses
         gradients = x @ equations.hessian - equations.pulls[self.which]
-        work = self.max_iter, self.strengths, self.chained
+        work = min(self.max_iter, prices.GRAM_ROUNDS), self.strengths, self.chained
         self.epochs += quadratic.minimise_each(table, x, gradients, goals, *work)
         if not len(flat):
             losses, gradients, sizes = self._by_gram(x, slice(None))
@@ -133,7 +133,8 @@ class GramBatch:
             open_ = ~(self.gaps[left] <= self.targets[left]) & (self.epochs[left] < self.max_iter)
             left, own, gradients = left[open_], own[open_], gradients[open_]
             if len(left) and count < MOST_REFINEMENTS - 1:
-                work = self.max_iter - self.epochs[left].max(), self.strengths[left], False
+                most = min(self.max_iter - self.epochs[left].max(), prices.MODEL_ROUNDS)
+                work = most, self.strengths[left], False
                 self.epochs[left] += quadratic.minimise_each(
                     table, own, gradients, 0 * goals, *work
                 )

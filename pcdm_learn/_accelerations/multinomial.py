@@ -13,7 +13,7 @@ from .._models.losses.softmax import SoftmaxLoss
 from .._models.margin_hessian import SoftmaxHessian
 from .._typing import Floats, Indices, Mask
 from .descent import Descent, within_margin
-from .newton import NewtonSolver, QuadraticModel, local_curvatures
+from .newton import Newton, NewtonSolver, QuadraticModel, local_curvatures
 from .shortcuts.momentum import Trail, nesterov
 from .working_sets import TunedWorkingSets, distance_of
 
@@ -77,7 +77,7 @@ class MultinomialSolver(NewtonSolver):
         if not moving.all():
             penalty = penalty.on(np.flatnonzero(moving))
         model = GramIterate(matrix, penalty, x, gradient, 0.0)
-        blocks = penalty.blocks.all
+        blocks, model.damped = penalty.blocks.all, True
         distance = distance_of(model.scores(blocks, penalty.violations(blocks, x, gradient)))
         descent = Descent(self.steps, TunedWorkingSets.shortcuts)
         descent.allowance = prices.class_solve_allowance(len(matrix))
@@ -138,7 +138,7 @@ class MultinomialSolver(NewtonSolver):
         return models, sets, distances
 
 
-class MultinomialNewton(TunedWorkingSets):
+class MultinomialNewton(Newton):
     solver_class = MultinomialSolver
 
 

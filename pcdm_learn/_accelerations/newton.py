@@ -14,7 +14,7 @@ from .._data.sides import reweighted
 from .._models.iterate import MarginIterate, QuadraticIterate
 from .._models.losses.base import CurvatureModel
 from .._models.penalties.base import BlockPenalty
-from .._models.problem import BlockProblem, NewtonStep
+from .._models.problem import BlockProblem, Certificate, NewtonStep
 from .._typing import EPSILON, Floats, Indices
 from .descent import Descent
 from .working_sets import SetSolver, TunedWorkingSets, distance_of
@@ -175,3 +175,9 @@ class NewtonSolver(SetSolver):
 
 class Newton(TunedWorkingSets):
     solver_class = NewtonSolver
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        slow = self.steps.updates >= prices.SLOW_EPOCHS * self.problem.n_blocks
+        if slow and hasattr(self, "fallback"):
+            return self.hand_over()
+        super().advance(certificate, target, budget)

@@ -84,7 +84,9 @@ cdef class Panels:
 
     cdef void copy(self, Run run, real* out, int64_t stride) noexcept nogil:
         """Keep X's order. Rows, or columns, come `stride` apart."""
-        if self.A.single:
+        if self.A.layout != DENSE:
+            spread_panel(self, run, out, stride)
+        elif self.A.single:
             copy_panel(self, <const float*>self.A.values, run, out, stride)
         else:
             copy_panel(self, <const double*>self.A.values, run, out, stride)
@@ -210,7 +212,7 @@ cdef class Panels:
 
     def gram(self, const int64_t[::1] rows, const double[:, ::1] roots, real[:, :, ::1] parts,
              Panels targets, int threads):
-        """For a dense X, add to each lane's part the outer products of its share of `rows`,
+        """Add to each lane's part the outer products of its share of `rows`,
         in the upper triangle. Each row stands once for each row of `roots`, times its root.
         Return the lanes' products with `targets`, a row each, and last the targets' squares."""
         cdef int lane, lanes = parts.shape[0], copies = 1 if roots is None else roots.shape[0]
@@ -288,6 +290,21 @@ cdef void copy_panel(Panels X, const stored* values, Run run, real* out,
                 * (1.0 if run.factors == NULL else run.factors[i]))
     for i in range(run.height if X.constant else 0):
         out[count * stride + i] = <real>(1.0 if run.factors == NULL else run.factors[i])
+
+
+cdef void spread_panel(Panels X, Run run, real* out, int64_t stride) noexcept nogil:
+    cdef Matrix A = X.A
+    cdef int64_t i, k, row
+    cdef double factor
+    for i in range(run.height):
+        row = run.top + i if run.rows == NULL else run.rows[i]
+        factor = 1.0 if run.factors == NULL else run.factors[i]
+        for k in range(X.width):
+            out[i * stride + k] = 0.0
+        for k in range(A.starts[row], A.starts[row + 1]):
+            out[i * stride + row_at(&A, row, k)] = <real>(value_at(&A, k) * factor)
+        if X.constant:
+            out[i * stride + X.n_features] = <real>factor
 
 
 cdef void add_outer_products(real* panel, int size, int height, bint by_features,

@@ -142,6 +142,24 @@ def dense_gram(
     return gram.symmetric_sum(parts), crosses[0] if lanes == 1 else crosses.sum(axis=0)
 
 
+def sparse_gram(
+    rows: Columns,
+    subset: Indices | None,
+    weights: Floats | None,
+    most_lanes: int,
+    constant: bool = False,
+    may_spread: bool = True,
+) -> Floats:
+    """See `gram_of_rows`. Rows that are mostly full go to BLAS, a panel at a time."""
+    entries, size = int(rows.starts[-1]), rows.n_rows + constant
+    if may_spread and prices.panels_pay(rows.n_columns, rows.n_rows, entries):
+        roots = None if weights is None else np.sqrt(weights)[None]
+        return dense_gram(Panels(rows, False, None, constant), most_lanes, subset, roots)[0]
+    subset = indices(rows.n_columns) if subset is None else subset
+    lanes = gram_lanes(most_lanes, entries * len(subset) // rows.n_columns, size)
+    return gram.gram_of_rows(rows, subset, weights, lanes, team_for(lanes), constant)
+
+
 def pair_grams(
     gram_by: Callable[[Floats], Floats], weights: Floats, shares: Floats, width: int
 ) -> Floats:
@@ -169,10 +187,10 @@ def _fresh_gram(design: Design, subset: Indices) -> Floats:
         G, _ = dense_gram(panels, design.shares(size), None, roots)
     else:
         rows = design.rows
-        lanes = gram_lanes(design.shares(size), design.columns.count_entries(subset), size)
         if rows is None or size < design.n_columns:
             rows = gram.transpose(design.columns, subset, np.float64, design.team(size))
-        G = gram.gram_of_rows(rows, indices(design.n_rows), design.weights, lanes, team_for(lanes))
+        spread = size > prices.EXACT_SIGMA_COLUMNS  # the paper's steps keep their bits
+        G = sparse_gram(rows, None, design.weights, design.shares(size), may_spread=spread)
     if len(design.mix):
         factors = design.factors[subset]
         dgemm(1.0, factors @ design.mix, factors, 1.0, G.T, trans_b=True, overwrite_c=True)

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from .. import _prices as prices
-from .._core import gram
 from .._core.columns import Columns
 from .._core.losses import Loss
 from .._core.panels import Panels
 from .._core.products import in_bands
 from .._threads import team_for
-from .._typing import Floats, Indices, indices
+from .._typing import Floats, Indices
 from .checks import not_finite
 from .data import LARGEST_SQUARES, Data
-from .gram import class_hessian, dense_gram, gram_lanes, pair_grams
+from .gram import class_hessian, dense_gram, pair_grams, sparse_gram
 
 SAMPLE = 9  # rows whose median stands for a column's level
 
@@ -87,18 +86,12 @@ class Table:
         if not self.X.sparse:
             roots = None if weights is None else np.sqrt(weights)[None]
             return self.dense_products(rows, roots, dtype)[0]
-        rows = indices(self.n_rows) if rows is None else rows
-        lanes = gram_lanes(self.lanes, self.X.n_entries * len(rows) // self.n_rows, self.width)
-        team = team_for(lanes)
-        return gram.gram_of_rows(self.columns, rows, weights, lanes, team, self.constant)
+        return sparse_gram(self.columns, rows, weights, self.lanes, self.constant)
 
     def kernel(self) -> Floats:
         """The products of all pairs of rows, without their ones."""
         if self.X.sparse:
-            columns, lanes = self.X.features.columns, self.X.threads
-            lanes = gram_lanes(lanes, self.X.n_entries, self.n_rows)
-            everything = indices(columns.n_columns)
-            return gram.gram_of_rows(columns, everything, None, lanes, team_for(lanes), False)
+            return sparse_gram(self.X.features.columns, None, None, self.X.threads)
         rows = self.X.dense() if self.shifts is None else self.X.dense() - self.shifts
         return Table(Data(rows.T, 1), False, None, self.X.threads).gram(None, None)
 

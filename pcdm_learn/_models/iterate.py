@@ -28,6 +28,7 @@ class Iterate(ABC):
 
     curvature = 1.0
     quadratic = True
+    damped = False  # whether the Hessian was made definite
     dual = False  # whether the columns are samples
 
     def __init__(self, design: Design, penalty: BlockPenalty, x: Floats, base: Floats) -> None:

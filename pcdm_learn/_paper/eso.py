@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from .. import _prices as prices
 from .._core import overlaps, scan
 from .._core.columns import Columns
 from .._data.blocks import Blocks, spectra_of, starts_of
@@ -19,7 +20,6 @@ from ..sampling import Nonoverlapping, Sampling
 
 PROVEN = ("rt-p", "rt-d", "fr", "nc")
 FORMULAS = (*PROVEN, "bkbg")
-EXACT_SIGMA_COLUMNS = 200
 SIGMA_MARGIN = 1.005  # Lanczos approaches σ from below; this is 50 times its tolerance
 RANDOM_SHARE = 0.3  # of a warm start, so that it has a part in every eigenvector
 
@@ -104,7 +104,7 @@ class StepSizes:
         scale = np.divide(1.0, np.sqrt(L), out=np.zeros(len(L)), where=L > 0)
         if not scale.any():
             return 1.0
-        if len(columns) <= EXACT_SIGMA_COLUMNS:
+        if len(columns) <= prices.EXACT_SIGMA_COLUMNS:
             scaled = gram_of(design, columns) * scale * scale[:, None]
             return max(1.0, np.linalg.eigvalsh(scaled)[-1])
         factors = design.factors[columns]

@@ -255,12 +255,17 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     plain = penalty.piecewise_quadratic and not len(penalty.flat)
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
     tall = shape.n_features <= max(shape.n_samples, prices.SMALL_FACTOR)
+    on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
     if plain and (costs.serves_kinks if penalty.has_kinks else tall) and _fits_table(shape):
-        return Route("quasi-newton" if shape.n_penalties is None else "quasi-newton path")
-    if loss.n_tasks == 1:
-        return Route("newton")
-    if penalty.piecewise_quadratic or costs.size <= prices.LARGEST_CLASS_HESSIAN:
-        return Route("multinomial newton")
+        if shape.n_penalties is not None:
+            return Route("quasi-newton path")
+        # From a cold start far more coefficients move than the samples hold, and drops are dear.
+        if penalty.has_kinks and shape.n_features > max(shape.n_samples, prices.SINGULAR_KINKS):
+            return on_sets._replace(fallback=lambda: Route("quasi-newton"))
+        return Route("quasi-newton")
+    one_hessian = loss.n_tasks == 1 or costs.size <= prices.LARGEST_CLASS_HESSIAN
+    if one_hessian or penalty.piecewise_quadratic:
+        return on_sets
     return Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
 
 

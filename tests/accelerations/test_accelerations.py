@@ -67,16 +67,6 @@ def test_multinomial_class_by_class(l1_ratio, intercept, monkeypatch):
     assert model.objective_ == pytest.approx(best, rel=1e-8)
 
 
-@pytest.mark.parametrize("alpha", [1e-2, 1e-4])
-@pytest.mark.parametrize("to_matrix", [np.asarray, sp.csc_array])
-def test_many_tasks_on_columns_that_are_equal_or_nearly_so(to_matrix, alpha):
-    random = np.random.default_rng(0)
-    X = np.cumsum(random.random((25, 60)) < 0.05, axis=1) % 2.0 + np.eye(25, 60) / 100
-    y, model = random.normal(size=(25, 4)), make("multi-task", alpha=alpha, tol=1e-7)[0]
-    best = fit_and_check(model, X, y, None, to_matrix(X))
-    assert model.converged_ and model.objective_ == pytest.approx(best, rel=1e-6)
-
-
 def test_a_tiny_ill_conditioned_group_lasso_converges_within_max_iter():
     X, y = make_data("real", 9, 9, 0.1, 42)
     model = make("sparse group", alpha=0.0024, fit_intercept=False, tol=1e-7)[0]

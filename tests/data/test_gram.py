@@ -5,9 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pcdm_learn import _prices as prices
 from pcdm_learn._data import gram
 from pcdm_learn._data.data import Data
 from pcdm_learn._data.sides import primal_design
+from pcdm_learn._data.table import Table
 
 from ..paper.test_algorithm import LAYOUTS
 from ..reference import make_data
@@ -28,3 +30,23 @@ def test_a_kept_gram_matrix_grows_to_the_right_values(layout, weighted, centre, 
         for subset in data.draw(st.lists(subsets, min_size=2, max_size=8)):
             found = gram.gram_of(design, np.array(subset), keep=True)
             np.testing.assert_allclose(found, expected[np.ix_(subset, subset)], atol=1e-10)
+
+
+@pytest.mark.usefixtures("eager_threads")
+@given(st.sampled_from(sorted(LAYOUTS)), *[st.booleans()] * 4, st.integers(1, 3))
+def test_sparse_rows_give_one_gram_matrix_either_way(layout, panels, weighted, some, ones, n_jobs):
+    X = make_data("real", 300, 24, density=0.6)[0]
+    X[:, 5] += 8
+    weights = np.arange(300) % 4 * 0.5 if weighted else np.ones(300)
+    rows = np.arange(0, 300, 1 + some)
+    data, given_weights = Data(LAYOUTS[layout](X), n_jobs), weights if weighted else None
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(prices, "panels_pay", lambda *_: panels)
+        patch.setattr(prices, "EXACT_SIGMA_COLUMNS", 0)
+        centred = X - np.average(X, axis=0, weights=weights)
+        found = gram.gram_of(primal_design(data, given_weights, True), np.arange(24))
+        np.testing.assert_allclose(found, centred.T @ (weights[:, None] * centred), atol=1e-9)
+        table = Table(data, ones, None, n_jobs)
+        found = table.gram(rows if some else None, weights[rows] if weighted else None)
+    A = np.c_[X, np.ones((300, int(ones)))][rows]
+    np.testing.assert_allclose(found, A.T @ (weights[rows, None] * A), atol=1e-9)

@@ -43,12 +43,14 @@ def free_columns(task: Task) -> Indices:
 class SmallSetSolve(Shortcut):
     """A small working set is finished in compiled code, by sweeps and such solves."""
 
-    finishes = True
+    finishes, declined = True, False
 
     def applies(self, task: Task) -> bool:
         small = len(task.blocks) <= prices.COMPILED_SET and task.iterate.penalty.prox.scalar
-        held = not len(task.iterate.penalty.flat)  # or rounding errors could run along a null space
-        return small and held and task.iterate.quadratic and not task.iterate.dual
+        # Or else rounding errors could run along a null space.
+        held = task.iterate.damped or not len(task.iterate.penalty.flat)
+        fit = small and held and not self.declined
+        return fit and task.iterate.quadratic and not task.iterate.dual
 
     def cost(self, task: Task) -> float:
         saved = prices.COMPILED_PASSES * task.descent.steps.pass_cost + prices.RUN_OVERHEAD
@@ -58,11 +60,16 @@ class SmallSetSolve(Shortcut):
         descent, iterate, blocks, goal, budget = task
         quadratic = Quadratic(gram_of(iterate.design, blocks, keep=True))
         table, x, gradient = terms_on(iterate, blocks)
-        goal = (prices.COMPILED_GOAL * goal) ** 2
-        rounds = quadratic.minimise(table, x, gradient, goal, math.ceil(budget / len(blocks)))
+        aim = (prices.COMPILED_GOAL * goal) ** 2
+        rounds = quadratic.minimise(table, x, gradient, aim, math.ceil(budget / len(blocks)))
+        if not rounds:  # it takes the last digits of x for noise, but the gap may need them
+            self.declined = True
+            descent.run(iterate, blocks, goal, budget)
+            self.declined = False
+            return
         iterate.move_to(blocks, x[:, None])
         iterate.moves += 1
-        descent.steps.updates += min(budget, max(rounds, 1) * len(blocks))
+        descent.steps.updates += min(budget, rounds * len(blocks))
         descent.steps.iterations += rounds
 
 
