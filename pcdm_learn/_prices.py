@@ -180,7 +180,6 @@ SURROGATE_PENALTY = 1e-4  # share of the penalty on the squared loss that finds 
 SURROGATE_TOL = 1e-4  # the relative gap of that
 INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
-SPARSE_ROW = 20  # entries in a row of the Hessian; with more, its sparse factor fills in
 
 # Newton's method on a small table.
 LEAST_SPARES = 50  # columns of a set beside those in use
@@ -240,12 +239,20 @@ DUAL_ZIGZAG = 6  # Hessians after which the squared hinge turns to its dual, if 
 ZIGZAG = 20  # and else to interior points
 MOST_INTERIOR = 60  # [limit] steps of those
 SLOW_EPOCHS = 300  # after which an SVM or SVR turns to them at any cost, and others hand over
-SPARSE_GRAM_WORK = 5e7  # [limit] products, and so entries, of a Gram matrix that is kept sparse
-ELIMINATED_SHARE = 0.05  # of the columns left in that, for a round of elimination to pay
 STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables are rounded off
+
+# Sparse elimination.
+SPARSE_GRAM_WORK = 5e7  # [limit] products of a Gram matrix that is kept sparse
+FILL_ROOM = 10_000_000  # [limit] entries that it and its factor may have; two such take 240 MB
+SMALL_CORE = 100  # columns that are factored as a dense matrix
+SPARSE_PRODUCT = 4.0  # work of adding one to a sparse sum
+FILL_GUESS = 12  # times its least cost at which one is priced, until it has been tried
+ROUND_OVERHEAD = 50_000  # the Python of a round
 
 # Conjugate gradients, in iterations.
 ITERATIONS_AN_EPOCH = 8  # [limit] so that `max_iter` bounds them
+TYPICAL_ITERATIONS = 100  # that least squares needs on a sparse X
+GRADIENTS_PATIENCE = 0.5  # share of a factorisation's cost, after which they hand over to it
 PROBE_ITERATIONS = 1000  # [limit] to find the columns that depend on others
 CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
 
@@ -350,6 +357,40 @@ def leg_pays(size: int, length: int, entries: int, pass_cost: float, gram: float
 
 def cholesky_cost(size: int) -> float:
     return FLOP * size**3 / 3 if size <= LARGEST_FACTOR else math.inf
+
+
+def round_cost(products: float) -> float:
+    """Of a sparse Gram matrix, or of a round of elimination."""
+    return ROUND_OVERHEAD + SPARSE_PRODUCT * products
+
+
+def core_column_cost(size: int) -> float:
+    """Of the last column of a dense core."""
+    return min(size, LARGEST_FACTOR) * (FLOP * min(size, LARGEST_FACTOR) + 10)
+
+
+def most_degree(size: int) -> float:
+    """Of a column that is cheaper to eliminate than to keep in the core."""
+    return math.sqrt(core_column_cost(size) / SPARSE_PRODUCT)
+
+
+def gram_is_sparse(size: int, products: float) -> bool:
+    """Whether one of so many `products` should begin with elimination."""
+    pays = size > LARGEST_FACTOR or (size > SMALL_FACTOR and products <= size**2)
+    return pays and products <= SPARSE_GRAM_WORK
+
+
+def least_elimination_cost(n_rows: int, size: int, entries: int | None) -> float:
+    """Were the rows of one length, with a constant, and the core small."""
+    if entries is None or not gram_is_sparse(size, entries**2 / n_rows):
+        return math.inf
+    products = (entries + n_rows) ** 2 / n_rows
+    return 1.5 * round_cost(products) + transpose_cost(n_rows, size, entries)
+
+
+def gradients_cost(n_rows: int, size: int, entries: int | None, iterations: int) -> float:
+    """Of conjugate gradients."""
+    return iterations * (STEP_OVERHEAD + 2 * pass_cost(n_rows, size, entries))
 
 
 def primal_factor_passes(n_features: int, entries: int | None) -> float:
@@ -457,6 +498,8 @@ class TableCosts:
         products = dense if entries is None else entries * (1 + tasks)
         self.step = STEP_OVERHEAD + products + (ROW * n_rows + 40 * width) * (1 + tasks) / 2
         self.always_fresh = self.refresh(n_rows, True) <= FRESH_STEPS * self.step
+        least = least_elimination_cost(n_rows, width, entries)
+        self.elimination = FILL_GUESS * least if tasks == 1 else math.inf
         self.updates_pay = 10 * self.size**2 + cholesky_cost(self.size) < self.step / 2
 
     def _grams(self, count: int, whole: bool) -> float:

@@ -1,4 +1,4 @@
-"""Least squares that is too large to factor: one block, solved by conjugate gradients.
+"""Least squares that is too large or too dear to factor: one block, solved by conjugate gradients.
 
 Plain iterations stay in the span of the rows, and so end at the solution of least norm. A
 diagonal preconditioner would leave that span, unless it treats alike all columns that some
@@ -14,24 +14,41 @@ import numpy as np
 from .. import _prices as prices
 from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import GramHessian, sum_error
-from .._models.problem import BlockProblem, Certificate
+from .._models.problem import Certificate
+from .._models.regression import Regression
 from .._paper.algorithm import BlockMethod
+from .._paper.steps import Steps
 from .._typing import Floats, Mask
 
+SOLVE_EPOCHS = 3  # that are left for a factorisation and its refinements
 
-def dependent_columns(hessian: GramHessian) -> Mask:
+
+def dependent_columns(hessian: GramHessian, iterations: int) -> Mask:
     """Those on which a random vector keeps a part that the Hessian does not see."""
     lengths = np.sqrt(hessian.diagonal)
     if hessian.size > hessian.n_rows or lengths.max() < 3 * lengths.min():
         return np.ones(hessian.size, bool)
     probe = np.random.default_rng(0).normal(size=hessian.size) / np.where(lengths, lengths, 1.0)
     solver = ConjugateGradients(hessian, hessian.diagonal)
-    probe += solver.run(hessian.times(probe), 1e-10 * lengths, prices.PROBE_ITERATIONS)
+    probe += solver.run(hessian.times(probe), 1e-10 * lengths, iterations)
     return np.abs(probe) * lengths > 1e-7
 
 
-class LeastNormGradients(BlockMethod[BlockProblem]):
+class LeastNormGradients(BlockMethod[Regression]):
     stops_when_slow = True
+
+    def __init__(self, problem: Regression, steps: Steps) -> None:
+        super().__init__(problem, steps)
+        problem.may_factor = False
+
+    @cached_property
+    def most_iterations(self) -> float:
+        """Before it hands over."""
+        if not hasattr(self, "fallback"):
+            return np.inf
+        design, epochs = self.problem.design, self.steps.options.max_iter - SOLVE_EPOCHS
+        each = prices.gradients_cost(*design.shape, design.count_entries(design.all), 1)
+        return min(self.patience / each, max(epochs, 0) * prices.ITERATIONS_AN_EPOCH)
 
     @cached_property
     def solver(self) -> ConjugateGradients:
@@ -39,7 +56,8 @@ class LeastNormGradients(BlockMethod[BlockProblem]):
         hessian = GramHessian(design, design.all)
 
         def preconditioner() -> Floats:
-            dependent, diagonal = dependent_columns(hessian), design.norms.copy()
+            iterations = int(min(prices.PROBE_ITERATIONS, self.most_iterations / 2))
+            dependent, diagonal = dependent_columns(hessian, iterations), design.norms.copy()
             dependent &= diagonal > 0
             if dependent.any():
                 diagonal[dependent] = np.median(diagonal[dependent])
@@ -49,6 +67,8 @@ class LeastNormGradients(BlockMethod[BlockProblem]):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, iterate, solver = self.problem, self.problem.iterate, self.solver
+        if solver.iterations >= self.most_iterations:
+            return self.hand_over()
         floor = sum_error(problem.design.n_rows) * iterate.lengths * certificate.objective**0.5
         step = solver.run(problem.gradient[:, 0], floor / 8, prices.ITERATIONS_AN_EPOCH)
         iterate.move_to(problem.design.all, iterate.x + step[:, None])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from scipy.linalg.lapack import dpotrf, spotrf
 
 from .. import _prices as prices
 from .._core.panels import draw
+from .._data.elimination import Elimination
 from .._data.hessian import AT_ONCE, Hessian
-from .._data.inverse import invert, solve_factored
+from .._data.inverse import invert
+from .._data.pivoting import solve_factored
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.table import SmoothProblem
 from .._typing import Floats, Indices
@@ -41,6 +43,10 @@ class Factor:
     def doubtful(self) -> bool:
         """Whether a pivot is mostly rounding error."""
         return bool((self.factor.diagonal() ** 2 < 1e-12 * self.diagonal).any())
+
+
+def sparse_factor(elimination: Elimination) -> Solve:
+    return partial(elimination.solve, Factor(elimination.take_core(), np.zeros(1)))
 
 
 class TableHessian(Hessian):

@@ -5,11 +5,12 @@ It takes a few dozen steps however the features are scaled, each with one Gram m
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .. import _prices as prices
 from .._core.interior import Interior
-from .._data.elimination import Elimination
 from .._data.features import Features
 from .._models.hinge_table import HingeProblem
 from .._models.losses.base import SmoothLoss
@@ -20,33 +21,30 @@ from .._models.table import TableProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._typing import EPSILON, Floats, Indices
-from .curvature import Factor, Solve
+from .curvature import Factor, Solve, sparse_factor
 
 TO_BOUNDARY = 0.995
 
 
-def _elimination(features: Features) -> Elimination:
-    return features.remember("rounds", lambda: Elimination(features.X, bool(features.constant)))
+def _elimination_cost(features: Features) -> float:
+    def find() -> float:
+        elimination = features.eliminate(None, np.ones(1))
+        return elimination.cost if elimination else math.inf
+
+    return features.remember("elimination cost", find)
 
 
 def can_factor(features: Features) -> bool:
     """Whether the Hessian is small enough, or is after sparse elimination."""
-    X = features.X
-    if X.shape[1] <= prices.LARGEST_FACTOR:
-        return True
-    if not X.sparse:
-        return False
-    lengths = np.diff(X.samples.columns.starts).astype(float)
-    short = lengths @ lengths <= prices.SPARSE_GRAM_WORK
-    return bool(short) and _elimination(features).size <= prices.LARGEST_FACTOR
+    return features.X.shape[1] <= prices.LARGEST_FACTOR or _elimination_cost(features) < math.inf
 
 
 def _solver(problem: TableProblem, weights: Floats, rows: Indices | None = None) -> Solve:
     """For the Hessian with these curvatures, which are zero outside any `rows`."""
-    table, l2 = problem.table, problem.l2.ravel()
-    if table.X.sparse and problem.n_blocks > prices.LARGEST_FACTOR:
-        elimination = _elimination(problem.model.features)
-        return elimination.solver(weights, l2, lambda core: Factor(core, np.zeros(1)))
+    table, l2, features = problem.table, problem.l2.ravel(), problem.model.features
+    sparse = _elimination_cost(features) < prices.cholesky_cost(table.width)
+    if sparse and (elimination := features.eliminate(weights, l2)):
+        return sparse_factor(elimination)
     return Factor(table.gram(rows, weights if rows is None else weights[rows]), l2)
 
 

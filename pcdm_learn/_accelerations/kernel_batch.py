@@ -16,7 +16,7 @@ from scipy.linalg.lapack import get_lapack_funcs
 from .. import _prices as prices
 from .._data.data import LARGEST_SQUARES, Data
 from .._data.hessian import sum_error
-from .._data.inverse import solve_factored
+from .._data.pivoting import solve_factored
 from .._data.table import Table, levels
 from .._models.model import Family
 from .._models.penalties.base import L2

@@ -17,7 +17,7 @@ from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._threads import team_for
 from .._typing import EPSILON, Floats, indices
-from .curvature import Curvature, Solve
+from .curvature import Curvature, Solve, sparse_factor
 from .heavy_columns import heavy_columns, newton_move
 from .line_search import search
 from .norms import HessianNorm, InverseNorm
@@ -35,6 +35,7 @@ class QuasiNewton(Method[SmoothProblem]):
         self.start = np.empty(problem.margins.shape)  # the margins before a step
         plain = not (self.kinks or self.costs.always_fresh)
         self.heavy = heavy_columns(problem.norms) if plain else indices(0)
+        self.sparse = math.inf if self.kinks else self.costs.elimination  # its price
         self.refreshes = self.age = 0  # and the steps since the last
         self.spent, self.caution, self.length = 0.0, 1.0, 1.0
         self.start_afresh()
@@ -89,10 +90,15 @@ class QuasiNewton(Method[SmoothProblem]):
     def refresh(self) -> bool:
         """Renew the norm if that pays, and say whether a Hessian was built."""
         costs, norm, count, whole = self.costs, self.norm, self.problem.table.n_rows, True
+        dense = sparse = math.inf
         if not costs.always_fresh:
             whole = self.kinks or costs.whole_pays(self.spent)
             count = costs.sample_size(self.refreshes, whole)
-            if not self.is_due(costs.refresh(count, whole) / costs.step):
+            dense = costs.refresh(count, whole)
+            # Its price is a guess at first, so the pace must call for it. It cannot be careful.
+            if (self.refreshes or self.age) and not (dense < math.inf and self.is_struggling()):
+                sparse = self.sparse
+            if not self.is_due(min(dense, sparse) / costs.step):
                 bare = not self.refreshes and self.age in prices.STAND_IN_STEPS
                 if bare and isinstance(norm, InverseNorm):
                     norm.solve = self.stand_in()
@@ -102,15 +108,28 @@ class QuasiNewton(Method[SmoothProblem]):
         else:
             dtype = self.precision(costs.size if whole else costs.width)
             added = self.problem.l2.ravel() + (norm.damping and norm.damping * norm.largest)
-            norm.solve = (
-                self.curvature.whole(count, dtype, added, self.is_struggling())
-                if whole
-                else self.curvature.by_class(count, dtype, added)
-            )
+            if sparse < dense:
+                if (solve := self.by_elimination(added, dense)) is None:
+                    return self.refresh()
+                norm.solve = solve
+            elif whole:
+                norm.solve = self.curvature.whole(count, dtype, added, self.is_struggling())
+            else:
+                norm.solve = self.curvature.by_class(count, dtype, added)
             norm.pairs.clear()
         self.refreshes, self.hessians = self.refreshes + 1, self.hessians + whole
         self.age, self.decreases = 0, []
         return True
+
+    def by_elimination(self, added: Floats, dense: float) -> Solve | None:
+        """None if its price, which only now is known, is not worth paying."""
+        elimination = self.problem.model.features.eliminate(self.curvature.weights(), added)
+        self.sparse = math.inf if elimination is None else elimination.cost
+        if elimination is None:
+            return None
+        rest = prices.cholesky_cost(len(elimination.left))
+        due = rest < dense and self.is_due(rest / self.costs.step)
+        return sparse_factor(elimination) if due else None
 
     def stand_in(self) -> Solve:
         """For a Hessian that is not yet worth its price."""

@@ -122,6 +122,10 @@ class Data:
         """Those of `samples`, without the pass that measures a copy and cuts it into bands."""
         return self._other_layout if self.by_features else self.stored.columns
 
+    @property
+    def feature_columns(self) -> Columns:
+        return self.stored.columns if self.by_features else self._other_layout
+
 
 def _view(A: MatrixLike, by_features: bool) -> Columns:
     """The columns of A or of its transpose, copied only if their type or strides demand it."""

@@ -1,74 +1,92 @@
 """A sparse Gram matrix, reduced to a dense core by Gaussian elimination.
 
 Columns that share no row, such as the levels of one factor, form a diagonal block, and are
-eliminated together. A few such rounds leave little of a one-hot design.
+eliminated together. A few such rounds leave little of a one-hot or banded design.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .. import _prices as prices
-from .._typing import Floats, Mask
-from .data import Data
+from .._core import sparse_cholesky
+from .._core.columns import Columns
+from .._typing import Floats
 
 DAMPING = 1e-13  # of the diagonal, which outweighs the rounding errors of the pivots
 
 
+class SparseGram(NamedTuple):
+    """That of A, which takes so many `products`. With `constant`, A has a last column of ones."""
+
+    columns: Columns
+    rows: Columns
+    constant: bool
+    products: int
+
+    def eliminate(
+        self, weights: Floats | None, added: Floats, least: float = 0.0
+    ) -> Elimination | None:
+        """Of ``AᵀWA + diag(added)``, or None if that is too large. A column waits for the core if
+        its pivot falls to the share `least` of its diagonal entry; without one, it is damped."""
+        room = min(self.products, (self.rows.n_rows + 1) ** 2, prices.FILL_ROOM)
+        matrix = sparse_cholesky.gram(self.columns, self.rows, self.constant, weights, added, room)
+        cost = prices.round_cost(self.products)
+        return None if matrix is None else Elimination(matrix, least, cost)
+
+
+def sparse_gram_of(
+    rows: Columns, constant: bool, columns: Callable[[], Columns]
+) -> SparseGram | None:
+    """None if the rows are too long."""
+    lengths = rows.starts[1:] - rows.starts[:-1] + 0.0
+    if not prices.gram_is_sparse(rows.n_rows, float(lengths @ lengths)):
+        return None
+    lengths += constant
+    return SparseGram(columns(), rows, constant, int(lengths @ lengths))
+
+
 class Elimination:
-    """For a sparse X, with a last column of ones if `constant`. Each of the `rounds` marks some
-    of the columns left by those before it, and `size` columns are left in the end."""
+    """The columns that are `left` make the core. The `cost` is of all that and its factor."""
 
-    def __init__(self, X: Data, constant: bool) -> None:
-        samples = X.samples.columns
-        A = sp.csr_array((samples.values, samples.rows, samples.starts), X.shape, dtype=float)
-        self.A = sp.hstack([A, np.ones((X.shape[0], 1))], "csr") if constant else A
-        self.rounds: list[Mask] = []
-        pattern = self.A.astype(bool)
-        pattern = sp.csr_array(pattern.T @ pattern + sp.identity(pattern.shape[1], bool))
-        while (chosen := _unconnected(pattern)).mean() > prices.ELIMINATED_SHARE:
-            self.rounds.append(chosen)
-            rest = pattern[~chosen]
-            pattern = rest[:, ~chosen] + rest[:, chosen] @ rest[:, chosen].T
-        self.size = pattern.shape[0]
-
-    def solver(
-        self, weights: Floats, added: Floats, factor: Callable[[Floats], Callable[[Floats], Floats]]
-    ) -> Callable[[Floats], Floats]:
-        """For ``AᵀWA + diag(added)``, given a way to factor the core."""
-        matrix = self.A.T @ self.A.multiply(weights[:, None])
-        matrix = sp.csr_array(matrix + sp.diags(added + DAMPING * matrix.diagonal()))
-        levels = []
-        for chosen in self.rounds:
-            pivots, rest = matrix.diagonal()[chosen, None], matrix[~chosen]
-            links = rest[:, chosen]
-            matrix = rest[:, ~chosen] - (shares := links @ sp.diags(1 / pivots[:, 0])) @ links.T
-            levels.append((chosen, pivots, shares))
-        solve_core = factor(matrix.toarray())
-
-        def solve(right: Floats, level: int = 0) -> Floats:
-            if level == len(levels):
-                return solve_core(right)
-            (chosen, pivots, shares), found = levels[level], np.empty(right.shape)
-            found[~chosen] = solve(right[~chosen] - shares @ right[chosen], level + 1)
-            found[chosen] = right[chosen] / pivots - shares.T @ found[~chosen]
-            return found
-
-        return solve
-
-
-def _unconnected(pattern: Any) -> Mask:
-    """Columns that share no entry, those with the fewest first, within the room for fill-in."""
-    starts, size = pattern.indptr, pattern.shape[0]
-    degrees, (chosen, blocked) = np.diff(starts), np.zeros((2, size), bool)
-    room = prices.LARGEST_FACTOR**2 - pattern.nnz
-    for column in np.argsort(degrees, kind="stable")[: size - 1].tolist():
-        if not blocked[column]:
-            if (room := room - int(degrees[column]) ** 2) < 0:
+    def __init__(self, matrix: sparse_cholesky.Symmetric, least: float, cost: float) -> None:
+        pivots, room = np.asarray(matrix.diagonal), prices.FILL_ROOM
+        pivots *= 1.0 if least else 1 + DAMPING
+        self.diagonal, floors = pivots.copy(), least * pivots + 1e-280
+        self.rounds: list[sparse_cholesky.Symmetric] = []
+        while (size := len(degrees := matrix.degrees())) > prices.SMALL_CORE:
+            order = degrees.argsort(kind="stable")[:-1]
+            order = order[: degrees[order].searchsorted(prices.most_degree(size), "right")]
+            chosen, fill, count = matrix.unconnected(order, floors, room - matrix.n_entries)
+            price = prices.round_cost(matrix.n_entries + fill)
+            if price >= count * prices.core_column_cost(size):
                 break
-            chosen[column] = blocked[pattern.indices[starts[column] : starts[column + 1]]] = True
-    return chosen
+            eliminated, matrix = matrix.split(chosen, fill)
+            self.rounds.append(eliminated)
+            cost, room = cost + price, room - eliminated.n_entries
+        self._matrix, self.left = matrix, np.asarray(matrix.columns)
+        self.cost = cost + prices.cholesky_cost(size)
+
+    def take_core(self) -> Floats:
+        """Only once, since its sparse form is let go."""
+        core = self._matrix.dense()
+        del self._matrix
+        return core
+
+    def solve(self, solve_core: Callable[[Floats], Floats], right: Floats) -> Floats:
+        """Both take right sides as columns; `right` may also be one vector."""
+        vectors = np.array(right.T, order="C", ndmin=2)
+        sparse_cholesky.forward(self.rounds, vectors)
+        vectors[:, self.left] = solve_core(vectors[:, self.left].T).T
+        sparse_cholesky.backward(self.rounds, vectors)
+        return vectors.T.reshape(right.shape)
+
+    def extend(self, directions: Floats) -> Floats:
+        """Directions of the core, a column each, made conjugate to the eliminated columns."""
+        vectors = np.zeros((directions.shape[1], len(self.diagonal)))
+        vectors[:, self.left] = directions.T
+        sparse_cholesky.backward(self.rounds, vectors)
+        return vectors.T

@@ -12,6 +12,7 @@ from .._core.gram import transpose
 from .._typing import Floats, Indices, Mask, indices
 from .data import Data, Side
 from .design import Design, Memory
+from .elimination import Elimination, SparseGram, sparse_gram_of
 from .sides import centred_on, dual_design, primal_design, side_design, uncentred
 from .table import Table, levels
 
@@ -124,6 +125,16 @@ class Features:
             return Table(self.X, False, shifts, self.X.threads).moments(None, scales)[1]
 
         return self.remember("leverages", make)
+
+    def eliminate(self, weights: Floats | None, added: Floats) -> Elimination | None:
+        """The table's Gram matrix plus a diagonal, if that is sparse."""
+
+        def make() -> SparseGram | None:
+            X, constant = self.X, self.intercept or bool(self.constant)
+            return sparse_gram_of(X.sample_columns, constant, lambda: X.feature_columns)
+
+        gram = self.remember("sparse gram", make) if self.X.sparse else None
+        return gram and gram.eliminate(weights, added)
 
     def light_share(self) -> float:
         """Of a typical sparse sample's squared norm, the share in features that hold little of

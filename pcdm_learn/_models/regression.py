@@ -23,6 +23,7 @@ from .unpenalised import Projection, Search
 class Regression(PrimalProblem):
     """A centred design makes the intercept optimal at every x."""
 
+    may_factor = True  # or else the certificate takes conjugate gradients
     _inverse: tuple[Indices, Inverse] | None = None
 
     def __init__(self, model: Model, design: Design) -> None:
@@ -80,7 +81,7 @@ class Regression(PrimalProblem):
         wide = len(columns) > max(prices.SMALL_FACTOR, self.design.n_rows)
         if wide and not self.iterate.penalty.least_value:
             return math.inf  # the fit is perfect, or nearly
-        cost = factor_cost(self.design, columns)
+        cost = factor_cost(self.design, columns) if self.may_factor else math.inf
         # Without bounds, one factorisation serves every check.
         return cost if self.iterate.penalty.bounded or math.isinf(cost) else 0.0
 

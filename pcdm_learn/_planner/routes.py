@@ -33,6 +33,7 @@ class Shape(NamedTuple):
     light_share: Callable[[], float] = lambda: 0.5  # of that, in features that hold little of it
     far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
     huge_means: Callable[[], bool] = bool  # whether a table cannot centre the features
+    elimination_cost: Callable[[], float] = lambda: math.inf  # of factoring a sparse Hessian
 
 
 class Route(NamedTuple):
@@ -123,10 +124,33 @@ def _any_size(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
 
 
 def _least_squares(shape: Shape) -> Route:
-    if min(shape.n_samples, shape.n_features) > prices.LARGEST_FACTOR:
-        return Route("conjugate gradients", least_norm=True)
-    wide = shape.n_features > max(shape.n_samples, prices.SMALL_FACTOR)
-    return Route("cholesky of rows" if wide else "cholesky", least_norm=True)
+    rows, columns = shape[:2]
+    gradients = Route("conjugate gradients", least_norm=True)
+    if min(rows, columns) > prices.LARGEST_FACTOR:
+        return gradients
+    wide = columns > max(rows, prices.SMALL_FACTOR)
+    exact = Route("cholesky of rows" if wide else "cholesky", least_norm=True)
+    typical = _gradients_cost(shape)
+    cost = _factor_cost(shape, *((columns, rows) if wide else (rows, columns)), typical)
+    if cost <= typical:
+        return exact
+    return gradients._replace(fallback=lambda: exact, patience=prices.GRADIENTS_PATIENCE * cost)
+
+
+def _gradients_cost(shape: Shape) -> float:
+    """Infinite where a factor is always worth its digits."""
+    if shape.entries is None or min(shape[:2]) <= prices.SMALL_FACTOR:
+        return math.inf
+    return shape.n_targets * prices.gradients_cost(*shape[:3], prices.TYPICAL_ITERATIONS)
+
+
+def _factor_cost(shape: Shape, rows: int, columns: int, rival: float) -> float:
+    """What elimination saves is found out only if that could beat a `rival`."""
+    cost = prices.gram_cost(rows, columns, shape.entries) + prices.cholesky_cost(columns)
+    primal = columns == shape.n_features and cost < math.inf
+    if primal and prices.least_elimination_cost(*shape[:3]) < rival < cost:
+        return min(cost, shape.elimination_cost())
+    return cost
 
 
 def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
@@ -150,9 +174,8 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
 
 
 def _factor_pays(shape: Shape, rows: int, columns: int) -> bool:
-    factor = prices.gram_cost(rows, columns, shape.entries) + prices.cholesky_cost(columns)
     steps = prices.ridge_descent_cost(rows, columns, shape.entries) * shape.n_targets
-    return columns <= prices.SMALL_FACTOR or factor < steps
+    return columns <= prices.SMALL_FACTOR or _factor_cost(shape, rows, columns, steps) < steps
 
 
 def _is_coupled(shape: Shape, condition: float) -> bool:
@@ -296,8 +319,9 @@ def plan_family(
         solves = count * (prices.gram_solve_cost(rows, columns) - prices.RUN_OVERHEAD)
         return Route("gram") if gram + solves < steps else None
     factors = gram + prices.cholesky_cost(columns) * (count if path else 1)
-    sparse_factor = entries is not None and entries <= prices.SPARSE_ROW * columns and count == 1
-    pays = columns <= rows and not sparse_factor and (not weakest or factors < ridge)
+    sparse_factor = count == 1 and prices.least_elimination_cost(rows, columns, entries) < factors
+    rival = ridge if weakest else _gradients_cost(shape)
+    pays = columns <= rows and not sparse_factor and factors < rival
     return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from .._data.features import Features
+from .._data.inverse import elimination_cost
 from .._models.model import Model
+from .._models.penalties.base import L2
 from .routes import Shape
 
 
@@ -23,6 +25,10 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
 
 
 def shape_of(model: Model) -> Shape:
-    weights = model.loss.given_weights
-    shape = shape_of_features(model.features, 1.0 if weights is None else weights.mean())
-    return shape._replace(blocks=model.blocks, n_targets=model.siblings)
+    features, weights = model.features, model.loss.given_weights
+    shape = shape_of_features(features, 1.0 if weights is None else weights.mean())
+    return shape._replace(
+        blocks=model.blocks,
+        n_targets=model.siblings,
+        elimination_cost=lambda: elimination_cost(features.primal(), model.penalty.table[:, L2]),
+    )

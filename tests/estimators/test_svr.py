@@ -127,6 +127,7 @@ def test_a_slow_dual_hands_over_to_interior_points(loss, largest, monkeypatch):
     """With more features than the largest factor, most of them are eliminated first."""
     for name, value in {"LARGEST_FACTOR": largest, "SLOW_EPOCHS": 3, "HINGE_PASSES": 0}.items():
         monkeypatch.setattr(prices, name, value)
+    monkeypatch.setattr(prices, "ROUND_OVERHEAD", 0)
     random = np.random.default_rng(0)
     X = OneHotEncoder().fit_transform(random.integers(0, [150, 80, 30, 4], (200, 4)))
     y, weights = random.normal(3, 1, 200), np.arange(200) % 4.0
