@@ -19,6 +19,7 @@ DENSE_ENTRY = 0.4
 CACHED_ENTRIES = 2_000_000  # past these a dense entry costs as much as a sparse one
 COLUMN = 15.0  # of starting on one
 FLOP = 0.05  # of BLAS and LAPACK
+BIT_PAIR = 0.01  # of comparing two columns of zeros and ones in one row
 COPY = 2.0  # of an entry of a kept Gram matrix
 UPDATE = 50  # of one block, beside its column
 BATCH_OVERHEAD = 100_000  # the Python between two batches of passes
@@ -27,6 +28,7 @@ CHECK_OVERHEAD = 300_000  # the Python of a gap check, or of one class's pass
 RUN_OVERHEAD = 1_500_000  # the Python of a whole run on working sets
 STEP_OVERHEAD = 100_000  # the Python of a quasi-Newton step
 ROW = 15.0  # of one row's loss and slope, for each task
+ROW_COLUMNS = 10  # dense columns whose pass is as much worth sharing as that
 DROP = 1.2  # of a variable from a Cholesky factor, for each entry of the factor
 PACKED_FACTOR = 80  # columns from which two triangular solves beat one call of LAPACK
 
@@ -34,6 +36,7 @@ PACKED_FACTOR = 80  # columns from which two triangular solves beat one call of 
 SMALL_FACTOR = 300  # columns that are always factored, since users expect all digits
 LARGEST_FACTOR = 4000  # [limit] columns; their Gram matrix takes 128 MB
 RIDGE_PASSES = 60  # passes that coordinate descent typically needs
+EASY_RIDGE_PASSES = 15  # those of a dual, over the root of its condition, if that is fewer
 RIDGE_DUAL_CONDITION = 20  # a sample's squared norm over α, up to which the dual is fast
 NOISY_DUAL_CONDITION = 1e8  # [digits] the same, from which the dual variables are noise
 DENSE_DUAL_CONDITION = 25  # the same times the loss's curvature, up to which other duals are fast
@@ -322,6 +325,11 @@ def panels_pay(n_rows: int, size: int, entries: int) -> bool:
     return table_gram_cost(n_rows, size, None) + entries < _outer_cost(n_rows, size, entries)
 
 
+def bits_pay(n_rows: int, size: int, entries: int) -> bool:
+    """The same for counting bits, where all entries are ones."""
+    return BIT_PAIR * n_rows * size**2 / 2 + 3.0 * size**2 < _outer_cost(n_rows, size, entries)
+
+
 def _outer_cost(n_rows: int, size: int, entries: int) -> float:
     return entries * (3 + entries / n_rows * (1 + size / 600) / 2) + 3.0 * size**2
 
@@ -459,10 +467,14 @@ def table_gram_cost(n_rows: int, size: int, entries: int | None) -> float:
     return dense if entries is None else min(dense + entries, _outer_cost(n_rows, size, entries))
 
 
-def ridge_descent_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
+def ridge_descent_cost(
+    n_rows: int, n_columns: int, entries: int | None, condition: float = math.inf
+) -> float:
+    """`condition` is a dual's: a sample's squared norm over α."""
     if entries is None and n_rows * n_columns > CACHED_ENTRIES:
         entries = n_rows * n_columns
-    return 2 * RIDGE_PASSES * pass_cost(n_rows, n_columns, entries)
+    passes = min(RIDGE_PASSES, EASY_RIDGE_PASSES * math.sqrt(1 + condition))
+    return 2 * passes * pass_cost(n_rows, n_columns, entries)
 
 
 def wide_newton_cost(

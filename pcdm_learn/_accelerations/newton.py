@@ -24,7 +24,10 @@ STRETCH, MOST_STRETCHES = 1.5, 4
 
 def local_curvatures(iterate: MarginIterate, model: CurvatureModel | None = None) -> Floats:
     loss = iterate.loss
-    curvatures = (model or loss.curvatures)(iterate.vectors)
+    if model is None and loss.has_core_curvature:  # it has no flat part, and so needs no trace
+        curvatures = loss.exact_curvatures(iterate.vectors, iterate.slopes)
+    else:
+        curvatures = (model or loss.curvatures)(iterate.vectors)
     # The floor keeps the residual of the model, slope over curvature, finite.
     return np.maximum(curvatures, 1e-6 * np.abs(iterate.slopes) + 1e-100 * loss.weights)
 
@@ -137,40 +140,37 @@ class NewtonSolver(SetSolver):
         before = iterate.loss_value() + start_penalty
         iterate.x[columns] = values
         promised = np.vdot(iterate.slopes, moves) + penalty.value(blocks, iterate.x) - start_penalty
+        margins = iterate.vectors.copy()
         for halvings in range(60):
             self.shortest = min(self.shortest, length := 0.5**halvings)
             if halvings:
                 iterate.x[columns] = start + length * (values - start)
-            margins = iterate.vectors + length * moves
-            loss = iterate.loss.value(margins)
-            after = loss + penalty.value(blocks, iterate.x)
+            after = iterate.move_along(margins, moves, length) + penalty.value(blocks, iterate.x)
             if after - before <= 0.01 * length * min(promised, 0) + 16 * EPSILON * abs(before):
                 iterate.base += length * intercept_steps[:, None]
                 # On a quadratic, a Newton step gains half of what its slope promises.
                 if not (halvings or self.cheap_model) and after - before < 0.55 * promised < 0:
-                    margins, loss = self.stretch(blocks, margins, loss)
-                iterate.vectors[:], iterate.known_loss = margins, loss
-                iterate.slopes[:] = iterate.loss.slopes(margins)
+                    self.stretch(blocks, after)
                 iterate.moves += 1
                 return
         iterate.x[columns] = start
+        iterate.move_along(margins, np.zeros(moves.shape), 0.0)  # the moves may not be finite
 
-    def stretch(self, blocks: Indices, margins: Floats, loss: float) -> tuple[Floats, float]:
-        """Scale x up while F falls, and return the margins and their loss. Where the loss
-        flattens out, Newton's steps find the direction long before the length."""
+    def stretch(self, blocks: Indices, value: float) -> None:
+        """Scale x up while F falls from `value`. Where the loss flattens out, Newton's steps find
+        the direction long before the length."""
         iterate, penalty = self.iterate, self.iterate.penalty
         columns = iterate.blocks.columns(blocks)
         left_out = np.count_nonzero(iterate.x) > np.count_nonzero(iterate.x[columns])
         for _ in range(0 if left_out or penalty.bounded else MOST_STRETCHES):
-            kept, value = iterate.x[columns], loss + penalty.value(blocks, iterate.x)
-            iterate.x[columns] = STRETCH * kept
-            longer = iterate.base + STRETCH * (margins - iterate.base)
-            longer_loss = iterate.loss.value(longer)
-            if not longer_loss + penalty.value(blocks, iterate.x) < value:
+            kept, margins, before = iterate.x[columns], iterate.vectors.copy(), value
+            iterate.x[columns], moves = STRETCH * kept, margins - iterate.base
+            value = iterate.move_along(margins, moves, STRETCH - 1)
+            value += penalty.value(blocks, iterate.x)
+            if not value < before:
                 iterate.x[columns] = kept
-                break
-            margins, loss = longer, longer_loss
-        return margins, loss
+                iterate.move_along(margins, moves, 0.0)
+                return
 
 
 class Newton(TunedWorkingSets):

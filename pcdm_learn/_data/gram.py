@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from .. import _prices as prices
-from .._core import gram
+from .._core import bit_gram, gram
 from .._core.columns import Columns
 from .._core.panels import Panels
 from .._threads import team_for
@@ -152,6 +152,9 @@ def sparse_gram(
 ) -> Floats:
     """See `gram_of_rows`. Rows that are mostly full go to BLAS, a panel at a time."""
     entries, size = int(rows.starts[-1]), rows.n_rows + constant
+    if rows.ones and weights is None and prices.bits_pay(rows.n_columns, size, entries):
+        subset, team = indices(rows.n_columns) if subset is None else subset, team_for(most_lanes)
+        return bit_gram.gram(bit_gram.of_rows(rows, subset, constant, team), team)
     if may_spread and prices.panels_pay(rows.n_columns, rows.n_rows, entries):
         roots = None if weights is None else np.sqrt(weights)[None]
         return dense_gram(Panels(rows, False, None, constant), most_lanes, subset, roots)[0]
@@ -179,12 +182,21 @@ def class_hessian(pieces: Floats) -> Floats:
     return np.negative(pieces, out=pieces)
 
 
+def _in_bits(design: Design, subset: Indices) -> bool:
+    columns = design.columns
+    plain = columns.ones and columns.shifts is None and design.weights is None
+    return plain and prices.bits_pay(design.n_rows, len(subset), columns.count_entries(subset))
+
+
 def _fresh_gram(design: Design, subset: Indices) -> Floats:
     size = len(subset)
     if design.dense:
         panels = Panels(design.columns, True, design.columns.shifts, False, subset)
         roots = None if design.weights is None else np.sqrt(design.weights)[None]
         G, _ = dense_gram(panels, design.shares(size), None, roots)
+    elif _in_bits(design, subset):
+        team = design.team(size)
+        G = bit_gram.gram(bit_gram.of_columns(design.columns, subset, team), team)
     else:
         rows = design.rows
         if rows is None or size < design.n_columns:

@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import _prices as prices
 from .._core.columns import Columns
 from .._core.losses import GramLoss, InterleavedLoss, Loss
 from .._core.step import Stepper
 from .._data.design import Design, is_interleaved
 from .._data.gram import gram_of, whole_gram
+from .._threads import team_for
 from .._typing import Floats, Indices, indices
 from .losses.base import SmoothLoss
 from .penalties.base import BlockPenalty
@@ -199,6 +201,17 @@ class MarginIterate(Iterate):
 
     def loss_value(self) -> float:
         return self.loss.value(self.vectors) if self.known_loss is None else self.known_loss
+
+    def move_along(self, start: Floats, moves: Floats, length: float) -> float:
+        """Put the margins at a point on a line, with their slopes, and return their loss."""
+        if self.loss.core_loss is None:
+            np.add(start, length * moves, out=self.vectors)
+            self.update_slopes()
+            self.known_loss = self.loss_value()
+        else:
+            lanes = self.design.shares(prices.ROW_COLUMNS * len(start))
+            self.known_loss = self.core_loss.along(start, moves, length, lanes, team_for(lanes))[0]
+        return self.known_loss
 
     def bend(self, columns: Indices, steps: Floats) -> Floats:
         moves, _ = self.image(columns, steps)

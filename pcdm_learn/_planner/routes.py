@@ -164,7 +164,7 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
         return Route("quasi-newton")
     dual = shape.blocks is None and faster and exact and not shape.far_off_centre()
     # A sample without weight has a bound.
-    if dual and loss.weights.all() and _factor_pays(shape, columns, rows):
+    if dual and loss.weights.all() and _factor_pays(shape, columns, rows, condition):
         return Route("cholesky", dual=True)
     if dual and not _is_coupled(shape, condition):
         return Route("working sets", dual=True)
@@ -173,8 +173,8 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     return Route("quasi-newton" if rows > columns and _fits_table(shape) else "working sets")
 
 
-def _factor_pays(shape: Shape, rows: int, columns: int) -> bool:
-    steps = prices.ridge_descent_cost(rows, columns, shape.entries) * shape.n_targets
+def _factor_pays(shape: Shape, rows: int, columns: int, condition: float = math.inf) -> bool:
+    steps = prices.ridge_descent_cost(rows, columns, shape.entries, condition) * shape.n_targets
     return columns <= prices.SMALL_FACTOR or _factor_cost(shape, rows, columns, steps) < steps
 
 

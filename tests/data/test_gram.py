@@ -50,3 +50,19 @@ def test_sparse_rows_give_one_gram_matrix_either_way(layout, panels, weighted, s
         found = table.gram(rows if some else None, weights[rows] if weighted else None)
     A = np.c_[X, np.ones((300, int(ones)))][rows]
     np.testing.assert_allclose(found, A.T @ (weights[rows, None] * A), atol=1e-9)
+
+
+@pytest.mark.usefixtures("eager_threads")
+@given(st.sampled_from(sorted(LAYOUTS)), st.integers(2, 9000), st.booleans(), st.integers(1, 3))
+def test_zeros_and_ones_are_counted_exactly(layout, n_rows, ones, n_jobs):
+    X = 1.0 * (np.random.default_rng(n_rows).random((n_rows, 7)) < 0.4)
+    X[:, 6] = np.arange(n_rows) > 0
+    data = Data(LAYOUTS[layout](X), n_jobs)
+    rows, some = np.arange(0, n_rows, 2), np.array([5, 0, 6])
+    A, table = np.c_[X, np.ones((n_rows, int(ones)))], Table(data, ones, None, n_jobs)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(prices, "BIT_PAIR", 0.0)
+        np.testing.assert_array_equal(table.gram(None, None), A.T @ A)
+        np.testing.assert_array_equal(table.gram(rows, None), A[rows].T @ A[rows])
+        found = gram.gram_of(primal_design(data), some)
+    np.testing.assert_array_equal(found, X[:, some].T @ X[:, some])
