@@ -21,8 +21,12 @@ from .design import Memory
 LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
 
 
-def _all_ones(values: Floats, squares: Floats) -> bool:
-    return bool(squares.sum() == len(values) and (values == 1).all())
+def _knowing_ones(columns: Columns) -> Columns:
+    """Sparse values that are all 1 need not be read again."""
+    values, known = columns.values, columns.ones or columns.rows is None
+    if known or not ((values[:99] == 1).all() and (values == 1).all()):
+        return columns
+    return Columns(values, columns.rows, columns.starts, columns.n_rows, ones=True)
 
 
 class Side:
@@ -31,7 +35,7 @@ class Side:
     def __init__(self, columns: Columns, threads: int) -> None:
         bands = min(threads, prices.most_bands(columns.n_columns, int(columns.starts[-1])))
         (edges, chunks), team = _share_out(columns, bands, threads), team_for(threads)
-        faults, cuts, moments = scan(columns, edges, chunks, team)
+        faults, cuts, moments = scan(columns := _knowing_ones(columns), edges, chunks, team)
         if faults & Fault.OUT_OF_RANGE:
             raise out_of_range(columns.n_rows)
         if faults & Fault.DUPLICATES:
@@ -42,9 +46,7 @@ class Side:
         self.squares: Floats = moments[:, 1].copy()
         if not self.squares.max() < LARGEST_SQUARES:
             raise not_finite(columns.values, "X")
-        ones = columns.ones or (
-            columns.rows is not None and _all_ones(columns.values, self.squares)
-        )
+        ones = columns.ones  # which a partition forgets
         if faults & Fault.UNSORTED and bands > 1:
             columns = partition(columns, edges, chunks, team)
             cuts = columns.cuts

@@ -58,5 +58,5 @@ def test_the_papers_iterates_keep_their_bits(model, layout, weighted, monkeypatc
     given = indicators(layout), np.arange(90) % 3 == 0, np.linspace(0, 2, 90) if weighted else None
     with pytest.warns(ConvergenceWarning):
         unread = model.fit(*given).coef_
-        monkeypatch.setattr(data, "_all_ones", lambda *_: False)
+        monkeypatch.setattr(data, "_knowing_ones", lambda columns: columns)
         np.testing.assert_array_equal(model.fit(*given).coef_, unread)
