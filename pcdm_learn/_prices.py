@@ -247,9 +247,10 @@ STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables a
 # Sparse elimination.
 SPARSE_GRAM_WORK = 5e7  # [limit] products of a Gram matrix that is kept sparse
 FILL_ROOM = 10_000_000  # [limit] entries that it and its factor may have; two such take 240 MB
+NULL_ROOM = 4_000_000  # [limit] entries of the null space of a matrix that is too large to factor
 SMALL_CORE = 100  # columns that are factored as a dense matrix
-SPARSE_PRODUCT = 4.0  # work of adding one to a sparse sum
-FILL_GUESS = 12  # times its least cost at which one is priced, until it has been tried
+SPARSE_PRODUCT = 6.0  # work of adding one to a sparse sum
+FILL_GUESS = 10  # times its least cost at which one is priced, until it has been tried
 ROUND_OVERHEAD = 50_000  # the Python of a round
 
 # Conjugate gradients, in iterations.
@@ -380,6 +381,11 @@ def core_column_cost(size: int) -> float:
 def most_degree(size: int) -> float:
     """Of a column that is cheaper to eliminate than to keep in the core."""
     return math.sqrt(core_column_cost(size) / SPARSE_PRODUCT)
+
+
+def least_rest_cost(size: int, entries: int) -> float:
+    """Of what a round leaves. If that is too full for another, it is the core."""
+    return FLOP * size**3 / 3 if entries > size * most_degree(size) else 0.0
 
 
 def gram_is_sparse(size: int, products: float) -> bool:

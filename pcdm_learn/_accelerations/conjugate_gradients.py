@@ -14,10 +14,8 @@ import numpy as np
 from .. import _prices as prices
 from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import GramHessian, sum_error
-from .._models.problem import Certificate
-from .._models.regression import Regression
+from .._models.problem import BlockProblem, Certificate
 from .._paper.algorithm import BlockMethod
-from .._paper.steps import Steps
 from .._typing import Floats, Mask
 
 SOLVE_EPOCHS = 3  # that are left for a factorisation and its refinements
@@ -34,12 +32,8 @@ def dependent_columns(hessian: GramHessian, iterations: int) -> Mask:
     return np.abs(probe) * lengths > 1e-7
 
 
-class LeastNormGradients(BlockMethod[Regression]):
+class LeastNormGradients(BlockMethod[BlockProblem]):
     stops_when_slow = True
-
-    def __init__(self, problem: Regression, steps: Steps) -> None:
-        super().__init__(problem, steps)
-        problem.may_factor = False
 
     @cached_property
     def most_iterations(self) -> float:

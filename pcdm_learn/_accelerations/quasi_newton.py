@@ -123,13 +123,13 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def by_elimination(self, added: Floats, dense: float) -> Solve | None:
         """None if its price, which only now is known, is not worth paying."""
-        elimination = self.problem.model.features.eliminate(self.curvature.weights(), added)
+        most = min(dense, max(self.sparse, prices.REFRESH_ADVANCE * self.spent))
+        elimination = self.problem.model.features.eliminate(self.curvature.weights(), added, most)
         self.sparse = math.inf if elimination is None else elimination.cost
-        if elimination is None:
-            return None
-        rest = prices.cholesky_cost(len(elimination.left))
-        due = rest < dense and self.is_due(rest / self.costs.step)
-        return sparse_factor(elimination) if due else None
+        if elimination and self.sparse <= most:
+            return sparse_factor(elimination)
+        self.sparse = max(self.sparse, 2 * most)  # so that all tries cost little more than the last
+        return None
 
     def stand_in(self) -> Solve:
         """For a Hessian that is not yet worth its price."""

@@ -5,13 +5,17 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from .columns cimport Columns, Matrix, first_or_null, row_at, shift_of, value_at
+from .columns cimport Columns, Matrix, first_or_null, prefetch_entry, row_at, shift_of, value_at
+from .team cimport prefetch_near
 
 
 cdef enum:
     FREE
     BLOCKED
     CHOSEN
+
+cdef enum:
+    AHEAD = 8  # rows that are prefetched
 
 
 # A sparse vector that is being summed. `sums` is zero but at the `count` places, which are marked.
@@ -155,6 +159,7 @@ def gram(Columns columns, Columns rows, bint constant, const double[::1] weights
     cdef Matrix A = columns.matrix, R = rows.matrix
     cdef const double* w = first_or_null(weights)
     cdef int64_t column = 0, k, row, size = A.n_columns + constant
+    cdef int64_t last = A.starts[A.n_columns] - 1
     cdef Symmetric G = Symmetric(np.arange(size, dtype=np.int64), added + np.zeros(size),
                                  room + size)
     cdef double[::1] sums = np.zeros(size)
@@ -169,6 +174,11 @@ def gram(Columns columns, Columns rows, bint constant, const double[::1] weights
                     add_row(&total, &R, row, 1.0 if w == NULL else w[row], True)
             else:
                 for k in range(A.starts[column], A.starts[column + 1]):
+                    row = row_at(&A, column, min(k + 2 * AHEAD, last))
+                    prefetch_near(R.starts + row)
+                    if w != NULL:
+                        prefetch_near(w + row)
+                    prefetch_entry(&R, R.starts[row_at(&A, column, min(k + AHEAD, last))])
                     row, value = row_at(&A, column, k), value_at(&A, k) - shift_of(&A, column)
                     add_row(&total, &R, row, value if w == NULL else value * w[row], constant)
             G.end(column, &total)

@@ -28,14 +28,14 @@ class SparseGram(NamedTuple):
     products: int
 
     def eliminate(
-        self, weights: Floats | None, added: Floats, least: float = 0.0
+        self, weights: Floats | None, added: Floats, rival: float, least: float = 0.0
     ) -> Elimination | None:
         """Of ``AᵀWA + diag(added)``, or None if that is too large. A column waits for the core if
         its pivot falls to the share `least` of its diagonal entry; without one, it is damped."""
         room = min(self.products, (self.rows.n_rows + 1) ** 2, prices.FILL_ROOM)
         matrix = sparse_cholesky.gram(self.columns, self.rows, self.constant, weights, added, room)
         cost = prices.round_cost(self.products)
-        return None if matrix is None else Elimination(matrix, least, cost)
+        return None if matrix is None else Elimination(matrix, least, cost, rival)
 
 
 def sparse_gram_of(
@@ -50,9 +50,12 @@ def sparse_gram_of(
 
 
 class Elimination:
-    """The columns that are `left` make the core. The `cost` is of all that and its factor."""
+    """The columns that are `left` make the core. The `cost` is of all that and its factor.
+    If that is not going to beat a `rival`, the work is dropped, and only a guess of it is left."""
 
-    def __init__(self, matrix: sparse_cholesky.Symmetric, least: float, cost: float) -> None:
+    def __init__(
+        self, matrix: sparse_cholesky.Symmetric, least: float, cost: float, rival: float
+    ) -> None:
         pivots, room = np.asarray(matrix.diagonal), prices.FILL_ROOM
         pivots *= 1.0 if least else 1 + DAMPING
         self.diagonal, floors = pivots.copy(), least * pivots + 1e-280
@@ -64,6 +67,10 @@ class Elimination:
             price = prices.round_cost(matrix.n_entries + fill)
             if price >= count * prices.core_column_cost(size):
                 break
+            outlook = cost + price + prices.least_rest_cost(size - count, matrix.n_entries + fill)
+            if outlook > rival:
+                self.cost = outlook
+                return
             eliminated, matrix = matrix.split(chosen, fill)
             self.rounds.append(eliminated)
             cost, room = cost + price, room - eliminated.n_entries

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -126,7 +127,9 @@ class Features:
 
         return self.remember("leverages", make)
 
-    def eliminate(self, weights: Floats | None, added: Floats) -> Elimination | None:
+    def eliminate(
+        self, weights: Floats | None, added: Floats, rival: float = math.inf
+    ) -> Elimination | None:
         """The table's Gram matrix plus a diagonal, if that is sparse."""
 
         def make() -> SparseGram | None:
@@ -134,7 +137,7 @@ class Features:
             return sparse_gram_of(X.sample_columns, constant, lambda: X.feature_columns)
 
         gram = self.remember("sparse gram", make) if self.X.sparse else None
-        return gram and gram.eliminate(weights, added)
+        return gram and gram.eliminate(weights, added, rival)
 
     def light_share(self) -> float:
         """Of a typical sparse sample's squared norm, the share in features that hold little of

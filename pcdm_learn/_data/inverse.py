@@ -38,16 +38,32 @@ def invert(hessian: Hessian, l2: Floats | None = None) -> Inverse:
     added = np.zeros(1) if l2 is None else l2
     if not (isinstance(hessian, GramHessian) and hessian.whole):
         return _invert_dense(hessian, added)
-    return hessian.design.remember(
-        ("inverse", added.tobytes()),
-        lambda: _invert_sparse(hessian, added) or _invert_dense(hessian, added),
-    )
+
+    def make() -> Inverse:
+        elimination = _eliminate(hessian.design, added, math.inf)
+        inverse = elimination and _invert_sparse(hessian, added, elimination)
+        return inverse or _invert_dense(hessian, added)
+
+    return hessian.design.remember(_key(hessian.design, added), make)
 
 
-def elimination_cost(design: Design, l2: Floats) -> float:
-    """Of inverting its whole Hessian so. What this finds out is kept for that."""
-    elimination = _elimination(design, l2)
-    return math.inf if elimination is None else elimination.cost
+def elimination_cost(design: Design, l2: Floats, rival: float) -> float:
+    """Of inverting its whole Hessian so, or infinity. If that beats a `rival`, it is done now."""
+
+    def find() -> float:
+        if (elimination := _eliminate(design, l2, rival)) is None:
+            return math.inf
+        if elimination.cost <= rival:
+            if not (inverse := _invert_sparse(GramHessian(design, design.all), l2, elimination)):
+                return math.inf
+            design.remember(_key(design, l2), lambda: inverse)
+        return elimination.cost
+
+    return design.remember((_key(design, l2), rival), find)
+
+
+def _key(design: Design, l2: Floats) -> tuple[str, bytes]:
+    return "inverse", _padded(l2, design.n_columns, 0).tobytes()
 
 
 def _sparse_gram(design: Design) -> SparseGram | None:
@@ -64,12 +80,11 @@ def _sparse_gram(design: Design) -> SparseGram | None:
     return design.remember("sparse gram", make)
 
 
-def _elimination(design: Design, l2: Floats) -> Elimination | None:
+def _eliminate(design: Design, l2: Floats, rival: float) -> Elimination | None:
     if (gram := _sparse_gram(design)) is None:
         return None
     added = _padded(l2, design.n_columns, gram.constant)
-    key = "elimination", added.tobytes()
-    return design.remember(key, lambda: gram.eliminate(design.weights, added, SAFE_PIVOT))
+    return gram.eliminate(design.weights, added, rival, SAFE_PIVOT)
 
 
 def _padded(values: Floats | float, size: int, zeros: int) -> Floats:
@@ -87,15 +102,15 @@ def _with_ones(hessian: GramHessian, norms: Floats) -> Hessian:
     return bordered
 
 
-def _invert_sparse(hessian: GramHessian, l2: Floats) -> Inverse | None:
-    """None also if the order of the columns hid a small pivot."""
-    if (elimination := _elimination(hessian.design, l2)) is None:
-        return None
+def _invert_sparse(hessian: GramHessian, l2: Floats, elimination: Elimination) -> Inverse | None:
+    """None if the order of the columns hid a small pivot, or too many depend on others."""
     size, lengths = hessian.size, np.sqrt(elimination.diagonal)
     core, scale = elimination.take_core(), _unit_scale(elimination.diagonal[elimination.left])
     core *= scale
     core *= scale[:, None]
     solve_core, doubtful = pivot(core, scale)
+    if size > prices.LARGEST_FACTOR and size * doubtful.shape[1] > prices.NULL_ROOM:
+        return None
     solve: Solve = partial(elimination.solve, solve_core)
     if not (condition := _inverse_norm(solve, lengths)) < 10 / LEAST_PIVOT:
         return None

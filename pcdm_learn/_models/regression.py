@@ -23,7 +23,7 @@ from .unpenalised import Projection, Search
 class Regression(PrimalProblem):
     """A centred design makes the intercept optimal at every x."""
 
-    may_factor = True  # or else the certificate takes conjugate gradients
+    factored: bool | None = None  # whether the route has a factor, if that is known
     _inverse: tuple[Indices, Inverse] | None = None
 
     def __init__(self, model: Model, design: Design) -> None:
@@ -81,7 +81,9 @@ class Regression(PrimalProblem):
         wide = len(columns) > max(prices.SMALL_FACTOR, self.design.n_rows)
         if wide and not self.iterate.penalty.least_value:
             return math.inf  # the fit is perfect, or nearly
-        cost = factor_cost(self.design, columns) if self.may_factor else math.inf
+        if self.factored is not None:
+            return 0.0 if self.factored else math.inf
+        cost = factor_cost(self.design, columns)
         # Without bounds, one factorisation serves every check.
         return cost if self.iterate.penalty.bounded or math.isinf(cost) else 0.0
 

@@ -127,4 +127,6 @@ def problem_for(route: Route, model: Model) -> BlockProblem:
     design, penalty = features.primal(), model.penalty
     if route.group_metric:
         model = model._replace(penalty=penalty.in_metric(spectra_of(design, penalty.blocks)))
-    return Regression(model, design)
+    problem = Regression(model, design)
+    problem.factored = {"cholesky": True, "conjugate gradients": False}.get(route.method)
+    return problem

@@ -33,7 +33,7 @@ class Shape(NamedTuple):
     light_share: Callable[[], float] = lambda: 0.5  # of that, in features that hold little of it
     far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
     huge_means: Callable[[], bool] = bool  # whether a table cannot centre the features
-    elimination_cost: Callable[[], float] = lambda: math.inf  # of factoring a sparse Hessian
+    elimination_cost: Callable[[float], float] = lambda rival: math.inf  # of a sparse Hessian
 
 
 class Route(NamedTuple):
@@ -126,14 +126,14 @@ def _any_size(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
 def _least_squares(shape: Shape) -> Route:
     rows, columns = shape[:2]
     gradients = Route("conjugate gradients", least_norm=True)
-    if min(rows, columns) > prices.LARGEST_FACTOR:
-        return gradients
     wide = columns > max(rows, prices.SMALL_FACTOR)
     exact = Route("cholesky of rows" if wide else "cholesky", least_norm=True)
     typical = _gradients_cost(shape)
     cost = _factor_cost(shape, *((columns, rows) if wide else (rows, columns)), typical)
-    if cost <= typical:
+    if cost <= typical and cost < math.inf:
         return exact
+    if min(rows, columns) > prices.LARGEST_FACTOR:
+        return gradients
     return gradients._replace(fallback=lambda: exact, patience=prices.GRADIENTS_PATIENCE * cost)
 
 
@@ -147,9 +147,8 @@ def _gradients_cost(shape: Shape) -> float:
 def _factor_cost(shape: Shape, rows: int, columns: int, rival: float) -> float:
     """What elimination saves is found out only if that could beat a `rival`."""
     cost = prices.gram_cost(rows, columns, shape.entries) + prices.cholesky_cost(columns)
-    primal = columns == shape.n_features and cost < math.inf
-    if primal and prices.least_elimination_cost(*shape[:3]) < rival < cost:
-        return min(cost, shape.elimination_cost())
+    if columns == shape.n_features and prices.least_elimination_cost(*shape[:3]) < rival < cost:
+        return min(cost, shape.elimination_cost(rival))
     return cost
 
 

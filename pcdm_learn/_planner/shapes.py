@@ -26,9 +26,10 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
 
 def shape_of(model: Model) -> Shape:
     features, weights = model.features, model.loss.given_weights
+    l2 = model.penalty.table[:, L2]
     shape = shape_of_features(features, 1.0 if weights is None else weights.mean())
     return shape._replace(
         blocks=model.blocks,
         n_targets=model.siblings,
-        elimination_cost=lambda: elimination_cost(features.primal(), model.penalty.table[:, L2]),
+        elimination_cost=lambda rival: elimination_cost(features.primal(), l2, rival),
     )

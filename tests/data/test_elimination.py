@@ -105,3 +105,15 @@ def test_a_weak_penalty_on_many_rare_levels_takes_few_steps(monkeypatch):
     twin = PoissonRegressor(alpha=1e-7, solver="newton-cholesky", tol=1e-12).fit(X, counts)
     assert model.route_ == "quasi-newton" and model.certified_ and model.n_iter_ < 30
     np.testing.assert_allclose(model.predict(X), twin.predict(X), atol=1e-3)
+
+
+@pytest.mark.parametrize("room", [prices.NULL_ROOM, 100])
+def test_more_features_than_a_dense_factor_holds(room, monkeypatch):
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 400)
+    monkeypatch.setattr(prices, "NULL_ROOM", room)
+    X, y = one_hot(3000, [600, 20])
+    model = pcdm.PCDMLeastSquares().fit(X, np.c_[y, -y])
+    assert model.route_ == ("conjugate gradients" if room == 100 else "cholesky")
+    assert np.all(model.certified_)
+    close = 1e-2 if room == 100 else 1e-8
+    np.testing.assert_allclose(model.coef_[1], least_norm(X, -y), atol=close)
