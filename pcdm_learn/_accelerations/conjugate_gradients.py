@@ -14,7 +14,8 @@ import numpy as np
 from .. import _prices as prices
 from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import GramHessian, sum_error
-from .._models.problem import BlockProblem, Certificate
+from .._models.problem import Certificate
+from .._models.regression import Regression
 from .._paper.algorithm import BlockMethod
 from .._typing import Floats, Mask
 
@@ -32,13 +33,17 @@ def dependent_columns(hessian: GramHessian, iterations: int) -> Mask:
     return np.abs(probe) * lengths > 1e-7
 
 
-class LeastNormGradients(BlockMethod[BlockProblem]):
+class LeastNormGradients(BlockMethod[Regression]):
     stops_when_slow = True
+
+    @property
+    def has_exact_heir(self) -> bool:  # type: ignore[override]
+        return hasattr(self, "fallback")
 
     @cached_property
     def most_iterations(self) -> float:
         """Before it hands over."""
-        if not hasattr(self, "fallback"):
+        if not self.has_exact_heir:
             return np.inf
         design, epochs = self.problem.design, self.steps.options.max_iter - SOLVE_EPOCHS
         each = prices.gradients_cost(*design.shape, design.count_entries(design.all), 1)
@@ -61,8 +66,12 @@ class LeastNormGradients(BlockMethod[BlockProblem]):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, iterate, solver = self.problem, self.problem.iterate, self.solver
-        if solver.iterations >= self.most_iterations:
+        due = self.steps.updates // problem.n_blocks * prices.ITERATIONS_AN_EPOCH
+        stalled = self.has_exact_heir and solver.iterations < due - prices.ITERATIONS_AN_EPOCH
+        if problem.factored or stalled or due >= self.most_iterations:
             return self.hand_over()
+        if self.has_exact_heir:  # a certificate takes half of these, and needs more digits
+            problem.patience = int(4 * self.most_iterations)
         floor = sum_error(problem.design.n_rows) * iterate.lengths * certificate.objective**0.5
         step = solver.run(problem.gradient[:, 0], floor / 8, prices.ITERATIONS_AN_EPOCH)
         iterate.move_to(problem.design.all, iterate.x + step[:, None])

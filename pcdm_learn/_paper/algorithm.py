@@ -33,6 +33,7 @@ class Method(ABC, Generic[P]):
 
     route = ""
     stops_when_slow = False  # whether a perfect fit within `tol` is not worth polishing
+    has_exact_heir = False  # whether it hands over before it settles for less than `tol`
     fallback: Callable[[Model], Method]  # the planner's next choice, if this one may hand over
     patience: float  # and the work that it may spend before that
     successor: Method | None = None

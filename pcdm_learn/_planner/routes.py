@@ -129,11 +129,10 @@ def _least_squares(shape: Shape) -> Route:
     wide = columns > max(rows, prices.SMALL_FACTOR)
     exact = Route("cholesky of rows" if wide else "cholesky", least_norm=True)
     typical = _gradients_cost(shape)
-    cost = _factor_cost(shape, *((columns, rows) if wide else (rows, columns)), typical)
-    if cost <= typical and cost < math.inf:
-        return exact
-    if min(rows, columns) > prices.LARGEST_FACTOR:
+    if math.isinf(cost := _factor_cost(shape, wide, typical)):
         return gradients
+    if wide or cost <= typical:  # a wide fit is perfect, which takes all digits
+        return exact
     return gradients._replace(fallback=lambda: exact, patience=prices.GRADIENTS_PATIENCE * cost)
 
 
@@ -144,10 +143,11 @@ def _gradients_cost(shape: Shape) -> float:
     return shape.n_targets * prices.gradients_cost(*shape[:3], prices.TYPICAL_ITERATIONS)
 
 
-def _factor_cost(shape: Shape, rows: int, columns: int, rival: float) -> float:
+def _factor_cost(shape: Shape, of_samples: bool, rival: float) -> float:
     """What elimination saves is found out only if that could beat a `rival`."""
+    rows, columns = shape[1::-1] if of_samples else shape[:2]
     cost = prices.gram_cost(rows, columns, shape.entries) + prices.cholesky_cost(columns)
-    if columns == shape.n_features and prices.least_elimination_cost(*shape[:3]) < rival < cost:
+    if not of_samples and prices.least_elimination_cost(*shape[:3]) < rival < cost:
         return min(cost, shape.elimination_cost(rival))
     return cost
 
@@ -163,18 +163,19 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
         return Route("quasi-newton")
     dual = shape.blocks is None and faster and exact and not shape.far_off_centre()
     # A sample without weight has a bound.
-    if dual and loss.weights.all() and _factor_pays(shape, columns, rows, condition):
+    if dual and loss.weights.all() and _factor_pays(shape, True, condition):
         return Route("cholesky", dual=True)
     if dual and not _is_coupled(shape, condition):
         return Route("working sets", dual=True)
-    if _factor_pays(shape, rows, columns):
+    if _factor_pays(shape, False):
         return Route("cholesky")
     return Route("quasi-newton" if rows > columns and _fits_table(shape) else "working sets")
 
 
-def _factor_pays(shape: Shape, rows: int, columns: int, condition: float = math.inf) -> bool:
+def _factor_pays(shape: Shape, of_samples: bool, condition: float = math.inf) -> bool:
+    rows, columns = shape[1::-1] if of_samples else shape[:2]
     steps = prices.ridge_descent_cost(rows, columns, shape.entries, condition) * shape.n_targets
-    return columns <= prices.SMALL_FACTOR or _factor_cost(shape, rows, columns, steps) < steps
+    return columns <= prices.SMALL_FACTOR or _factor_cost(shape, of_samples, steps) < steps
 
 
 def _is_coupled(shape: Shape, condition: float) -> bool:

@@ -117,3 +117,35 @@ def test_more_features_than_a_dense_factor_holds(room, monkeypatch):
     assert np.all(model.certified_)
     close = 1e-2 if room == 100 else 1e-8
     np.testing.assert_allclose(model.coef_[1], least_norm(X, -y), atol=close)
+
+
+@pytest.mark.parametrize("apart", [1e-3, 1e-6, 1e-8])
+def test_a_factor_certifies_what_conjugate_gradients_cannot(apart, monkeypatch):
+    monkeypatch.setattr(prices, "TYPICAL_ITERATIONS", 10)
+    monkeypatch.setattr(prices, "GRADIENTS_PATIENCE", 2)
+    (X, y), random = one_hot(6000, [200, 200, 200]), np.random.default_rng(1)
+    twins = X[:, :60].copy()
+    twins.data += apart * random.normal(size=twins.nnz) * random.random(60)[twins.indices]
+    model = pcdm.PCDMLeastSquares(fit_intercept=False).fit(X := sp.hstack([X, twins]), y)
+    best = np.linalg.norm(X @ np.linalg.lstsq(X.toarray(), y, rcond=1e-13)[0] - y) ** 2 / 2
+    assert model.route_.startswith("conjugate gradients") and model.certified_
+    assert model.objective_ == pytest.approx(best, rel=1e-7)
+
+
+def test_a_square_matrix_does_not_price_its_dual_by_the_features(monkeypatch):
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 400)
+    X = sp.diags([1.0, 0.5], [0, 1], (600, 600)).tocsr()
+    model = pcdm.PCDMLeastSquares(0.1).fit(X, np.arange(600) % 7)
+    assert model.certified_ and model.route_ != "dual cholesky"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_conjugate_gradients_do_not_settle_for_a_nearly_perfect_fit(seed, monkeypatch):
+    monkeypatch.setattr(prices, "TYPICAL_ITERATIONS", 0)
+    monkeypatch.setattr(prices, "GRADIENTS_PATIENCE", 50)
+    X, y = one_hot(1500, [400], seed)
+    level = np.random.default_rng(seed).normal(1e7, 1, (1500, 1))
+    model = pcdm.PCDMLeastSquares(fit_intercept=False).fit(sp.hstack([X, level]), y + level[:, 0])
+    A = sp.hstack([X, level - 1e7])  # the same span
+    best = np.linalg.norm(A @ least_norm(A, y, intercept=False) - y) ** 2 / 2
+    assert model.certified_ and model.objective_ == pytest.approx(best, rel=1e-6)
