@@ -1,8 +1,10 @@
-"""Stand-ins for the Hessian of a problem on a table, from its diagonal to the whole of it."""
+"""Stand-ins for the Hessian of a problem on a table, from its diagonal to the whole of it.
+
+Each is a `Solve` of a gradient that is shaped as x.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,12 +16,10 @@ from .._core.panels import draw
 from .._data.elimination import Elimination
 from .._data.hessian import AT_ONCE, Hessian
 from .._data.inverse import invert
-from .._data.pivoting import solve_factored
+from .._data.pivoting import Solve, solve_factored
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.table import SmoothProblem
 from .._typing import Floats, Indices
-
-Solve = Callable[[Floats], Floats]  # multiplies a gradient, shaped as x, by an inverse
 
 
 class Factor:

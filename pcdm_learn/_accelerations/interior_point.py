@@ -12,6 +12,7 @@ import numpy as np
 from .. import _prices as prices
 from .._core.interior import Interior
 from .._data.features import Features
+from .._data.pivoting import Solve
 from .._models.hinge_table import HingeProblem
 from .._models.losses.base import SmoothLoss
 from .._models.losses.hinge import HingedLoss
@@ -21,7 +22,7 @@ from .._models.table import TableProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._typing import EPSILON, Floats, Indices
-from .curvature import Factor, Solve, sparse_factor
+from .curvature import Factor, sparse_factor
 
 TO_BOUNDARY = 0.995
 

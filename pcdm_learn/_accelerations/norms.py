@@ -11,10 +11,10 @@ import numpy as np
 from .. import _prices as prices
 from .._core.proxes import Prox
 from .._core.quadratic import Quadratic
+from .._data.pivoting import Solve
 from .._models.penalties.base import smooth_piece
 from .._models.table import SmoothProblem
 from .._typing import Floats
-from .curvature import Solve
 
 
 class Norm(ABC):

@@ -11,13 +11,14 @@ import math
 import numpy as np
 
 from .. import _prices as prices
+from .._data.pivoting import Solve
 from .._models.problem import Certificate
 from .._models.table import SmoothProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._threads import team_for
 from .._typing import EPSILON, Floats, indices
-from .curvature import Curvature, Solve, sparse_factor
+from .curvature import Curvature, sparse_factor
 from .heavy_columns import heavy_columns, newton_move
 from .line_search import search
 from .norms import HessianNorm, InverseNorm

@@ -15,6 +15,7 @@ from .. import _prices as prices
 from .._core import sparse_cholesky
 from .._core.columns import Columns
 from .._typing import Floats
+from .pivoting import Solve
 
 DAMPING = 1e-13  # of the diagonal, which outweighs the rounding errors of the pivots
 
@@ -83,7 +84,7 @@ class Elimination:
         del self._matrix
         return core
 
-    def solve(self, solve_core: Callable[[Floats], Floats], right: Floats) -> Floats:
+    def solve(self, solve_core: Solve, right: Floats) -> Floats:
         """Both take right sides as columns; `right` may also be one vector."""
         vectors = np.array(right.T, order="C", ndmin=2)
         sparse_cholesky.forward(self.rounds, vectors)

@@ -14,7 +14,7 @@ from .._typing import Floats, Indices
 from .hessian import Hessian
 
 LEAST_PIVOT = 1e-8  # at unit diagonal; a smaller one has lost half of its digits
-Solve = Callable[[Floats], Floats]
+Solve = Callable[[Floats], Floats]  # multiplies by an inverse
 
 
 def solve_factored(factor: Floats, right: Floats) -> Floats:
