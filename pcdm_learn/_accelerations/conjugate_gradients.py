@@ -7,6 +7,8 @@ null direction involves.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +16,10 @@ import numpy as np
 from .. import _prices as prices
 from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import GramHessian, sum_error
+from .._models.model import Model
 from .._models.problem import Certificate
 from .._models.regression import Regression
-from .._paper.algorithm import BlockMethod
+from .._paper.algorithm import BlockMethod, Method
 from .._typing import Floats, Mask
 
 SOLVE_EPOCHS = 3  # that are left for a factorisation and its refinements
@@ -35,19 +38,15 @@ def dependent_columns(hessian: GramHessian, iterations: int) -> Mask:
 
 class LeastNormGradients(BlockMethod[Regression]):
     stops_when_slow = True
+    most_iterations = math.inf  # before it hands over
 
-    @property
-    def has_exact_heir(self) -> bool:  # type: ignore[override]
-        return hasattr(self, "fallback")
-
-    @cached_property
-    def most_iterations(self) -> float:
-        """Before it hands over."""
-        if not self.has_exact_heir:
-            return np.inf
+    def fall_back_on(self, fallback: Callable[[Model], Method], patience: float) -> None:
+        super().fall_back_on(fallback, patience)
         design, epochs = self.problem.design, self.steps.options.max_iter - SOLVE_EPOCHS
         each = prices.gradients_cost(*design.shape, design.count_entries(design.all), 1)
-        return min(self.patience / each, max(epochs, 0) * prices.ITERATIONS_AN_EPOCH)
+        self.most_iterations = min(patience / each, max(epochs, 0) * prices.ITERATIONS_AN_EPOCH)
+        # A certificate takes half of these, and needs more digits.
+        self.problem.search_iterations, self.has_exact_heir = int(4 * self.most_iterations), True
 
     @cached_property
     def solver(self) -> ConjugateGradients:
@@ -67,11 +66,10 @@ class LeastNormGradients(BlockMethod[Regression]):
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, iterate, solver = self.problem, self.problem.iterate, self.solver
         due = self.steps.updates // problem.n_blocks * prices.ITERATIONS_AN_EPOCH
-        stalled = self.has_exact_heir and solver.iterations < due - prices.ITERATIONS_AN_EPOCH
-        if problem.factored or stalled or due >= self.most_iterations:
+        stalled = solver.iterations < due - prices.ITERATIONS_AN_EPOCH
+        uncertified = certificate.estimate <= target
+        if self.has_exact_heir and (stalled or uncertified or due >= self.most_iterations):
             return self.hand_over()
-        if self.has_exact_heir:  # a certificate takes half of these, and needs more digits
-            problem.patience = int(4 * self.most_iterations)
         floor = sum_error(problem.design.n_rows) * iterate.lengths * certificate.objective**0.5
         step = solver.run(problem.gradient[:, 0], floor / 8, prices.ITERATIONS_AN_EPOCH)
         iterate.move_to(problem.design.all, iterate.x + step[:, None])

@@ -97,8 +97,9 @@ class Descent:
             if not (cost := shortcut.cost(task)) <= self.allowance:
                 self.ask_at[shortcut] = min(cost, prices.ASK_AGAIN * self.allowance)
                 continue
-            shortcut.advance(task)
-            if not shortcut.ends_pass:
+            if shortcut.advance(task) is False:
+                self.ask_at[shortcut] = math.inf
+            elif not shortcut.ends_pass:
                 return shortcut
         return None
 

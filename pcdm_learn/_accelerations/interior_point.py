@@ -28,11 +28,7 @@ TO_BOUNDARY = 0.995
 
 
 def _elimination_cost(features: Features) -> float:
-    def find() -> float:
-        elimination = features.eliminate(None, np.ones(1))
-        return elimination.cost if elimination else math.inf
-
-    return features.remember("elimination cost", find)
+    return features.remember("elimination cost", lambda: features.eliminate(None, np.ones(1)).cost)
 
 
 def can_factor(features: Features) -> bool:
@@ -44,7 +40,7 @@ def _solver(problem: TableProblem, weights: Floats, rows: Indices | None = None)
     """For the Hessian with these curvatures, which are zero outside any `rows`."""
     table, l2, features = problem.table, problem.l2.ravel(), problem.model.features
     sparse = _elimination_cost(features) < prices.cholesky_cost(table.width)
-    if sparse and (elimination := features.eliminate(weights, l2)):
+    if sparse and (elimination := features.eliminate(weights, l2).elimination):
         return sparse_factor(elimination)
     return Factor(table.gram(rows, weights if rows is None else weights[rows]), l2)
 

@@ -125,9 +125,9 @@ class QuasiNewton(Method[SmoothProblem]):
     def by_elimination(self, added: Floats, dense: float) -> Solve | None:
         """None if its price, which only now is known, is not worth paying."""
         most = min(dense, max(self.sparse, prices.REFRESH_ADVANCE * self.spent))
-        elimination = self.problem.model.features.eliminate(self.curvature.weights(), added, most)
-        self.sparse = math.inf if elimination is None else elimination.cost
-        if elimination and self.sparse <= most:
+        features = self.problem.model.features
+        self.sparse, elimination = features.eliminate(self.curvature.weights(), added, most)
+        if elimination:
             return sparse_factor(elimination)
         self.sparse = max(self.sparse, 2 * most)  # so that all tries cost little more than the last
         return None

@@ -6,6 +6,7 @@ eliminated together. A few such rounds leave little of a one-hot or banded desig
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,10 +15,19 @@ import numpy as np
 from .. import _prices as prices
 from .._core import sparse_cholesky
 from .._core.columns import Columns
+from .._core.sparse_cholesky import Symmetric
 from .._typing import Floats
 from .pivoting import Solve
 
 DAMPING = 1e-13  # of the diagonal, which outweighs the rounding errors of the pivots
+
+
+class Attempt(NamedTuple):
+    """The `cost` of an elimination and its core's factor. One that was not going to beat its rival
+    is dropped, and its cost is a guess."""
+
+    cost: float = math.inf
+    elimination: Elimination | None = None
 
 
 class SparseGram(NamedTuple):
@@ -30,13 +40,13 @@ class SparseGram(NamedTuple):
 
     def eliminate(
         self, weights: Floats | None, added: Floats, rival: float, least: float = 0.0
-    ) -> Elimination | None:
-        """Of ``AᵀWA + diag(added)``, or None if that is too large. A column waits for the core if
-        its pivot falls to the share `least` of its diagonal entry; without one, it is damped."""
+    ) -> Attempt:
+        """Of ``AᵀWA + diag(added)``. A column waits for the core if its pivot falls to the share
+        `least` of its diagonal entry; without one, it is damped."""
         room = min(self.products, (self.rows.n_rows + 1) ** 2, prices.FILL_ROOM)
         matrix = sparse_cholesky.gram(self.columns, self.rows, self.constant, weights, added, room)
         cost = prices.round_cost(self.products)
-        return None if matrix is None else Elimination(matrix, least, cost, rival)
+        return Attempt() if matrix is None else _reduce(matrix, least, cost, rival)
 
 
 def sparse_gram_of(
@@ -50,33 +60,35 @@ def sparse_gram_of(
     return SparseGram(columns(), rows, constant, int(lengths @ lengths))
 
 
-class Elimination:
-    """The columns that are `left` make the core. The `cost` is of all that and its factor.
-    If that is not going to beat a `rival`, the work is dropped, and only a guess of it is left."""
+def _reduce(matrix: Symmetric, least: float, cost: float, rival: float) -> Attempt:
+    pivots, room = np.asarray(matrix.diagonal), prices.FILL_ROOM
+    pivots *= 1.0 if least else 1 + DAMPING
+    diagonal, floors = pivots.copy(), least * pivots + 1e-280
+    rounds: list[Symmetric] = []
+    while (size := len(degrees := matrix.degrees())) > prices.SMALL_CORE:
+        order = degrees.argsort(kind="stable")[:-1]
+        order = order[: degrees[order].searchsorted(prices.most_degree(size), "right")]
+        chosen, fill, count = matrix.unconnected(order, floors, room - matrix.n_entries)
+        price = prices.round_cost(matrix.n_entries + fill)
+        if price >= count * prices.core_column_cost(size):
+            break
+        outlook = cost + price + prices.least_rest_cost(size - count, matrix.n_entries + fill)
+        if outlook > rival:
+            return Attempt(outlook)
+        eliminated, matrix = matrix.split(chosen, fill)
+        rounds.append(eliminated)
+        cost, room = cost + price, room - eliminated.n_entries
+    cost += prices.cholesky_cost(size)
+    pays = cost <= rival and cost < math.inf
+    return Attempt(cost, Elimination(diagonal, rounds, matrix) if pays else None)
 
-    def __init__(
-        self, matrix: sparse_cholesky.Symmetric, least: float, cost: float, rival: float
-    ) -> None:
-        pivots, room = np.asarray(matrix.diagonal), prices.FILL_ROOM
-        pivots *= 1.0 if least else 1 + DAMPING
-        self.diagonal, floors = pivots.copy(), least * pivots + 1e-280
-        self.rounds: list[sparse_cholesky.Symmetric] = []
-        while (size := len(degrees := matrix.degrees())) > prices.SMALL_CORE:
-            order = degrees.argsort(kind="stable")[:-1]
-            order = order[: degrees[order].searchsorted(prices.most_degree(size), "right")]
-            chosen, fill, count = matrix.unconnected(order, floors, room - matrix.n_entries)
-            price = prices.round_cost(matrix.n_entries + fill)
-            if price >= count * prices.core_column_cost(size):
-                break
-            outlook = cost + price + prices.least_rest_cost(size - count, matrix.n_entries + fill)
-            if outlook > rival:
-                self.cost = outlook
-                return
-            eliminated, matrix = matrix.split(chosen, fill)
-            self.rounds.append(eliminated)
-            cost, room = cost + price, room - eliminated.n_entries
-        self._matrix, self.left = matrix, np.asarray(matrix.columns)
-        self.cost = cost + prices.cholesky_cost(size)
+
+class Elimination:
+    """The columns that the `rounds` have `left` make the core."""
+
+    def __init__(self, diagonal: Floats, rounds: list[Symmetric], core: Symmetric) -> None:
+        self.diagonal, self.rounds = diagonal, rounds
+        self._matrix, self.left = core, np.asarray(core.columns)
 
     def take_core(self) -> Floats:
         """Only once, since its sparse form is let go."""

@@ -13,7 +13,7 @@ from .._core.gram import transpose
 from .._typing import Floats, Indices, Mask, indices
 from .data import Data, Side
 from .design import Design, Memory
-from .elimination import Elimination, SparseGram, sparse_gram_of
+from .elimination import Attempt, SparseGram, sparse_gram_of
 from .sides import centred_on, dual_design, primal_design, side_design, uncentred
 from .table import Table, levels
 
@@ -127,9 +127,7 @@ class Features:
 
         return self.remember("leverages", make)
 
-    def eliminate(
-        self, weights: Floats | None, added: Floats, rival: float = math.inf
-    ) -> Elimination | None:
+    def eliminate(self, weights: Floats | None, added: Floats, rival: float = math.inf) -> Attempt:
         """The table's Gram matrix plus a diagonal, if that is sparse."""
 
         def make() -> SparseGram | None:
@@ -137,7 +135,7 @@ class Features:
             return sparse_gram_of(X.sample_columns, constant, lambda: X.feature_columns)
 
         gram = self.remember("sparse gram", make) if self.X.sparse else None
-        return gram and gram.eliminate(weights, added, rival)
+        return gram.eliminate(weights, added, rival) if gram else Attempt()
 
     def light_share(self) -> float:
         """Of a typical sparse sample's squared norm, the share in features that hold little of

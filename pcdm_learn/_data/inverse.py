@@ -13,7 +13,7 @@ from .. import _prices as prices
 from .._core.gram import transpose, with_unit_diagonal
 from .._typing import Floats, indices
 from .design import Design
-from .elimination import Elimination, SparseGram, sparse_gram_of
+from .elimination import Attempt, Elimination, SparseGram, sparse_gram_of
 from .hessian import GramHessian, Hessian
 from .pivoting import LEAST_PIVOT, Pivoted, Solve, pivot, solve_factored
 
@@ -40,7 +40,7 @@ def invert(hessian: Hessian, l2: Floats | None = None) -> Inverse:
         return _invert_dense(hessian, added)
 
     def make() -> Inverse:
-        elimination = _eliminate(hessian.design, added, math.inf)
+        elimination = _eliminate(hessian.design, added, math.inf).elimination
         inverse = elimination and _invert_sparse(hessian, added, elimination)
         return inverse or _invert_dense(hessian, added)
 
@@ -51,13 +51,12 @@ def elimination_cost(design: Design, l2: Floats, rival: float) -> float:
     """Of inverting its whole Hessian so, or infinity. If that beats a `rival`, it is done now."""
 
     def find() -> float:
-        if (elimination := _eliminate(design, l2, rival)) is None:
-            return math.inf
-        if elimination.cost <= rival:
+        cost, elimination = _eliminate(design, l2, rival)
+        if elimination:
             if not (inverse := _invert_sparse(GramHessian(design, design.all), l2, elimination)):
                 return math.inf
             design.remember(_key(design, l2), lambda: inverse)
-        return elimination.cost
+        return cost
 
     return design.remember((_key(design, l2), rival), find)
 
@@ -80,9 +79,9 @@ def _sparse_gram(design: Design) -> SparseGram | None:
     return design.remember("sparse gram", make)
 
 
-def _eliminate(design: Design, l2: Floats, rival: float) -> Elimination | None:
+def _eliminate(design: Design, l2: Floats, rival: float) -> Attempt:
     if (gram := _sparse_gram(design)) is None:
-        return None
+        return Attempt()
     added = _padded(l2, design.n_columns, gram.constant)
     return gram.eliminate(design.weights, added, rival, SAFE_PIVOT)
 

@@ -59,7 +59,9 @@ def verdict(method: Method, now: Certificate, previous: float, last_check: bool)
     target = tol * abs(now.objective)
     if tol and now.objective < PERFECT * problem.model.loss.typical_value < math.inf:
         return Outcome.CERTIFIED
-    if tol and now.estimate > target and (last_check or not method.has_exact_heir):
+    if method.has_exact_heir and now.gap > target and not last_check:
+        return None
+    if tol and now.estimate > target:
         # A perfect fit has an objective of zero, which no gap can be relative to.
         perfect = problem.unpenalised and now.objective <= tol * problem.scale
         slow = last_check or (method.stops_when_slow and now.estimate > previous / 2)

@@ -7,6 +7,7 @@ from abc import abstractmethod
 
 import numpy as np
 
+from .. import _prices as prices
 from .._solution import Solution
 from .._typing import Floats, Indices
 from .obstacles import Obstacle, parallel_features
@@ -23,6 +24,7 @@ class PrimalProblem(BlockProblem):
     down until the penalty's conjugate is finite.
     """
 
+    search_iterations = prices.CERTIFICATE_ITERATIONS  # of conjugate gradients, in all checks
     _flat: Unpenalised | None = None
 
     @abstractmethod
@@ -62,7 +64,7 @@ class PrimalProblem(BlockProblem):
         if not (len(penalty.flat) and math.isfinite(objective + gap)):
             return rough
         if self._flat is None or self._flat.penalty is not penalty:
-            self._flat = Unpenalised(penalty)
+            self._flat = Unpenalised(penalty, self.search_iterations)
         return self._flat.certify(self, rough, tol)
 
     def x_of(self, start: Solution) -> Floats:

@@ -24,7 +24,6 @@ class Regression(PrimalProblem):
     """A centred design makes the intercept optimal at every x."""
 
     factored: bool | None = None  # whether the route has a factor, if that is known
-    patience: int | None = None  # iterations after which conjugate gradients give way to one
     _inverse: tuple[Indices, Inverse] | None = None
 
     def __init__(self, model: Model, design: Design) -> None:
@@ -96,8 +95,6 @@ class Regression(PrimalProblem):
     def project(self, columns: Indices, search: Search) -> Projection:
         pulls, cosine = self.iterate.penalty.pulls(self.gradient_of(columns), columns), 0.0
         steps, factored = np.zeros(pulls.shape), math.isfinite(self.projection_cost(columns))
-        if self.patience is not None:
-            search.iterations = min(search.iterations, self.patience)
         for task, pull in enumerate(pulls.T if len(columns) else []):
             inverse = self.inverse(columns) if factored else None
             if inverse is not None and not self.iterate.penalty.least_value:
@@ -108,9 +105,6 @@ class Regression(PrimalProblem):
             steps[:, task], left = search.step(self.hessian(columns), inverse, pull, lengths)
             cosine = max(cosine, left)
         gain, gradient = abs(float(np.vdot(pulls, steps))) / 2, np.zeros(self.gradient.shape)
-        if cosine and self.patience is not None and gain <= search.too_much:
-            self.factored, self.patience = True, None
-            return self.project(columns, search)
         if len(columns) < len(gradient):
             gradient = self.gradient_after(columns, steps)
             gradient[columns] = 0.0

@@ -72,12 +72,12 @@ class Search:
 class Unpenalised:
     """Decides when a projection is worth its cost, and keeps the best lower bound so far."""
 
-    def __init__(self, penalty: BlockPenalty) -> None:
+    def __init__(self, penalty: BlockPenalty, iterations: int) -> None:
         self.penalty, self.lower_bound = penalty, penalty.least_value
         self.retry_below = self.guess = math.inf
         self.saved = self.promised = self.largest_gain = 0.0
         # No step need cancel a subgradient, and conjugate gradients would then run off for ever.
-        self.search = Search(0 if penalty.least_value else prices.CERTIFICATE_ITERATIONS)
+        self.search = Search(0 if penalty.least_value else iterations)
 
     def certify(self, problem: PrimalProblem, rough: Certificate, tol: float) -> Certificate:
         """`rough` leaves out the unpenalised columns."""

@@ -45,6 +45,9 @@ class Method(ABC, Generic[P]):
     def latest(self) -> Method:
         return self.successor.latest if self.successor else self
 
+    def fall_back_on(self, fallback: Callable[[Model], Method], patience: float) -> None:
+        self.fallback, self.patience = fallback, patience
+
     @abstractmethod
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         """Work toward a gap of `target`, for at most `budget` block updates."""

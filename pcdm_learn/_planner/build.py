@@ -96,8 +96,7 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
         method = method_on(problem, steps_for(route, resources, problem.iterate))
     method.route = route.name
     if (fallback := route.fallback) is not None:
-        method.fallback = lambda later: build(fallback(), later, resources)
-        method.patience = route.patience
+        method.fall_back_on(lambda later: build(fallback(), later, resources), route.patience)
     if isinstance(method, SampleSpan):
         method.start_reduced = lambda reduced: build(
             plan_in_span(shape_of(reduced), reduced.loss, reduced.penalty), reduced, resources

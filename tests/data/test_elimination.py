@@ -43,7 +43,7 @@ def test_it_solves_as_numpy_does(layout, weighted, constant, seed):
             patch.setattr(prices, name, 1)
         patch.setattr(prices, "SPARSE_PRODUCT", 0.1)
         features = Features(Data(LAYOUTS[layout](X), 1), intercept=constant)
-        elimination = features.eliminate(weights if weighted else None, added)
+        elimination = features.eliminate(weights if weighted else None, added).elimination
     core = elimination.take_core()
     assert len(elimination.rounds) > 1 and len(core) < 20
     found = elimination.solve(lambda part: np.linalg.solve(core, part), right)
@@ -55,7 +55,7 @@ def test_it_solves_as_numpy_does(layout, weighted, constant, seed):
 def test_it_keeps_within_its_room(room, monkeypatch):
     monkeypatch.setattr(prices, "FILL_ROOM", room)
     features = Features(Data(one_hot(2000, [900, 600])[0], 1))
-    elimination = features.eliminate(None, np.ones(1))
+    elimination = features.eliminate(None, np.ones(1)).elimination
     if room == 1000:
         assert elimination is None
     else:

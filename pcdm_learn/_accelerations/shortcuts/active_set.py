@@ -8,6 +8,7 @@ the Gram matrix as its norm minimises.
 from __future__ import annotations
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -43,34 +44,31 @@ def free_columns(task: Task) -> Indices:
 class SmallSetSolve(Shortcut):
     """A small working set is finished in compiled code, by sweeps and such solves."""
 
-    finishes, declined = True, False
+    finishes = True
 
     def applies(self, task: Task) -> bool:
         small = len(task.blocks) <= prices.COMPILED_SET and task.iterate.penalty.prox.scalar
         # Or else rounding errors could run along a null space.
         held = task.iterate.damped or not len(task.iterate.penalty.flat)
-        fit = small and held and not self.declined
-        return fit and task.iterate.quadratic and not task.iterate.dual
+        return small and held and task.iterate.quadratic and not task.iterate.dual
 
     def cost(self, task: Task) -> float:
         saved = prices.COMPILED_PASSES * task.descent.steps.pass_cost + prices.RUN_OVERHEAD
         return gram_cost(task.iterate.design, task.blocks) - saved
 
-    def advance(self, task: Task) -> None:
+    def advance(self, task: Task) -> Literal[False] | None:
         descent, iterate, blocks, goal, budget = task
         quadratic = Quadratic(gram_of(iterate.design, blocks, keep=True))
         table, x, gradient = terms_on(iterate, blocks)
         aim = (prices.COMPILED_GOAL * goal) ** 2
         rounds = quadratic.minimise(table, x, gradient, aim, math.ceil(budget / len(blocks)))
         if not rounds:  # it takes the last digits of x for noise, but the gap may need them
-            self.declined = True
-            descent.run(iterate, blocks, goal, budget)
-            self.declined = False
-            return
+            return False
         iterate.move_to(blocks, x[:, None])
         iterate.moves += 1
         descent.steps.updates += min(budget, rounds * len(blocks))
         descent.steps.iterations += rounds
+        return None
 
 
 class ActiveSetSolve(Shortcut):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from ..._models.iterate import Iterate
 from ..._typing import Indices
@@ -37,7 +37,8 @@ class Shortcut(ABC):
         return -math.inf
 
     @abstractmethod
-    def advance(self, task: Task) -> None: ...
+    def advance(self, task: Task) -> Literal[False] | None:
+        """False if it finds that it cannot help after all."""
 
     def interrupt(self, afresh: bool) -> None:  # noqa: B027
         """x has jumped, or the blocks have changed; `afresh`, so has the pace of the descent."""
