@@ -34,6 +34,7 @@ cdef extern from "segment.h" nogil:
     double value_at "pcdm_value"(const Matrix* A, int64_t k)
     int64_t row_at "pcdm_row"(const Matrix* A, int64_t column, int64_t k)
     void prefetch_entry "pcdm_prefetch_entry"(const Matrix* A, int64_t k)
+    void prefetch_ends "pcdm_prefetch_ends"(const Matrix* A, int64_t begin, int64_t end)
     void prefetch_half "pcdm_prefetch_half"(const Matrix* A, int64_t begin, int64_t end, bint early)
 
 

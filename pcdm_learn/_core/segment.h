@@ -36,6 +36,8 @@ typedef struct Matrix {
     int n_bands, layout;
     int single; /* whether the values are stored as floats */
     int type;   /* how the loops read them */
+    int bare; /* the length below which a segment's loop costs less than a call */
+    const struct Matrix *home; /* calls get this, so that a copy can stay in registers */
     pcdm_dot dot;
     pcdm_axpy axpy;
     pcdm_dot_each dot_each;
@@ -95,6 +97,12 @@ PCDM_INLINE void pcdm_prefetch_half(const Matrix *A, int64_t k, int64_t end, int
     else if (A->type == PCDM_DOUBLE) prefetch_half(A, k, end, early, PCDM_DOUBLE, PCDM_INT32);
     else if (A->type == PCDM_ONES) prefetch_half(A, k, end, early, PCDM_ONES, PCDM_INT32);
     else prefetch_half(A, k, end, early, PCDM_SINGLE, PCDM_INT32);
+}
+
+/* All of a short segment. */
+PCDM_INLINE void pcdm_prefetch_ends(const Matrix *A, int64_t k, int64_t end) {
+    pcdm_prefetch_entry(A, k);
+    pcdm_prefetch_entry(A, end - 1);
 }
 
 PCDM_INLINE double pcdm_shift(const Matrix *A, int64_t column) {
@@ -339,12 +347,10 @@ PCDM_INLINE int increasing(const Matrix *A, int64_t column, int layout) {
     DO(isa##_f32_i64, target, PCDM_SINGLE, PCDM_INT64)   \
     DO(isa##_ones_i64, target, PCDM_ONES, PCDM_INT64)
 
-/* A short segment of ones costs less than a call. Its sums have the same bits either way. */
-#define IS_BARE (A->type == PCDM_ONES && A->layout == PCDM_INT32 && !A->shifts && end - k < PCDM_SHORT)
-
+/* Only segments of ones are bare. Their sums have the same bits either way. */
 PCDM_INLINE double pcdm_dot_of(const Matrix *A, int64_t column, int64_t k, int64_t end,
                                const double *vector) {
-    if (!IS_BARE) return A->dot(A, column, k, end, vector);
+    if (end - k >= A->bare) return A->dot(A->home, column, k, end, vector);
     double sum = 0.0;
     for (; k < end; k++) sum += vector[((const int32_t *)A->rows)[k]];
     return sum;
@@ -352,7 +358,7 @@ PCDM_INLINE double pcdm_dot_of(const Matrix *A, int64_t column, int64_t k, int64
 
 PCDM_INLINE void pcdm_axpy_of(const Matrix *A, int64_t column, int64_t k, int64_t end,
                               double factor, const double *weights, double *vector) {
-    if (!IS_BARE || weights) A->axpy(A, column, k, end, factor, weights, vector);
+    if (end - k >= A->bare || weights) A->axpy(A->home, column, k, end, factor, weights, vector);
     else for (; k < end; k++) vector[((const int32_t *)A->rows)[k]] += factor;
 }
 
@@ -369,6 +375,8 @@ EVERY_STORAGE(INSTANTIATE, avx2, PCDM_WIDE)
 #endif
 
 static void pcdm_bind(Matrix *A, int avx2) {
+    A->bare = A->type == PCDM_ONES && A->layout == PCDM_INT32 && !A->shifts ? PCDM_SHORT : 0;
+    A->home = A;
     EVERY_STORAGE(BIND, portable, )
     if (avx2) { BIND_AVX2 }
 }

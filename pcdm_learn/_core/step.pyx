@@ -12,7 +12,7 @@ import numpy as np
 from cython.parallel cimport parallel
 from libc.stdint cimport int64_t
 
-from .columns cimport DENSE, Columns, Matrix, axpy, dot, has_long_columns, prefetch_half, row_at
+from .columns cimport DENSE, INT32, Columns, Matrix, axpy, dot, has_long_columns, prefetch_ends, prefetch_half, row_at
 from .losses cimport Loss, Segment
 from .proxes cimport Prox, scalar_prox
 from .team cimport SPACING, meet, prefetch, prefetch_near, team_size, thread
@@ -77,12 +77,16 @@ cdef struct Worker:
     double* sums
     int64_t count, n_columns, reach, tasks, meetings, stalled
     int me, team, lanes, monotone
-    bint scalar, quadratic, split, long_columns
+    bint scalar, quadratic, split, long_columns, far_rows, holds_gradient
     double movement
 
 
 # The loop is compiled once for each shape of set, so that the compiler can drop what the
-# simple ones do not need: one plain coordinate, any coordinates, and blocks or several tasks.
+# simple ones do not need: one plain coordinate of a short sparse column or of any, any
+# coordinates, and blocks or several tasks.
+cdef struct Short:
+    char unused
+
 cdef struct Single:
     char unused
 
@@ -92,7 +96,12 @@ cdef struct Narrow:
 cdef struct Wide:
     char unused
 
+ctypedef fused One:
+    Short
+    Single
+
 ctypedef fused Shape:
+    Short
     Single
     Narrow
     Wide
@@ -151,6 +160,7 @@ cdef class Stepper:
         """
         cdef int me
         cdef Run run
+        cdef Short short_single
         cdef Single single
         cdef Narrow narrow
         cdef Wide wide
@@ -179,7 +189,8 @@ cdef class Stepper:
         run.chained = self.chained and self.prox.scalar and self.monotone == FREE
         run.monotone, run.headroom = self.monotone, self.headroom
         cdef bint plain = self.loss.quadratic and self.monotone == FREE
-        cdef bint singles = widest == 1 and bounds[run.n_sets] - bounds[0] == run.n_sets
+        cdef bint singles = (plain and lanes == 1 and self.prox.starts == NULL and widest == 1
+                             and bounds[run.n_sets] - bounds[0] == run.n_sets)
         cdef double[::1] results = np.empty((2 + run.rank) * run.width)
         run.results = &results[0]
         run.split = (plain and self.prox.scalar and not run.chained
@@ -187,7 +198,9 @@ cdef class Stepper:
         with nogil, parallel(num_threads=called):
             if thread() >= threads:
                 pass
-            elif plain and singles and lanes == 1 and self.prox.starts == NULL:
+            elif singles and self.prox.scalar and is_short(&run.A):
+                iterate(&short_single, &run, self.loss, self.prox, 0, 1)
+            elif singles:
                 iterate(&single, &run, self.loss, self.prox, 0, 1)
             elif self.prox.starts == NULL and self.prox.n_tasks == 1:
                 iterate(&narrow, &run, self.loss, self.prox, thread(), min(team_size(), threads))
@@ -199,15 +212,25 @@ cdef class Stepper:
         return run.n_sets, run.movement, run.last_movement
 
 
+cdef inline bint is_short(const Matrix* A) noexcept nogil:
+    return A.layout == INT32 and A.n_rows < CACHED_ROWS and not has_long_columns(A)
+
+
 cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
                   int team) noexcept nogil:
     """The paper's Algorithm 1; with a test of the objective, its Algorithm 2."""
     cdef Run run = result[0]
     cdef Worker w
     cdef double registers[4]
+    cdef int one_band[2]
     cdef double earlier = 0.0, last_movement = -1.0
     cdef int64_t slot, done = 0, pass_end = run.bounds[0] + run.pass_size
     cdef bint accepted
+    if Shape in One:
+        one_band[0], one_band[1] = 0, 1
+        run.A.cuts, run.A.n_bands, run.lane_bands, run.split = run.A.starts, 1, one_band, False
+    if Shape is Short:
+        run.A.layout = INT32
     set_up(shape, &run, &w, loss, prox, me, team, registers)
     while done < run.n_sets:
         take_set(shape, &run, &w, prox, done)
@@ -244,16 +267,19 @@ cdef inline void set_up(Shape* shape, const Run* run, Worker* w, Loss loss, Prox
         w.last_draw += run.bounds[run.n_sets] - 1
     w.me, w.team, w.lanes, w.monotone = me, team, run.lanes, run.monotone
     w.scalar, w.quadratic, w.split, w.tasks = prox.scalar, loss.quadratic, False, 1
-    w.long_columns = has_long_columns(&run.A)
+    w.long_columns, w.holds_gradient = has_long_columns(&run.A), loss.holds_gradient
+    w.far_rows = run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE
     w.meetings, w.stalled, w.movement = 0, 0, 0.0
     if Shape is Narrow:
         w.split = run.split
     if Shape is Wide:
         w.tasks = prox.n_tasks
-    if Shape is Single:
+    if Shape in One:
         w.me, w.team, w.lanes, w.monotone, w.quadratic = 0, 1, 1, FREE, True
         w.gradient, w.new, w.old = registers, registers + 1, registers + 2
         w.partials, w.n_columns, w.count = registers + 3, 1, 1
+    if Shape is Short:
+        w.scalar, w.long_columns, w.far_rows, w.holds_gradient = True, False, False, False
     for slot in range(w.tasks * run.rank):
         w.sums[slot] = run.sums[slot]
 
@@ -263,14 +289,14 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
     cdef int64_t position, column
     cdef int64_t* listed
     w.columns = w.blocks = run.members + run.bounds[k]
-    prefetch_near(run.bounds + k + FARTHEST)
-    if Shape is not Single:
+    if Shape not in One:
+        prefetch_near(run.bounds + k + FARTHEST)
         w.n_columns = w.count = run.bounds[k + 1] - run.bounds[k]
         w.old = run.shared + (k & 1) * (w.lanes + 1) * run.width
         w.partials = w.old + run.width
     # The next set is prefetched while this one is read and while it is written.
     w.reach = min(max(w.count, <int64_t>AHEAD), <int64_t>FARTHEST)
-    if prox.starts != NULL or w.blocks + w.count + w.reach + AHEAD > w.last_draw:
+    if (Shape is Wide and prox.starts != NULL) or w.blocks + w.count + w.reach + AHEAD > w.last_draw:
         w.reach = 0
     if Shape is Wide:
         listed = <int64_t*>(w.scratch + run.width)
@@ -288,18 +314,16 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
 cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss loss,
                                 Prox prox) noexcept nogil:
     cdef int64_t position, task
-    cdef int band, lane = w.me
+    cdef int lane = w.me
     cdef const double* slopes
     cdef Segment part
     while lane < w.lanes:
-        band = run.lane_bands[lane]
         for position in range(w.n_columns):
-            part = segment(run, w.columns[position], band, run.lane_bands[lane + 1])
+            part = segment(run, w.columns[position], lane)
             if w.reach:
                 prefetch_later(run, w, position, lane, True)
-                if w.tasks == 1 and run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE:
-                    prefetch_rows(run, loss.slopes, segment(run, w.blocks[position + 1], band,
-                                                            run.lane_bands[lane + 1]))
+                if w.tasks == 1 and w.far_rows:
+                    prefetch_rows(run, loss.slopes, segment(run, w.blocks[position + 1], lane))
                 look_ahead(run, w, prox, w.blocks + position, lane)
             if Shape is Wide and loss.interleaved:
                 run.A.dot_each(&run.A, part.column, part.begin, part.end, w.tasks, loss.slopes,
@@ -308,7 +332,7 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
             for task in range(w.tasks):
                 slopes = loss.slopes + task * run.A.n_rows
                 w.partials[lane * run.width + position * w.tasks + task] = (
-                    slopes[part.column] if loss.holds_gradient
+                    slopes[part.column] if w.holds_gradient
                     else dot(&run.A, part.column, part.begin, part.end, slopes))
         lane += w.team
     # Only the first thread touches x; the others learn of it here.
@@ -416,7 +440,7 @@ cdef inline void update_interleaved(const Run* run, Worker* w, Loss loss) noexce
             add_to_sums(run, w.columns[position], w.scratch[task], w.sums + task * run.rank)
         lane = w.me
         while moved and lane < w.lanes:
-            part = segment(run, w.columns[position], run.lane_bands[lane], run.lane_bands[lane + 1])
+            part = segment(run, w.columns[position], lane)
             run.A.axpy_each(&run.A, part.column, part.begin, part.end, w.tasks, w.scratch,
                             loss.weights if w.quadratic else NULL, loss.margins)
             lane += w.team
@@ -469,17 +493,18 @@ cdef inline void update_in_shares(const Run* run, Worker* w, Loss loss, Prox pro
             move(run, w, position, posted[0], loss.weights, loss.margins)
 
 
-cdef inline Segment segment(const Run* run, int64_t column, int first_band,
-                            int end_band) noexcept nogil:
+cdef inline Segment segment(const Run* run, int64_t column, int lane) noexcept nogil:
     cdef const int64_t* cuts = run.A.cuts + column * run.A.n_bands
-    return Segment(column, cuts[first_band], cuts[end_band])
+    return Segment(column, cuts[run.lane_bands[lane]], cuts[run.lane_bands[lane + 1]])
 
 
 cdef inline void prefetch_later(const Run* run, const Worker* w, int64_t position, int lane,
                                 bint early) noexcept nogil:
-    cdef Segment later = segment(run, w.blocks[position + w.reach], run.lane_bands[lane],
-                                 run.lane_bands[lane + 1])
-    prefetch_half(&run.A, later.begin, later.end, early)
+    cdef Segment later = segment(run, w.blocks[position + w.reach], lane)
+    if w.long_columns:
+        prefetch_half(&run.A, later.begin, later.end, early)
+    else:
+        prefetch_ends(&run.A, later.begin, later.end)
 
 
 cdef inline void prefetch_rest(const Run* run, const Worker* w, int64_t position) noexcept nogil:
@@ -505,7 +530,7 @@ cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, int64_
             prefetch_near(run.seen + block * tasks + 8 * line)
 
 
-cdef void prefetch_rows(const Run* run, const double* vector, Segment part) noexcept nogil:
+cdef inline void prefetch_rows(const Run* run, const double* vector, Segment part) noexcept nogil:
     cdef int64_t k
     for k in range(part.begin, min(part.end, part.begin + 256)):
         prefetch(vector + row_at(&run.A, part.column, k))
@@ -517,7 +542,6 @@ cdef inline void look_ahead(const Run* run, const Worker* w, Prox prox, const in
     cdef const int64_t* cuts = run.A.cuts + draws[w.reach + AHEAD] * run.A.n_bands
     prefetch_near(cuts + run.lane_bands[lane])
     prefetch_near(cuts + run.lane_bands[lane + 1])
-    prefetch_near(draws + 2 * FARTHEST)
     if not run.split:
         prefetch_block(run, prox, draws[AHEAD], w.tasks, w.me == 0, w.me == w.team - 1)
 
@@ -546,7 +570,7 @@ cdef inline void move(const Run* run, const Worker* w, int64_t position, double 
     cdef Segment part
     cdef int lane = w.me
     while lane < w.lanes:
-        part = segment(run, w.columns[position], run.lane_bands[lane], run.lane_bands[lane + 1])
+        part = segment(run, w.columns[position], lane)
         axpy(&run.A, part.column, part.begin, part.end, step, weights, vector)
         lane += w.team
 
@@ -577,8 +601,7 @@ cdef double try_step(const Run* run, Loss loss, const int64_t* columns, int64_t 
             for lane in range(run.lanes):
                 if lane % team == me:
                     changes[lane * run.width] += loss.move_and_measure(
-                        &run.A, segment(run, columns[position], run.lane_bands[lane],
-                                        run.lane_bands[lane + 1]), task, step)
+                        &run.A, segment(run, columns[position], lane), task, step)
     return change
 
 
@@ -594,7 +617,6 @@ cdef void settle(const Run* run, Loss loss, const int64_t* columns, int64_t n_co
         if moved:
             for lane in range(run.lanes):
                 if lane % team == me:
-                    loss.settle(&run.A, segment(run, columns[position], run.lane_bands[lane],
-                                                run.lane_bands[lane + 1]))
+                    loss.settle(&run.A, segment(run, columns[position], lane))
             if run.A.layout == DENSE:
                 return  # one dense column covers every row
