@@ -236,6 +236,10 @@ MODEL_GOAL = 1e-8  # share of the last step's decrease that may be left in a mod
 SHORT_STEP = 0.45  # share of the slope left, above which a longer step is sought
 LONG_STEP = 0.5  # the same, turned round, for a shorter one
 SEARCH_SHARE = 0.1  # share of the slope that a search may leave
+PRODUCT_SHARE = 0.75  # of a step that a product with the Hessian may cost, to be taken in its place
+TRUNCATION = 0.3  # an iteration's gain over the mean of those so far, at which they end
+FEW_ITERATIONS = 4  # of those in a step, up to which their preconditioner is kept
+BEND_LANE = 60_000  # entries of such a product for each further thread
 LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which it is too coarse
 
 DUAL_ZIGZAG = 6  # Hessians after which the squared hinge turns to its dual, if its route has one
@@ -515,6 +519,8 @@ class TableCosts:
         dense = n_rows * width * (1 + 4 * FLOP * tasks)
         products = dense if entries is None else entries * (1 + tasks)
         self.step = STEP_OVERHEAD + products + (ROW * n_rows + 40 * width) * (1 + tasks) / 2
+        self.product = STEP_OVERHEAD / 5 + products + 2 * n_rows + 10 * width  # with the Hessian
+        self.truncates = bool(entries) and tasks == 1 and self.product < PRODUCT_SHARE * self.step
         self.always_fresh = self.refresh(n_rows, True) <= FRESH_STEPS * self.step
         least = least_elimination_cost(n_rows, width, entries)
         self.elimination = FILL_GUESS * least if tasks == 1 else math.inf

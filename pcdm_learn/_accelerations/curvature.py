@@ -13,10 +13,12 @@ from scipy.linalg.lapack import dpotrf, spotrf
 
 from .. import _prices as prices
 from .._core.panels import draw
+from .._data.conjugate_gradients import Diagonal
 from .._data.elimination import Elimination
 from .._data.hessian import AT_ONCE, Hessian
 from .._data.inverse import invert
 from .._data.pivoting import Solve, solve_factored
+from .._data.table import curved_rows
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.table import SmoothProblem
 from .._typing import Floats, Indices
@@ -94,8 +96,8 @@ class Curvature:
 
     def sample(self, weights: Floats, count: int) -> tuple[Indices | None, Floats | float]:
         """The rows, and how many each stands for. They are evenly spaced by importance."""
-        if count >= (curved := np.count_nonzero(weights)):
-            return weights.nonzero()[0] if curved < 0.9 * len(weights) else None, 1.0
+        if count >= np.count_nonzero(weights != 0):
+            return curved_rows(weights), 1.0
         return draw(weights, self.leverages, count)
 
     def gram(self, weights: Floats, count: int, dtype: Any) -> Floats:
@@ -142,22 +144,20 @@ class Curvature:
         scales = (totals / (totals.mean() or 1.0)).clip(1e-3) ** -0.5
         return self._centred(lambda gradient: factor(gradient) * scales)
 
-    def diagonal(self) -> Solve:
-        """That of the centred columns, since the intercept is far from orthogonal to them."""
-        weights, l2 = self.weights(), self.problem.l2[:, :1]
-        sums, squares = self.table.moments(weights)[0][:, :, None]
+    def diagonal(self, weights: Floats) -> Diagonal:
+        features, l2 = self.problem.model.features, self.problem.l2[:, 0]
+        if features.X.sparse and features.weights is None and weights.min() == weights.max():
+            sums, squares = weights[0] * features.moments()[0]
+        else:
+            sums, squares = self.table.moments(weights)[0]
         if not self.table.constant:
-            scales = 1 / (squares + l2)
-            return self._centred(lambda gradient: scales * gradient)
-        total = weights.sum() + l2[-1, 0] + 1e-300
-        means = sums / total
-        scales = 1 / (np.maximum(squares - sums * means, 0.0) + l2[:-1])
+            return Diagonal(squares + l2)
+        total = weights.sum() + l2[-1] + 1e-270
+        centred = np.maximum(squares - sums * (sums / total), 0.0) + l2[:-1]
+        return Diagonal(np.append(centred, total), sums / total)
 
-        def solve(gradient: Floats) -> Floats:
-            steps = scales * (gradient[:-1] - means * gradient[-1])
-            return np.vstack([steps, gradient[-1] / (total) - means.T @ steps])
-
-        return self._centred(solve)
+    def by_diagonal(self) -> Solve:
+        return self._centred(self.diagonal(self.weights()))
 
     def _centred(self, solve: Solve) -> Solve:
         """A shift that is common to all classes changes no loss, and only adds to the penalty."""

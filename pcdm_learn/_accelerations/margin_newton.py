@@ -9,6 +9,7 @@ import math
 
 from .. import _prices as prices
 from .._models.problem import Certificate
+from .._typing import Floats
 from .interior_point import InteriorSteps, can_factor
 from .quasi_newton import QuasiNewton
 
@@ -41,7 +42,7 @@ class MarginNewton(QuasiNewton):
         self.turned, self.length = True, 0.0
         self.descend(0.0, max(end - steps.updates, 1))
 
-    def step(self, before: float) -> None:
-        super().step(before)
+    def step(self, before: float, move: Floats, rise: float, bend: float) -> None:
+        super().step(before, move, rise, bend)
         if self.length:  # a short step has met a sample, which the next Hessian knows of
             self.norm.damping = 0.0

@@ -57,9 +57,7 @@ class InverseNorm(Norm):
         self.pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=prices.REMEMBERED_STEPS)
 
     def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
-        l2 = self.problem.l2
-        pull = l2 * self.problem.x
-        rest, shares = self.problem.gradient + pull, []
+        rest, shares = self.problem.gradient + self.problem.l2 * self.problem.x, []
         for step, change, product in reversed(self.pairs):
             shares.append(np.vdot(step, rest) / product)
             rest -= shares[-1] * change
@@ -69,7 +67,11 @@ class InverseNorm(Norm):
             move *= product / np.vdot(change, self.solve(change))
         for step, change, product in self.pairs:
             move -= (shares.pop() + np.vdot(change, move) / product) * step
-        return move, float(np.vdot(pull, move)), float(np.vdot(move, l2 * move))
+        return self.with_penalty(move)
+
+    def with_penalty(self, move: Floats) -> tuple[Floats, float, float]:
+        pull = self.problem.l2 * move
+        return move, float(np.vdot(pull, self.problem.x)), float(np.vdot(pull, move))
 
     def learn(self, move: Floats, change: Floats) -> None:
         change = change + self.problem.l2 * move

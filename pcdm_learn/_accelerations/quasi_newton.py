@@ -22,6 +22,7 @@ from .curvature import Curvature, sparse_factor
 from .heavy_columns import heavy_columns, newton_move
 from .line_search import search
 from .norms import HessianNorm, InverseNorm
+from .truncated_newton import TruncatedNewton
 
 
 class QuasiNewton(Method[SmoothProblem]):
@@ -37,13 +38,15 @@ class QuasiNewton(Method[SmoothProblem]):
         plain = not (self.kinks or self.costs.always_fresh)
         self.heavy = heavy_columns(problem.norms) if plain else indices(0)
         self.sparse = math.inf if self.kinks else self.costs.elimination  # its price
-        self.refreshes = self.age = 0  # and the steps since the last
+        truncates = plain and self.costs.truncates
+        self.truncated = TruncatedNewton(self.curvature, self.heavy) if truncates else None
+        self.refreshes, self.age = 0, 0.0  # and the work since the last, in steps
         self.spent, self.caution, self.length = 0.0, 1.0, 1.0
         self.start_afresh()
 
     def start_afresh(self) -> None:
         """Forget the pace."""
-        self.decreases: list[float] = []  # that the steps since the last refresh promised
+        self.pace: list[tuple[float, float]] = []  # the age, and a measure of what was left then
         self.hessians = self.stalls = 0
         self.excess = self.least = self.decrease = math.inf
 
@@ -61,18 +64,36 @@ class QuasiNewton(Method[SmoothProblem]):
         for _ in range(prices.QUASI_NEWTON_STEPS):
             steps.check_cancelled()
             share = 1 if self.refresh() else prices.ITERATIONS_AN_EPOCH
-            self.step(before := objective)
-            steps.iterations += 1
-            steps.updates = min(end, steps.updates + math.ceil(problem.n_blocks / share))
+            before, passes = objective, 1
+            if self.truncated is None:
+                self.step(before, *self.norm.propose(self.decrease))
+            else:
+                aim = prices.AIM * steps.options.tol * objective / self.caution
+                most = max(1, (end - steps.updates) * share // problem.n_blocks - 1)
+                passes += self.truncated_step(self.truncated, before, aim, most)
+            steps.iterations += passes
+            steps.updates = min(end, steps.updates + math.ceil(passes * problem.n_blocks / share))
             objective, gap = problem.estimate()
             if len(self.heavy) and self.settle_heavy(objective):
                 objective, gap = problem.estimate()
+            self.pace.append((self.age, gap if self.truncated else self.decrease))
             gained = before - objective > 4 * EPSILON * before or gap < self.least / 2
             self.stalls, self.least = 0 if gained else self.stalls + 1, min(self.least, gap)
             problem.stuck = self.stalls > prices.MOST_STALLS
             self.excess = self.caution * gap / max(steps.options.tol * objective, 1e-300)
             if self.excess <= 1 or gap <= enough or problem.stuck or steps.updates >= end:
                 return
+
+    def truncated_step(self, newton: TruncatedNewton, before: float, aim: float, most: int) -> int:
+        """Return its iterations. They pause when a refresh may have come due."""
+        costs, price = self.costs, self.price / prices.REFRESH_ADVANCE
+        due = max(price - self.age, self.age / 2, 2.0) * costs.step / costs.product
+        self.pace = self.pace or [(self.age, self.problem.estimate()[1])]
+        move = newton.propose(aim, int(min(most, due, prices.QUASI_NEWTON_STEPS)))
+        work = newton.iterations * newton.share * costs.product
+        self.spent, self.age = self.spent + work, self.age + work / costs.step
+        self.step(before, *self.norm.with_penalty(move))
+        return newton.iterations
 
     def settle_heavy(self, objective: float) -> bool:
         """If they alone keep the gap from meeting `tol`."""
@@ -99,8 +120,9 @@ class QuasiNewton(Method[SmoothProblem]):
             # Its price is a guess at first, so the pace must call for it. It cannot be careful.
             if (self.refreshes or self.age) and not (dense < math.inf and self.is_struggling()):
                 sparse = self.sparse
+            self.price = min(dense, self.sparse) / costs.step
             if not self.is_due(min(dense, sparse) / costs.step):
-                bare = not self.refreshes and self.age in prices.STAND_IN_STEPS
+                bare = not (self.refreshes or self.truncated) and self.age in prices.STAND_IN_STEPS
                 if bare and isinstance(norm, InverseNorm):
                     norm.solve = self.stand_in()
                 return False
@@ -119,7 +141,7 @@ class QuasiNewton(Method[SmoothProblem]):
                 norm.solve = self.curvature.by_class(count, dtype, added)
             norm.pairs.clear()
         self.refreshes, self.hessians = self.refreshes + 1, self.hessians + whole
-        self.age, self.decreases = 0, []
+        self.age, self.pace, self.truncated = 0.0, [], None
         return True
 
     def by_elimination(self, added: Floats, dense: float) -> Solve | None:
@@ -137,7 +159,7 @@ class QuasiNewton(Method[SmoothProblem]):
         costs, count = self.costs, self.costs.sample_size(0, False)
         if costs.shared_pays(count, self.age):
             return self.curvature.shared(count, self.precision(costs.width))
-        return self.curvature.diagonal()
+        return self.curvature.by_diagonal()
 
     def precision(self, size: int) -> type:
         coarse = self.refreshes < prices.SINGLE_FACTORS and self.problem.norms.max() < 1e20
@@ -156,23 +178,23 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def steps_left(self) -> float:
         """At the recent pace, beyond those that a fresh Hessian would need too."""
-        recent = self.decreases[-6:]
-        if len(recent) < 2:
+        if len(self.pace) < 2:
             return 0.0
-        rate = math.log(max(recent[0], 1e-300) / max(recent[-1], 1e-300)) / (len(recent) - 1)
+        *earlier, (now, little) = self.pace[-6:]
+        then, much = next((point for point in earlier if point[0] >= now - 5), earlier[-1])
+        rate = math.log(max(much, 1e-300) / max(little, 1e-300)) / (now - then)
         rate /= 2 if self.kinks else 1  # there the gap goes as the root of the decrease
         return math.log(max(self.excess, 1.0)) * (1 / max(rate, 1e-3) - 1 / prices.FRESH_RATE)
 
-    def step(self, before: float) -> None:
-        """`before` is the objective."""
+    def step(self, before: float, move: Floats, rise: float, bend: float) -> None:
+        """`before` is the objective, and the others are as from `Norm.propose`."""
         problem, x, gradient = self.problem, self.problem.x, self.problem.gradient
-        value, (move, rise, bend) = problem.value, self.norm.propose(self.decrease)
+        value = problem.value
         self.start[:], problem.x, self.length = problem.margins, problem.clip(x + move), 1.0
         problem.evaluate(move)
         first = float(np.vdot(gradient, move)) + rise
         last = float(np.vdot(problem.gradient, move)) + rise + bend
         self.spent, self.age, self.decrease = self.spent + self.costs.step, self.age + 1, abs(first)
-        self.decreases.append(self.decrease)
         if not self.will_do(first, last, before):
             self.length = self.search(value, first, last, rise, bend) if first < 0 else 0.0
             problem.x = x + self.length * move
@@ -184,7 +206,7 @@ class QuasiNewton(Method[SmoothProblem]):
             else:
                 problem.gradient = problem.table.correlate(problem.slopes)
         self.norm.judge(self.length)
-        if self.length and not self.costs.always_fresh:
+        if self.length and not (self.costs.always_fresh or self.truncated):
             self.norm.learn(self.length * move, problem.gradient - gradient)
 
     def return_to(self, x: Floats) -> None:

@@ -24,6 +24,15 @@ class Panels:
         lanes: int,
         threads: int,
     ) -> tuple[float, Floats]: ...
+    def bend(
+        self,
+        rows: Indices | None,
+        weights: Floats,
+        added: Floats,
+        lanes: int,
+        threads: int,
+        x: Floats,
+    ) -> Floats: ...
     def squares(
         self, weights: Floats, scales: Floats, lanes: int, threads: int
     ) -> tuple[Floats, Floats]: ...

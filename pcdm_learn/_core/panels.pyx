@@ -10,7 +10,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, ssyrk
 
-from .columns cimport DENSE, Columns, Matrix, row_at, value_at
+from .columns cimport DENSE, Columns, Matrix, first_or_null, row_at, value_at
 from .losses cimport Loss
 
 from .columns import instruction_set
@@ -19,6 +19,8 @@ from .columns import instruction_set
 cdef extern from "short_rows.h" nogil:
     void pcdm_dots(const Matrix* A, int64_t top, int count, const double* x, double* out)
     void pcdm_axpys(const Matrix* A, int64_t top, int count, const double* factors, double* out)
+    double pcdm_bends(const Matrix* A, const int64_t* rows, int64_t top, int64_t end,
+                      const double* weights, const double* x, double level, double* out)
 
 cdef extern from "dense_lines.h" nogil:
     ctypedef struct Line:
@@ -188,6 +190,29 @@ cdef class Panels:
         else:
             dgemv("N", &count, &run.height, &one, panel, &stride, <double*>slopes, &unit, &one,
                   gradient, &unit)
+
+    def bend(self, const int64_t[::1] rows, const double[::1] weights, const double[::1] added,
+             int lanes, int threads, const double[::1] x):
+        """``(A^T W A + diag(added)) x`` for a sparse X, with a weight for each of some `rows`."""
+        cdef int64_t k, count = weights.shape[0], last = self.n_features
+        cdef const int64_t* listed = &rows[0] if rows is not None and count else NULL
+        cdef const double* factors = first_or_null(weights)
+        cdef double level = x[last] if self.constant else 0.0
+        cdef int lane
+        parts = np.empty((lanes, last + 16))
+        cdef double[:, ::1] out = parts
+        for lane in prange(lanes, nogil=True, num_threads=threads):
+            for k in range(last):
+                out[lane, k] = added[k] * x[k] if lane == 0 else 0.0
+            out[lane, last] = pcdm_bends(&self.A, listed, count * lane // lanes,
+                                         count * (lane + 1) // lanes, factors, &x[0], level,
+                                         &out[lane, 0])
+        for lane in range(1, lanes):
+            for k in range(last + 1):
+                out[0, k] += out[lane, k]
+        if self.constant:
+            out[0, last] += added[last] * level
+        return parts[0, :self.width]
 
     def squares(self, const double[::1] weights, const double[::1] scales, int lanes, int threads):
         """The weighted sums and sums of squares of X's columns; and each row's sum of squares,

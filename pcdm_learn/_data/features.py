@@ -96,13 +96,22 @@ class Features:
 
         return self.remember("dual", make)
 
+    def moments(self, shifts: Floats | None = None) -> tuple[Floats, Floats]:
+        """Those of a `Table`, which check a dense X. Only a dense X has `shifts`."""
+
+        def make() -> tuple[Floats, Floats]:
+            table = Table(self.X, False, shifts, self.X.threads)
+            with np.errstate(all="ignore"):
+                columns, rows = table.moments(self.weights)
+                table.check(columns[1])
+            return columns, rows
+
+        return self.remember("moments", make) if shifts is None else make()
+
     def spread(self) -> Spread:
         def make() -> Spread:
             shifts = levels(self.X, self.weights) if self.intercept else None
-            table = Table(self.X, False, shifts, self.X.threads)
-            with np.errstate(all="ignore"):
-                (sums, squares), rows = table.moments(self.weights)
-                table.check(squares)
+            (sums, squares), rows = self.moments(shifts)
             if not self.intercept:
                 return Spread(squares, rows)
             means = sums / self.total_weight

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -63,6 +64,15 @@ class Table:
     def correlate(self, slopes: Floats) -> Floats:
         return self.products(None, None, None, np.ascontiguousarray(slopes))[1]
 
+    def bend(self, weights: Floats, added: Floats) -> Callable[[Floats], Floats]:
+        """The product with ``AᵀWA + diag(added)``."""
+        if self.in_bands or not self.X.sparse:
+            return lambda x: self.correlate(weights * self.times(x[:, None]))[:, 0] + added * x
+        rows = curved_rows(weights)
+        kept = weights if rows is None else weights[rows]
+        lanes = min(self.lanes, 1 + self.X.n_entries * len(kept) // self.n_rows // prices.BEND_LANE)
+        return lambda x: self.panels.bend(rows, kept, added, lanes, team_for(lanes), x)
+
     def moments(
         self, weights: Floats | None, scales: Floats | None = None
     ) -> tuple[Floats, Floats]:
@@ -113,6 +123,12 @@ class Table:
         """See `Panels.gram`."""
         others = targets.panels if targets else None
         return dense_gram(self.panels, self.lanes, rows, roots, dtype, others)
+
+
+def curved_rows(weights: Floats) -> Indices | None:
+    """Those with weight, if enough others are without."""
+    curved = weights != 0
+    return curved.nonzero()[0] if np.count_nonzero(curved) < 0.9 * len(curved) else None
 
 
 def levels(X: Data, weights: Floats | None, huge_only: bool = False) -> Floats | None:
