@@ -237,8 +237,10 @@ SHORT_STEP = 0.45  # share of the slope left, above which a longer step is sough
 LONG_STEP = 0.5  # the same, turned round, for a shorter one
 SEARCH_SHARE = 0.1  # share of the slope that a search may leave
 PRODUCT_SHARE = 0.75  # of a step that a product with the Hessian may cost, to be taken in its place
-TRUNCATION = 0.3  # an iteration's gain over the mean of those so far, at which they end
-FEW_ITERATIONS = 4  # of those in a step, up to which their preconditioner is kept
+TRUNCATION = 0.2  # an iteration's gain over the mean of those so far, at which they end
+PRECONDITIONER_PASSES = 16  # that they must have cost, before their preconditioner is renewed
+COUPLED_SHARE = 0.2  # columns whose Hessian is in the preconditioner, over the root of a product
+MOST_COUPLED = 1000  # [limit] of those
 BEND_LANE = 60_000  # entries of such a product for each further thread
 LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which it is too coarse
 
@@ -509,6 +511,16 @@ def gram_solve_cost(n_rows: int, size: int) -> float:
     return 5.0 * size * min(size, n_rows) + 6 * FLOP * size**2
 
 
+def product_cost(n_rows: int, width: int, entries: int, share: float = 1.0) -> float:
+    """With a sparse Hessian that has curvature in this `share` of the rows."""
+    return STEP_OVERHEAD / 5 + 2 * share * (entries + n_rows) + 10 * width
+
+
+def coupled_columns(width: int, product: float) -> int:
+    """That the preconditioner of such a `product` solves for together."""
+    return min(int(COUPLED_SHARE * product**0.5), MOST_COUPLED, width - 1)
+
+
 class TableCosts:
     """Of quasi-Newton steps, and of their Hessians from `count` rows. A Hessian is `whole`, or
     else has one Gram matrix for each task."""
@@ -519,8 +531,8 @@ class TableCosts:
         dense = n_rows * width * (1 + 4 * FLOP * tasks)
         products = dense if entries is None else entries * (1 + tasks)
         self.step = STEP_OVERHEAD + products + (ROW * n_rows + 40 * width) * (1 + tasks) / 2
-        self.product = STEP_OVERHEAD / 5 + products + 2 * n_rows + 10 * width  # with the Hessian
-        self.truncates = bool(entries) and tasks == 1 and self.product < PRODUCT_SHARE * self.step
+        product = product_cost(n_rows, width, entries) if entries and tasks == 1 else math.inf
+        self.truncates = product < PRODUCT_SHARE * self.step
         self.always_fresh = self.refresh(n_rows, True) <= FRESH_STEPS * self.step
         least = least_elimination_cost(n_rows, width, entries)
         self.elimination = FILL_GUESS * least if tasks == 1 else math.inf
@@ -548,7 +560,7 @@ class TableCosts:
         factors = copies * (cholesky_cost(size) + 3 * size**2)
         return self._grams(count, whole) + factors + 5 * self.n_rows * self.tasks
 
-    def shared_pays(self, count: int, age: int) -> bool:
+    def shared_pays(self, count: int, age: float) -> bool:
         """Whether one Gram matrix for all tasks should replace a diagonal, after `age` steps.
         On sparse data it saves too few of them."""
         cost = self._grams(count, False) / self.tasks + cholesky_cost(self.width)

@@ -14,13 +14,13 @@ from functools import cached_property
 import numpy as np
 
 from .. import _prices as prices
-from .._data.conjugate_gradients import ConjugateGradients, Diagonal
+from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import GramHessian, sum_error
 from .._models.model import Model
 from .._models.problem import Certificate
 from .._models.regression import Regression
 from .._paper.algorithm import BlockMethod, Method
-from .._typing import Mask
+from .._typing import Floats, Mask
 
 SOLVE_EPOCHS = 3  # that are left for a factorisation and its refinements
 
@@ -31,7 +31,7 @@ def dependent_columns(hessian: GramHessian, iterations: int) -> Mask:
     if hessian.size > hessian.n_rows or lengths.max() < 3 * lengths.min():
         return np.ones(hessian.size, bool)
     probe = np.random.default_rng(0).normal(size=hessian.size) / np.where(lengths, lengths, 1.0)
-    solver = ConjugateGradients(hessian.times, Diagonal(hessian.diagonal))
+    solver = ConjugateGradients.of(hessian, hessian.diagonal)
     probe += solver.run(hessian.times(probe), 1e-10 * lengths, iterations)
     return np.abs(probe) * lengths > 1e-7
 
@@ -53,15 +53,15 @@ class LeastNormGradients(BlockMethod[Regression]):
         design = self.problem.design
         hessian = GramHessian(design, design.all)
 
-        def preconditioner() -> Diagonal:
+        def preconditioner() -> Floats:
             iterations = int(min(prices.PROBE_ITERATIONS, self.most_iterations / 2))
             dependent, diagonal = dependent_columns(hessian, iterations), design.norms.copy()
             dependent &= diagonal > 0
             if dependent.any():
                 diagonal[dependent] = np.median(diagonal[dependent])
-            return Diagonal(diagonal)
+            return diagonal
 
-        return ConjugateGradients(hessian.times, design.remember("preconditioner", preconditioner))
+        return ConjugateGradients.of(hessian, design.remember("preconditioner", preconditioner))
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, iterate, solver = self.problem, self.problem.iterate, self.solver

@@ -13,7 +13,6 @@ from scipy.linalg.lapack import dpotrf, spotrf
 
 from .. import _prices as prices
 from .._core.panels import draw
-from .._data.conjugate_gradients import Diagonal
 from .._data.elimination import Elimination
 from .._data.hessian import AT_ONCE, Hessian
 from .._data.inverse import invert
@@ -144,20 +143,37 @@ class Curvature:
         scales = (totals / (totals.mean() or 1.0)).clip(1e-3) ** -0.5
         return self._centred(lambda gradient: factor(gradient) * scales)
 
-    def diagonal(self, weights: Floats) -> Diagonal:
-        features, l2 = self.problem.model.features, self.problem.l2[:, 0]
+    def diagonal(self, weights: Floats, n_coupled: int = 0) -> Solve:
+        """That of the centred columns, since the intercept is far from orthogonal to them, with
+        the whole Hessian of the `n_coupled` longest. Those slow a diagonal most, if they depend on
+        each other as the levels of several factors do."""
+        features, l2, count = (
+            self.problem.model.features,
+            self.problem.l2[:, 0],
+            self.table.X.shape[1],
+        )
         if features.X.sparse and features.weights is None and weights.min() == weights.max():
             sums, squares = weights[0] * features.moments()[0]
         else:
             sums, squares = self.table.moments(weights)[0]
-        if not self.table.constant:
-            return Diagonal(squares + l2)
-        total = weights.sum() + l2[-1] + 1e-270
-        centred = np.maximum(squares - sums * (sums / total), 0.0) + l2[:-1]
-        return Diagonal(np.append(centred, total), sums / total)
+        total = weights.sum() + l2[-1] + 1e-300 if self.table.constant else np.inf
+        means = np.append(sums / total, [0.0] * self.table.constant)
+        norms = np.maximum(squares - sums * means[:count], 0.0)
+        scales = 1 / np.append(norms + l2[:count], [total] * self.table.constant)
+        if n_coupled:
+            coupled = np.sort(np.argpartition(norms, -n_coupled)[-n_coupled:])
+            hessian = self.table.gram_of_part(coupled, weights)
+            factor = Factor(hessian - np.outer(sums[coupled], means[coupled]), l2[coupled])
 
-    def by_diagonal(self) -> Solve:
-        return self._centred(self.diagonal(self.weights()))
+        def solve(gradient: Floats) -> Floats:
+            pulls = gradient.T - gradient[-1, ..., None] * means
+            steps = scales * pulls
+            if n_coupled:
+                steps[..., coupled] = factor(pulls[..., coupled].T).T
+            steps[..., -1] -= steps @ means
+            return steps.T
+
+        return self._centred(solve)
 
     def _centred(self, solve: Solve) -> Solve:
         """A shift that is common to all classes changes no loss, and only adds to the penalty."""

@@ -67,11 +67,7 @@ class InverseNorm(Norm):
             move *= product / np.vdot(change, self.solve(change))
         for step, change, product in self.pairs:
             move -= (shares.pop() + np.vdot(change, move) / product) * step
-        return self.with_penalty(move)
-
-    def with_penalty(self, move: Floats) -> tuple[Floats, float, float]:
-        pull = self.problem.l2 * move
-        return move, float(np.vdot(pull, self.problem.x)), float(np.vdot(pull, move))
+        return move, *self.problem.l2_along(move)
 
     def learn(self, move: Floats, change: Floats) -> None:
         change = change + self.problem.l2 * move

@@ -86,13 +86,12 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def truncated_step(self, newton: TruncatedNewton, before: float, aim: float, most: int) -> int:
         """Return its iterations. They pause when a refresh may have come due."""
-        costs, price = self.costs, self.price / prices.REFRESH_ADVANCE
-        due = max(price - self.age, self.age / 2, 2.0) * costs.step / costs.product
+        due = max(self.price / prices.REFRESH_ADVANCE - self.age, self.age / 2, 2.0)
         self.pace = self.pace or [(self.age, self.problem.estimate()[1])]
-        move = newton.propose(aim, int(min(most, due, prices.QUASI_NEWTON_STEPS)))
-        work = newton.iterations * newton.share * costs.product
-        self.spent, self.age = self.spent + work, self.age + work / costs.step
-        self.step(before, *self.norm.with_penalty(move))
+        move = newton.propose(aim, min(most, prices.QUASI_NEWTON_STEPS), due * self.costs.step)
+        work = newton.iterations * newton.product
+        self.spent, self.age = self.spent + work, self.age + work / self.costs.step
+        self.step(before, move, *self.problem.l2_along(move))
         return newton.iterations
 
     def settle_heavy(self, objective: float) -> bool:
@@ -159,7 +158,7 @@ class QuasiNewton(Method[SmoothProblem]):
         costs, count = self.costs, self.costs.sample_size(0, False)
         if costs.shared_pays(count, self.age):
             return self.curvature.shared(count, self.precision(costs.width))
-        return self.curvature.by_diagonal()
+        return self.curvature.diagonal(self.curvature.weights())
 
     def precision(self, size: int) -> type:
         coarse = self.refreshes < prices.SINGLE_FACTORS and self.problem.norms.max() < 1e20

@@ -21,27 +21,34 @@ class TruncatedNewton:
 
     def __init__(self, curvature: Curvature, heavy: Indices) -> None:
         self.curvature, self.problem, self.heavy = curvature, curvature.problem, heavy
-        self.iterations, self.share = 0, 1.0  # of the last step; and of the rows that they read
+        self.exact = self.problem.model.loss.quadratic  # whether one model serves to the end
+        self.iterations, self.product = 0, 0.0  # of the last step; and the work of each
+        self.age = 0.0  # the passes over X since the preconditioner was measured
 
     def renew(self) -> ConjugateGradients:
-        weights, l2 = self.curvature.weights(), self.problem.l2[:, 0].copy()
+        table, weights, l2 = self.problem.table, self.curvature.weights(), self.problem.l2[:, 0]
         self.share = np.count_nonzero(weights != 0) / len(weights)
-        kept = self.solver if self.iterations <= prices.FEW_ITERATIONS else None
-        diagonal = kept.preconditioner if kept else self.curvature.diagonal(weights)
-        return ConjugateGradients(self.problem.table.bend(weights, l2), diagonal)
+        self.product = prices.product_cost(*table.X.shape, table.X.n_entries, self.share)
+        if self.solver and self.age < prices.PRECONDITIONER_PASSES:
+            solve = self.solver.precondition
+        else:
+            lasting = (self.exact or self.solver) and not table.in_bands
+            coupled = prices.coupled_columns(table.width, self.product) if lasting else 0
+            solve, self.age = self.curvature.diagonal(weights, coupled), 0.0
+        return ConjugateGradients(table.bend(weights, l2.copy()), solve, len(l2))
 
-    def propose(self, gap: float, most: int) -> Floats:
-        """A move of `most` iterations at most, or of those that the model needs for this `gap`."""
+    def propose(self, gap: float, most: int, work: float) -> Floats:
+        """A move that takes the model to this `gap`, within `most` iterations and this `work`."""
         problem, l2 = self.problem, self.problem.l2[:, 0]
-        exact = problem.model.loss.quadratic
-        self.solver = self.solver if exact and self.solver else self.renew()
+        self.solver = self.solver if self.exact and self.solver else self.renew()
         move, gradient = np.zeros(len(l2)), problem.gradient[:, 0] + l2 * problem.x[:, 0]
         units = np.divide(0.5, l2, out=np.zeros(len(l2)), where=l2 > 0)
         units[self.heavy], total, self.iterations = 0.0, 0.0, 0
-        for gain in self.solver.gains(move, gradient, most):
+        for gain in self.solver.gains(move, gradient, int(min(most, 1 + work / self.product))):
             total, self.iterations = total + gain, self.iterations + 1
             # Nash's rule: what is left of the model is not worth trusting it for.
-            spent = not exact and self.iterations * gain <= prices.TRUNCATION * total
+            spent = not self.exact and self.iterations * gain <= prices.TRUNCATION * total
             if spent or (units * gradient) @ gradient <= gap:
                 break
+        self.age += self.iterations * self.share
         return move[:, None]

@@ -14,6 +14,9 @@ def gram_of_rows(
     threads: int,
     constant: bool = False,
 ) -> Floats: ...
+def gram_of_part(
+    rows: Columns, kept: Indices, weights: Floats, lanes: int, threads: int
+) -> Floats: ...
 def cross(
     few: Columns, many: Columns, weights: Floats | None, lanes: int, threads: int
 ) -> Floats: ...

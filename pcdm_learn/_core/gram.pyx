@@ -148,6 +148,33 @@ def gram_of_rows(Columns rows, const int64_t[::1] subset, const double[::1] weig
     return symmetric_sum(parts)
 
 
+def gram_of_part(Columns rows, const int64_t[::1] kept, const double[::1] weights, int lanes,
+                 int threads):
+    """The same for all rows that have weight, on the few entries at the places `kept`."""
+    cdef Matrix R = rows.matrix
+    cdef int64_t row, k, i, j, count, size = kept.shape[0]
+    cdef double term
+    cdef int lane
+    numbers, parts = np.full(R.n_rows, -1, np.intc), np.zeros((lanes, size, size))
+    numbers[kept] = np.arange(size)
+    cdef const int[::1] number = numbers
+    cdef double[:, :, ::1] G = parts
+    cdef int[:, ::1] places = np.empty((lanes, size + 32), np.intc)
+    cdef double[:, ::1] values = np.empty((lanes, size + 32))
+    for lane in prange(lanes, nogil=True, num_threads=threads):
+        for row in range(R.n_columns * lane // lanes, R.n_columns * (lane + 1) // lanes):
+            count = 0
+            for k in range(R.starts[row], R.starts[row + 1] * (weights[row] != 0.0)):
+                places[lane, count] = number[row_at(&R, row, k)]
+                values[lane, count] = value_at(&R, k)
+                count = count + (places[lane, count] >= 0)
+            for i in range(count):
+                term = weights[row] * values[lane, i]
+                for j in range(i + 1):
+                    G[lane, places[lane, i], places[lane, j]] += term * values[lane, j]
+    return symmetric_sum(parts)
+
+
 def cross(Columns few, Columns many, const double[::1] weights, int lanes, int threads):
     """The weighted inner products of two sets of sparse columns, each given by its `transpose`."""
     cdef const Matrix* F = &few.matrix

@@ -12,7 +12,9 @@ import numpy as np
 from cython.parallel cimport parallel
 from libc.stdint cimport int64_t
 
-from .columns cimport DENSE, INT32, Columns, Matrix, axpy, dot, has_long_columns, prefetch_ends, prefetch_half, row_at
+from .columns cimport (
+    DENSE, INT32, Columns, Matrix, axpy, dot, has_long_columns, prefetch_ends, prefetch_half, row_at
+)
 from .losses cimport Loss, Segment
 from .proxes cimport Prox, scalar_prox
 from .team cimport SPACING, meet, prefetch, prefetch_near, team_size, thread
@@ -296,7 +298,8 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
         w.partials = w.old + run.width
     # The next set is prefetched while this one is read and while it is written.
     w.reach = min(max(w.count, <int64_t>AHEAD), <int64_t>FARTHEST)
-    if (Shape is Wide and prox.starts != NULL) or w.blocks + w.count + w.reach + AHEAD > w.last_draw:
+    if ((Shape is Wide and prox.starts != NULL)
+            or w.blocks + w.count + w.reach + AHEAD > w.last_draw):
         w.reach = 0
     if Shape is Wide:
         listed = <int64_t*>(w.scratch + run.width)

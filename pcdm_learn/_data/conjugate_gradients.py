@@ -3,46 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
-from .._core.conjugate import descend, turn
 from .._typing import Floats
-
-
-class Diagonal:
-    """The inverse of a Hessian's diagonal. A last column of ones is far from orthogonal to the
-    others, so with their `means` it is the diagonal of the centred columns."""
-
-    def __init__(self, diagonal: Floats, means: Floats | None = None) -> None:
-        self.scales = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 1e-280)
-        self.means = np.zeros(len(diagonal)) if means is None else np.append(means, 0.0)
-
-    def __call__(self, gradients: Floats) -> Floats:
-        """Of a column each."""
-        steps = self.scales[:, None] * (gradients - self.means[:, None] * gradients[-1])
-        steps[-1] -= self.means @ steps
-        return steps
+from .hessian import Hessian
+from .pivoting import Solve
 
 
 class ConjugateGradients:
     """`times` is the Hessian's product. Later calls continue the same recurrence."""
 
-    def __init__(self, times: Callable[[Floats], Floats], preconditioner: Diagonal) -> None:
-        self.times, self.preconditioner, self.iterations = times, preconditioner, 0
-        self.direction, self.energy = np.zeros(len(preconditioner.scales)), np.inf
+    def __init__(self, times: Callable[[Floats], Floats], precondition: Solve, size: int) -> None:
+        self.times, self.precondition, self.iterations = times, precondition, 0
+        self.direction, self.energy = np.zeros(size), np.inf
+
+    @classmethod
+    def of(cls, hessian: Hessian, diagonal: Floats) -> ConjugateGradients:
+        scales = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 1e-280)
+        return cls(hessian.times, partial(np.multiply, scales), hessian.size)
 
     def gains(self, step: Floats, gradient: Floats, count: int) -> Iterator[float]:
         """Move both in place, and tell by how much each iteration lowers the quadratic."""
-        scales, means = self.preconditioner.scales, self.preconditioner.means
         for _ in range(count):
-            self.energy = turn(gradient, scales, means, self.energy, self.direction)
-            gain = descend(self.direction, self.times(self.direction), step, gradient)
-            if not (self.energy > 0 and gain >= 0):
-                self.energy = np.inf
+            pull = self.precondition(gradient)
+            energy = float(pull @ gradient)
+            direction = daxpy(self.direction, np.negative(pull, out=pull), a=energy / self.energy)
+            product = self.times(direction)
+            slope, curvature = float(gradient @ direction), float(direction @ product)
+            if not (curvature > 0 and energy > 0):
                 return
-            self.iterations += 1
-            yield gain
+            daxpy(direction, step, a=-slope / curvature)
+            daxpy(product, gradient, a=-slope / curvature)
+            self.direction, self.energy, self.iterations = direction, energy, self.iterations + 1
+            yield slope * (slope / curvature) / 2
 
     def run(self, gradient: Floats, floor: Floats, count: int, most_gain: float = np.inf) -> Floats:
         """Return the step of `count` iterations. They end sooner once no entry of the gradient

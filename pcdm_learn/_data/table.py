@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _prices as prices
 from .._core.columns import Columns
+from .._core.gram import gram_of_part
 from .._core.losses import Loss
 from .._core.panels import Panels
 from .._core.products import in_bands
@@ -17,7 +18,7 @@ from .._threads import team_for
 from .._typing import Floats, Indices
 from .checks import not_finite
 from .data import LARGEST_SQUARES, Data
-from .gram import class_hessian, dense_gram, pair_grams, sparse_gram
+from .gram import class_hessian, dense_gram, gram_lanes, pair_grams, sparse_gram
 
 SAMPLE = 9  # rows whose median stands for a column's level
 
@@ -97,6 +98,11 @@ class Table:
             roots = None if weights is None else np.sqrt(weights)[None]
             return self.dense_products(rows, roots, dtype)[0]
         return sparse_gram(self.columns, rows, weights, self.lanes, self.constant)
+
+    def gram_of_part(self, features: Indices, weights: Floats) -> Floats:
+        """Of a few features of a sparse X."""
+        lanes = gram_lanes(self.lanes, self.X.n_entries, len(features))
+        return gram_of_part(self.columns, features, weights, lanes, team_for(lanes))
 
     def kernel(self) -> Floats:
         """The products of all pairs of rows, without their ones."""

@@ -72,6 +72,11 @@ class TableProblem(Problem):
     def penalty_at(self, x: Floats) -> float:
         return self.prox.value(self.penalised, x.ravel())
 
+    def l2_along(self, move: Floats) -> tuple[float, float]:
+        """The slope and the curvature of that part of the penalty."""
+        pull = self.l2 * move
+        return float(np.vdot(pull, self.x)), float(np.vdot(pull, move))
+
     def settled(self, gradient: Floats, slopes: Floats) -> Floats:
         """The gradient of a huge column is never closer to optimal than its rounding error,
         which alone would swamp a penalty. So that much is forgiven: the gap then holds for

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .. import _prices as prices
-from .._data.conjugate_gradients import ConjugateGradients, Diagonal
+from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import Hessian, sum_error
 from .._data.inverse import Inverse
 from .._typing import Floats, Indices
@@ -55,7 +55,7 @@ class Search:
         """Return the step, and the largest gradient that it leaves, as a share of `lengths`."""
         error = sum_error(hessian.n_rows)
         if inverse is None:
-            solver = ConjugateGradients(hessian.times, Diagonal(hessian.diagonal))
+            solver = ConjugateGradients.of(hessian, hessian.diagonal)
             step = solver.run(gradient, error * lengths / 2, self.iterations // 2, self.too_much)
             self.iterations -= solver.iterations
         else:

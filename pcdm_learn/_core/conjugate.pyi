@@ -1,6 +1,0 @@
-from .._typing import Floats
-
-def turn(
-    gradient: Floats, scales: Floats, means: Floats, last_energy: float, direction: Floats
-) -> float: ...
-def descend(direction: Floats, product: Floats, step: Floats, gradient: Floats) -> float: ...
