@@ -46,14 +46,14 @@ LIGHT_FEATURE = 0.003  # mean share of a sample's squared norm, below which a fe
 SAMPLED_SHARES = 1000  # samples that measure it
 SMOOTH_DUAL_FEATURES = 1000  # features, below which Newton's method beats the dual
 TALL_ASPECT = 5  # samples a feature, above which it does too, as does any primal method for ridge
-RESTING_ASPECT = 20  # the same where most samples rest
+RESTING_ASPECT = 12  # the same where most samples rest
 SEPARABLE_ASPECT = 2.5  # contested samples a feature, up to which a hinge tries its dual first
 ZIGZAG_ASPECT = 1.5  # the same for its square with a rare class, on which Newton's method zigzags
 RARE_CLASS = 0.5  # share of the samples that are contested, below which a class is rare
 RESTING_PATIENCE = 0.1  # share of interior points' cost after which a smooth dual turns to Newton
 RIDGE_PATIENCE = 0.01  # the same where few samples rest, and Newton's method takes few steps
-SHORT_ROW = 3  # entries a sample, up to which the primal is far better conditioned
-SHORT_ROW_GAIN = 5  # times fewer samples a feature then do
+SHORT_ROW = 160  # entries a sample; with fewer, as many times fewer samples a feature do
+SHORT_ROW_GAIN = 10  # the most of that
 OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
 CENTRED = 1e-4  # a feature's squared mean over its mean square, up to which it needs no shift
 TABLE_ROWS = 2**31 - 1  # [limit] samples that BLAS can index
@@ -240,11 +240,13 @@ PRODUCT_SHARE = 0.75  # of a step that a product with the Hessian may cost, to b
 TRUNCATION = 0.2  # an iteration's gain over the mean of those so far, at which they end
 PRECONDITIONER_PASSES = 16  # that they must have cost, before their preconditioner is renewed
 COUPLED_SHARE = 0.2  # columns whose Hessian is in the preconditioner, over the root of a product
+COUPLED_STEPS = 8  # steps that all pairs of entries may cost, for quasi-Newton steps to have those
 MOST_COUPLED = 1000  # [limit] of those
 BEND_LANE = 60_000  # entries of such a product for each further thread
 LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which it is too coarse
 
 DUAL_ZIGZAG = 6  # Hessians after which the squared hinge turns to its dual, if its route has one
+TRUNCATED_ZIGZAG = 20  # the same for steps by conjugate gradients
 ZIGZAG = 20  # and else to interior points
 MOST_INTERIOR = 60  # [limit] steps of those
 SLOW_EPOCHS = 300  # after which an SVM or SVR turns to them at any cost, and others hand over
@@ -533,6 +535,8 @@ class TableCosts:
         self.step = STEP_OVERHEAD + products + (ROW * n_rows + 40 * width) * (1 + tasks) / 2
         product = product_cost(n_rows, width, entries) if entries and tasks == 1 else math.inf
         self.truncates = product < PRODUCT_SHARE * self.step
+        short = entries and entries**2 / n_rows <= COUPLED_STEPS * self.step
+        self.coupled = coupled_columns(width, self.step) if short else 0
         self.always_fresh = self.refresh(n_rows, True) <= FRESH_STEPS * self.step
         least = least_elimination_cost(n_rows, width, entries)
         self.elimination = FILL_GUESS * least if tasks == 1 else math.inf

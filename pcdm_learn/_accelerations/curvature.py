@@ -160,7 +160,7 @@ class Curvature:
         means = np.append(sums / total, [0.0] * self.table.constant)
         norms = np.maximum(squares - sums * means[:count], 0.0)
         scales = 1 / np.append(norms + l2[:count], [total] * self.table.constant)
-        if n_coupled:
+        if n_coupled := n_coupled * (not self.table.in_bands):
             coupled = np.sort(np.argpartition(norms, -n_coupled)[-n_coupled:])
             hessian = self.table.gram_of_part(coupled, weights)
             factor = Factor(hessian - np.outer(sums[coupled], means[coupled]), l2[coupled])

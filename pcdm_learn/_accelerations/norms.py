@@ -7,6 +7,7 @@ from collections import deque
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from .. import _prices as prices
 from .._core.proxes import Prox
@@ -57,22 +58,23 @@ class InverseNorm(Norm):
         self.pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=prices.REMEMBERED_STEPS)
 
     def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
-        rest, shares = self.problem.gradient + self.problem.l2 * self.problem.x, []
+        problem, shares = self.problem, []
+        shape, rest = problem.x.shape, (problem.gradient + problem.l2 * problem.x).ravel()
         for step, change, product in reversed(self.pairs):
-            shares.append(np.vdot(step, rest) / product)
-            rest -= shares[-1] * change
-        move = -self.solve(rest)
+            shares.append(step @ rest / product)
+            daxpy(change, rest, a=-shares[-1])
+        move = -self.solve(rest.reshape(shape)).ravel()
         if self.pairs:
             _, change, product = self.pairs[-1]
-            move *= product / np.vdot(change, self.solve(change))
+            move *= product / np.vdot(change, self.solve(change.reshape(shape)))
         for step, change, product in self.pairs:
-            move -= (shares.pop() + np.vdot(change, move) / product) * step
-        return move, *self.problem.l2_along(move)
+            daxpy(step, move, a=-shares.pop() - change @ move / product)
+        return move.reshape(shape), *problem.l2_along(move.reshape(shape))
 
     def learn(self, move: Floats, change: Floats) -> None:
         change = change + self.problem.l2 * move
         if (product := float(np.vdot(move, change))) > 1e-300:
-            self.pairs.append((move, change, product))
+            self.pairs.append((move.ravel(), change.ravel(), product))
 
     def judge(self, length: float) -> None:
         super().judge(length)

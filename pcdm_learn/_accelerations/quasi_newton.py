@@ -83,6 +83,11 @@ class QuasiNewton(Method[SmoothProblem]):
             self.excess = self.caution * gap / max(steps.options.tol * objective, 1e-300)
             if self.excess <= 1 or gap <= enough or problem.stuck or steps.updates >= end:
                 return
+            if self.zigzags():
+                return
+
+    def zigzags(self) -> bool:
+        return False
 
     def truncated_step(self, newton: TruncatedNewton, before: float, aim: float, most: int) -> int:
         """Return its iterations. They pause when a refresh may have come due."""
@@ -158,7 +163,7 @@ class QuasiNewton(Method[SmoothProblem]):
         costs, count = self.costs, self.costs.sample_size(0, False)
         if costs.shared_pays(count, self.age):
             return self.curvature.shared(count, self.precision(costs.width))
-        return self.curvature.diagonal(self.curvature.weights())
+        return self.curvature.diagonal(self.curvature.weights(), costs.coupled * (self.age > 0))
 
     def precision(self, size: int) -> type:
         coarse = self.refreshes < prices.SINGLE_FACTORS and self.problem.norms.max() < 1e20

@@ -18,6 +18,7 @@ class TruncatedNewton:
     """For one task and a penalty without kinks. `heavy` columns get a last step of their own."""
 
     solver: ConjugateGradients | None = None
+    count = 0  # of its steps
 
     def __init__(self, curvature: Curvature, heavy: Indices) -> None:
         self.curvature, self.problem, self.heavy = curvature, curvature.problem, heavy
@@ -32,10 +33,10 @@ class TruncatedNewton:
         if self.solver and self.age < prices.PRECONDITIONER_PASSES:
             solve = self.solver.precondition
         else:
-            lasting = (self.exact or self.solver) and not table.in_bands
+            lasting = self.exact or self.solver
             coupled = prices.coupled_columns(table.width, self.product) if lasting else 0
             solve, self.age = self.curvature.diagonal(weights, coupled), 0.0
-        return ConjugateGradients(table.bend(weights, l2.copy()), solve, len(l2))
+        return ConjugateGradients(table.bend(weights, l2), solve, len(l2))
 
     def propose(self, gap: float, most: int, work: float) -> Floats:
         """A move that takes the model to this `gap`, within `most` iterations and this `work`."""
@@ -50,5 +51,6 @@ class TruncatedNewton:
             spent = not self.exact and self.iterations * gain <= prices.TRUNCATION * total
             if spent or (units * gradient) @ gradient <= gap:
                 break
+        self.count += 1
         self.age += self.iterations * self.share
         return move[:, None]

@@ -60,7 +60,7 @@ class TableProblem(Problem):
         if constant:
             self.terms[count:, L2] = penalty.table[0, L2] / constant**2
         self.singles = of_terms(self.terms[: len(self.penalised)].T, len(self.penalised))
-        self.l2, self.prox = self.terms[:, L2].reshape(-1, tasks), self.singles.prox
+        self.l2, self.prox = self.terms[:, L2].reshape(-1, tasks).copy(), self.singles.prox
         l1, l2 = penalty.table[:, :2].min(axis=0).tolist()
         self._noisy = self._noise >= 1e-9 * (l1 + 1e3 * l2**0.5)
         return True
@@ -70,6 +70,8 @@ class TableProblem(Problem):
         return x.clip(*self.terms.T[-2:].reshape(2, *x.shape)) if self.penalty.bounded else x
 
     def penalty_at(self, x: Floats) -> float:
+        if self.penalty.ridge:
+            return 0.5 * float(np.vdot(self.l2 * x, x))
         return self.prox.value(self.penalised, x.ravel())
 
     def l2_along(self, move: Floats) -> tuple[float, float]:
@@ -144,11 +146,11 @@ class SmoothProblem(TableProblem):
 
     def estimate(self) -> tuple[float, float]:
         """The objective, and about the gap, without the pass that a free intercept costs."""
-        count = len(self.penalised)
-        rows = (
-            self.x.reshape(1, -1)[:, :count],
-            self.settled(self.gradient, self.slopes).reshape(1, -1)[:, :count],
-        )
+        count, gradient = len(self.penalised), self.settled(self.gradient, self.slopes)
+        if self.penalty.ridge:
+            pulls = (gradient + self.l2 * self.x).ravel()[:count]
+            return self.objective(), 0.5 * float(pulls @ (pulls / self.l2.ravel()[:count]))
+        rows = self.x.reshape(1, -1)[:, :count], gradient.reshape(1, -1)[:, :count]
         (penalty,), (gap,) = self.prox.gaps(*rows, np.array([self.value])).tolist()
         return self.value + penalty, gap
 

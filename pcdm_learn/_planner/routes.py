@@ -187,10 +187,11 @@ def _is_coupled(shape: Shape, condition: float) -> bool:
 
 
 def _is_tall(shape: Shape, aspect: float) -> bool:
-    """Features that seldom meet in a row are nearly independent, however many they are."""
+    """Features that seldom meet in a row are nearly independent, however many they are. And
+    a dual's step on so short a row is mostly overhead."""
     rows, columns, entries = shape[:3]
-    short_rows = entries is not None and entries <= prices.SHORT_ROW * rows
-    return rows * (prices.SHORT_ROW_GAIN if short_rows else 1) > aspect * columns
+    gain = prices.SHORT_ROW * rows / entries if entries else 1.0
+    return rows * min(max(gain, 1.0), prices.SHORT_ROW_GAIN) > aspect * columns
 
 
 def _is_wide(shape: Shape, aspect: float) -> bool:
@@ -278,6 +279,7 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     plain = penalty.piecewise_quadratic and not len(penalty.flat)
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
     tall = shape.n_features <= max(shape.n_samples, prices.SMALL_FACTOR)
+    tall = tall or _is_tall(shape, prices.TALL_ASPECT)
     on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
     if plain and (costs.serves_kinks if penalty.has_kinks else tall) and _fits_table(shape):
         if shape.n_penalties is not None:

@@ -47,7 +47,7 @@ def test_each_shortcut_alone_reaches_the_optimum(shortcut, monkeypatch):
 @pytest.mark.parametrize("name", ["logistic", "multinomial"])
 def test_the_dual_of_logistic_regression(name, intercept, monkeypatch):
     monkeypatch.setattr(prices, "SMOOTH_DUAL_FEATURES", 0)
-    monkeypatch.setattr(prices, "TALL_ASPECT", 20)
+    monkeypatch.setattr(prices, "TALL_ASPECT", 200)
     monkeypatch.setattr(prices, "SMALL_HESSIAN", 0)
     model, X, y = make(
         name, l1_ratio=0, fit_intercept=intercept, tol=1e-9, n_jobs=2, warm_start=True

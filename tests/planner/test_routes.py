@@ -33,6 +33,7 @@ RATINGS = Shape(500_000, 25_000, 1_000_000, sample_norm=lambda: 2)
 FEW_RATINGS = RATINGS._replace(n_samples=50_000, entries=100_000)
 TEXT, SAMPLES = Shape(50_000, 60_000, 7_000_000), {"blocks": "samples"}
 TEXT_AND_NUMBER = TEXT._replace(sample_norm=lambda: 1000, light_share=lambda: 0.001)
+TITLES = TEXT._replace(entries=500_000)
 EMBEDDINGS = Shape(10_000, 400, sample_norm=lambda: 1e4, **SAMPLES)
 RARE = np.where(np.arange(50), -1.0, 1.0)
 ROUTES = [
@@ -71,7 +72,11 @@ ROUTES = [
     (TEXT_AND_NUMBER._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
     (FEW_RATINGS, LOGISTIC, RIDGE, {}, "quasi-newton"),
     (FEW_RATINGS, SQUARED, RIDGE, {}, "quasi-newton"),
-    (FEW_RATINGS._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "dual working sets"),
+    (FEW_RATINGS._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
+    (FEW_RATINGS._replace(**SAMPLES), SquaredHingeLoss(RARE), RIDGE, {}, "dual working sets"),
+    (TITLES, SQUARED, RIDGE, {}, "quasi-newton"),
+    (TITLES, SOFTMAX, RIDGE, {}, "quasi-newton"),
+    (TITLES._replace(n_features=200_000), LOGISTIC, RIDGE, {}, "dual passes"),
     (RATINGS._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
     (TEXT, LOGISTIC, LASSO, {}, "newton"),
     (GENES, LOGISTIC, LASSO, {}, "small newton"),
