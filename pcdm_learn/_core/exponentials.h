@@ -39,20 +39,22 @@ PCDM_INLINE double log1p_near(double value) {
     return 2.0 * s * (even + square * odd);
 }
 
-PCDM_INLINE void log1p_each(const double *values, double *out, int64_t count) {
-    for (int64_t i = 0; i < count; i++) out[i] = log1p_near(values[i]);
+/* log(whole + value), where `whole` is 0 or 1 and the value is not negative. It is finite at 0,
+   so that 0 log 0 is 0. */
+PCDM_INLINE double log_of_sum(double whole, double value) {
+    double sum = whole + value, exponent, scale;
+    uint64_t bits, high;
+    memcpy(&bits, &sum, 8);
+    high = bits >> 52 | 0x4330000000000000; /* 2^52 plus the biased exponent */
+    bits = (2046 - (bits >> 52)) << 52;
+    memcpy(&exponent, &high, 8);
+    memcpy(&scale, &bits, 8);
+    return (exponent - (4503599627370496.0 + 1023)) * 0.6931471805599453 +
+           log1p_near(value * scale + (whole * scale - 1.0));
 }
 
-/* For a value in [0, 1]. It is finite at 0, so that 0 log 0 is 0. */
-PCDM_INLINE double log_of_share(double value) {
-    double fraction, exponent;
-    uint64_t bits, high;
-    memcpy(&bits, &value, 8);
-    high = bits >> 52 | 0x4330000000000000; /* 2^52 plus the biased exponent */
-    bits = (bits & 0xfffffffffffff) | 0x3ff0000000000000;
-    memcpy(&fraction, &bits, 8);
-    memcpy(&exponent, &high, 8);
-    return (exponent - (4503599627370496.0 + 1023)) * 0.6931471805599453 + log1p_near(fraction - 1);
+PCDM_INLINE void log1p_each(const double *values, double *out, int64_t count) {
+    for (int64_t i = 0; i < count; i++) out[i] = log_of_sum(1.0, values[i]);
 }
 
 /* p log p + (1 - p) log(1 - p), for p = |value|, which is cut off at 1. */
@@ -60,32 +62,30 @@ PCDM_INLINE void entropy_each(const double *values, double *out, int64_t count) 
     for (int64_t i = 0; i < count; i++) {
         const double p = fabs(values[i]), rest = 0.5 * (1.0 - p + fabs(1.0 - p));
         const double over = 0.5 + copysign(0.5, p - 0.5), less = over * rest + (1.0 - over) * p;
-        out[i] = less * log_of_share(less) + (1.0 - less) * log1p_near(-less);
+        out[i] = less * log_of_sum(0.0, less) + (1.0 - less) * log1p_near(-less);
     }
 }
 
+PCDM_INLINE void xlogx_each(const double *values, double *out, int64_t count) {
+    for (int64_t i = 0; i < count; i++) out[i] = values[i] * log_of_sum(0.0, values[i]);
+}
+
 PCDM_WIDE static void exp_wide(double *values, int64_t count) { exp_each(values, NULL, count); }
-
-PCDM_WIDE static void log1p_wide(const double *values, double *out, int64_t count) {
-    log1p_each(values, out, count);
-}
-
-PCDM_WIDE static void entropy_wide(const double *values, double *out, int64_t count) {
-    entropy_each(values, out, count);
-}
-
-static void pcdm_entropy(const double *values, double *out, int64_t count, int avx2) {
-    if (avx2) entropy_wide(values, out, count);
-    else entropy_each(values, out, count);
-}
 
 static void pcdm_exp(double *values, int64_t count, int avx2) {
     if (avx2) exp_wide(values, count);
     else exp_each(values, NULL, count);
 }
 
-static void pcdm_log1p(const double *values, double *out, int64_t count, int avx2) {
-    if (avx2) log1p_wide(values, out, count);
-    else log1p_each(values, out, count);
-}
+#define ENTRYWISE(f)                                                                   \
+    PCDM_WIDE static void f##_wide(const double *values, double *out, int64_t count) { \
+        f##_each(values, out, count);                                                  \
+    }                                                                                  \
+    static void pcdm_##f(const double *values, double *out, int64_t count, int avx2) { \
+        if (avx2) f##_wide(values, out, count);                                        \
+        else f##_each(values, out, count);                                             \
+    }
+ENTRYWISE(log1p)
+ENTRYWISE(xlogx)
+ENTRYWISE(entropy)
 #endif

@@ -16,6 +16,7 @@ from .columns import instruction_set
 cdef extern from "exponentials.h" nogil:
     void pcdm_exp(double* values, int64_t count, bint avx2)
     void pcdm_log1p(const double* values, double* out, int64_t count, bint avx2)
+    void pcdm_xlogx(const double* values, double* out, int64_t count, bint avx2)
     void pcdm_entropy(const double* values, double* out, int64_t count, bint avx2)
 
 cdef enum:
@@ -62,6 +63,10 @@ cdef object mapped(Entrywise function, const double[::1] values):
 def log1p_of_shares(shares):
     """NumPy's is several times slower, on processors without AVX-512."""
     return mapped(pcdm_log1p, shares)
+
+
+def xlogx(shares):
+    return mapped(pcdm_xlogx, shares)
 
 
 def logistic_conjugates(slopes):
@@ -366,9 +371,12 @@ cdef class SoftmaxLoss(MarginLoss):
         for k in range(count):
             at = <int64_t>self.targets[begin + k] * self.n_rows + begin + k
             self.slopes[at] = -others[k]  # p - 1, without its cancellation
-            total += self.weights[begin + k] * (
-                log1p(others[k] + (own[k] - 1.0)) - self.margins[at])
+            total -= self.weights[begin + k] * self.margins[at]
+            largest[k] = max(others[k] + (own[k] - 1.0), 0.0)
             own[k] = self.weights[begin + k] / (own[k] + others[k])
+        pcdm_log1p(largest, others, count, AVX2)
+        for k in range(count):
+            total += self.weights[begin + k] * others[k]
         for task in range(self.n_tasks):
             line = self.slopes + task * self.n_rows + begin
             for k in range(count):

@@ -219,51 +219,7 @@ PCDM_INLINE void axpy(const Matrix *A, int64_t column, int64_t k, int64_t end, d
         vector[ROW(k)] += (VALUE(k) - shift) * (weighted ? weights[ROW(k)] : 1.0) * factor;
 }
 
-#define PCDM_LINES_AHEAD 16
-
-PCDM_INLINE void prefetch_line(const double *line, int64_t tasks) {
-    pcdm_prefetch_near(line);
-    pcdm_prefetch_near(line + tasks / 2);
-    pcdm_prefetch_near(line + tasks - 1);
-}
-
-PCDM_INLINE void dot_each(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t tasks,
-                          const double *vectors, double *sums, int type, int layout) {
-    UNPACK;
-    const double shift = pcdm_shift(A, column);
-    for (int64_t j = k; j < k + PCDM_LINES_AHEAD && j < end; j++)
-        prefetch_line(vectors + ROW(j) * tasks, tasks);
-    for (int64_t t = 0; t < tasks; t++) sums[t] = 0.0;
-    for (; k + 4 <= end; k += 4) {
-        const quad terms = VALUES(k);
-        const double *a = vectors + ROW(k) * tasks, *b = vectors + ROW(k + 1) * tasks;
-        const double *c = vectors + ROW(k + 2) * tasks, *d = vectors + ROW(k + 3) * tasks;
-        for (int64_t j = k + PCDM_LINES_AHEAD; j < k + PCDM_LINES_AHEAD + 4; j++)
-            prefetch_line(vectors + ROW(j < end ? j : k) * tasks, tasks);
-#pragma omp simd
-        for (int64_t t = 0; t < tasks; t++)
-            sums[t] += (AT(terms, 0) * a[t] + AT(terms, 1) * b[t]) +
-                       (AT(terms, 2) * c[t] + AT(terms, 3) * d[t]);
-    }
-    for (; k < end; k++) {
-        const double term = VALUE(k) - shift, *line = vectors + ROW(k) * tasks;
-#pragma omp simd
-        for (int64_t t = 0; t < tasks; t++) sums[t] += term * line[t];
-    }
-}
-
-PCDM_INLINE void axpy_each(const Matrix *A, int64_t column, int64_t k, int64_t end, int64_t tasks,
-                           const double *factors, const double *weights, double *vectors, int type,
-                           int layout) {
-    UNPACK;
-    const double shift = pcdm_shift(A, column);
-    for (; k < end; k++) {
-        const double term = (VALUE(k) - shift) * (weights ? weights[ROW(k)] : 1.0);
-        double *line = vectors + ROW(k) * tasks;
-#pragma omp simd
-        for (int64_t t = 0; t < tasks; t++) line[t] += term * factors[t];
-    }
-}
+#include "interleaved.h"
 
 PCDM_INLINE void moments(const Matrix *A, int64_t column, double shift, const double *weights,
                          double *out, int type, int layout, int weighted) {

@@ -54,7 +54,7 @@ class SoftmaxLoss(SmoothLoss):
     def row_conjugate(self, slope: Floats, y: Floats) -> Floats:
         shares = np.maximum(slope, 0.0)
         lost, shares[self.own] = np.maximum(slope[self.own], -1 + 1e-16), 0.0
-        others = (shares * np.log(np.maximum(shares, 1e-300))).sum(axis=0)
+        others = core.xlogx(shares.ravel()).reshape(shares.shape).sum(axis=0)
         return others + (1 + lost) * np.log1p(lost)
 
     def slope_limits(self, y: Floats) -> tuple[Floats, Floats]:
