@@ -102,7 +102,7 @@ class InteriorPoint(Method[HingeProblem]):
         while (taken := interior.step()) and interior.products > enough and steps.updates < end:
             pass
         problem.stuck = not (taken and interior.products > EPSILON * certificate.objective)
-        if interior.products <= target and not interior.squared:
+        if not interior.squared and interior.products <= steps.options.tol * problem.objective():
             self.round_off(interior.scale)
 
     def round_off(self, scale: float) -> None:

@@ -20,6 +20,9 @@ class HingeProblem(TableProblem):
             self.slopes[0] = -self.conjugate.clip(start.dual)
             self.start_at(start)
 
+    def objective(self) -> float:
+        return self.model.loss.value(self.margins) + self.penalty_at(self.x)
+
     def gap_at(self, slopes: Floats) -> tuple[float, float]:
         """The objective and the gap."""
         gradient = (
@@ -27,7 +30,7 @@ class HingeProblem(TableProblem):
         )
         gap = self.prox.fenchel(self.penalised, self.x.ravel(), gradient.ravel(), 1.0)
         gap += self.conjugate.fenchel_gap(self.conjugate.blocks.all, -slopes, self.margins, 1.0)
-        return self.model.loss.value(self.margins) + self.penalty_at(self.x), gap
+        return self.objective(), gap
 
     def certify(self, tol: float) -> Certificate:
         objective, gap = self.gap_at(self.slopes)
