@@ -36,6 +36,7 @@ PACKED_FACTOR = 80  # columns from which two triangular solves beat one call of 
 SMALL_FACTOR = 300  # columns that are always factored, since users expect all digits
 LARGEST_FACTOR = 4000  # [limit] columns; their Gram matrix takes 128 MB
 RIDGE_PASSES = 60  # passes that coordinate descent typically needs
+TALL_RIDGE_PRODUCTS = 27  # with the Hessian, that conjugate gradients need on a tall sparse X
 EASY_RIDGE_PASSES = 15  # those of a dual, over the root of its condition, if that is fewer
 RIDGE_DUAL_CONDITION = 20  # a sample's squared norm over α, up to which the dual is fast
 NOISY_DUAL_CONDITION = 1e8  # [digits] the same, from which the dual variables are noise
@@ -220,6 +221,7 @@ LIKE_NORMS = 100  # ratio of the columns' squared norms, within which they need 
 FRESH_STEPS = 2  # steps that a Hessian may cost, to be built for every step
 FIRST_FACTOR_STEPS = 8  # the same, for the first step to have one
 KINK_STEPS = 25  # the same, for a penalty with kinks to take this route
+SPARSE_KINK_STEPS = 10  # the same for one sparse model, whose working sets are cheap
 SINGULAR_KINKS = 150  # features, past which a wide model's drops cost more than working sets
 REFRESH_ADVANCE = 3  # a Hessian may cost so many times the steps since the last
 FRESH_RATE = 2.5  # the logarithm of the gap's fall in a step, with a fresh Hessian
@@ -491,6 +493,13 @@ def ridge_descent_cost(
     return 2 * passes * pass_cost(n_rows, n_columns, entries)
 
 
+def tall_ridge_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
+    """By conjugate gradients, which turn to a factor if they are slow."""
+    if entries is None:
+        return math.inf
+    return RUN_OVERHEAD + TALL_RIDGE_PRODUCTS * product_cost(n_rows, n_columns, entries)
+
+
 def wide_newton_cost(
     n_rows: int, n_columns: int, entries: int | None, condition: float, curvature: float
 ) -> float:
@@ -577,10 +586,10 @@ class TableCosts:
         cost = self.refresh(self.sample_size(0, True), True)
         return self.tasks == 1 or cost <= FIRST_FACTOR_STEPS * self.step + spent / 2
 
-    @property
-    def serves_kinks(self) -> bool:
+    def serves_kinks(self, path: bool) -> bool:
         whole = self.refresh(self.sample_size(0, True), True)
-        return whole <= KINK_STEPS * self.step + 5 * RUN_OVERHEAD * (self.tasks > 1) * self.tasks
+        steps = KINK_STEPS if path or self.entries is None or self.tasks > 1 else SPARSE_KINK_STEPS
+        return whole <= steps * self.step + 5 * RUN_OVERHEAD * (self.tasks > 1) * self.tasks
 
 
 def interior_point_cost(n_rows: int, size: int, entries: int | None) -> float:

@@ -47,7 +47,9 @@ class CholeskyOfRows(Cholesky):
         super().__init__(problem, steps)
         weights, rows = problem.design.weights, problem.model.features.rows()
         self.roots = np.ones(rows.n_columns) if weights is None else np.sqrt(weights)
-        self.hessian = ScaledHessian(GramHessian(rows, rows.all), self.roots)
+        # Centred rows sum to zero. So does the residual, which lets a level fill that null space.
+        level = rows.norms.min() / rows.n_columns * problem.model.features.intercept
+        self.hessian = ScaledHessian(GramHessian(rows, rows.all), self.roots, level)
 
     def step(self, gradient: Floats) -> tuple[Floats, float]:
         design, iterate, roots = self.problem.design, self.problem.iterate, self.roots

@@ -87,14 +87,18 @@ class GramHessian(Hessian):
 
 
 class ScaledHessian(Hessian):
-    """Another Hessian, with its columns times `scales`."""
+    """Another Hessian plus `level` in every entry, with its columns times `scales`."""
 
-    def __init__(self, plain: Hessian, scales: Floats) -> None:
-        self.plain, self.scales = plain, scales
-        super().__init__(plain.diagonal * scales**2, plain.offsets * scales, plain.n_rows)
+    def __init__(self, plain: Hessian, scales: Floats, level: float) -> None:
+        self.plain, self.scales, self.level = plain, scales, level
+        super().__init__((plain.diagonal + level) * scales**2, plain.offsets * scales, plain.n_rows)
 
     def matrix(self) -> Floats:
-        return self.plain.matrix() * self.scales * self.scales[:, None]
+        matrix = self.plain.matrix() + self.level
+        matrix *= self.scales
+        matrix *= self.scales[:, None]
+        return matrix
 
     def times(self, vector: Floats) -> Floats:
-        return self.scales * self.plain.times(self.scales * vector)
+        scaled = self.scales * vector
+        return self.scales * (self.plain.times(scaled) + self.level * scaled.sum())

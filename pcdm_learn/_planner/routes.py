@@ -159,7 +159,8 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     dear_factor = columns > prices.SMALL_FACTOR and passes >= prices.RIDGE_PASSES / 2
     faster = rows < columns or (condition <= prices.RIDGE_DUAL_CONDITION and dear_factor)
     exact = condition <= prices.NOISY_DUAL_CONDITION
-    if dear_factor and _is_tall(shape, prices.TALL_ASPECT) and _fits_table(shape):
+    steps = dear_factor or _ridge_steps_pay(shape)
+    if steps and _is_tall(shape, prices.TALL_ASPECT) and _fits_table(shape):
         return Route("quasi-newton")
     dual = shape.blocks is None and faster and exact and not shape.far_off_centre()
     # A sample without weight has a bound.
@@ -170,6 +171,13 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     if _factor_pays(shape, False):
         return Route("cholesky")
     return Route("quasi-newton" if rows > columns and _fits_table(shape) else "working sets")
+
+
+def _ridge_steps_pay(shape: Shape) -> bool:
+    rows, columns, entries = shape[:3]
+    factor = prices.table_gram_cost(rows, columns, entries) + prices.cholesky_cost(columns)
+    steps = shape.n_targets * prices.tall_ridge_cost(rows, columns, entries)
+    return columns > prices.SMALL_FACTOR and steps < factor
 
 
 def _factor_pays(shape: Shape, of_samples: bool, condition: float = math.inf) -> bool:
@@ -281,8 +289,9 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     tall = shape.n_features <= max(shape.n_samples, prices.SMALL_FACTOR)
     tall = tall or _is_tall(shape, prices.TALL_ASPECT)
     on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
-    if plain and (costs.serves_kinks if penalty.has_kinks else tall) and _fits_table(shape):
-        if shape.n_penalties is not None:
+    path = shape.n_penalties is not None
+    if plain and (costs.serves_kinks(path) if penalty.has_kinks else tall) and _fits_table(shape):
+        if path:
             return Route("quasi-newton path")
         # From a cold start far more coefficients move than the samples hold, and drops are dear.
         if penalty.has_kinks and shape.n_features > max(shape.n_samples, prices.SINGULAR_KINKS):
@@ -323,7 +332,8 @@ def plan_family(
     factors = gram + prices.cholesky_cost(columns) * (count if path else 1)
     sparse_factor = count == 1 and prices.least_elimination_cost(rows, columns, entries) < factors
     rival = ridge if weakest else _gradients_cost(shape)
-    pays = columns <= rows and not sparse_factor and factors < rival
+    steps_pay = weakest and not (path or shape.in_folds) and _ridge_steps_pay(shape)
+    pays = columns <= rows and not (sparse_factor or steps_pay) and factors < rival
     return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
 
 
