@@ -111,6 +111,26 @@ class Data:
             return self._flipped(Columns(columns.values, places, columns.starts, len(order)), ones)
         return Side(_with_ones(columns) if ones else columns, self.threads)
 
+    def filled_features(self) -> Indices:
+        """Those of a sparse X that store any entry."""
+        columns = self.stored.columns
+        if self.by_features:
+            return np.flatnonzero(columns.starts[1:] > columns.starts[:-1])
+        filled = np.zeros(self.shape[1], bool)
+        filled[columns.rows[: columns.starts[-1]]] = True
+        return np.flatnonzero(filled)
+
+    def without_empty_features(self, filled: Indices) -> MatrixLike:
+        """It shares the values."""
+        columns, shape = self.stored.columns, (self.shape[0], len(filled))
+        values, rows = (array[: columns.starts[-1]] for array in (columns.values, columns.rows))
+        if self.by_features:
+            starts = np.append(columns.starts[filled], len(rows))
+            return sp.csc_matrix((values, rows, starts), shape)
+        places = np.zeros(self.shape[1], rows.dtype)
+        places[filled] = indices(len(filled))
+        return sp.csr_matrix((values, places[rows], columns.starts), shape)
+
     @property
     def features(self) -> Side:
         return self.stored if self.by_features else self._transposed

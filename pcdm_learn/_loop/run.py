@@ -66,7 +66,12 @@ def run(method: Method, report: Report) -> Run:
     problem, steps, options = method.problem, method.steps, method.steps.options
     n_blocks, tol, unit = problem.n_blocks, options.tol, problem.unit
     limit = options.max_iter * n_blocks
+    selection = problem.model.selection
     history: list[Check] = []
+
+    def solution() -> Solution:
+        return selection.solution(problem.solution())
+
     previous, best, now = math.inf, None, _certify(problem, tol)
     if not math.isfinite(now.objective + now.estimate):
         raise ValueError("The objective overflows at the start: rescale the data or the penalty.")
@@ -74,7 +79,7 @@ def run(method: Method, report: Report) -> Run:
     while True:
         progress, last_check = (steps.updates / n_blocks, steps.iterations), steps.updates >= limit
         values = now.objective * unit, now.gap * unit
-        time, stop = report(*progress, *values, method.route, problem.solution)
+        time, stop = report(*progress, *values, method.route, solution)
         history.append(Check(*progress, time, *values))
         outcome: Outcome | None = Outcome.DIVERGED
         if not divergence.seen_in(now, last_check):
@@ -107,8 +112,10 @@ def run(method: Method, report: Report) -> Run:
     if not stop:
         problem.model.loss.check_result(end.objective)
     epochs = min(options.max_iter, math.ceil((steps.updates - steps.overshoot) / n_blocks))
-    result = end.solution, end.objective * unit, end.gap * unit, outcome, epochs
-    return Run(*result, method.route, steps.tau, options.eso, steps.v, history, obstacle)
+    result = selection.solution(end.solution), end.objective * unit, end.gap * unit, outcome, epochs
+    v = steps.v if problem.on_samples else selection.spread(steps.v)
+    obstacle = obstacle._replace(features=selection.numbers(obstacle.features))
+    return Run(*result, method.route, steps.tau, options.eso, v, history, obstacle)
 
 
 def _best_point(

@@ -23,6 +23,8 @@ class DualProblem(BlockProblem):
     An intercept comes from centring the design, or is the weight of its constant feature.
     """
 
+    on_samples = True
+
     def __init__(self, model: Model, design: Design) -> None:
         loss, self.alpha, self.target_mean = model.loss, model.penalty.ridge or 1.0, 0.0
         if design.means is not None and isinstance(loss, SquaredLoss):

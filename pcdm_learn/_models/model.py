@@ -5,11 +5,34 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from .._data.features import Features
 from .._solution import Solution
-from .._typing import Floats
+from .._typing import Floats, Indices
 from .losses.base import RowLoss
 from .penalties.base import BlockPenalty
+
+
+class Selection(NamedTuple):
+    """The caller's features that a model has `kept`, of so many. By default it has them all."""
+
+    kept: Indices | None = None
+    n_features: int = 0
+
+    def spread(self, values: Floats) -> Floats:
+        """Along the last axis, with zeros for the others."""
+        if self.kept is None:
+            return values
+        spread = np.zeros((*values.shape[:-1], self.n_features))
+        spread[..., self.kept] = values
+        return spread
+
+    def solution(self, solution: Solution) -> Solution:
+        return solution._replace(coef=self.spread(solution.coef))
+
+    def numbers(self, features: tuple[int, ...]) -> tuple[int, ...]:
+        return features if self.kept is None else tuple(self.kept[list(features)].tolist())
 
 
 class Model(NamedTuple):
@@ -27,6 +50,7 @@ class Model(NamedTuple):
     blocks: Literal["features", "samples"] | None = None
     anchored: bool = False
     siblings: int = 1  # models of the fit, this one too, that differ only in their targets
+    selection: Selection = Selection()
 
 
 class Family(NamedTuple):

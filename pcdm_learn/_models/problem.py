@@ -60,6 +60,11 @@ class Problem(ABC):
     free_intercept = False  # whether the method moves an intercept that has no penalty
 
     @property
+    def on_samples(self) -> bool:
+        """Whether those are the blocks."""
+        return self.model.blocks == "samples"
+
+    @property
     def scale(self) -> float:
         """What the error of a perfect fit is relative to."""
         return min(self.null_objective, self.model.loss.typical_value)

@@ -37,6 +37,7 @@ from .._models.small import SmallProblem
 from .._models.table import SmoothProblem
 from .._paper.algorithm import PCDM, Method
 from .._paper.steps import Progress, Resources, Steps
+from .narrowing import narrowed
 from .routes import Route, plan, plan_in_span
 from .shapes import shape_of
 
@@ -68,6 +69,7 @@ ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
 
 def start(model: Model, resources: Resources, n_penalties: int | None = None) -> Method:
     named_norms, model = resources.sizes is not None, with_safe_start(model, resources, start)
+    model = narrowed(model, resources.options)
     shape = shape_of(model)._replace(named_norms=named_norms, n_penalties=n_penalties)
     return build(plan(shape, model.loss, model.penalty, resources.options), model, resources)
 

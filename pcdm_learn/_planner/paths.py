@@ -15,6 +15,7 @@ from .._solution import Batch, Solution
 from .._typing import Floats
 from .build import start
 from .families import handed_over, route_of_family, solve_family
+from .narrowing import narrowed
 
 
 def follow_path(
@@ -49,7 +50,8 @@ def finish_path(
 def _run_path(
     fit: Fit, model_at: Callable[[float], Model], alphas: Floats, threads: int
 ) -> Iterator[Leg]:
-    method = start(first := model_at(alphas[0]), fit.resources(threads), len(alphas))
+    method = start(whole := model_at(alphas[0]), fit.resources(threads), len(alphas))
+    first = narrowed(whole, fit.options)
     yield leg_of(run := fit.run_one(0, method))
     done, solution, changes = 1, run.solution, [0.0, 0.0, *np.diff(alphas).tolist()]
     multiples, results = alphas[alphas > 0] / alphas[0], (run.objective, run.gap)
@@ -61,13 +63,17 @@ def _run_path(
             with np.errstate(over="ignore", invalid="ignore"):
                 batch = method.run_ahead(first.penalty, multiples[done - 1], multiples[done:])
         if batch:
+            spread = first.selection.spread
+            batch = batch._replace(coefs=spread(batch.coefs), v=spread(batch.v))
             yield from _told(fit, batch, method.route, done)
             done, solution = done + len(batch.gaps), Solution(batch.coefs[-1], batch.intercepts[-1])
             results = batch.objectives[-1], batch.gaps[-1]
             continue
         model = model_at(alphas[done])._replace(start=solution if diverged else None)
         last, now = changes[done : done + 2]
-        weaker = Weaker(model, min(now / last, 2.0) if last else 0.0, *results)
+        weaker = Weaker(
+            narrowed(model, fit.options), min(now / last, 2.0) if last else 0.0, *results
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             if not method.step_to(weaker):
                 method = start(model._replace(start=solution), fit.resources(threads))

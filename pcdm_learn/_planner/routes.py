@@ -170,7 +170,9 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
         return Route("working sets", dual=True)
     if _factor_pays(shape, False):
         return Route("cholesky")
-    return Route("quasi-newton" if rows > columns and _fits_table(shape) else "working sets")
+    return Route(
+        "quasi-newton" if _is_well_filled(shape) and _fits_table(shape) else "working sets"
+    )
 
 
 def _ridge_steps_pay(shape: Shape) -> bool:
@@ -200,6 +202,13 @@ def _is_tall(shape: Shape, aspect: float) -> bool:
     rows, columns, entries = shape[:3]
     gain = prices.SHORT_ROW * rows / entries if entries else 1.0
     return rows * min(max(gain, 1.0), prices.SHORT_ROW_GAIN) > aspect * columns
+
+
+def _is_well_filled(shape: Shape, n_tasks: int = 1) -> bool:
+    """Whether the vectors of steps in all features at once cost less than the passes."""
+    rows, columns, entries = shape[:3]
+    small = columns * n_tasks <= prices.REMEMBERED_SIZE
+    return columns <= rows or (columns <= (entries or 0) and (n_tasks == 1 or small))
 
 
 def _is_wide(shape: Shape, aspect: float) -> bool:
@@ -286,11 +295,10 @@ def plan_in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
 def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     plain = penalty.piecewise_quadratic and not len(penalty.flat)
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
-    tall = shape.n_features <= max(shape.n_samples, prices.SMALL_FACTOR)
-    tall = tall or _is_tall(shape, prices.TALL_ASPECT)
+    few = shape.n_features <= prices.SMALL_FACTOR or _is_well_filled(shape, loss.n_tasks)
     on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
     path = shape.n_penalties is not None
-    if plain and (costs.serves_kinks(path) if penalty.has_kinks else tall) and _fits_table(shape):
+    if plain and (costs.serves_kinks(path) if penalty.has_kinks else few) and _fits_table(shape):
         if path:
             return Route("quasi-newton path")
         # From a cold start far more coefficients move than the samples hold, and drops are dear.

@@ -98,7 +98,7 @@ def test_the_logistic_dual_under_a_weak_penalty(n_classes, dtype, n_jobs):
     assert model.objective_ - model.dual_gap_ <= best * (1 + 1e-12)
 
 
-@pytest.mark.parametrize(("largest_span", "heir"), [(0, "newton"), (2500, "sample span")])
+@pytest.mark.parametrize(("largest_span", "heir"), [(0, "quasi-newton"), (2500, "sample span")])
 def test_a_slow_logistic_dual_hands_over(largest_span, heir, monkeypatch):
     monkeypatch.setattr(prices, "LARGEST_SPAN", largest_span)
     monkeypatch.setattr(prices, "SLOW_EPOCHS", 2)
