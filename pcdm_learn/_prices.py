@@ -36,7 +36,7 @@ PACKED_FACTOR = 80  # columns from which two triangular solves beat one call of 
 SMALL_FACTOR = 300  # columns that are always factored, since users expect all digits
 LARGEST_FACTOR = 4000  # [limit] columns; their Gram matrix takes 128 MB
 RIDGE_PASSES = 60  # passes that coordinate descent typically needs
-TALL_RIDGE_PRODUCTS = 27  # with the Hessian, that conjugate gradients need on a tall sparse X
+EASY_PRODUCTS = 27  # with the Hessian, that conjugate gradients need for an easy sparse fit
 EASY_RIDGE_PASSES = 15  # those of a dual, over the root of its condition, if that is fewer
 RIDGE_DUAL_CONDITION = 20  # a sample's squared norm over α, up to which the dual is fast
 NOISY_DUAL_CONDITION = 1e8  # [digits] the same, from which the dual variables are noise
@@ -56,6 +56,7 @@ RIDGE_PATIENCE = 0.01  # the same where few samples rest, and Newton's method ta
 SHORT_ROW = 160  # entries a sample; with fewer, as many times fewer samples a feature do
 SHORT_ROW_GAIN = 10  # the most of that
 OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
+SPARSE_OFF_CENTRE = 1e7  # [digits] the same for a feature, up to which a table needs no shift
 CENTRED = 1e-4  # a feature's squared mean over its mean square, up to which it needs no shift
 WIDE_FEATURES = 5000  # from which the empty ones may be left out
 THIN_COLUMN = 16  # entries a feature, up to which they are looked for
@@ -497,11 +498,11 @@ def ridge_descent_cost(
     return 2 * passes * pass_cost(n_rows, n_columns, entries)
 
 
-def tall_ridge_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
-    """By conjugate gradients, which turn to a factor if they are slow."""
+def truncated_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
+    """Of an easy fit by conjugate gradients."""
     if entries is None:
         return math.inf
-    return RUN_OVERHEAD + TALL_RIDGE_PRODUCTS * product_cost(n_rows, n_columns, entries)
+    return RUN_OVERHEAD + EASY_PRODUCTS * product_cost(n_rows, n_columns, entries)
 
 
 def wide_newton_cost(

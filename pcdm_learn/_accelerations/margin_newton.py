@@ -26,7 +26,7 @@ class MarginNewton(QuasiNewton):
         slow = steps.updates - self.began >= prices.SLOW_EPOCHS * problem.n_blocks
         has_dual = hasattr(self, "fallback")
         left = (prices.DUAL_ZIGZAG if has_dual else prices.ZIGZAG) - self.hessians  # an epoch each
-        if left > 0 and not self.zigzags() and not (slow and can_factor(problem.model.features)):
+        if left > 0 and not (slow and can_factor(problem.model.features)):
             return super().advance(certificate, target, min(budget, left * problem.n_blocks))
         if has_dual:
             return self.hand_over()
@@ -42,7 +42,7 @@ class MarginNewton(QuasiNewton):
         self.turned, self.length = True, 0.0
         self.descend(0.0, max(end - steps.updates, 1))
 
-    def zigzags(self) -> bool:
+    def is_beaten(self) -> bool:
         many = self.truncated is not None and self.truncated.count >= prices.TRUNCATED_ZIGZAG
         return many and hasattr(self, "fallback")
 

@@ -51,6 +51,8 @@ class QuasiNewton(Method[SmoothProblem]):
         self.excess = self.least = self.decrease = math.inf
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        if self.is_beaten():
+            return self.hand_over()
         if not self.steps.iterations and self.problem.is_bad_start(certificate.objective):
             self.problem.start_at_null()
         if (estimate := self.problem.estimate()[1]) < certificate.gap < 100 * target:
@@ -83,11 +85,13 @@ class QuasiNewton(Method[SmoothProblem]):
             self.excess = self.caution * gap / max(steps.options.tol * objective, 1e-300)
             if self.excess <= 1 or gap <= enough or problem.stuck or steps.updates >= end:
                 return
-            if self.zigzags():
+            if self.is_beaten():
                 return
 
-    def zigzags(self) -> bool:
-        return False
+    def is_beaten(self) -> bool:
+        """Whether to hand over."""
+        late = self.steps.updates >= prices.SLOW_EPOCHS * self.problem.n_blocks
+        return hasattr(self, "fallback") and (late or self.spent > self.patience)
 
     def truncated_step(self, newton: TruncatedNewton, before: float, aim: float, most: int) -> int:
         """Return its iterations. They pause when a refresh may have come due."""

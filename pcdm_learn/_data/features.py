@@ -30,7 +30,6 @@ class Spread(NamedTuple):
     norms: Floats
     row_norms: Floats
     shifts: Floats | None = None
-    huge_means: bool = False
     means: Floats | None = None  # of the table's columns, so less any shifts
 
 
@@ -117,8 +116,7 @@ class Features:
             means = sums / self.total_weight
             norms = np.maximum(squares - sums * means, 1e-14 * squares)
             if shifts is None:
-                huge = prices.OFF_CENTRE * norms < squares
-                return Spread(norms, rows, None, bool(huge.any()), means)
+                return Spread(norms, rows, None, means)
             whole = means + shifts
             if (whole**2 * self.total_weight > prices.OFF_CENTRE * norms).any():
                 return Spread(norms, rows, whole, means=means - (whole - shifts))
@@ -130,7 +128,7 @@ class Features:
         """Roughly: each row's squared norm, were the columns of length 1."""
 
         def make() -> Floats:
-            norms, _, shifts, _, _ = self.spread()
+            norms, _, shifts, _ = self.spread()
             scales = np.where(norms > 0, 1 / np.maximum(norms, 1e-200), 0.0)
             return Table(self.X, False, shifts, self.X.threads).moments(None, scales)[1]
 
@@ -170,8 +168,12 @@ class Features:
     def _centred_norms(self) -> Floats:
         plain = self.intercept and self.order is None
         centred = self if plain else Features(self.X, self.weights, True)
-        by_columns = self.X.sparse and (self.X.by_features or centred.spread().huge_means)
+        by_columns = self.X.sparse and (self.X.by_features or centred.cancels(prices.OFF_CENTRE))
         return (centred.primal() if by_columns else centred.spread()).norms
+
+    def cancels(self, ratio: float) -> bool:
+        """Whether the mean square of a sparse feature is over so many times its variance."""
+        return self.X.sparse and bool((ratio * self.spread().norms < self.moments()[0][1]).any())
 
     def signs(self, features: Indices, rows: Mask) -> Floats:
         """For some of the caller's features that have only zeros outside `rows`, whether any

@@ -27,7 +27,7 @@ class TableProblem(Problem):
     def __init__(self, model: Model, threads: int) -> None:
         features, tasks = model.features, model.loss.n_tasks
         self.model, self.free_intercept = model, features.intercept
-        self.norms, self.row_norms, self.shifts, _, self.means = features.spread()
+        self.norms, self.row_norms, self.shifts, self.means = features.spread()
         constant = features.intercept or bool(features.constant)
         self.table = Table(features.X, constant, self.shifts, threads)
         self.n_blocks = len(self.norms)

@@ -178,7 +178,7 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
 def _ridge_steps_pay(shape: Shape) -> bool:
     rows, columns, entries = shape[:3]
     factor = prices.table_gram_cost(rows, columns, entries) + prices.cholesky_cost(columns)
-    steps = shape.n_targets * prices.tall_ridge_cost(rows, columns, entries)
+    steps = shape.n_targets * prices.truncated_cost(rows, columns, entries)
     return columns > prices.SMALL_FACTOR and steps < factor
 
 
@@ -280,8 +280,13 @@ def _in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
         condition = shape.sample_norm() * loss.typical_curvature / penalty.ridge
         newton = prices.wide_newton_cost(rows, columns, entries, condition, loss.curvature)
         models = loss.n_tasks * shape.n_targets * (shape.n_penalties or 1)
-        if prices.span_cost(rows, columns, entries) < newton * max(1, prices.SPAN_REUSE * models):
-            return Route("sample span", fallback=lambda: _smooth_primal(shape, loss, penalty))
+        cost, steps = prices.span_cost(*shape[:3]), _smooth_primal(shape, loss, penalty)
+        if cost < newton * max(1, prices.SPAN_REUSE * models):
+            span = Route("sample span", fallback=lambda: steps)
+            quick = models * prices.truncated_cost(rows, columns, entries) < cost / 2
+            if quick and steps.method == "quasi-newton":
+                return steps._replace(fallback=lambda: span, patience=cost)
+            return span
     return _smooth_primal(shape, loss, penalty)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .. import _prices as prices
 from .._data.features import Features
 from .._data.inverse import elimination_cost
 from .._models.model import Model
@@ -20,7 +21,7 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
         sample_norm=lambda: float(weight * X.stored.squares.sum()) / X.shape[0],
         light_share=features.light_share,
         far_off_centre=lambda: not features.dual(),
-        huge_means=lambda: features.spread().huge_means,
+        huge_means=lambda: features.cancels(prices.SPARSE_OFF_CENTRE),
     )
 
 

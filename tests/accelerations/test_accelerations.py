@@ -101,6 +101,7 @@ def test_the_logistic_dual_under_a_weak_penalty(n_classes, dtype, n_jobs):
 @pytest.mark.parametrize(("largest_span", "heir"), [(0, "quasi-newton"), (2500, "sample span")])
 def test_a_slow_logistic_dual_hands_over(largest_span, heir, monkeypatch):
     monkeypatch.setattr(prices, "LARGEST_SPAN", largest_span)
+    monkeypatch.setattr(prices, "EASY_PRODUCTS", 1000)
     monkeypatch.setattr(prices, "SLOW_EPOCHS", 2)
     monkeypatch.setattr(prices, "BATCH_PASSES", 2)
     X, y = text_like()
