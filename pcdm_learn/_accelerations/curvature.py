@@ -147,11 +147,8 @@ class Curvature:
         """That of the centred columns, since the intercept is far from orthogonal to them, with
         the whole Hessian of the `n_coupled` longest. Those slow a diagonal most, if they depend on
         each other as the levels of several factors do."""
-        features, l2, count = (
-            self.problem.model.features,
-            self.problem.l2[:, 0],
-            self.table.X.shape[1],
-        )
+        features, l2 = self.problem.model.features, self.problem.l2[:, 0]
+        count = self.problem.n_blocks
         if features.X.sparse and features.weights is None and weights.min() == weights.max():
             sums, squares = weights[0] * features.moments()[0]
         else:

@@ -40,6 +40,7 @@ class QuasiNewton(Method[SmoothProblem]):
         self.sparse = math.inf if self.kinks else self.costs.elimination  # its price
         truncates = plain and self.costs.truncates
         self.truncated = TruncatedNewton(self.curvature, self.heavy) if truncates else None
+        self.price = math.inf  # of the next refresh, in steps
         self.refreshes, self.age = 0, 0.0  # and the work since the last, in steps
         self.spent, self.caution, self.length = 0.0, 1.0, 1.0
         self.start_afresh()

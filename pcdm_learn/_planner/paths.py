@@ -71,9 +71,8 @@ def _run_path(
             continue
         model = model_at(alphas[done])._replace(start=solution if diverged else None)
         last, now = changes[done : done + 2]
-        weaker = Weaker(
-            narrowed(model, fit.options), min(now / last, 2.0) if last else 0.0, *results
-        )
+        beta = min(now / last, 2.0) if last else 0.0
+        weaker = Weaker(narrowed(model, fit.options), beta, *results)
         with np.errstate(over="ignore", invalid="ignore"):
             if not method.step_to(weaker):
                 method = start(model._replace(start=solution), fit.resources(threads))

@@ -159,7 +159,7 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     dear_factor = columns > prices.SMALL_FACTOR and passes >= prices.RIDGE_PASSES / 2
     faster = rows < columns or (condition <= prices.RIDGE_DUAL_CONDITION and dear_factor)
     exact = condition <= prices.NOISY_DUAL_CONDITION
-    steps = dear_factor or _ridge_steps_pay(shape)
+    steps = dear_factor if entries is None else _ridge_steps_pay(shape)
     if steps and _is_tall(shape, prices.TALL_ASPECT) and _fits_table(shape):
         return Route("quasi-newton")
     dual = shape.blocks is None and faster and exact and not shape.far_off_centre()
@@ -170,16 +170,16 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
         return Route("working sets", dual=True)
     if _factor_pays(shape, False):
         return Route("cholesky")
-    return Route(
-        "quasi-newton" if _is_well_filled(shape) and _fits_table(shape) else "working sets"
-    )
+    on_table = _is_well_filled(shape) and _fits_table(shape)
+    return Route("quasi-newton" if on_table else "working sets")
 
 
 def _ridge_steps_pay(shape: Shape) -> bool:
     rows, columns, entries = shape[:3]
-    factor = prices.table_gram_cost(rows, columns, entries) + prices.cholesky_cost(columns)
+    size, count = sorted((rows, columns))
+    factor = prices.table_gram_cost(count, size, entries) + prices.cholesky_cost(size)
     steps = shape.n_targets * prices.truncated_cost(rows, columns, entries)
-    return columns > prices.SMALL_FACTOR and steps < factor
+    return size > prices.SMALL_FACTOR and steps < factor
 
 
 def _factor_pays(shape: Shape, of_samples: bool, condition: float = math.inf) -> bool:
@@ -345,7 +345,8 @@ def plan_family(
     factors = gram + prices.cholesky_cost(columns) * (count if path else 1)
     sparse_factor = count == 1 and prices.least_elimination_cost(rows, columns, entries) < factors
     rival = ridge if weakest else _gradients_cost(shape)
-    steps_pay = weakest and not (path or shape.in_folds) and _ridge_steps_pay(shape)
+    single_ridge = weakest and penalty.ridge and not (path or shape.in_folds)
+    steps_pay = single_ridge and _ridge_steps_pay(shape)
     pays = columns <= rows and not (sparse_factor or steps_pay) and factors < rival
     return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
 

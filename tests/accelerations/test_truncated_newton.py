@@ -130,6 +130,7 @@ def test_a_wide_model_turns_to_its_span_if_it_is_slow(epochs, heir, monkeypatch)
     monkeypatch.setattr(prices, "SLOW_EPOCHS", epochs)
     random = np.random.default_rng(0)
     X, y = sp.random(700, 1500, 0.01, "csr", random_state=random), random.poisson(1.0, 700)
-    model, twin = pcdm.PCDMGLM(1e-3, tol=1e-10).fit(X, y), TWINS["poisson"][1].fit(X, y)
+    model = pcdm.PCDMGLM(1e-8, tol=1e-8).fit(X, y + 1)
+    twin = PoissonRegressor(alpha=1e-8, solver="newton-cholesky", tol=1e-14).fit(X, y + 1)
     assert model.route_ == "quasi-newton" + heir and model.certified_
     np.testing.assert_allclose(model.coef_, twin.coef_, atol=1e-4)

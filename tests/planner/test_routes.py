@@ -77,6 +77,7 @@ ROUTES = [
     (FEW_RATINGS._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
     (FEW_RATINGS._replace(**SAMPLES), SquaredHingeLoss(RARE), RIDGE, {}, "dual working sets"),
     (TITLES, SQUARED, RIDGE, {}, "quasi-newton"),
+    (Shape(2000, 3500, 20_000, n_targets=500), SQUARED, RIDGE, {}, "dual cholesky"),
     (TITLES, SOFTMAX, RIDGE, {}, "quasi-newton"),
     (TITLES._replace(n_features=200_000), LOGISTIC, RIDGE, {}, "dual passes"),
     (RATINGS._replace(**SAMPLES), SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
