@@ -51,6 +51,12 @@ class CholeskyOfRows(Cholesky):
         level = rows.norms.min() / rows.n_columns * problem.model.features.intercept
         self.hessian = ScaledHessian(GramHessian(rows, rows.all), self.roots, level)
 
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        super().advance(certificate, target, budget)
+        # Any mean left in the residual gives a gradient outside the rows' span, where no step goes.
+        iterate = self.problem.iterate
+        iterate.sums[:] = iterate.slopes.sum() / iterate.design.total_weight
+
     def step(self, gradient: Floats) -> tuple[Floats, float]:
         design, iterate, roots = self.problem.design, self.problem.iterate, self.roots
         inverse = design.remember("rows", lambda: invert(self.hessian))

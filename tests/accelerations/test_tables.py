@@ -24,7 +24,7 @@ from ..reference import MODELS, assert_same_model, make, make_data, objective
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 SMOOTH = ["squared hinge", "logistic", "l1 logistic", "multinomial"]
 NORMS = {
-    "diagonal": {"FIRST_FACTOR_STEPS": 0, "REFRESH_ADVANCE": 0},
+    "diagonal": {"FIRST_FACTOR_STEPS": 0, "REFRESH_ADVANCE": 1e-9},
     "sampled": {"SAMPLE_ROWS": 2, "SAMPLE_STEPS": 0, "SINGLE_SIZE": 0},
     "by class": {"FIRST_FACTOR_STEPS": -1e9, "REFRESH_ADVANCE": 1e9},
 }

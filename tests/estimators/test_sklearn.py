@@ -97,6 +97,15 @@ def test_least_squares_finds_the_solution_of_least_norm(shape, intercept, layout
     )
 
 
+def test_wide_sparse_least_squares_is_certified_though_two_samples_disagree():
+    for seed in range(30):
+        X, y = make_data("real", 20 + seed % 3 * 20, 400, seed=seed)
+        X[0], weights = X[1], np.linspace(0.1, 2, len(y))
+        model = pcdm.PCDMLeastSquares().fit(sp.csr_array(X), y, weights)
+        least = (y[0] - y[1]) ** 2 / (1 / weights[:2]).sum() / 2
+        assert model.certified_ and model.objective_ == pytest.approx(least, rel=1e-9)
+
+
 @pytest.mark.parametrize("singular", [False, True])
 def test_least_squares_with_a_sparse_hessian(singular):
     X = np.vstack([np.eye(350) - 0.9 * np.eye(350, k=1), np.eye(350)[::7]])
