@@ -40,7 +40,6 @@ class QuasiNewton(Method[SmoothProblem]):
         self.sparse = math.inf if self.kinks else self.costs.elimination  # its price
         truncates = plain and self.costs.truncates
         self.truncated = TruncatedNewton(self.curvature, self.heavy) if truncates else None
-        self.price = math.inf  # of the next refresh, in steps
         self.refreshes, self.age = 0, 0.0  # and the work since the last, in steps
         self.spent, self.caution, self.length = 0.0, 1.0, 1.0
         self.start_afresh()
@@ -96,11 +95,13 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def truncated_step(self, newton: TruncatedNewton, before: float, aim: float, most: int) -> int:
         """Return its iterations. They pause when a refresh may have come due."""
-        due = max(self.price / prices.REFRESH_ADVANCE - self.age, self.age / 2, 2.0)
+        costs = self.costs
+        price = min(costs.refresh(costs.sample_size(0, True), True), self.sparse) / costs.step
+        due = max(price / prices.REFRESH_ADVANCE - self.age, self.age / 2, 2.0)
         self.pace = self.pace or [(self.age, self.problem.estimate()[1])]
-        move = newton.propose(aim, min(most, prices.QUASI_NEWTON_STEPS), due * self.costs.step)
+        move = newton.propose(aim, min(most, prices.QUASI_NEWTON_STEPS), due * costs.step)
         work = newton.iterations * newton.product
-        self.spent, self.age = self.spent + work, self.age + work / self.costs.step
+        self.spent, self.age = self.spent + work, self.age + work / costs.step
         self.step(before, move, *self.problem.l2_along(move))
         return newton.iterations
 
@@ -129,7 +130,6 @@ class QuasiNewton(Method[SmoothProblem]):
             # Its price is a guess at first, so the pace must call for it. It cannot be careful.
             if (self.refreshes or self.age) and not (dense < math.inf and self.is_struggling()):
                 sparse = self.sparse
-            self.price = min(dense, self.sparse) / costs.step
             if not self.is_due(min(dense, sparse) / costs.step):
                 bare = not (self.refreshes or self.truncated) and self.age in prices.STAND_IN_STEPS
                 if bare and isinstance(norm, InverseNorm):
@@ -215,8 +215,13 @@ class QuasiNewton(Method[SmoothProblem]):
             else:
                 problem.gradient = problem.table.correlate(problem.slopes)
         self.norm.judge(self.length)
-        if self.length and not (self.costs.always_fresh or self.truncated):
-            self.norm.learn(self.length * move, problem.gradient - gradient)
+        if self.length:
+            self.learn(self.length * move, gradient)
+
+    def learn(self, move: Floats, earlier_gradient: Floats) -> None:
+        """Unless the next step takes the Hessian itself."""
+        if not (self.costs.always_fresh or self.truncated):
+            self.norm.learn(move, self.problem.gradient - earlier_gradient)
 
     def return_to(self, x: Floats) -> None:
         self.problem.x, self.problem.margins[:] = x, self.start

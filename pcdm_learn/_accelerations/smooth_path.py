@@ -48,10 +48,10 @@ class SmoothPath(QuasiNewton):
         self.steps.iterations += 1
         self.steps.updates += math.ceil(problem.n_blocks / prices.ITERATIONS_AN_EPOCH)
         self.starting = problem.objective() <= before
-        if not self.starting:
+        if self.starting:
+            self.learn(problem.x - x, gradient)
+        else:
             self.return_to(x)
-        elif not self.costs.always_fresh:
-            self.norm.learn(problem.x - x, problem.gradient - gradient)
 
     def refresh(self) -> bool:
         near, self.starting = (

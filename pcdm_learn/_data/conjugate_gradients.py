@@ -46,5 +46,7 @@ class ConjugateGradients:
         step, gradient = np.zeros(len(gradient)), gradient.copy()
         gains = self.gains(step, gradient, count)
         while most_gain >= 0 and (np.abs(gradient) > floor).any():
-            most_gain -= next(gains, np.nan)
+            if (gain := next(gains, None)) is None:
+                break
+            most_gain -= gain
         return step

@@ -66,8 +66,8 @@ class Table:
         return self.products(None, None, None, np.ascontiguousarray(slopes))[1]
 
     def bend(self, weights: Floats, added: Floats) -> Callable[[Floats], Floats]:
-        """The product with ``AᵀWA + diag(added)``."""
-        if self.in_bands or not self.X.sparse:
+        """The product with ``AᵀWA + diag(added)``, for a sparse X."""
+        if self.in_bands:
             return lambda x: self.correlate(weights * self.times(x[:, None]))[:, 0] + added * x
         rows = curved_rows(weights)
         kept = weights if rows is None else weights[rows]

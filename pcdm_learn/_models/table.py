@@ -46,7 +46,7 @@ class TableProblem(Problem):
 
     def own_v(self) -> Floats:
         """L of each block, which is a sample if the model says so."""
-        if self.model.blocks == "samples":
+        if self.on_samples:
             return self.row_norms + self.model.features.constant**2
         return self.model.loss.typical_curvature * self.norms
 
@@ -104,7 +104,7 @@ class TableProblem(Problem):
         coef = self.x[: self.n_blocks]
         intercept = self.x[-1] - self._taken(coef) if self.table.constant else 0 * self.x[0]
         solution = tasks_solution(coef.T.copy(), intercept)
-        if self.model.blocks == "samples":
+        if self.on_samples:
             return solution._replace(dual=0.0 - self.slopes[0])
         return solution
 

@@ -50,8 +50,8 @@ def finish_path(
 def _run_path(
     fit: Fit, model_at: Callable[[float], Model], alphas: Floats, threads: int
 ) -> Iterator[Leg]:
-    method = start(whole := model_at(alphas[0]), fit.resources(threads), len(alphas))
-    first = narrowed(whole, fit.options)
+    method = start(model_at(alphas[0]), fit.resources(threads), len(alphas))
+    first = method.problem.model
     yield leg_of(run := fit.run_one(0, method))
     done, solution, changes = 1, run.solution, [0.0, 0.0, *np.diff(alphas).tolist()]
     multiples, results = alphas[alphas > 0] / alphas[0], (run.objective, run.gap)

@@ -274,20 +274,20 @@ def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
 
 def _in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     """Or else on the features, if that is cheaper."""
-    rows, columns, entries = shape[:3]
+    (rows, columns, entries), steps = shape[:3], _smooth_primal(shape, loss, penalty)
     wide = columns > max(rows, prices.SMALL_FACTOR) and rows <= prices.LARGEST_SPAN
     if wide and penalty.ridge and _fits_table(shape):
         condition = shape.sample_norm() * loss.typical_curvature / penalty.ridge
         newton = prices.wide_newton_cost(rows, columns, entries, condition, loss.curvature)
         models = loss.n_tasks * shape.n_targets * (shape.n_penalties or 1)
-        cost, steps = prices.span_cost(*shape[:3]), _smooth_primal(shape, loss, penalty)
+        cost = prices.span_cost(rows, columns, entries)
         if cost < newton * max(1, prices.SPAN_REUSE * models):
             span = Route("sample span", fallback=lambda: steps)
             quick = models * prices.truncated_cost(rows, columns, entries) < cost / 2
             if quick and steps.method == "quasi-newton":
                 return steps._replace(fallback=lambda: span, patience=cost)
             return span
-    return _smooth_primal(shape, loss, penalty)
+    return steps
 
 
 def plan_in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
