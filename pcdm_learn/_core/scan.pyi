@@ -8,6 +8,7 @@ class Fault(IntFlag):
     DUPLICATES = 2
     OUT_OF_RANGE = 4
 
+def are_ones(columns: Columns, threads: int) -> bool: ...
 def scan(
     columns: Columns, edges: Indices, chunks: Indices, threads: int
 ) -> tuple[int, Indices, Floats]: ...

@@ -3,10 +3,12 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from .columns cimport DENSE, INT32, Columns, Matrix, first_or_null, row_at, shift_of, value_at
+from .columns cimport (
+    DENSE, INT32, ONES, Columns, Matrix, first_or_null, row_at, shift_of, value_at
+)
 from .team cimport grain_of, thread
 
 
@@ -14,6 +16,10 @@ cpdef enum Fault:
     UNSORTED = 1
     DUPLICATES = 2
     OUT_OF_RANGE = 4
+
+
+cdef enum:
+    RUN = 64  # columns that are checked together, and values that are looked at first
 
 
 cdef int inspect(const Matrix* A, int64_t column, uint8_t* seen) noexcept nogil:
@@ -49,6 +55,49 @@ cdef inline int64_t first_from(const Matrix* A, int64_t column, int64_t row) noe
     return k + (row_at(A, column, k) < row)
 
 
+cdef bint is_orderly(const Matrix* A, int64_t first, int64_t end) noexcept nogil:
+    """Whether some columns' rows all rise and are in range. One loop reads them all, since
+    a loop for each would mispredict its end."""
+    cdef const int32_t* rows = <const int32_t*>A.rows
+    cdef int64_t k, column, begin = A.starts[first], stop = A.starts[end]
+    cdef int32_t strays = 0, falls = 0, last = <int32_t>min(A.n_rows - 1, INT32_MAX)
+    if A.layout != INT32 or not 0 < stop - begin < INT32_MAX:
+        return A.layout == DENSE
+    for k in range(begin + 1, stop):
+        falls += rows[k] <= rows[k - 1]
+    for column in range(first, end):
+        k = A.starts[column]
+        if k < A.starts[column + 1]:
+            falls -= k > begin and rows[k] <= rows[k - 1]
+            strays |= (rows[k] < 0) | (rows[A.starts[column + 1] - 1] > last)
+    return not (falls or strays)
+
+
+def are_ones(Columns columns, int threads):
+    """Whether all stored values are."""
+    cdef const Matrix* A = &columns.matrix
+    cdef int64_t part, count = A.starts[A.n_columns]
+    cdef int others = 0
+    if not run_is_ones(A, 0, min(count, RUN)):
+        return False
+    for part in prange(threads, nogil=True, num_threads=threads):
+        others |= not run_is_ones(A, count * part // threads, count * (part + 1) // threads)
+    return not others
+
+
+cdef bint run_is_ones(const Matrix* A, int64_t begin, int64_t end) noexcept nogil:
+    """By their bits, which the compiler can vectorise."""
+    cdef uint64_t others = 0
+    cdef int64_t k
+    if A.single:
+        for k in range(begin, end):
+            others |= (<const uint32_t*>A.values)[k] ^ 0x3F800000U
+    else:
+        for k in range(begin, end):
+            others |= (<const uint64_t*>A.values)[k] ^ 0x3FF0000000000000ULL
+    return not others
+
+
 def scan(Columns columns, const int64_t[::1] edges, const int64_t[::1] chunks, int threads):
     """Return the faults found, the band cuts, and each column's sum and sum of squares.
 
@@ -56,7 +105,8 @@ def scan(Columns columns, const int64_t[::1] edges, const int64_t[::1] chunks, i
     """
     cdef const Matrix* A = &columns.matrix
     cdef int64_t chunk, column, band, n_bands = edges.shape[0]
-    cdef int found, faults = 0
+    cdef int faults = 0
+    cdef bint orderly
     cdef uint8_t[:, ::1] seen = np.zeros(
         (threads, 1 if A.layout == DENSE else A.n_rows // 8 + 128), np.uint8)
     cuts_array = np.empty(A.n_columns * n_bands + 1, np.int64)
@@ -65,9 +115,14 @@ def scan(Columns columns, const int64_t[::1] edges, const int64_t[::1] chunks, i
     cdef double[:, ::1] moments = moments_array
     for chunk in prange(chunks.shape[0] - 1, nogil=True, num_threads=threads, schedule="dynamic"):
         for column in range(chunks[chunk], chunks[chunk + 1]):
-            A.moments(A, column, 0.0, NULL, &moments[column, 0])
-            found = inspect(A, column, &seen[thread(), 0])
-            faults |= found
+            if (column - chunks[chunk]) % RUN == 0:
+                orderly = is_orderly(A, column, min(column + RUN, chunks[chunk + 1]))
+            if not orderly:
+                faults |= inspect(A, column, &seen[thread(), 0])
+            if A.type == ONES:
+                moments[column, 0] = moments[column, 1] = A.starts[column + 1] - A.starts[column]
+            else:
+                A.moments(A, column, 0.0, NULL, &moments[column, 0])
             cuts[column * n_bands] = A.starts[column]
             for band in range(1, n_bands):
                 cuts[column * n_bands + band] = first_from(A, column, edges[band])

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from .. import _prices as prices
 from .._core.columns import Columns
 from .._core.gram import transpose
-from .._core.scan import Fault, partition, scan
+from .._core.scan import Fault, are_ones, partition, scan
 from .._cores import count_threads
 from .._threads import crowding, team_for
 from .._typing import Floats, Indices, MatrixLike, indices
@@ -21,12 +21,11 @@ from .design import Memory
 LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
 
 
-def _knowing_ones(columns: Columns) -> Columns:
+def _knowing_ones(columns: Columns, team: int) -> Columns:
     """Sparse values that are all 1 need not be read again."""
-    values, known = columns.values, columns.ones or columns.rows is None
-    if known or not ((values[:99] == 1).all() and (values == 1).all()):
+    if columns.ones or columns.rows is None or not are_ones(columns, team):
         return columns
-    return Columns(values, columns.rows, columns.starts, columns.n_rows, ones=True)
+    return Columns(columns.values, columns.rows, columns.starts, columns.n_rows, ones=True)
 
 
 class Side:
@@ -35,7 +34,7 @@ class Side:
     def __init__(self, columns: Columns, threads: int) -> None:
         bands = min(threads, prices.most_bands(columns.n_columns, int(columns.starts[-1])))
         (edges, chunks), team = _share_out(columns, bands, threads), team_for(threads)
-        faults, cuts, moments = scan(columns := _knowing_ones(columns), edges, chunks, team)
+        faults, cuts, moments = scan(columns := _knowing_ones(columns, team), edges, chunks, team)
         if faults & Fault.OUT_OF_RANGE:
             raise out_of_range(columns.n_rows)
         if faults & Fault.DUPLICATES:

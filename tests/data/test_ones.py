@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
@@ -58,5 +60,24 @@ def test_the_papers_iterates_keep_their_bits(model, layout, weighted, monkeypatc
     given = indicators(layout), np.arange(90) % 3 == 0, np.linspace(0, 2, 90) if weighted else None
     with pytest.warns(ConvergenceWarning):
         unread = model.fit(*given).coef_
-        monkeypatch.setattr(data, "_knowing_ones", lambda columns: columns)
+        monkeypatch.setattr(data, "_knowing_ones", lambda columns, team: columns)
         np.testing.assert_array_equal(model.fit(*given).coef_, unread)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["none", "swap", "repeat", "low", "high", "value"]))
+def test_the_first_pass_finds_one_fault_among_many_short_rows(seed, fault):
+    random = np.random.default_rng(seed)
+    mask = random.random((200, 9)) < random.choice([0, 0.2, 0.9], (200, 1))
+    mask[row := random.integers(200), :2] = True
+    X = sp.csr_array(mask.astype(random.choice([np.float32, np.float64])))
+    first, last = X.indptr[row], X.indptr[row + 1] - 1
+    if fault in ("low", "high"):
+        X.indices[first if fault == "low" else last] = -1 if fault == "low" else 9
+        with pytest.raises(ValueError, match="out of range"):
+            Data(X, 1)
+        return
+    X.indices[first : first + 2] = {"swap": (1, 0), "repeat": (1, 1)}.get(fault, (0, 1))
+    X.data[last] += fault == "value"
+    side = Data(X, 1).samples
+    np.testing.assert_array_equal(side.squares, (X.toarray() ** 2).sum(axis=1))
+    assert side.columns.ones == (fault in ("none", "swap"))
