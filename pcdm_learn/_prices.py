@@ -43,6 +43,7 @@ NOISY_DUAL_CONDITION = 1e8  # [digits] the same, from which the dual variables a
 DENSE_DUAL_CONDITION = 25  # the same times the loss's curvature, up to which other duals are fast
 SPARSE_DUAL_CONDITION = 1e6  # the same on sparse data, whose light features set the samples apart
 COUPLED_CONDITION = 25  # what they leave of any dual's, above which the primal is faster
+COUPLED_SAMPLES = 500  # up to which a hinge's dual is quick all the same, by exact solves
 LIGHT_FEATURE = 0.003  # mean share of a sample's squared norm, below which a feature is light
 SAMPLED_SHARES = 1000  # samples that measure it
 SMOOTH_DUAL_FEATURES = 1000  # features, below which Newton's method beats the dual
@@ -80,7 +81,7 @@ GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the
 WIDE_NEWTON_PASSES = 110  # that Newton's method costs on a wide dense X under a strong penalty
 SPAN_FACTORS = 6  # factorisations that a fit in the span of the samples costs
 SPAN_REUSE = 0.33  # share of Newton's cost that this saves for each of many classes or penalties
-LARGEST_SPAN = 2500  # [limit] samples; a few square matrices of that side take 50 MB each
+LARGEST_SPAN = 2500  # [limit] side of the square matrices of a method that holds a few, of 50 MB
 SPAN_SHARE = 0.01  # of the gap on X, below which that in the span shows what rounding hid from it
 LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels from every chunk
 
@@ -249,9 +250,19 @@ PRECONDITIONER_PASSES = 16  # that they must have cost, before their preconditio
 COUPLED_SHARE = 0.2  # columns whose Hessian is in the preconditioner, over the root of a product
 COUPLED_STEPS = 8  # steps that all pairs of entries may cost, for quasi-Newton steps to have those
 MOST_COUPLED = 1000  # [limit] of those
-BEND_LANE = 60_000  # entries of such a product for each further thread
+FEW_ROWS = 0.4  # share of the rows, up to which it is quicker to pick them out than to read all
+ROWS_LANE = 60_000  # entries of a pass over some rows, for each further thread
 LEAST_EXTRAPOLATION = 0.5  # ratio of a path's changes of penalty, below which it is too coarse
 
+# The hinges of the SVM and SVR. A width is in typical errors.
+FIRST_WIDTH = 2.0  # over which the method of multipliers rounds off a kink
+WARM_WIDTH = 0.5  # the same from a warm start
+LEAST_WIDTH = 1e-6  # [digits] the same at the end
+NARROWING = 0.5  # of that width, at each update of the multipliers
+RECENTRE_GAIN = 0.03  # share of the hinges' gap that a step would gain, below which that is due
+MULTIPLIERS_AIM = 0.95  # share of the target gap aimed at
+SETTLING_STEPS = 4  # beyond that, for the coefficients to become those of the dual variables
+MOST_MULTIPLIER_STEPS = 100  # after which it hands over
 DUAL_ZIGZAG = 6  # Hessians after which the squared hinge turns to its dual, if its route has one
 TRUNCATED_ZIGZAG = 20  # the same for steps by conjugate gradients
 ZIGZAG = 20  # and else to interior points
@@ -603,7 +614,19 @@ def interior_point_cost(n_rows: int, size: int, entries: int | None) -> float:
     return INTERIOR_STEPS * (STEP_OVERHEAD + gram + products + 2 * ROW * n_rows)
 
 
-def dual_descent_cost(n_rows: int, size: int, entries: int | None, condition: float) -> float:
-    """For the hinge loss; `condition` is a sample's squared norm times its cost."""
-    passes = HINGE_PASSES * math.sqrt(1 + condition)
+def multipliers_cost(n_rows: int, size: int, entries: int | None) -> float:
+    """It holds a few matrices. With few samples a feature, each step finds fewer on the margin."""
+    if size > LARGEST_SPAN:
+        return math.inf
+    product = n_rows * size if entries is None else entries
+    step = 2.5 * STEP_OVERHEAD + product + 10 * n_rows + cholesky_cost(size) + 12 * size**2
+    return (12 + 80 * math.sqrt(size / n_rows)) * step + 3 * table_gram_cost(n_rows, size, entries)
+
+
+def dual_descent_cost(
+    n_rows: int, size: int, entries: int | None, condition: float, contested: float
+) -> float:
+    """For the hinge loss; `condition` is a sample's squared norm times its cost. The samples
+    outside the `contested` share soon rest."""
+    passes = HINGE_PASSES * math.sqrt((1 + condition) * contested)
     return 2 * RUN_OVERHEAD + passes * pass_cost(size, n_rows, entries)

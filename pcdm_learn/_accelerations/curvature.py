@@ -5,13 +5,12 @@ Each is a `Solve` of a gradient that is shaped as x.
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, spotrf
 
-from .. import _prices as prices
 from .._core.panels import draw
 from .._data.elimination import Elimination
 from .._data.hessian import AT_ONCE, Hessian
@@ -19,7 +18,7 @@ from .._data.inverse import invert
 from .._data.pivoting import Solve, solve_factored
 from .._data.table import curved_rows
 from .._models.losses.softmax import SoftmaxLoss
-from .._models.table import SmoothProblem
+from .._models.table import SmoothProblem, TableProblem
 from .._typing import Floats, Indices
 
 
@@ -48,6 +47,36 @@ class Factor:
 
 def sparse_factor(elimination: Elimination) -> Solve:
     return partial(elimination.solve, Factor(elimination.take_core(), np.zeros(1)))
+
+
+def diagonal_inverse(problem: TableProblem, weights: Floats, n_coupled: int) -> Solve:
+    """Of the centred columns, since the intercept is far from orthogonal to them, with
+    the whole Hessian of the `n_coupled` longest. Those slow a diagonal most, if they depend on
+    each other as the levels of several factors do."""
+    features, l2 = problem.model.features, problem.l2[:, 0]
+    table, count = problem.table, problem.n_blocks
+    if features.X.sparse and features.weights is None and weights.min() == weights.max():
+        sums, squares = weights[0] * features.moments()[0]
+    else:
+        sums, squares = table.moments(weights)[0]
+    total = weights.sum() + l2[-1] + 1e-300 if table.constant else np.inf
+    means = np.append(sums / total, [0.0] * table.constant)
+    norms = np.maximum(squares - sums * means[:count], 0.0)
+    scales = 1 / np.append(norms + l2[:count], [total] * table.constant)
+    if n_coupled := n_coupled * (table.X.sparse and not table.in_bands):
+        coupled = np.sort(np.argpartition(norms, -n_coupled)[-n_coupled:])
+        hessian = table.gram_of_part(coupled, weights)
+        factor = Factor(hessian - np.outer(sums[coupled], means[coupled]), l2[coupled])
+
+    def solve(gradient: Floats) -> Floats:
+        pulls = gradient.T - gradient[-1, ..., None] * means
+        steps = scales * pulls
+        if n_coupled:
+            steps[..., coupled] = factor(pulls[..., coupled].T).T
+        steps[..., -1] -= steps @ means
+        return steps.T
+
+    return solve
 
 
 class TableHessian(Hessian):
@@ -85,19 +114,11 @@ class Curvature:
         curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
         return curvatures[0] if len(curvatures) == 1 else curvatures.mean(axis=0)
 
-    @cached_property
-    def leverages(self) -> Floats:
-        """With a floor, so that any row may be drawn."""
-        norms = self.problem.norms
-        if norms.max() < prices.LIKE_NORMS * norms.min():
-            return self.problem.row_norms + norms.mean() / self.table.n_rows
-        return self.problem.model.features.leverages() + 1 / self.table.n_rows
-
     def sample(self, weights: Floats, count: int) -> tuple[Indices | None, Floats | float]:
         """The rows, and how many each stands for. They are evenly spaced by importance."""
         if count >= np.count_nonzero(weights != 0):
             return curved_rows(weights), 1.0
-        return draw(weights, self.leverages, count)
+        return draw(weights, self.problem.leverages, count)
 
     def gram(self, weights: Floats, count: int, dtype: Any) -> Floats:
         rows, shares = self.sample(weights, count)
@@ -144,33 +165,7 @@ class Curvature:
         return self._centred(lambda gradient: factor(gradient) * scales)
 
     def diagonal(self, weights: Floats, n_coupled: int = 0) -> Solve:
-        """That of the centred columns, since the intercept is far from orthogonal to them, with
-        the whole Hessian of the `n_coupled` longest. Those slow a diagonal most, if they depend on
-        each other as the levels of several factors do."""
-        features, l2 = self.problem.model.features, self.problem.l2[:, 0]
-        count = self.problem.n_blocks
-        if features.X.sparse and features.weights is None and weights.min() == weights.max():
-            sums, squares = weights[0] * features.moments()[0]
-        else:
-            sums, squares = self.table.moments(weights)[0]
-        total = weights.sum() + l2[-1] + 1e-300 if self.table.constant else np.inf
-        means = np.append(sums / total, [0.0] * self.table.constant)
-        norms = np.maximum(squares - sums * means[:count], 0.0)
-        scales = 1 / np.append(norms + l2[:count], [total] * self.table.constant)
-        if n_coupled := n_coupled * (not self.table.in_bands):
-            coupled = np.sort(np.argpartition(norms, -n_coupled)[-n_coupled:])
-            hessian = self.table.gram_of_part(coupled, weights)
-            factor = Factor(hessian - np.outer(sums[coupled], means[coupled]), l2[coupled])
-
-        def solve(gradient: Floats) -> Floats:
-            pulls = gradient.T - gradient[-1, ..., None] * means
-            steps = scales * pulls
-            if n_coupled:
-                steps[..., coupled] = factor(pulls[..., coupled].T).T
-            steps[..., -1] -= steps @ means
-            return steps.T
-
-        return self._centred(solve)
+        return self._centred(diagonal_inverse(self.problem, weights, n_coupled))
 
     def _centred(self, solve: Solve) -> Solve:
         """A shift that is common to all classes changes no loss, and only adds to the penalty."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .. import _prices as prices
 from .._models.dual import DualProblem
+from .._models.losses.base import SmoothLoss
 from .._models.problem import Certificate
 from .interior_point import can_factor
 from .working_sets import TunedWorkingSets
@@ -24,5 +25,7 @@ class DualSets(TunedWorkingSets):
         self.problem.balance()
 
     def is_beaten(self, late: bool) -> bool:
+        """Only a plain hinge has an heir that needs no factor."""
         slow = late or self.descent.spent > self.patience
-        return slow and can_factor(self.problem.model.features)
+        model = self.problem.model
+        return slow and (not isinstance(model.loss, SmoothLoss) or can_factor(model.features))

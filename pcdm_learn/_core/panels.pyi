@@ -24,6 +24,7 @@ class Panels:
         lanes: int,
         threads: int,
     ) -> tuple[float, Floats]: ...
+    def combine(self, rows: Indices, factors: Floats, lanes: int, threads: int) -> Floats: ...
     def bend(
         self,
         rows: Indices | None,

@@ -10,7 +10,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, ssyrk
 
-from .columns cimport DENSE, Columns, Matrix, first_or_null, row_at, value_at
+from .columns cimport DENSE, Columns, Matrix, axpy, first_or_null, prefetch_entry, row_at, value_at
 from .losses cimport Loss
 
 from .columns import instruction_set
@@ -45,6 +45,7 @@ ctypedef fused real:
     double
 
 cdef enum:
+    AHEAD = 4  # rows that are prefetched
     CACHED = 32768  # entries of a panel
     HEIGHT = 256  # rows of a panel of a Gram matrix
 
@@ -190,6 +191,34 @@ cdef class Panels:
         else:
             dgemv("N", &count, &run.height, &one, panel, &stride, <double*>slopes, &unit, &one,
                   gradient, &unit)
+
+    def combine(self, const int64_t[::1] rows, const double[::1] factors, int lanes, int threads):
+        """The sum of some `rows`, each times its factor."""
+        cdef int64_t count = rows.shape[0]
+        cdef int lane
+        parts = np.zeros((lanes, self.width + 16))
+        cdef double[:, ::1] out = parts
+        for lane in prange(lanes if count else 0, nogil=True, num_threads=threads):
+            self.add_rows(&rows[0], &factors[0], count * lane // lanes,
+                          count * (lane + 1) // lanes, &out[lane, 0])
+        return parts.sum(axis=0)[:self.width]
+
+    cdef void add_rows(self, const int64_t* rows, const double* factors, int64_t top, int64_t end,
+                       double* out) noexcept nogil:
+        cdef Matrix A = self.A
+        cdef int64_t k, column
+        cdef double total = 0.0
+        for k in range(top, end):
+            total += factors[k]
+        out[self.n_features] = total
+        for column in range(self.n_features):
+            total = -out[self.n_features] * self.shifts[column]
+            for k in range(top, end * self.by_features):
+                total += factors[k] * value_at(&A, column * self.n_rows + rows[k])
+            out[column] = total
+        for k in range(top, end * (not self.by_features)):
+            prefetch_entry(&A, A.starts[rows[min(k + AHEAD, end - 1)]])
+            axpy(&A, rows[k], A.starts[rows[k]], A.starts[rows[k] + 1], factors[k], NULL, out)
 
     def bend(self, const int64_t[::1] rows, const double[::1] weights, const double[::1] added,
              int lanes, int threads, const double[::1] x):

@@ -65,13 +65,24 @@ class Table:
     def correlate(self, slopes: Floats) -> Floats:
         return self.products(None, None, None, np.ascontiguousarray(slopes))[1]
 
+    def combine(self, rows: Indices, factors: Floats) -> Floats:
+        """`correlate`, for one task whose slopes are zero outside some `rows`, which may repeat."""
+        if len(rows) > prices.FEW_ROWS * self.n_rows:
+            return self.correlate(np.bincount(rows, factors, self.n_rows)[None])
+        lanes = self.lanes_for(len(rows))
+        return self.panels.combine(rows, factors, lanes, team_for(lanes))[:, None]
+
+    def lanes_for(self, n_rows: int) -> int:
+        """That a pass over so many of the rows is worth."""
+        return min(self.lanes, 1 + self.X.n_entries * n_rows // self.n_rows // prices.ROWS_LANE)
+
     def bend(self, weights: Floats, added: Floats) -> Callable[[Floats], Floats]:
-        """The product with ``AᵀWA + diag(added)``, for a sparse X."""
-        if self.in_bands:
+        """The product with ``AᵀWA + diag(added)``."""
+        if self.in_bands or not self.X.sparse:
             return lambda x: self.correlate(weights * self.times(x[:, None]))[:, 0] + added * x
         rows = curved_rows(weights)
         kept = weights if rows is None else weights[rows]
-        lanes = min(self.lanes, 1 + self.X.n_entries * len(kept) // self.n_rows // prices.BEND_LANE)
+        lanes = self.lanes_for(len(kept))
         return lambda x: self.panels.bend(rows, kept, added, lanes, team_for(lanes), x)
 
     def moments(
@@ -98,6 +109,13 @@ class Table:
             roots = None if weights is None else np.sqrt(weights)[None]
             return self.dense_products(rows, roots, dtype)[0]
         return sparse_gram(self.columns, rows, weights, self.lanes, self.constant)
+
+    def signed_gram(self, rows: Indices, weights: Floats) -> Floats:
+        """The same for weights of either sign, of which BLAS could not take the roots."""
+        X, up = self.X, weights > 0
+        if up.all() or (X.sparse and not prices.panels_pay(*X.shape, X.n_entries)):
+            return self.gram(rows, weights)
+        return self.gram(rows[up], weights[up]) - self.gram(rows[~up], -weights[~up])
 
     def gram_of_part(self, features: Indices, weights: Floats) -> Floats:
         """Of a few features of a sparse X."""

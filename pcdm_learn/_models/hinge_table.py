@@ -25,14 +25,12 @@ class HingeProblem(TableProblem):
 
     def gap_at(self, slopes: Floats) -> tuple[float, float]:
         """The objective and the gap."""
-        gradient = (
-            self.settled(self.table.correlate(slopes), slopes) if slopes.any() else 0 * self.x
-        )
+        gradient = self.settled(self.table.correlate(slopes), slopes)
         gap = self.prox.fenchel(self.penalised, self.x.ravel(), gradient.ravel(), 1.0)
         gap += self.conjugate.fenchel_gap(self.conjugate.blocks.all, -slopes, self.margins, 1.0)
         return self.objective(), gap
 
     def certify(self, tol: float) -> Certificate:
-        objective, gap = self.gap_at(self.slopes)
+        objective, gap = self.gap_at(self.slopes) if self.slopes.any() else (self.objective(),) * 2
         gap = min(gap, objective)
         return Certificate(objective, gap, gap, 0.0)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from .. import _prices as prices
 from .._data.hessian import sum_error
 from .._data.table import Table
 from .._solution import Solution
@@ -49,6 +51,13 @@ class TableProblem(Problem):
         if self.on_samples:
             return self.row_norms + self.model.features.constant**2
         return self.model.loss.typical_curvature * self.norms
+
+    @cached_property
+    def leverages(self) -> Floats:
+        """Of the rows, with a floor, so that any may be drawn into a sample."""
+        if self.norms.max() < prices.LIKE_NORMS * self.norms.min():
+            return self.row_norms + self.norms.mean() / self.table.n_rows
+        return self.model.features.leverages() + 1 / self.table.n_rows
 
     def take_penalty(self, model: Model) -> bool:
         penalty, constant, tasks = model.penalty, model.features.constant, self.x.shape[1]

@@ -15,6 +15,7 @@ from .._accelerations.guarded_steps import GuardedSteps
 from .._accelerations.interior_point import InteriorPoint
 from .._accelerations.margin_newton import MarginNewton
 from .._accelerations.multinomial import MultinomialNewton
+from .._accelerations.multipliers import Multipliers
 from .._accelerations.named_steps import LocalModels, NamedSteps
 from .._accelerations.newton import Newton
 from .._accelerations.path import PathSteps
@@ -63,6 +64,7 @@ ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
     "quasi-newton path": (SmoothProblem, SmoothPath),
     "margin newton": (SmoothProblem, MarginNewton),
     "sample span": (SmoothProblem, SampleSpan),
+    "multipliers": (HingeProblem, Multipliers),
     "interior point": (HingeProblem, InteriorPoint),
 }
 

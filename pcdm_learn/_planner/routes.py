@@ -33,6 +33,7 @@ class Shape(NamedTuple):
     light_share: Callable[[], float] = lambda: 0.5  # of that, in features that hold little of it
     far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
     huge_means: Callable[[], bool] = bool  # whether a table cannot centre the features
+    can_factor: Callable[[], bool] = lambda: True  # its Hessian, at any cost
     elimination_cost: Callable[[float], float] = lambda rival: math.inf  # of a sparse Hessian
 
 
@@ -223,13 +224,33 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     sets = Route("working sets", dual=True, fallback=lambda: interior, patience=cost)
     if isinstance(loss, SmoothLoss):
         return _squared_hinges(shape, loss, sets)
-    aspect = prices.SEPARABLE_ASPECT if loss.most_samples_rest else 1
-    if _is_separable(shape, loss.contested_share(), aspect):
-        return sets  # their active set can be solved for, however large the features are
+    multipliers = Route("multipliers", fallback=lambda: interior)
+    if _has_slow_dual(shape, loss):
+        return multipliers
+    primal = interior
+    if (price := prices.multipliers_cost(*shape[:3])) < cost:
+        primal, cost = multipliers, price
+    if cost < _dual_descent_cost(shape, loss):
+        return primal
+    return sets._replace(
+        fallback=lambda: primal if shape.can_factor() else multipliers, patience=cost
+    )
+
+
+def _has_slow_dual(shape: Shape, loss: HingedLoss) -> bool:
+    """Where neither side is small enough to be solved for."""
+    large = shape.n_samples > prices.COUPLED_SAMPLES and shape.n_features > prices.LARGEST_SPAN
+    return large and _is_coupled(shape, shape.sample_norm() / loss.scale)
+
+
+def _dual_descent_cost(shape: Shape, loss: HingedLoss) -> float:
+    contested, most_rest = loss.contested_share(), loss.most_samples_rest
+    if _is_separable(shape, contested, prices.SEPARABLE_ASPECT if most_rest else 1):
+        return 0.0  # their active set can be solved for, however large the features are
     condition = shape.sample_norm() / loss.scale
-    if not loss.most_samples_rest:
+    if not most_rest:
         condition *= max(1.0, condition / prices.REGRESSION_CONDITION)
-    return interior if cost < prices.dual_descent_cost(*shape[:3], condition) else sets
+    return prices.dual_descent_cost(*shape[:3], condition, contested)
 
 
 def _is_separable(shape: Shape, contested: float, aspect: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .. import _prices as prices
+from .._accelerations.interior_point import can_factor
 from .._data.features import Features
 from .._data.inverse import elimination_cost
 from .._models.model import Model
@@ -21,6 +22,7 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
         sample_norm=lambda: float(weight * X.stored.squares.sum()) / X.shape[0],
         light_share=features.light_share,
         far_off_centre=lambda: not features.dual(),
+        can_factor=lambda: can_factor(features),
         huge_means=lambda: features.cancels(prices.SPARSE_OFF_CENTRE),
     )
 

@@ -62,7 +62,7 @@ def test_products_and_parts_of_the_hessian(seed, constant, kind, lanes):
     hessian, (added, x) = A.T @ (weights[:, None] * A), random.random((2, A.shape[1]))
     table, part = Table(Data(sp.csr_array(X), 1), constant, None, lanes), np.array([0, 3, 4, 11])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(prices, "BEND_LANE", 1)
+        patch.setattr(prices, "ROWS_LANE", 1)
         np.testing.assert_allclose(table.bend(weights, added)(x), hessian @ x + added * x)
     found = table.gram_of_part(part, weights)
     np.testing.assert_allclose(found, hessian[np.ix_(part, part)], atol=1e-12)

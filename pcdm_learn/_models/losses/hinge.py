@@ -1,4 +1,4 @@
-"""The hinge loss, and the form in which interior points take any loss that is made of hinges."""
+"""The hinge loss, and the common form of all losses that are made of hinges."""
 
 from __future__ import annotations
 
@@ -14,13 +14,25 @@ from .base import RowLoss
 
 
 class Hinges(NamedTuple):
-    """``Σ costs · max(0, levels - signs · z) + tilt · z``, or with half their squares, up to a
-    constant. `signs` and `levels` have a row for each of a sample's one or two hinges."""
+    """``Σ costs · max(0, levels - signs · z) + tilt · (z - levels[0])``, or with half their
+    squares. `signs` and `levels` have a row for each of a sample's one or two hinges."""
 
     signs: Floats
     levels: Floats
     costs: Floats
     tilt: Floats
+
+    def shares(self, slopes: Floats) -> Floats:
+        """Of the costs, at which the hinges give these `slopes`."""
+        pulls = self.signs * np.where(self.costs, self.costs, np.inf)
+        return ((self.tilt - slopes) / pulls).clip(0.0, 1.0)
+
+    def slopes(self, shares: Floats) -> Floats:
+        return self.tilt - np.einsum("sk,sk,k->k", self.signs, shares, self.costs)
+
+    def reward(self, shares: Floats) -> float:
+        """Their part of the dual objective."""
+        return float(np.sum(shares * self.levels @ self.costs) - self.tilt @ self.levels[0])
 
 
 class HingedLoss(RowLoss):

@@ -1,0 +1,88 @@
+"""The method of multipliers for a sum of hinges: all features as one block.
+
+Each kink is rounded off over some width, and Newton's method minimises that. The dual variables
+then become the centres of a narrower rounding. A step costs little more than a pass over X.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import _prices as prices
+from .._models.hinge_table import HingeProblem
+from .._models.losses.hinge import HingedLoss
+from .._models.problem import Certificate
+from .._paper.algorithm import Method
+from .._paper.steps import Progress
+from .._typing import EPSILON
+from .hinge_norms import FactoredNorm, HingeNorm, IterativeNorm
+from .interior_point import can_factor
+from .line_search import search
+from .rounded_hinges import RoundedHinges
+
+
+class Multipliers(Method[HingeProblem]):
+    norm: HingeNorm | None = None
+
+    def __init__(self, problem: HingeProblem, steps: Progress) -> None:
+        super().__init__(problem, steps)
+        assert isinstance(problem.model.loss, HingedLoss)
+        self.loss, self.count = problem.model.loss, 0
+
+    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        problem, steps, end = self.problem, self.steps, self.steps.updates + budget
+        if self.is_beaten():
+            return self.hand_over()
+        norm = self.norm = self.norm or self.begin()
+        self.descend(norm, prices.MULTIPLIERS_AIM * steps.options.tol, end)
+        norm.rounded.publish_slopes()
+        problem.margins[:] = problem.table.times(problem.x)
+
+    def begin(self) -> HingeNorm:
+        problem, loss = self.problem, self.loss
+        width = loss.scale * (prices.WARM_WIDTH if problem.slopes.any() else prices.FIRST_WIDTH)
+        kind = FactoredNorm if problem.n_blocks <= prices.LARGEST_SPAN else IterativeNorm
+        return kind(RoundedHinges(problem, loss.hinges(), width))
+
+    def is_beaten(self) -> bool:
+        """Its heir needs some epochs too."""
+        left = self.steps.options.max_iter - self.steps.updates / self.problem.n_blocks
+        slow = self.count >= prices.MOST_MULTIPLIER_STEPS and left >= prices.MOST_INTERIOR
+        return slow and can_factor(self.problem.model.features)
+
+    def descend(self, norm: HingeNorm, tol: float, end: int) -> None:
+        """Until the gap seems to meet `tol`."""
+        problem, rounded, spare = self.problem, norm.rounded, norm.settling_steps
+        rounded.refresh()
+        while self.steps.updates < end and not self.is_beaten():
+            self.step(norm, end)
+            pull = problem.settled(rounded.gradient, problem.slopes) + problem.l2 * problem.x
+            mismatch = 0.5 * float(np.vdot(pull, pull / problem.l2))  # the penalty's gap
+            gap, objective = rounded.envelope.gap, rounded.value() + problem.penalty_at(problem.x)
+            if gap + mismatch <= tol * objective:
+                if not spare or mismatch <= EPSILON * objective:
+                    return
+                spare -= 1
+            if gap > max(tol * objective / 2, norm.gain(pull) / prices.RECENTRE_GAIN):
+                least = prices.LEAST_WIDTH * self.loss.scale
+                rounded.recentre(max(prices.NARROWING * rounded.envelope.width, least))
+
+    def step(self, norm: HingeNorm, end: int) -> None:
+        problem, rounded, steps = self.problem, norm.rounded, self.steps
+        steps.check_cancelled()
+        pull = rounded.gradient + problem.l2 * problem.x
+        move, epochs = norm.propose(pull, (end - steps.updates) / problem.n_blocks)
+        steps.updates = min(end, steps.updates + math.ceil(epochs * problem.n_blocks))
+        steps.iterations, self.count = steps.iterations + 1, self.count + 1
+        rounded.look_along(move)
+        first, (_, bend) = float(np.vdot(pull, move)), problem.l2_along(move)
+
+        def slope_at(length: float) -> tuple[float, bool]:
+            return first + length * bend + rounded.rise(length), True
+
+        length, (last, _) = float(first < 0), slope_at(1.0)
+        if length and abs(last) > -prices.SEARCH_SHARE * first:
+            length = search(slope_at, first, last, prices.SEARCH_SHARE)
+        rounded.move(length)
