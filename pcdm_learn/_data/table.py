@@ -68,7 +68,9 @@ class Table:
     def combine(self, rows: Indices, factors: Floats) -> Floats:
         """`correlate`, for one task whose slopes are zero outside some `rows`, which may repeat."""
         if len(rows) > prices.FEW_ROWS * self.n_rows:
-            return self.correlate(np.bincount(rows, factors, self.n_rows)[None])
+            return self.correlate(
+                np.bincount(rows, factors, self.n_rows).astype(float, copy=False)[None]
+            )
         lanes = self.lanes_for(len(rows))
         return self.panels.combine(rows, factors, lanes, team_for(lanes))[:, None]
 
