@@ -262,6 +262,7 @@ NARROWING = 0.5  # of that width, at each update of the multipliers
 RECENTRE_GAIN = 0.03  # share of the hinges' gap that a step would gain, below which that is due
 MULTIPLIERS_AIM = 0.95  # share of the target gap aimed at
 SETTLING_STEPS = 4  # beyond that, for the coefficients to become those of the dual variables
+MULTIPLIERS_PATIENCE = 2  # times its price that a dual may spend first; a slow one means more steps
 MOST_MULTIPLIER_STEPS = 100  # after which it hands over
 DUAL_ZIGZAG = 6  # Hessians after which the squared hinge turns to its dual, if its route has one
 TRUNCATED_ZIGZAG = 20  # the same for steps by conjugate gradients

@@ -227,13 +227,13 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
     multipliers = Route("multipliers", fallback=lambda: interior)
     if _has_slow_dual(shape, loss):
         return multipliers
-    primal = interior
-    if (price := prices.multipliers_cost(*shape[:3])) < cost:
-        primal, cost = multipliers, price
-    if cost < _dual_descent_cost(shape, loss):
+    price = prices.multipliers_cost(*shape[:3])
+    primal = multipliers if price < cost else interior
+    if min(price, cost) < _dual_descent_cost(shape, loss):
         return primal
     return sets._replace(
-        fallback=lambda: primal if shape.can_factor() else multipliers, patience=cost
+        fallback=lambda: primal if shape.can_factor() else multipliers,
+        patience=min(prices.MULTIPLIERS_PATIENCE * price, cost),
     )
 
 
