@@ -24,6 +24,8 @@ from .rounded_hinges import RoundedHinges
 
 
 class Multipliers(Method[HingeProblem]):
+    """`count` is of its own steps, without those of a method that handed over to it."""
+
     norm: HingeNorm | None = None
 
     def __init__(self, problem: HingeProblem, steps: Progress) -> None:
