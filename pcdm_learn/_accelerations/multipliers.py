@@ -38,7 +38,8 @@ class Multipliers(Method[HingeProblem]):
         if self.is_beaten():
             return self.hand_over()
         norm = self.norm = self.norm or self.begin()
-        self.descend(norm, prices.MULTIPLIERS_AIM * steps.options.tol, end)
+        tol, enough = prices.MULTIPLIERS_AIM * steps.options.tol, prices.CHECK_FALL * certificate.gap
+        self.descend(norm, tol, enough if prices.CHECK_FALL * enough > target else 0.0, end)
         norm.rounded.publish_slopes()
         problem.margins[:] = problem.table.times(problem.x)
 
@@ -54,8 +55,8 @@ class Multipliers(Method[HingeProblem]):
         slow = self.count >= prices.MOST_MULTIPLIER_STEPS and left >= prices.MOST_INTERIOR
         return slow and can_factor(self.problem.model.features)
 
-    def descend(self, norm: HingeNorm, tol: float, end: int) -> None:
-        """Until the gap seems to meet `tol`."""
+    def descend(self, norm: HingeNorm, tol: float, enough: float, end: int) -> None:
+        """Until the gap seems to meet `tol`, or to be `enough`."""
         problem, rounded, spare = self.problem, norm.rounded, norm.settling_steps
         rounded.refresh()
         while self.steps.updates < end and not self.is_beaten():
@@ -67,6 +68,8 @@ class Multipliers(Method[HingeProblem]):
                 if not spare or mismatch <= EPSILON * objective:
                     return
                 spare -= 1
+            elif gap + mismatch <= enough:
+                return
             if gap > max(tol * objective / 2, norm.gain(pull) / prices.RECENTRE_GAIN):
                 least = prices.LEAST_WIDTH * self.loss.scale
                 rounded.recentre(max(prices.NARROWING * rounded.envelope.width, least))

@@ -245,9 +245,10 @@ def _has_slow_dual(shape: Shape, loss: HingedLoss) -> bool:
 
 def _dual_descent_cost(shape: Shape, loss: HingedLoss) -> float:
     contested, most_rest = loss.contested_share(), loss.most_samples_rest
-    if _is_separable(shape, contested, prices.SEPARABLE_ASPECT if most_rest else 1):
-        return 0.0  # their active set can be solved for, however large the features are
     condition = shape.sample_norm() / loss.scale
+    noisy = condition > prices.NOISY_DUAL_CONDITION and shape.n_features <= shape.n_samples
+    if not noisy and _is_separable(shape, contested, prices.SEPARABLE_ASPECT if most_rest else 1):
+        return 0.0  # their active set can be solved for, even if the features are large
     if not most_rest:
         condition *= max(1.0, condition / prices.REGRESSION_CONDITION)
     return prices.dual_descent_cost(*shape[:3], condition, contested)
