@@ -63,7 +63,7 @@ def diagonal_inverse(problem: TableProblem, weights: Floats, n_coupled: int) -> 
     means = np.append(sums / total, [0.0] * table.constant)
     norms = np.maximum(squares - sums * means[:count], 0.0)
     scales = 1 / np.append(norms + l2[:count], [total] * table.constant)
-    if n_coupled := n_coupled * (table.X.sparse and not table.in_bands):
+    if n_coupled := n_coupled * (not table.in_bands):
         coupled = np.sort(np.argpartition(norms, -n_coupled)[-n_coupled:])
         hessian = table.gram_of_part(coupled, weights)
         factor = Factor(hessian - np.outer(sums[coupled], means[coupled]), l2[coupled])

@@ -25,7 +25,6 @@ class DualSets(TunedWorkingSets):
         self.problem.balance()
 
     def is_beaten(self, late: bool) -> bool:
-        """Only a plain hinge has an heir that needs no factor."""
-        slow = late or self.descent.spent > self.patience
-        model = self.problem.model
-        return slow and (not isinstance(model.loss, SmoothLoss) or can_factor(model.features))
+        slow, model = late or self.descent.spent > self.patience, self.problem.model
+        iterative = model.features.X.sparse and not isinstance(model.loss, SmoothLoss)
+        return slow and (iterative or can_factor(model.features))  # its heir needs no factor then

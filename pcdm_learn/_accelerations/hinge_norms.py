@@ -13,6 +13,7 @@ from .._data.conjugate_gradients import ConjugateGradients
 from .._data.pivoting import Solve
 from .._typing import Floats
 from .curvature import Factor, diagonal_inverse
+from .heavy_columns import heavy_columns
 from .rounded_hinges import RoundedHinges
 
 LEAST_LEFT = 1e-7  # share of a column's largest sum of squares, below which it is rounding error
@@ -83,8 +84,12 @@ class FactoredNorm(HingeNorm):
 
 
 class IterativeNorm(HingeNorm):
-    """A product reads only the curved rows. The longest columns are solved for together, so a raw
-    number beside text, which ties the dual's samples together, does no harm here."""
+    """For a sparse X, of which a product reads only the curved rows. The longest columns are solved
+    for together, so a raw number beside text, which ties a dual's samples, does no harm here."""
+
+    def __init__(self, rounded: RoundedHinges) -> None:
+        super().__init__(rounded)
+        self.heavy = heavy_columns(self.problem.norms)
 
     def propose(self, pull: Floats, most_epochs: float) -> tuple[Floats, float]:
         table, l2, envelope = self.table, self.problem.l2[:, 0], self.rounded.envelope
@@ -96,10 +101,13 @@ class IterativeNorm(HingeNorm):
         self.rounded.turns.clear()
         solver = ConjugateGradients(table.bend(weights, l2), self.solve, len(l2))
         most = math.ceil(min(most_epochs * prices.ITERATIONS_AN_EPOCH, prices.QUASI_NEWTON_STEPS))
-        move, gains = np.zeros(len(l2)), [1e-300]
-        for gain in solver.gains(move, pull[:, 0].copy(), most):
-            gains.append(gain)
-            if solver.iterations * gain <= prices.TRUNCATION * sum(gains):
+        move, rest, total = np.zeros(len(l2)), pull[:, 0].copy(), 0.0
+        for gain in solver.gains(move, rest, most):
+            total += gain
+            if solver.iterations * gain <= prices.TRUNCATION * total:
                 break
-        self.scale = 2 * sum(gains) / (float(pull[:, 0] @ self.solve(pull[:, 0])) + 1e-300)
+        if len(heavy := self.heavy):
+            hessian = table.gram_of_part(heavy, weights)
+            move[heavy] -= Factor(hessian, l2[heavy])(rest[heavy])
+        self.scale = 2 * total / (float(pull[:, 0] @ self.solve(pull[:, 0])) + 1e-300)
         return move[:, None], (1 + solver.iterations) / prices.ITERATIONS_AN_EPOCH

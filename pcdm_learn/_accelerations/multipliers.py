@@ -38,7 +38,10 @@ class Multipliers(Method[HingeProblem]):
         if self.is_beaten():
             return self.hand_over()
         norm = self.norm = self.norm or self.begin()
-        tol, enough = prices.MULTIPLIERS_AIM * steps.options.tol, prices.CHECK_FALL * certificate.gap
+        tol, enough = (
+            prices.MULTIPLIERS_AIM * steps.options.tol,
+            prices.CHECK_FALL * certificate.gap,
+        )
         self.descend(norm, tol, enough if prices.CHECK_FALL * enough > target else 0.0, end)
         norm.rounded.publish_slopes()
         problem.margins[:] = problem.table.times(problem.x)

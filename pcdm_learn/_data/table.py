@@ -79,8 +79,8 @@ class Table:
         return min(self.lanes, 1 + self.X.n_entries * n_rows // self.n_rows // prices.ROWS_LANE)
 
     def bend(self, weights: Floats, added: Floats) -> Callable[[Floats], Floats]:
-        """The product with ``AᵀWA + diag(added)``."""
-        if self.in_bands or not self.X.sparse:
+        """The product with ``AᵀWA + diag(added)``, for a sparse X."""
+        if self.in_bands:
             return lambda x: self.correlate(weights * self.times(x[:, None]))[:, 0] + added * x
         rows = curved_rows(weights)
         kept = weights if rows is None else weights[rows]

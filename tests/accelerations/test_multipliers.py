@@ -29,6 +29,7 @@ HINGES = {
 }
 # The prices that are 0 for each.
 NORMS = {"exact": (), "sampled": ("SAMPLE_STEPS", "LONG_COLUMN"), "iterative": ("LARGEST_SPAN",)}
+STEPS = [(norm, layout) for norm in NORMS for layout in LAYOUTS[3 * (norm == "iterative") :]]
 
 
 @pytest.fixture
@@ -39,8 +40,7 @@ def multipliers(monkeypatch):
 
 @pytest.mark.usefixtures("multipliers", "eager_threads")
 @pytest.mark.parametrize("name", HINGES)
-@pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("norm", NORMS)
+@pytest.mark.parametrize(("norm", "layout"), STEPS)
 @pytest.mark.parametrize("check_every", ["auto", 1])
 def test_every_gap_is_true_and_the_last_closes(name, layout, norm, check_every, monkeypatch):
     for price in NORMS[norm]:
@@ -126,7 +126,8 @@ def test_a_slow_dual_hands_over_to_it(monkeypatch):
 
 @pytest.mark.parametrize("name", ["hinge", "svr"])
 @pytest.mark.parametrize("planned", [True, False])
-def test_wide_sparse_data_beside_a_raw_number(name, planned, monkeypatch):
+@pytest.mark.parametrize("size", [1, 100])
+def test_wide_sparse_data_beside_a_raw_number(name, planned, size, monkeypatch):
     """The raw number ties the dual's samples together. If the planner misses that, the dual
     hands over, though no Hessian can be factored."""
     changed = {"LARGEST_SPAN": 50, "LARGEST_FACTOR": 50, "SPARSE_GRAM_WORK": 0, "SLOW_EPOCHS": 20}
@@ -134,10 +135,19 @@ def test_wide_sparse_data_beside_a_raw_number(name, planned, monkeypatch):
         monkeypatch.setattr(prices, price, value)
     model = make(name)[0]
     X, y = make_data(MODELS[name][1], 120, 400, 0.05)
-    X[:, 0] = np.random.default_rng(0).lognormal(5, 1, 120)
+    X[:, 0] = size * np.random.default_rng(0).lognormal(5, 1, 120)
     fit_and_check(model, X, y, None, sp.csr_array(X), slack=1e-7)
     assert model.route_ == ("multipliers" if planned else "dual working sets + multipliers")
     assert model.certified_
+
+
+def test_a_rare_class_of_a_raw_table_with_many_features():
+    """Such a class would take the dual, but beside prices its variables are rounding noise."""
+    X, y = make_data("real", 900, 310, 0.1)
+    X[:, 0] = np.random.default_rng(0).lognormal(12, 0.5, 900)
+    y = (y > np.quantile(y, 0.97)).astype(int)
+    fit_and_check(model := PCDMDualSVM(random_state=0), X, y, slack=1e-6)
+    assert model.certified_ and "dual" not in model.route_
 
 
 @pytest.mark.usefixtures("multipliers")
