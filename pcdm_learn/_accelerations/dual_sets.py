@@ -15,8 +15,7 @@ class DualSets(TunedWorkingSets):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         steps, n_blocks = self.steps, self.problem.n_blocks
-        epochs_left = steps.options.max_iter - steps.updates / n_blocks
-        if hasattr(self, "fallback") and epochs_left >= prices.MOST_INTERIOR:
+        if hasattr(self, "fallback") and self.epochs_left >= prices.MOST_INTERIOR:
             left = prices.SLOW_EPOCHS * n_blocks - steps.updates
             if self.is_beaten(late=left <= 0):
                 return self.hand_over()

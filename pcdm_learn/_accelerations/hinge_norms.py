@@ -15,6 +15,7 @@ from .._typing import Floats
 from .curvature import Factor, diagonal_inverse
 from .heavy_columns import heavy_columns
 from .rounded_hinges import RoundedHinges
+from .truncated_newton import is_spent
 
 LEAST_LEFT = 1e-7  # share of a column's largest sum of squares, below which it is rounding error
 
@@ -44,15 +45,10 @@ class FactoredNorm(HingeNorm):
 
     gram: Floats | None = None
     settling_steps = prices.SETTLING_STEPS
-
-    def __init__(self, rounded: RoundedHinges) -> None:
-        super().__init__(rounded)
-        X, self.n_samples = self.table.X, 0
-        entries = X.n_entries if X.sparse else None
-        self.costs = prices.TableCosts(X.shape[0], self.table.width, entries, 1)
+    n_draws = 0  # of such samples
 
     def propose(self, pull: Floats, most_epochs: float) -> tuple[Floats, float]:
-        envelope, count = self.rounded.envelope, self.costs.sample_size(self.n_samples, True)
+        envelope, count = self.rounded.envelope, self.problem.costs.sample_size(self.n_draws, True)
         self.scale, added = envelope.width, envelope.width * self.problem.l2[:, 0]
         gram = self.updated_gram(added, min(count, envelope.n_curved))
         self.solve = Factor(self.fresh_gram(count) if gram is None else gram, added)
@@ -76,7 +72,7 @@ class FactoredNorm(HingeNorm):
         weights, self.gram = self.rounded.curvatures(), None
         if len(rows := np.flatnonzero(weights != 0)) > 1.5 * count:
             rows, shares = draw(weights, self.problem.leverages, count)
-            self.n_samples += 1
+            self.n_draws += 1
             return self.table.gram(rows, shares * weights[rows])
         self.gram = self.table.gram(rows, weights[rows])
         self.largest = self.gram.diagonal().copy()
@@ -104,7 +100,7 @@ class IterativeNorm(HingeNorm):
         move, rest, total = np.zeros(len(l2)), pull[:, 0].copy(), 0.0
         for gain in solver.gains(move, rest, most):
             total += gain
-            if solver.iterations * gain <= prices.TRUNCATION * total:
+            if is_spent(solver.iterations, gain, total):
                 break
         if len(heavy := self.heavy):
             hessian = table.gram_of_part(heavy, weights)

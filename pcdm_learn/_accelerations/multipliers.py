@@ -54,8 +54,9 @@ class Multipliers(Method[HingeProblem]):
 
     def is_beaten(self) -> bool:
         """Its heir needs some epochs too."""
-        left = self.steps.options.max_iter - self.steps.updates / self.problem.n_blocks
-        slow = self.count >= prices.MOST_MULTIPLIER_STEPS and left >= prices.MOST_INTERIOR
+        slow = (
+            self.count >= prices.MOST_MULTIPLIER_STEPS and self.epochs_left >= prices.MOST_INTERIOR
+        )
         return slow and can_factor(self.problem.model.features)
 
     def descend(self, norm: HingeNorm, tol: float, enough: float, end: int) -> None:
@@ -73,7 +74,7 @@ class Multipliers(Method[HingeProblem]):
                 spare -= 1
             elif gap + mismatch <= enough:
                 return
-            if gap > max(tol * objective / 2, norm.gain(pull) / prices.RECENTRE_GAIN):
+            if gap > tol * objective / 2 and gap > norm.gain(pull) / prices.RECENTRE_GAIN:
                 least = prices.LEAST_WIDTH * self.loss.scale
                 rounded.recentre(max(prices.NARROWING * rounded.envelope.width, least))
 

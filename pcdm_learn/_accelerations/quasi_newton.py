@@ -28,9 +28,8 @@ from .truncated_newton import TruncatedNewton
 class QuasiNewton(Method[SmoothProblem]):
     def __init__(self, problem: SmoothProblem, steps: Progress) -> None:
         super().__init__(problem, steps)
-        X, (width, tasks) = problem.table.X, problem.x.shape
         self.curvature, self.kinks = Curvature(problem), problem.penalty.has_kinks
-        self.costs = prices.TableCosts(X.shape[0], width, X.n_entries if X.sparse else None, tasks)
+        self.costs = problem.costs
         self.norm = (
             HessianNorm(problem, self.costs.updates_pay) if self.kinks else InverseNorm(problem)
         )

@@ -14,6 +14,11 @@ from .._typing import Floats, Indices
 from .curvature import Curvature
 
 
+def is_spent(iterations: int, last_gain: float, total_gain: float) -> bool:
+    """Nash's rule: what is left of a quadratic model is not worth trusting it for."""
+    return iterations * last_gain <= prices.TRUNCATION * total_gain
+
+
 class TruncatedNewton:
     """For one task and a penalty without kinks. `heavy` columns get a last step of their own."""
 
@@ -47,8 +52,7 @@ class TruncatedNewton:
         units[self.heavy], total, self.iterations = 0.0, 0.0, 0
         for gain in self.solver.gains(move, gradient, int(min(most, 1 + work / self.product))):
             total, self.iterations = total + gain, self.iterations + 1
-            # Nash's rule: what is left of the model is not worth trusting it for.
-            spent = not self.exact and self.iterations * gain <= prices.TRUNCATION * total
+            spent = not self.exact and is_spent(self.iterations, gain, total)
             if spent or (units * gradient) @ gradient <= gap:
                 break
         self.count += 1

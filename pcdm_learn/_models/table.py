@@ -53,6 +53,11 @@ class TableProblem(Problem):
         return self.model.loss.typical_curvature * self.norms
 
     @cached_property
+    def costs(self) -> prices.TableCosts:
+        X, (width, tasks) = self.table.X, self.x.shape
+        return prices.TableCosts(X.shape[0], width, X.n_entries if X.sparse else None, tasks)
+
+    @cached_property
     def leverages(self) -> Floats:
         """Of the rows, with a floor, so that any may be drawn into a sample."""
         if self.norms.max() < prices.LIKE_NORMS * self.norms.min():

@@ -45,6 +45,10 @@ class Method(ABC, Generic[P]):
     def latest(self) -> Method:
         return self.successor.latest if self.successor else self
 
+    @property
+    def epochs_left(self) -> float:
+        return self.steps.options.max_iter - self.steps.updates / self.problem.n_blocks
+
     def fall_back_on(self, fallback: Callable[[Model], Method], patience: float) -> None:
         self.fallback, self.patience = fallback, patience
 
