@@ -3,4 +3,6 @@
 from .._openmp import short_spins, unbound
 
 with unbound(), short_spins():  # this loads the OpenMP runtime
-    from . import runtime  # noqa: F401
+    from . import runtime
+
+runtime.keep_freed_memory(16 << 20)

@@ -1,6 +1,7 @@
-"""What the OpenMP runtime offers, and where its threads run."""
+"""What the OpenMP runtime offers, where its threads run, and how freed memory is kept."""
 
 from cython.parallel cimport parallel
+from libc.stdlib cimport free, malloc
 
 from .team cimport OPENMP, cpu, max_threads, thread
 
@@ -22,3 +23,10 @@ def is_on_one_cpu(int threads):
     with nogil, parallel(num_threads=threads):
         cpus[thread()] = cpu()
     return min(found) == max(found) >= 0
+
+
+def keep_freed_memory(size_t size):
+    """glibc returns freed memory to the system, and each next vector then faults its pages in
+    again. It stops for blocks up to the largest that was freed, so this frees one, untouched."""
+    cdef volatile size_t block = <size_t>malloc(size)
+    free(<void*>block)

@@ -78,18 +78,22 @@ cdef struct Worker:
     double* scratch
     double* sums
     int64_t count, n_columns, reach, tasks, meetings, stalled
-    int me, team, lanes, monotone
+    int me, team, lanes, own_lanes, monotone
     bint scalar, quadratic, split, long_columns, far_rows, holds_gradient
     double movement
 
 
 # The loop is compiled once for each shape of set, so that the compiler can drop what the
-# simple ones do not need: one plain coordinate of a short sparse column or of any, any
-# coordinates, and blocks or several tasks.
+# simple ones do not need: one plain coordinate of a short sparse column or of any, plain
+# coordinates of long sparse columns with a lane for each thread, any coordinates, and blocks or
+# several tasks.
 cdef struct Short:
     char unused
 
 cdef struct Single:
+    char unused
+
+cdef struct Sparse:
     char unused
 
 cdef struct Narrow:
@@ -105,6 +109,7 @@ ctypedef fused One:
 ctypedef fused Shape:
     Short
     Single
+    Sparse
     Narrow
     Wide
 
@@ -164,6 +169,7 @@ cdef class Stepper:
         cdef Run run
         cdef Short short_single
         cdef Single single
+        cdef Sparse sparse
         cdef Narrow narrow
         cdef Wide wide
         if bounds[bounds.shape[0] - 1] == bounds[0]:
@@ -193,18 +199,23 @@ cdef class Stepper:
         cdef bint plain = self.loss.quadratic and self.monotone == FREE
         cdef bint singles = (plain and lanes == 1 and self.prox.starts == NULL and widest == 1
                              and bounds[run.n_sets] - bounds[0] == run.n_sets)
+        cdef bint coordinates = self.prox.starts == NULL and self.prox.n_tasks == 1
         cdef double[::1] results = np.empty((2 + run.rank) * run.width)
         run.results = &results[0]
         run.split = (plain and self.prox.scalar and not run.chained
                      and 1 < lanes and lanes * self.least_shared <= widest)
+        cdef bint near = run.A.layout == INT32 and run.A.n_rows < CACHED_ROWS
+        cdef bint long_sparse = near and has_long_columns(&run.A)
         with nogil, parallel(num_threads=called):
             if thread() >= threads:
                 pass
-            elif singles and self.prox.scalar and is_short(&run.A):
+            elif singles and self.prox.scalar and near and not long_sparse:
                 iterate(&short_single, &run, self.loss, self.prox, 0, 1)
             elif singles:
                 iterate(&single, &run, self.loss, self.prox, 0, 1)
-            elif self.prox.starts == NULL and self.prox.n_tasks == 1:
+            elif coordinates and plain and long_sparse and min(team_size(), threads) == lanes:
+                iterate(&sparse, &run, self.loss, self.prox, thread(), lanes)
+            elif coordinates:
                 iterate(&narrow, &run, self.loss, self.prox, thread(), min(team_size(), threads))
             else:
                 iterate(&wide, &run, self.loss, self.prox, thread(), min(team_size(), threads))
@@ -212,10 +223,6 @@ cdef class Stepper:
         for me in range(threads):
             self.stalled += 1e-9 * run.posted[me * SPACING + 1] / (threads - (threads > 1))
         return run.n_sets, run.movement, run.last_movement
-
-
-cdef inline bint is_short(const Matrix* A) noexcept nogil:
-    return A.layout == INT32 and A.n_rows < CACHED_ROWS and not has_long_columns(A)
 
 
 cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
@@ -231,7 +238,7 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
     if Shape in One:
         one_band[0], one_band[1] = 0, 1
         run.A.cuts, run.A.n_bands, run.lane_bands, run.split = run.A.starts, 1, one_band, False
-    if Shape is Short:
+    if Shape is Short or Shape is Sparse:
         run.A.layout = INT32
     set_up(shape, &run, &w, loss, prox, me, team, registers)
     while done < run.n_sets:
@@ -272,16 +279,21 @@ cdef inline void set_up(Shape* shape, const Run* run, Worker* w, Loss loss, Prox
     w.long_columns, w.holds_gradient = has_long_columns(&run.A), loss.holds_gradient
     w.far_rows = run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE
     w.meetings, w.stalled, w.movement = 0, 0, 0.0
-    if Shape is Narrow:
+    w.own_lanes = (run.lanes - me + team - 1) // team
+    if Shape is Narrow or Shape is Sparse:
         w.split = run.split
     if Shape is Wide:
         w.tasks = prox.n_tasks
     if Shape in One:
-        w.me, w.team, w.lanes, w.monotone, w.quadratic = 0, 1, 1, FREE, True
+        w.me, w.team, w.lanes = 0, 1, 1
         w.gradient, w.new, w.old = registers, registers + 1, registers + 2
         w.partials, w.n_columns, w.count = registers + 3, 1, 1
+    if Shape in One or Shape is Sparse:
+        w.own_lanes, w.monotone, w.quadratic = 1, FREE, True
     if Shape is Short:
         w.scalar, w.long_columns, w.far_rows, w.holds_gradient = True, False, False, False
+    if Shape is Sparse:
+        w.long_columns, w.far_rows, w.holds_gradient = True, False, False
     for slot in range(w.tasks * run.rank):
         w.sums[slot] = run.sums[slot]
 
@@ -317,10 +329,11 @@ cdef inline void take_set(Shape* shape, const Run* run, Worker* w, Prox prox,
 cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss loss,
                                 Prox prox) noexcept nogil:
     cdef int64_t position, task
-    cdef int lane = w.me
+    cdef int turn, lane
     cdef const double* slopes
     cdef Segment part
-    while lane < w.lanes:
+    for turn in range(w.own_lanes):
+        lane = own_lane(w, turn)
         for position in range(w.n_columns):
             part = segment(run, w.columns[position], lane)
             if w.reach:
@@ -337,7 +350,6 @@ cdef inline void take_gradients(Shape* shape, const Run* run, Worker* w, Loss lo
                 w.partials[lane * run.width + position * w.tasks + task] = (
                     slopes[part.column] if w.holds_gradient
                     else dot(&run.A, part.column, part.begin, part.end, slopes))
-        lane += w.team
     # Only the first thread touches x; the others learn of it here.
     if w.me == 0 and not w.split:
         for position in range(w.n_columns):
@@ -430,7 +442,7 @@ cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss lo
 
 cdef inline void update_interleaved(const Run* run, Worker* w, Loss loss) noexcept nogil:
     cdef int64_t position, task, slot
-    cdef int lane
+    cdef int turn
     cdef bint moved
     cdef Segment part
     for position in range(w.n_columns):
@@ -441,12 +453,10 @@ cdef inline void update_interleaved(const Run* run, Worker* w, Loss loss) noexce
             w.scratch[task] = w.new[slot] - w.old[slot]
             moved |= w.scratch[task] != 0.0
             add_to_sums(run, w.columns[position], w.scratch[task], w.sums + task * run.rank)
-        lane = w.me
-        while moved and lane < w.lanes:
-            part = segment(run, w.columns[position], lane)
+        for turn in range(w.own_lanes * moved):
+            part = segment(run, w.columns[position], own_lane(w, turn))
             run.A.axpy_each(&run.A, part.column, part.begin, part.end, w.tasks, w.scratch,
                             loss.weights if w.quadratic else NULL, loss.margins)
-            lane += w.team
 
 
 cdef inline void update_x(Shape* shape, const Run* run, Worker* w, Prox prox,
@@ -496,6 +506,10 @@ cdef inline void update_in_shares(const Run* run, Worker* w, Loss loss, Prox pro
             move(run, w, position, posted[0], loss.weights, loss.margins)
 
 
+cdef inline int own_lane(const Worker* w, int turn) noexcept nogil:
+    return w.me + turn * w.team
+
+
 cdef inline Segment segment(const Run* run, int64_t column, int lane) noexcept nogil:
     cdef const int64_t* cuts = run.A.cuts + column * run.A.n_bands
     return Segment(column, cuts[run.lane_bands[lane]], cuts[run.lane_bands[lane + 1]])
@@ -512,10 +526,9 @@ cdef inline void prefetch_later(const Run* run, const Worker* w, int64_t positio
 
 cdef inline void prefetch_rest(const Run* run, const Worker* w, int64_t position) noexcept nogil:
     """The second half of a later column, whether or not this one moves."""
-    cdef int lane = w.me
-    while w.long_columns and w.reach and lane < w.lanes:
-        prefetch_later(run, w, position, lane, False)
-        lane += w.team
+    cdef int turn
+    for turn in range(w.own_lanes if w.long_columns and w.reach else 0):
+        prefetch_later(run, w, position, own_lane(w, turn), False)
 
 
 cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, int64_t tasks,
@@ -571,11 +584,10 @@ cdef inline void move(const Run* run, const Worker* w, int64_t position, double 
                       const double* weights, double* vector) noexcept nogil:
     """Add a step's image to a thread's lanes."""
     cdef Segment part
-    cdef int lane = w.me
-    while lane < w.lanes:
-        part = segment(run, w.columns[position], lane)
+    cdef int turn
+    for turn in range(w.own_lanes):
+        part = segment(run, w.columns[position], own_lane(w, turn))
         axpy(&run.A, part.column, part.begin, part.end, step, weights, vector)
-        lane += w.team
 
 
 cdef double try_step(const Run* run, Loss loss, const int64_t* columns, int64_t n_columns,

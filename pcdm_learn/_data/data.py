@@ -19,6 +19,8 @@ from .checks import not_finite, out_of_range
 from .design import Memory
 
 LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
+# The golden ratio spreads a sample of the entries evenly, whatever period the columns have.
+SPREAD = np.sort(np.arange(2048) * 0.6180339887498949 % 1)
 
 
 def _knowing_ones(columns: Columns, team: int) -> Columns:
@@ -170,10 +172,8 @@ def _share_out(columns: Columns, bands: int, threads: int) -> tuple[Indices, Ind
     chunks = np.concatenate(([0], columns.starts.searchsorted(shares), [columns.n_columns]))
     edges = indices(bands) * columns.n_rows // bands
     if columns.rows is not None and len(columns.rows):
-        # The golden ratio spreads the sample evenly, whatever period the columns have.
-        places = (np.arange(2048) * 0.6180339887498949 % 1 * len(columns.rows)).astype(np.int64)
-        sample = np.sort(columns.rows[places]).clip(0, columns.n_rows)
-        edges[1:] = sample[np.arange(1, bands) * len(sample) // bands]
+        sample = np.sort(columns.rows[(SPREAD * len(columns.rows)).astype(np.int64)])
+        edges[1:] = sample[np.arange(1, bands) * len(sample) // bands].clip(0, columns.n_rows)
     return edges, chunks
 
 

@@ -38,15 +38,15 @@ class Labels(NamedTuple):
 def encode_labels(y: Any) -> tuple[Any, Indices]:
     if not (type(y) is np.ndarray and y.ndim == 1):
         y = column_or_1d(y, warn=True)
+    if y.dtype.kind in "biuf" and len(y):  # two classes need no sort
+        low, high = y.min(), y.max()
+        codes, whole = y == high, float(low).is_integer() and float(high).is_integer()
+        if whole and low != high and (codes | (y == low)).all():
+            return np.array([low, high]), codes.astype(np.int64)
     if y.dtype.kind not in "biu":
         assert_all_finite(y, input_name="y")
         if y.dtype.kind != "f" or (y != np.trunc(y)).any():
             check_classification_targets(y)
-    if y.dtype.kind in "biuf" and len(y):  # two classes need no sort
-        low, high = y.min(), y.max()
-        codes = y == high
-        if low != high and (codes | (y == low)).all():
-            return np.array([low, high]), codes.astype(np.int64)
     classes, codes = np.unique(y, return_inverse=True)
     return classes, codes.astype(np.int64, copy=False)
 
