@@ -223,6 +223,7 @@ QUASI_NEWTON_STEPS = 100  # [limit] between two gap checks
 CHECK_FALL = 1e-4  # share of the gap that is left, at least, at the next check
 SAMPLE_ROWS = 8  # rows for each coefficient in the first sampled Hessian; √2 times more in the next
 SAMPLE_STEPS = 0.5  # steps that its rows may cost in any case
+ROW_START = 8  # entries that a sparse row seems to have beside its own, by the cost of its products
 LIKE_NORMS = 100  # ratio of the columns' squared norms, within which they need no scaling
 FRESH_STEPS = 2  # steps that a Hessian may cost, to be built for every step
 FIRST_FACTOR_STEPS = 8  # the same, for the first step to have one
@@ -566,7 +567,10 @@ class TableCosts:
         self.always_fresh = self.refresh(n_rows, True) <= FRESH_STEPS * self.step
         least = least_elimination_cost(n_rows, width, entries)
         self.elimination = FILL_GUESS * least if tasks == 1 else math.inf
-        self.updates_pay = 10 * self.size**2 + cholesky_cost(self.size) < self.step / 2
+
+    def update_pays(self, active: int) -> bool:
+        """Of a Hessian after a step, which calls for a new factor of the `active` coefficients."""
+        return 3 * self.size**2 + 10 * active**2 + cholesky_cost(active) < self.step / 2
 
     def _grams(self, count: int, whole: bool) -> float:
         entries = None if self.entries is None else self.entries * count // self.n_rows

@@ -7,7 +7,7 @@ from collections import deque
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import daxpy
+from scipy.linalg.blas import daxpy, dger
 
 from .. import _prices as prices
 from .._core.proxes import Prox
@@ -85,9 +85,9 @@ class InverseNorm(Norm):
 class HessianNorm(Norm):
     """For a penalty with kinks: a matrix, whose model is minimised with the penalty."""
 
-    def __init__(self, problem: SmoothProblem, learns: bool) -> None:
+    def __init__(self, problem: SmoothProblem) -> None:
         super().__init__(problem)
-        self.learns, self.hessian = learns, np.empty((0, 0))
+        self.hessian = np.empty((0, 0))
         self.quadratic: Quadratic | None = None
 
     def renew(self, hessian: Floats) -> None:
@@ -112,13 +112,19 @@ class HessianNorm(Norm):
         return (end - start).reshape(problem.x.shape), rise, 0.0
 
     def learn(self, move: Floats, change: Floats) -> None:
-        move, change = move.ravel(), change.ravel()
-        if self.learns and (product := float(move @ change)) > 1e-18 * self.problem.value:
-            image = self.hessian @ move
-            if 0.1 * product < (expected := float(image @ move)) < 10 * product:
-                self.hessian += np.outer(change / product, change)
-                self.hessian -= np.outer(image / expected, image)
-                self.quadratic = None
+        move, change, problem = move.ravel(), change.ravel(), self.problem
+        product = float(move @ change)
+        pays = problem.costs.update_pays(int(np.count_nonzero(problem.x)))
+        if not (pays and product > 1e-18 * problem.value):
+            return
+        image = self.hessian @ move
+        if 0.1 * product < (expected := float(image @ move)) < 10 * product:
+            # A loss that has flattened along the move has mostly done so in other directions too.
+            if (scale := (product / expected) ** 0.5) < 1:
+                self.hessian *= scale
+            for vector, factor in (change, 1 / product), (image, -min(scale, 1) / expected):
+                self.hessian = dger(factor, vector, vector, a=self.hessian.T, overwrite_a=True).T
+            self.quadratic = None
 
     def judge(self, length: float) -> None:
         before = self.damping

@@ -30,9 +30,7 @@ class QuasiNewton(Method[SmoothProblem]):
         super().__init__(problem, steps)
         self.curvature, self.kinks = Curvature(problem), problem.penalty.has_kinks
         self.costs = problem.costs
-        self.norm = (
-            HessianNorm(problem, self.costs.updates_pay) if self.kinks else InverseNorm(problem)
-        )
+        self.norm = HessianNorm(problem) if self.kinks else InverseNorm(problem)
         self.start = np.empty(problem.margins.shape)  # the margins before a step
         plain = not (self.kinks or self.costs.always_fresh)
         self.heavy = heavy_columns(problem.norms) if plain else indices(0)

@@ -3,28 +3,54 @@
 A sample of cost C has the dual variables C (labels - probabilities).
 """
 
-from libc.math cimport exp, fabs, log
+from libc.math cimport copysign, exp, fabs, log
 from libc.stdint cimport int64_t
 
 from .proxes cimport Prox, clip
 
 
-cdef inline double solve_share(double share, double pull, double stiffness) noexcept nogil:
-    """The p in (0, 1) with logit(p) + pull + stiffness (p - share) = 0."""
-    # By symmetry the logit is negative, where the equation is convex and Newton's method safe.
-    cdef bint flipped = pull + stiffness * (0.5 - share) < 0.0
-    if flipped:
-        share, pull = 1.0 - share, -pull
-    cdef double p = clip(share, 1e-300, 0.5), logit = log(p / (1.0 - p)), step
-    cdef int _
+cdef enum:
+    RUN = 32  # samples that take each stage together, so that their logarithms overlap in time
+
+
+# For the p in (0, 1) with logit(p) + pull + stiffness (p - share) = 0. If `flipped`, it is 1 - p
+# that is sought: the logit is then negative, where the equation is convex and Newton's method safe.
+cdef struct Equation:
+    double share, pull, stiffness, p, logit
+    bint flipped
+
+
+cdef inline void set_up(Equation* e, double share, double pull, double stiffness) noexcept nogil:
+    e.flipped, e.stiffness = pull + stiffness * (0.5 - share) < 0.0, stiffness
+    e.share, e.pull = fabs(e.flipped - share), (1 - 2 * e.flipped) * pull
+    e.p = clip(e.share, 1e-300, 0.5)
+    e.logit = log(e.p / (1.0 - e.p))
+
+
+cdef inline bint newton_step(Equation* e) noexcept nogil:
+    """Return whether it was the last, which moves p itself."""
+    cdef double p = e.p, step = e.logit + e.pull + e.stiffness * (p - e.share)
+    step /= 1.0 + e.stiffness * p * (1.0 - p)
+    e.p -= step * p * (1.0 - p) * (1.0 - step * (0.5 - p))
+    e.logit = min(e.logit - step, 0.0)
+    return fabs(step) < 0.05
+
+
+cdef inline void solve(Equation* equations, int count) noexcept nogil:
+    cdef Equation* unsolved[RUN]
+    cdef int k, left, _
+    for k in range(count):
+        unsolved[k] = equations + k
     for _ in range(100):
-        step = (logit + pull + stiffness * (p - share)) / (1.0 + stiffness * p * (1.0 - p))
-        if fabs(step) < 0.05:
-            p -= step * p * (1.0 - p) * (1.0 - step * (0.5 - p))
-            break
-        logit = min(logit - step, 0.0)
-        p = 1.0 / (1.0 + exp(-logit))
-    return 1.0 - p if flipped else p
+        left = 0
+        for k in range(count):
+            unsolved[left] = unsolved[k]
+            left += not newton_step(unsolved[k])
+        for k in range(left):
+            unsolved[k].p = 1.0 / (1.0 + exp(-unsolved[k].logit))
+        count = left
+        if not count:
+            return
 
 
 cdef class EntropyProx(Prox):
@@ -33,13 +59,21 @@ cdef class EntropyProx(Prox):
     cdef void apply(self, const int64_t* blocks, int64_t count, const double* x,
                     const double* gradient, const double* v, double* out,
                     double* scratch) noexcept nogil:
-        cdef int64_t slot
+        cdef Equation equations[RUN]
+        cdef int64_t slot, first = 0
+        cdef int k, size
         cdef double end
-        for slot in range(count):
-            end = self.term(blocks[slot]).lower + self.term(blocks[slot]).upper
-            out[slot] = 0.0 if end == 0.0 else end * solve_share(
-                x[slot] / end, gradient[slot] if end > 0.0 else -gradient[slot],
-                v[blocks[slot]] * fabs(end))
+        while first < count:
+            size = min(count - first, RUN)
+            for k in range(size):
+                slot = first + k
+                end = out[slot] = self.term(blocks[slot]).lower + self.term(blocks[slot]).upper
+                set_up(equations + k, x[slot] / end if end else 0.0,
+                       copysign(1.0, end) * gradient[slot], v[blocks[slot]] * fabs(end))
+            solve(equations, size)
+            for k in range(size):
+                out[first + k] *= fabs(equations[k].flipped - equations[k].p)
+            first += RUN
 
 
 cdef class SimplexProx(Prox):

@@ -70,6 +70,46 @@ PCDM_INLINE void xlogx_each(const double *values, double *out, int64_t count) {
     for (int64_t i = 0; i < count; i++) out[i] = values[i] * log_of_sum(0.0, values[i]);
 }
 
+#define PCDM_RUN 256
+
+/* The logistic loss of at most PCDM_RUN rows, and its slopes. Under equal weights, one logarithm of
+   a product serves many rows. The products are kept less one, so that small odds keep their digits. */
+PCDM_INLINE double logistic_run(const double *z, const double *y, const double *weights,
+                                double *slopes, int64_t count) {
+    double odds[PCDM_RUN], lines[PCDM_RUN], total = 0.0;
+    uint64_t unequal = 0, first, bits;
+    memcpy(&first, weights, 8);
+    for (int64_t i = 0; i < count; i++) {
+        const double size = fabs(z[i]);
+        odds[i] = -(size > 700.0 ? 700.0 : size);
+    }
+    exp_each(odds, NULL, count);
+    for (int64_t i = 0; i < count; i++) {
+        const double margin = y[i] * z[i], wrong = 0.5 - copysign(0.5, margin);
+        slopes[i] = -weights[i] * y[i] * (wrong + (1.0 - wrong) * odds[i]) / (1.0 + odds[i]);
+        lines[i] = -wrong * margin;
+        memcpy(&bits, weights + i, 8);
+        unequal |= bits ^ first;
+    }
+    for (; !unequal && count > 8; count -= count / 2)
+        for (int64_t i = 0, j = count - count / 2; j < count; i++, j++)
+            odds[i] += odds[j] + odds[i] * odds[j], lines[i] += lines[j];
+    for (int64_t i = 0; i < count; i++) lines[i] += log_of_sum(1.0, odds[i]);
+    for (int64_t i = 0; i < count; i++) total += weights[i] * lines[i];
+    return total;
+}
+
+PCDM_WIDE static double logistic_wide(const double *z, const double *y, const double *weights,
+                                      double *slopes, int64_t count) {
+    return logistic_run(z, y, weights, slopes, count);
+}
+
+static double pcdm_logistic(const double *z, const double *y, const double *weights, double *slopes,
+                            int64_t count, int avx2) {
+    if (avx2) return logistic_wide(z, y, weights, slopes, count);
+    return logistic_run(z, y, weights, slopes, count);
+}
+
 PCDM_WIDE static void exp_wide(double *values, int64_t count) { exp_each(values, NULL, count); }
 
 static void pcdm_exp(double *values, int64_t count, int avx2) {

@@ -6,7 +6,7 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport copysign, exp, fabs, log, log1p
+from libc.math cimport exp, fabs, log, log1p
 
 from .columns cimport first_or_null, row_at, shift_of, value_at
 
@@ -18,9 +18,10 @@ cdef extern from "exponentials.h" nogil:
     void pcdm_log1p(const double* values, double* out, int64_t count, bint avx2)
     void pcdm_xlogx(const double* values, double* out, int64_t count, bint avx2)
     void pcdm_entropy(const double* values, double* out, int64_t count, bint avx2)
-
-cdef enum:
-    RUN = 256  # rows whose losses are found together
+    double pcdm_logistic(const double* z, const double* y, const double* weights, double* slopes,
+                         int64_t count, bint avx2)
+    enum:
+        RUN "PCDM_RUN"  # rows whose losses are found together
 
 cdef bint AVX2 = instruction_set() != "portable"
 
@@ -254,26 +255,12 @@ cdef class SquaredLoss(MarginLoss):
 
 cdef class LogisticLoss(MarginLoss):
     cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil:
-        cdef double odds[RUN]
-        cdef double logs[RUN]
-        cdef double margin, wrong, total = 0.0
-        cdef const double* z = self.margins + begin
-        cdef const double* y = self.targets + begin
-        cdef const double* weights = self.weights + begin
-        cdef double* slopes = self.slopes + begin
-        cdef int64_t k, count = min(end - begin, RUN)
-        for k in range(count):
-            odds[k] = -min(fabs(z[k]), 700.0)
-        pcdm_exp(odds, count, AVX2)
-        pcdm_log1p(odds, logs, count, AVX2)
-        for k in range(count):
-            margin = y[k] * z[k]
-            wrong = 0.5 - copysign(0.5, margin)  # a branch would mispredict
-            logs[k] = weights[k] * (logs[k] - wrong * margin)
-            slopes[k] = -weights[k] * y[k] * (wrong + (1.0 - wrong) * odds[k]) / (1.0 + odds[k])
-        for k in range(count):
-            total += logs[k]
-        return total + (self.evaluate(begin + RUN, end) if begin + RUN < end else 0.0)
+        cdef double total = 0.0
+        while begin < end:
+            total += pcdm_logistic(self.margins + begin, self.targets + begin, self.weights + begin,
+                                   self.slopes + begin, min(end - begin, RUN), AVX2)
+            begin += RUN
+        return total
 
     cdef double row_value(self, int64_t row) noexcept nogil:
         cdef double margin = self.targets[row] * self.margins[row]
@@ -350,6 +337,8 @@ cdef class SoftmaxLoss(MarginLoss):
         cdef double total = 0.0
         cdef double* line
         cdef int64_t k, task, at, count = min(end - begin, RUN)
+        if count <= 0:
+            return 0.0
         for k in range(count):
             largest[k], others[k] = self.margins[begin + k], 0.0
         for task in range(1, self.n_tasks):
@@ -381,7 +370,7 @@ cdef class SoftmaxLoss(MarginLoss):
             line = self.slopes + task * self.n_rows + begin
             for k in range(count):
                 line[k] *= own[k]
-        return total + (self.evaluate(begin + RUN, end) if begin + RUN < end else 0.0)
+        return total + self.evaluate(begin + RUN, end)
 
     cdef double largest_margin(self, int64_t row) noexcept nogil:
         cdef double largest = self.margins[row]

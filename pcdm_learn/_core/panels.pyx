@@ -467,5 +467,5 @@ def draw(const double[::1] weights, const double[::1] leverages, double count):
         for row in range(weights.shape[0]):
             chance = min(1.0, scale * weights[row] * leverages[row])
             rows[taken], shares[taken], reached = row, chance, reached + chance
-            taken += reached >= taken + 1 and taken < most
+            taken += taken < min(<int64_t>reached, most)
     return rows_array[:taken], 1 / shares_array[:taken]

@@ -118,7 +118,7 @@ cdef class Prox:
                 block = blocks[position]
                 if not self.scalar:
                     total += self.block_value(block, &x[self.first(block)])
-                elif x[block] != 0.0:
+                elif self.stride or x[block] != 0.0:  # a dual's zeros would mispredict
                     total += term_value(self.term(block), x[block])
         return total
 
@@ -129,8 +129,7 @@ cdef class Prox:
         with nogil:
             for position in range(blocks.shape[0]):
                 block = blocks[position]
-                if x[block] != old[position]:
-                    total += term_change(self.term(block), old[position], x[block])
+                total += term_change(self.term(block), old[position], x[block])
         return total
 
     def violations(self, const int64_t[::1] blocks, const double[::1] x,

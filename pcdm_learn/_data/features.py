@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Spread(NamedTuple):
     a mean is huge, a dense table takes them off as `shifts`; a sparse one cannot."""
 
     norms: Floats
-    row_norms: Floats
+    row_norms: Callable[[], Floats]
     shifts: Floats | None = None
     means: Floats | None = None  # of the table's columns, so less any shifts
 
@@ -95,10 +96,10 @@ class Features:
 
         return self.remember("dual", make)
 
-    def moments(self, shifts: Floats | None = None) -> tuple[Floats, Floats]:
+    def moments(self, shifts: Floats | None = None) -> tuple[Floats, Callable[[], Floats]]:
         """Those of a `Table`, which check a dense X. Only a dense X has `shifts`."""
 
-        def make() -> tuple[Floats, Floats]:
+        def make() -> tuple[Floats, Callable[[], Floats]]:
             table = Table(self.X, False, shifts, self.X.threads)
             with np.errstate(all="ignore"):
                 columns, rows = table.moments(self.weights)
@@ -130,7 +131,7 @@ class Features:
         def make() -> Floats:
             norms, _, shifts, _ = self.spread()
             scales = np.where(norms > 0, 1 / np.maximum(norms, 1e-200), 0.0)
-            return Table(self.X, False, shifts, self.X.threads).moments(None, scales)[1]
+            return Table(self.X, False, shifts, self.X.threads).row_norms(scales)
 
         return self.remember("leverages", make)
 

@@ -87,16 +87,36 @@ class Table:
         lanes = self.lanes_for(len(kept))
         return lambda x: self.panels.bend(rows, kept, added, lanes, team_for(lanes), x)
 
-    def moments(
-        self, weights: Floats | None, scales: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """See `Panels.squares`."""
-        scales = np.ones(self.X.shape[1]) if scales is None else scales
+    def moments(self, weights: Floats | None) -> tuple[Floats, Callable[[], Floats]]:
+        """The weighted sums and sums of squares of X's columns, and its rows' squared norms."""
+        X, count = self.X, self.X.shape[1]
+        if not self._holds_ones:
+            columns, rows = self._squares(weights, np.ones(count))
+            return columns, lambda: rows
+        if weights is None and X.by_features:
+            sums = X.stored.sums
+        else:
+            sums = self.correlate(np.ones((1, self.n_rows)) if weights is None else weights[None])
+        return np.array([sums.ravel()[:count]] * 2), self.row_lengths
+
+    def row_norms(self, scales: Floats) -> Floats:
+        """The rows' sums of squares, each column's times its scale."""
+        if not self._holds_ones:
+            return self._squares(None, scales)[1]
+        return self.times(np.append(scales, [0.0] * self.constant)[:, None])[0]
+
+    def row_lengths(self) -> Floats:
+        """How many entries each row of a sparse X stores."""
+        starts = self.columns.starts
+        return np.subtract(starts[1:], starts[:-1], dtype=float)
+
+    @property
+    def _holds_ones(self) -> bool:
+        """Which are their own squares."""
+        return self.X.sparse and self.X.stored.columns.ones
+
+    def _squares(self, weights: Floats | None, scales: Floats) -> tuple[Floats, Floats]:
         weights = np.ones(self.n_rows) if weights is None else weights
-        if self.X.sparse and self.X.stored.columns.ones:  # they are their own squares
-            norms, x = np.zeros((1, self.n_rows)), np.append(scales, [0.0] * self.constant)
-            sums = self.products(x[:, None], norms, None, weights[None])[1][: len(scales), 0]
-            return np.array([sums, sums]), norms[0]
         return self.panels.squares(weights, scales, self.lanes, team_for(self.lanes))
 
     def check(self, squares: Floats) -> None:

@@ -49,7 +49,7 @@ class TableProblem(Problem):
     def own_v(self) -> Floats:
         """L of each block, which is a sample if the model says so."""
         if self.on_samples:
-            return self.row_norms + self.model.features.constant**2
+            return self.row_norms() + self.model.features.constant**2
         return self.model.loss.typical_curvature * self.norms
 
     @cached_property
@@ -59,10 +59,16 @@ class TableProblem(Problem):
 
     @cached_property
     def leverages(self) -> Floats:
-        """Of the rows, with a floor, so that any may be drawn into a sample."""
+        """Of the rows, with a floor, so that any may be drawn into a sample. The best sample for its
+        price has them over the root of a row's cost, which goes as the square of its length."""
+        table = self.table
         if self.norms.max() < prices.LIKE_NORMS * self.norms.min():
-            return self.row_norms + self.norms.mean() / self.table.n_rows
-        return self.model.features.leverages() + 1 / self.table.n_rows
+            leverages = self.row_norms() + self.norms.mean() / table.n_rows
+        else:
+            leverages = self.model.features.leverages() + 1 / table.n_rows
+        if table.X.sparse:
+            leverages /= table.row_lengths() + prices.ROW_START
+        return leverages
 
     def take_penalty(self, model: Model) -> bool:
         penalty, constant, tasks = model.penalty, model.features.constant, self.x.shape[1]

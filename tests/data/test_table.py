@@ -36,7 +36,9 @@ def test_the_passes_of_a_table(data):
     assert_allclose(table.correlate(shares), (shares @ A).T, **close)
     moments, norms = table.moments(weights)
     assert_allclose(moments, [weights @ X, weights @ X**2], **close)
-    assert_allclose(norms, (X**2).sum(axis=1), **close)
+    assert_allclose(norms(), (X**2).sum(axis=1), **close)
+    assert_allclose(table.moments(None)[0], [X.sum(axis=0), (X**2).sum(axis=0)], **close)
+    assert_allclose(table.row_norms(scales := random.random(X.shape[1])), X**2 @ scales, **close)
     expected = (A[rows].T * weights[rows]) @ A[rows]
     assert_allclose(table.gram(rows, weights[rows]), expected, **close)
     assert_allclose(table.gram(rows, weights[rows], np.float32), expected, rtol=1e-4, atol=1e-3)

@@ -170,8 +170,10 @@ class BlockPenalty:
         """Since the blocks' columns were `old`; and the size of the terms that cancel in it."""
         if self.prox.scalar:
             return self.prox.change_since(blocks, old.ravel(), x.ravel()), 0.0
-        earlier = x.copy()
-        earlier[self.blocks.columns(blocks)] = old
+        earlier = old
+        if blocks is not self.blocks.all:
+            earlier = x.copy()
+            earlier[self.blocks.columns(blocks)] = old
         before = self.value(blocks, earlier)
         return self.value(blocks, x) - before, abs(before)
 
