@@ -109,6 +109,13 @@ LEAST_DECREASE = 0.15  # of F, over the movement, that keeps such steps; a valid
 MOST_VISITS = 16  # [limit] of one block in a pass, since each costs a look at all blocks
 CALL_UPDATES = 1 << 18  # [limit] blocks drawn at once
 
+# What the samples of a dual have in common, as a share of their squared norms.
+SAMPLED_MEAN = 300  # samples that stand for all
+LONG_MEAN = 0.1  # from which their mean counts, beside any constant feature
+COMMON_SHARES = (0.6, 0.2)  # from which one thread takes sets too; the second for long sparse ones
+LONG_SAMPLE = 45  # work of a pass on such a one
+COUPLED_SET = 16  # samples of those sets
+
 # Working sets.
 AIM = 0.7  # share of the target gap aimed at, since the gap follows the distance only roughly
 PASSES_AIM = 0.8  # the same for a dual's plain passes

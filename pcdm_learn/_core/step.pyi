@@ -13,7 +13,7 @@ class Monotone(IntEnum):
 class Stepper:
     monotone: int
     least_shared: int
-    chained: bool
+    overlaps: Floats | None
     norms: Floats | None
     stalled: float
     def __init__(

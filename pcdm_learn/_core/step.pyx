@@ -10,6 +10,7 @@ proxes are shared out instead of repeated, since each reads several cold cache l
 import numpy as np
 
 from cython.parallel cimport parallel
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from .columns cimport (
@@ -41,7 +42,8 @@ cdef enum:
     CACHED_ROWS = 1_000_000  # the same for the vectors
     AHEAD = 4  # draws between a prefetch and its use
     FARTHEST = 32  # the most of those for a column's entries
-    PRIVATE = 4  # gradient, new values, scratch and columns: a thread's packed arrays
+    MOST_PULLS = 60  # that are tried for one coupled set
+    PRIVATE = 4  # gradient, new values, scratch, and columns or pulls: a thread's arrays
 
 
 cdef struct Run:
@@ -51,6 +53,7 @@ cdef struct Run:
     const int* lane_bands
     const double* v
     const double* norms
+    const double* overlaps
     const double* factors
     const double* mix
     double* x
@@ -61,7 +64,7 @@ cdef struct Run:
     double* results
     int64_t* posted
     int64_t n_sets, width, private_size, rank, pass_size
-    int lanes, monotone, chained, split
+    int lanes, monotone, split
     double movement, last_movement, enough, headroom
 
 
@@ -80,7 +83,7 @@ cdef struct Worker:
     int64_t count, n_columns, reach, tasks, meetings, stalled
     int me, team, lanes, own_lanes, monotone
     bint scalar, quadratic, split, long_columns, far_rows, holds_gradient
-    double movement
+    double movement, slope
 
 
 # The loop is compiled once for each shape of set, so that the compiler can drop what the
@@ -120,10 +123,10 @@ cdef class Stepper:
     The low-rank term carries intercepts. `x`, `sums` (s, one row a task) and the loss's
     vectors are updated in place; `seen` gets each coordinate's gradient at its last visit.
 
-    With `chained`, a set's scalar proxes are solved in turn, each seeing what the earlier
-    ones did to s, though not to Ax. A constant feature couples all blocks strongly, and this
-    takes that coupling out of v at no cost. It is not Algorithm 1. From `least_shared` proxes a
-    lane, they are shared out among the threads.
+    A direction that all columns share, such as a constant feature, would shorten every step.
+    `overlaps`, if not None, are their parts along it. v then leaves those out, and a set's single
+    coordinates are solved together under them. It is not Algorithm 1. From `least_shared` proxes a
+    lane, other scalar ones are shared out among the threads.
 
     `norms`, if not None, holds the diagonals of the blocks' norms, laid out as x is. It is for
     several tasks under a plain `Prox`.
@@ -136,15 +139,14 @@ cdef class Stepper:
     cdef double[:, ::1] sums
     cdef const double[:, ::1] factors, mix
     cdef public int monotone, least_shared
-    cdef public bint chained
-    cdef public double[::1] norms
+    cdef public double[::1] norms, overlaps
     cdef readonly double stalled  # seconds of the last run that waited for a thread without a core
     cdef double headroom  # F(x0) - F(x), for the level-set test
 
     def __init__(self, columns, loss, prox, x, seen, factors, mix, sums):
         self.columns, self.loss, self.prox, self.x, self.seen = columns, loss, prox, x, seen
         self.factors, self.mix, self.sums = factors, mix, sums
-        self.norms = None
+        self.norms = self.overlaps = None
 
     cdef int64_t widest(self, const int64_t[::1] members, const int64_t[::1] bounds):
         cdef int64_t k, position, width, largest = 1
@@ -194,15 +196,15 @@ cdef class Stepper:
             run.factors, run.mix, run.sums = &self.factors[0, 0], &self.mix[0, 0], &self.sums[0, 0]
         run.shared, run.private, run.posted = &shared[0], &private[0], &posted[SPACING]
         run.pass_size, run.enough = pass_size, enough if lanes == 1 else -1.0
-        run.chained = self.chained and self.prox.scalar and self.monotone == FREE
+        run.overlaps = NULL if self.overlaps is None else &self.overlaps[0]
         run.monotone, run.headroom = self.monotone, self.headroom
         cdef bint plain = self.loss.quadratic and self.monotone == FREE
         cdef bint singles = (plain and lanes == 1 and self.prox.starts == NULL and widest == 1
-                             and bounds[run.n_sets] - bounds[0] == run.n_sets)
+                             and run.overlaps == NULL and bounds[run.n_sets] - bounds[0] == run.n_sets)
         cdef bint coordinates = self.prox.starts == NULL and self.prox.n_tasks == 1
         cdef double[::1] results = np.empty((2 + run.rank) * run.width)
         run.results = &results[0]
-        run.split = (plain and self.prox.scalar and not run.chained
+        run.split = (plain and self.prox.scalar and run.overlaps == NULL
                      and 1 < lanes and lanes * self.least_shared <= widest)
         cdef bint near = run.A.layout == INT32 and run.A.n_rows < CACHED_ROWS
         cdef bint long_sparse = near and has_long_columns(&run.A)
@@ -238,6 +240,7 @@ cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,
     if Shape in One:
         one_band[0], one_band[1] = 0, 1
         run.A.cuts, run.A.n_bands, run.lane_bands, run.split = run.A.starts, 1, one_band, False
+        run.overlaps = NULL
     if Shape is Short or Shape is Sparse:
         run.A.layout = INT32
     set_up(shape, &run, &w, loss, prox, me, team, registers)
@@ -278,7 +281,7 @@ cdef inline void set_up(Shape* shape, const Run* run, Worker* w, Loss loss, Prox
     w.scalar, w.quadratic, w.split, w.tasks = prox.scalar, loss.quadratic, False, 1
     w.long_columns, w.holds_gradient = has_long_columns(&run.A), loss.holds_gradient
     w.far_rows = run.A.n_rows >= CACHED_ROWS and run.A.layout != DENSE
-    w.meetings, w.stalled, w.movement = 0, 0, 0.0
+    w.meetings, w.stalled, w.movement, w.slope = 0, 0, 0.0, 1.0
     w.own_lanes = (run.lanes - me + team - 1) // team
     if Shape is Narrow or Shape is Sparse:
         w.split = run.split
@@ -375,20 +378,63 @@ cdef inline double whole_gradient(const Run* run, const Worker* w, int64_t posit
 
 
 cdef inline void solve_proxes(Shape* shape, const Run* run, Worker* w, Prox prox) noexcept nogil:
-    cdef int64_t position, task, slot
+    cdef int64_t position, task
     for position in range(w.n_columns):
         for task in range(w.tasks):
-            slot = position * w.tasks + task
-            w.gradient[slot] = whole_gradient(run, w, position, task)
-            if w.scalar:
-                w.new[slot] = scalar_prox(prox.term(w.blocks[slot]), w.old[slot], w.gradient[slot],
-                                          run.v[w.blocks[slot]])
-                if run.chained:
-                    add_to_sums(run, w.blocks[slot], w.new[slot] - w.old[slot], w.sums)
+            w.gradient[position * w.tasks + task] = whole_gradient(run, w, position, task)
     if Shape is Wide and run.norms != NULL:
         solve_in_norms(run, w, prox)
-    elif not w.scalar:
-        prox.apply(w.blocks, w.count, w.old, w.gradient, run.v, w.new, w.scratch)
+    elif Shape is not Wide and run.overlaps != NULL:
+        solve_coupled(run, w, prox)
+    else:
+        apply_prox(run, w, prox, w.gradient)
+
+
+cdef inline void apply_prox(const Run* run, Worker* w, Prox prox,
+                            const double* gradient) noexcept nogil:
+    cdef int64_t position, block
+    if not w.scalar:
+        prox.apply(w.blocks, w.count, w.old, gradient, run.v, w.new, w.scratch)
+    for position in range(w.count if w.scalar else 0):
+        block = w.blocks[position]
+        w.new[position] = scalar_prox(prox.term(block), w.old[position], gradient[position],
+                                      run.v[block])
+
+
+cdef inline void solve_coupled(const Run* run, Worker* w, Prox prox) noexcept nogil:
+    """The steps h add ``pull = Σ overlap · h`` times its overlap to each gradient. That sum falls
+    as the pull assumed rises, so secants within a bracket find where the two agree. The first has
+    the `slope` of the last set."""
+    cdef double* pulled = w.scratch + run.width
+    cdef double overlap, step, total, reach, squares, excess, change = 0.0, before = 0.0
+    cdef double pull = 0.0, low = -INFINITY, high = INFINITY
+    cdef int64_t position, trial
+    for trial in range(MOST_PULLS):
+        for position in range(w.count):
+            pulled[position] = w.gradient[position] + pull * run.overlaps[w.blocks[position]]
+        apply_prox(run, w, prox, pulled)
+        total = reach = squares = 0.0
+        for position in range(w.count):
+            overlap, step = run.overlaps[w.blocks[position]], w.new[position] - w.old[position]
+            total, reach = total + overlap * step, reach + overlap * overlap
+            step *= run.v[w.blocks[position]]
+            squares += step * step
+        excess = total - pull
+        if change:
+            w.slope = max((before - excess) / change, 1.0)
+        if not reach * excess * excess > 0.01 * squares:  # the gradients' error is a tenth at most
+            w.movement += total * total
+            return
+        if excess > 0.0:
+            low, high = pull, min(high, total)
+        else:
+            low, high = max(low, total), pull
+        before, change = excess, excess / w.slope
+        if not low <= pull + change <= high or trial % 4 == 3:  # secants can creep past kinks
+            change = 0.5 * (low + high) - pull
+        pull += change
+    for position in range(w.count):  # a wrong pull would do more harm than no step
+        w.new[position] = w.old[position]
 
 
 cdef inline void solve_in_norms(const Run* run, Worker* w, Prox prox) noexcept nogil:
@@ -432,8 +478,7 @@ cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss lo
             slot = position * w.tasks + task
             step = w.new[slot] - w.old[slot] if accepted else w.old[slot] - w.new[slot]
             if step != 0.0:
-                if not run.chained:
-                    add_to_sums(run, w.columns[position], step, w.sums + task * run.rank)
+                add_to_sums(run, w.columns[position], step, w.sums + task * run.rank)
                 move(run, w, position, step, loss.weights if w.quadratic else NULL,
                      loss.margins + task * run.A.n_rows)
     if not w.quadratic:
@@ -537,6 +582,8 @@ cdef inline void prefetch_block(const Run* run, Prox prox, int64_t block, int64_
     prefetch_near(run.v + block)
     prefetch_near(&prox.term(block * tasks).l1)
     prefetch_near(&prox.term(block * tasks).upper)
+    if run.overlaps != NULL:
+        prefetch_near(run.overlaps + block)
     if run.rank:
         prefetch_near(run.factors + block * run.rank)
     for line in range((tasks + 14) // 8):

@@ -62,7 +62,7 @@ class Progress:
 class Steps(Progress):
     """The *movement* of some steps is their Σ v h². A *lane* is one thread's share of the rows."""
 
-    chained = False  # see `Stepper`
+    overlaps: Floats | None = None  # see `Stepper`
     has_fixed_v = False  # whether v is the same for any choice of blocks
 
     def __init__(self, resources: Resources, iterate: Iterate) -> None:
@@ -174,7 +174,7 @@ class Steps(Progress):
         n_sets, size, stepper = len(bounds) - 1, len(self.blocks), self.iterate.stepper
         stepper.monotone = MONOTONE[self.options.monotone]
         stepper.least_shared = prices.SHARED_PROXES
-        stepper.chained = self.chained and self.iterate.design.has_constant_row
+        stepper.overlaps = self.overlaps
         share = min(1, 2 * prices.CALL_WORK / (len(members) / size * self.pass_cost + 1))
         total, last, done = 0.0, -1.0, 0
         while done < n_sets and not 0 <= last <= enough:
