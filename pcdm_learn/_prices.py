@@ -109,12 +109,14 @@ LEAST_DECREASE = 0.15  # of F, over the movement, that keeps such steps; a valid
 MOST_VISITS = 16  # [limit] of one block in a pass, since each costs a look at all blocks
 CALL_UPDATES = 1 << 18  # [limit] blocks drawn at once
 
-# What the samples of a dual have in common, as a share of their squared norms.
-SAMPLED_MEAN = 300  # samples that stand for all
-LONG_MEAN = 0.1  # from which their mean counts, beside any constant feature
-COMMON_SHARES = (0.6, 0.2)  # from which one thread takes sets too; the second for long sparse ones
-LONG_SAMPLE = 45  # work of a pass on such a one
-COUPLED_SET = 16  # samples of those sets
+# What the columns have in common.
+COMMON_WORK = 20_000  # of a pass, from which it is looked for
+COMMON_BLOCKS = 100  # the same in blocks; fewer are solved for exactly
+COMMON_SAMPLE = 200  # columns that stand for all
+COMMON_STRIDE = 32  # columns for each of those, at least
+POWER_STEPS = 2  # that find its direction
+COUPLED_SET = 16  # blocks that are solved together under it, if the threads ask for fewer
+OVERSHOOT = 2.4  # τ times its share, from which any set is
 
 # Working sets.
 AIM = 0.7  # share of the target gap aimed at, since the gap follows the distance only roughly
@@ -354,6 +356,12 @@ def best_lanes(most: int, tau: int, set_cost: float) -> int:
     times = {lanes: set_time(lanes, tau, set_cost) for lanes in range(2, most + 1)}
     enough = 1.1 * min(times.values())
     return next(lanes for lanes, time in times.items() if time <= enough)
+
+
+def least_common_share(column_cost: float | None) -> float:
+    """Of the squared norms, from which coupled sets beat single steps. Those are quicker on short
+    columns, and on dense ones, given as None, which stay in the cache for their update."""
+    return 0.45 if column_cost is None else 0.2 if column_cost > 3 * COLUMN else 0.6
 
 
 def panels_pay(n_rows: int, size: int, entries: int) -> bool:

@@ -5,36 +5,38 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _prices as prices
-from .._data.common_part import common_part
+from .._data.common_part import common_parts, leading_direction
 from .._models.iterate import Iterate
 from .._typing import Floats, Indices
 from .guarded_steps import GuardedSteps
 
 
 class TunedSteps(GuardedSteps):
-    """v = L on shuffled sets. What a dual's samples have in common is solved for within each set."""
+    """v = L on shuffled sets. Where the columns have much in common, that part leaves v, and is
+    solved for within each set: its blocks can then trade weight in long steps."""
 
     has_fixed_v = True
 
     def focus(self, iterate: Iterate, blocks: Indices) -> None:
         self.rates: Floats | None = None
-        shared = iterate.dual and iterate.x.shape[1] == 1
-        self.common = common_part(iterate.design) if shared else None
         super().focus(iterate, blocks)
 
+    def common_share(self) -> float:
+        """0 where the steps could not use it, or it is not worth finding."""
+        iterate, design = self.iterate, self.iterate.design
+        single = iterate.quadratic and iterate.blocks.starts is None and iterate.x.shape[1] == 1
+        large = self.pass_cost > prices.COMMON_WORK and len(self.blocks) >= prices.COMMON_BLOCKS
+        known = design.all_measured and not design.is_gram
+        return leading_direction(design).share if single and large and known else 0.0
+
     def _choose_tau(self, lanes: int) -> int:
-        """Samples that move together can trade weight without moving along what they share."""
-        tau = super()._choose_tau(lanes)
-        if self.common and self.common.share > self.least_share():
+        tau, share = super()._choose_tau(lanes), self.common_share()
+        length = None if self.iterate.design.dense else self.pass_cost / len(self.blocks)
+        if alone := share > prices.least_common_share(length):  # it pays on one thread too
             most = min(self.most_tau, len(self.blocks) // prices.LEAST_SETS)
             tau = max(tau, min(prices.COUPLED_SET, most))
+        self.coupled = tau > 1 and (alone or share * tau > prices.OVERSHOOT)
         return tau
-
-    def least_share(self) -> float:
-        """That pays for sets on one thread. Short columns go faster alone, and so do dense ones,
-        which then stay in the cache."""
-        long = self.pass_cost > prices.LONG_SAMPLE * len(self.blocks)
-        return prices.COMMON_SHARES[long and not self.iterate.design.dense]
 
     def favour(self, conditions: Floats) -> None:
         """Until the next `focus`, visit the blocks in proportion to their condition numbers.
@@ -50,9 +52,10 @@ class TunedSteps(GuardedSteps):
         return self.random.at_rates(self.blocks, self.rates, self.phases, self.tau, updates)
 
     def set_v(self) -> None:
-        if self.iterate.blocks.starts is None:
-            self.current_v, self.overlaps, self.guarded = self.iterate.own_v, None, self.tau > 1
-            if self.common and self.tau > 1:
-                self.overlaps, self.current_v = self.common.split
+        self.overlaps, self.guarded = None, self.tau > 1
+        if self.coupled:
+            self.overlaps, self.current_v = common_parts(self.iterate.design)
+        elif self.iterate.blocks.starts is None:
+            self.current_v = self.iterate.own_v
         else:
             super().set_v()

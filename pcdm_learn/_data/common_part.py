@@ -1,9 +1,12 @@
-"""What the samples of a dual have in common: their parts along their mean, with any constant."""
+"""What the columns of a design have in common: their parts along its leading direction.
+
+That may be a constant feature, the frequent words of texts, or a factor behind many features. Any
+direction would give valid steps, so a few columns find it, and a few others judge it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,44 +15,43 @@ from .._typing import Floats
 from .design import Design
 
 
-class CommonPart:
-    """The `overlaps` hold about this `share` of the squared `norms`. They may cost a pass."""
+class Direction(NamedTuple):
+    """Of length 1 at most, as a design's two images. About this `share` of the columns' squared
+    norms lies along it."""
 
-    def __init__(self, share: float, norms: Floats, overlaps: Callable[[], Floats]) -> None:
-        self.share, self.norms, self.find_overlaps = share, norms, overlaps
+    slopes: Floats
+    sums: Floats
+    share: float
 
-    @cached_property
-    def split(self) -> tuple[Floats, Floats]:
-        """The overlaps, and what they leave of the norms: at least a trace, even of nothing."""
-        overlaps, norms = self.find_overlaps(), self.norms
+
+def leading_direction(design: Design) -> Direction:
+    return design.remember("leading direction", lambda: _by_power_method(design))
+
+
+def _by_power_method(design: Design) -> Direction:
+    stride = max(design.n_columns // prices.COMMON_SAMPLE, prices.COMMON_STRIDE)
+    finders, judges = design.all[::stride].copy(), design.all[stride // 2 :: stride].copy()
+    images = design.image(finders, np.ones((len(finders), 1)), weighted=True)
+    for _ in range(prices.POWER_STEPS):
+        # At equal lengths, or one long column would decide.
+        factors = design.gradient(*images, finders) / (design.norms[finders, None] + 1e-150)
+        images = design.image(finders, factors / (np.abs(factors).max() or 1.0), weighted=True)
+    length = design.square(*images, rounding=1e-12) ** 0.5 + 1e-75
+    slopes, sums = (image / length for image in images)
+    overlaps = design.gradient(slopes, sums, judges)[:, 0]
+    share = float(overlaps @ overlaps / (design.norms[judges].sum() + 1e-150))
+    return Direction(slopes, sums, share)
+
+
+def common_parts(design: Design) -> tuple[Floats, Floats]:
+    """The columns' overlaps with that direction, and what those leave of their squared norms."""
+
+    def split() -> tuple[Floats, Floats]:
+        (slopes, sums, _), norms = leading_direction(design), design.norms
+        overlaps = design.gradient(slopes, sums, design.all)[:, 0]
         rests = norms - overlaps**2
+        # A column that has nothing else still needs some curvature.
         rests = np.maximum(rests, 0.01 * np.minimum(rests.mean(), norms))
-        return overlaps, rests + (1e-8 * norms + 1e-150)
+        return overlaps, np.maximum(rests, 1e-8 * norms + 1e-150)
 
-
-def common_part(design: Design) -> CommonPart | None:
-    find = _of_plain if design.means is None else _of_centred
-    return design.remember("common part", lambda: find(design))
-
-
-def _of_plain(design: Design) -> CommonPart | None:
-    """A few samples stand for all in the mean. A short one is not worth the pass."""
-    level = design.factors[0, 0] ** 2 if design.has_constant_row else 0.0
-    some = design.all[:: design.n_columns // prices.SAMPLED_MEAN + 1].copy()
-    mean, _ = design.image(some, np.full((len(some), 1), 1 / len(some)), weighted=False)
-    size, norm = float(np.vdot(mean, mean)) + level, float(design.norms[some].mean())
-    if size - level > prices.LONG_MEAN * (norm - level):
-        return CommonPart(
-            size / norm,
-            design.norms,
-            lambda: (design.correlate(mean, design.all)[:, 0] + level) / size**0.5,
-        )
-    return CommonPart(level / norm, design.norms, design.factors[:, 0].copy) if level else None
-
-
-def _of_centred(design: Design) -> CommonPart | None:
-    """Samples of unequal lengths still differ most along the mean. See `centred_on`."""
-    size = design.mix[0, 0]
-    overlaps = (design.factors[:, 1] - size) / (size + 1e-300) ** 0.5
-    share = float(overlaps @ overlaps / (design.norms.sum() + 1e-300))
-    return CommonPart(share, design.norms, lambda: overlaps) if share > prices.LONG_MEAN else None
+    return design.remember("common parts", split)
