@@ -118,6 +118,12 @@ POWER_STEPS = 2  # that find its direction
 COUPLED_SET = 16  # blocks that are solved together under it, if the threads ask for fewer
 OVERSHOOT = 2.4  # τ times its share, from which any set is
 
+# The samples of a smooth dual that want more than `MOST_VISITS`.
+STIFF_SAMPLES = 100  # that get passes of their own
+STIFF_WAIT = 8  # passes over all before they are first looked for, and after a look in vain
+STIFF_PASSES = 150  # [limit] of theirs at a time
+STIFF_FALL = 1e-4  # share of their movement at which those end
+
 # Working sets.
 AIM = 0.7  # share of the target gap aimed at, since the gap follows the distance only roughly
 PASSES_AIM = 0.8  # the same for a dual's plain passes

@@ -16,6 +16,7 @@ class TunedSteps(GuardedSteps):
     solved for within each set: its blocks can then trade weight in long steps."""
 
     has_fixed_v = True
+    phases: Floats | None = None
 
     def focus(self, iterate: Iterate, blocks: Indices) -> None:
         self.rates: Floats | None = None
@@ -41,13 +42,13 @@ class TunedSteps(GuardedSteps):
     def favour(self, conditions: Floats) -> None:
         """Until the next `focus`, visit the blocks in proportion to their condition numbers.
         The passes needed then go with the mean of those, and not with the largest."""
-        if self.rates is None:
+        if self.phases is None:  # they outlast a focus, so that rare visits stay evenly spaced
             self.phases = self.random.uniform(len(conditions))
         self.rates = np.minimum(conditions, prices.MOST_VISITS * conditions.mean())
         self.rates /= self.rates.mean()
 
     def draw(self, updates: int) -> tuple[Indices, Indices]:
-        if self.rates is None:
+        if self.rates is None or self.phases is None:
             return super().draw(updates)
         return self.random.at_rates(self.blocks, self.rates, self.phases, self.tau, updates)
 

@@ -16,8 +16,8 @@ from .design import Design
 
 
 class Direction(NamedTuple):
-    """Of length 1 at most, as a design's two images. About this `share` of the columns' squared
-    norms lies along it."""
+    """Of length 1 at most, as a design's two images. About this `share` of a column's squared
+    norm lies along it."""
 
     slopes: Floats
     sums: Floats
@@ -39,7 +39,7 @@ def _by_power_method(design: Design) -> Direction:
     length = design.square(*images, rounding=1e-12) ** 0.5 + 1e-75
     slopes, sums = (image / length for image in images)
     overlaps = design.gradient(slopes, sums, judges)[:, 0]
-    share = float(overlaps @ overlaps / (design.norms[judges].sum() + 1e-150))
+    share = float(np.mean(overlaps**2 / (design.norms[judges] + 1e-150)))
     return Direction(slopes, sums, share)
 
 

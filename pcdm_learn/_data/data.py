@@ -112,6 +112,12 @@ class Data:
             return self._flipped(Columns(columns.values, places, columns.starts, len(order)), ones)
         return Side(_with_ones(columns) if ones else columns, self.threads)
 
+    @cached_property
+    def typical_square(self) -> float:
+        """Of the samples that are not zero. One huge text could decide their mean."""
+        squares = self.samples.squares
+        return float(np.median(squares[squares > 0])) if squares.any() else 0.0
+
     def filled_features(self) -> Indices:
         """Those of a sparse X that store any entry."""
         columns = self.stored.columns

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .. import _prices as prices
 from .._data.design import inner
 from .._data.sides import dual_design
 from .._solution import Solution
-from .._typing import EPSILON, Floats, Indices
+from .._typing import EPSILON, Floats
 from .dual import DualProblem
 from .losses.base import SmoothLoss
 from .margin import tasks_solution
@@ -26,7 +27,7 @@ class SmoothDual(DualProblem):
 
     def __init__(self, model: Model) -> None:
         X, intercept = model.features.X, model.features.intercept
-        self.constant = math.sqrt(prices.INTERCEPT_SHARE * X.samples.squares.mean()) * intercept
+        self.constant = math.sqrt(prices.INTERCEPT_SHARE * X.typical_square) if intercept else 0.0
         super().__init__(model, dual_design(X, self.constant))
         self._set_intercept(self.null_intercept)
 
@@ -48,9 +49,11 @@ class SmoothDual(DualProblem):
         curvatures = self.loss.exact_curvatures(self.gradient.T, slopes).max(axis=0)
         return 1 + np.maximum(curvatures, 0.0) * self.iterate.own_v / self.alpha
 
-    def out_of_range(self, x: Floats) -> Indices:
-        slopes, (lower, upper) = x.T * -self.alpha, self.loss.slope_range
-        return np.flatnonzero(((slopes < lower) | (slopes > upper)).any(axis=0))
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Of x, from the range of the slopes."""
+        upper, lower = (np.atleast_2d(end).T / -self.alpha for end in self.loss.slope_range)
+        return lower, upper
 
     def _shift(self, step: Floats) -> None:
         self.iterate.base_sums += step

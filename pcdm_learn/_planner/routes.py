@@ -30,6 +30,7 @@ class Shape(NamedTuple):
     in_folds: bool = False  # whether its sums are shared among folds
     remote: bool = False  # whether the rows are in chunks, on Dask
     sample_norm: Callable[[], float] = lambda: 1.0  # a sample's squared norm times its weight
+    typical_norm: Callable[[], float] = lambda: 1.0  # the median of that, and not the mean
     light_share: Callable[[], float] = lambda: 0.5  # of that, in features that hold little of it
     far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
     huge_means: Callable[[], bool] = bool  # whether a table cannot centre the features
@@ -287,8 +288,10 @@ def _fits_table(shape: Shape) -> bool:
 def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     has_dual = shape.blocks is None and loss.has_dual and not np.any(loss.offset)
     if has_dual and penalty.ridge and _is_wide(shape, prices.TALL_ASPECT):
-        condition = shape.sample_norm() * loss.curvature / penalty.ridge
-        limit = prices.SPARSE_DUAL_CONDITION if shape.entries else prices.DENSE_DUAL_CONDITION
+        norm, limit = shape.sample_norm, prices.DENSE_DUAL_CONDITION
+        if shape.entries:  # a few very long texts get passes of their own
+            norm, limit = shape.typical_norm, prices.SPARSE_DUAL_CONDITION
+        condition = norm() * loss.curvature / penalty.ridge
         if 0 < condition <= limit and not _is_coupled(shape, condition):
             return Route("passes", dual=True, fallback=lambda: _in_span(shape, loss, penalty))
     return _in_span(shape, loss, penalty)

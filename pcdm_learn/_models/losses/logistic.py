@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from ..._data.checks import check_signs, check_vector
 from ..._typing import Floats, Indices
 from ..penalties.base import BlockPenalty
 from .base import Loss, RowLoss, SmoothLoss
+
+if TYPE_CHECKING:
+    from .softmax import SoftmaxLoss
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +45,15 @@ class Entropy(BlockPenalty):
 
     piecewise_quadratic = False
 
-    def __init__(self, loss: SmoothLoss, alpha: float, **terms: Any) -> None:
+    def __init__(self, loss: LogisticLoss | SoftmaxLoss, alpha: float, **terms: Any) -> None:
         super().__init__(Blocks(loss.n_rows), loss.n_tasks, **terms)
         self.loss, self.alpha = loss, alpha
 
     def value(self, blocks: Indices, x: Floats) -> float:
         return self.loss.conjugate(x.T * -self.alpha) / self.alpha
+
+    def on(self, columns: Indices) -> BlockPenalty:
+        return self.loss.on(columns).dual_penalty(self.alpha)
 
 
 class LogisticLoss(SmoothLoss):
@@ -55,6 +61,10 @@ class LogisticLoss(SmoothLoss):
 
     curvature, core_loss, has_dual = 0.25, core.LogisticLoss, True
     has_core_curvature = True
+
+    def on(self, rows: Indices) -> LogisticLoss:
+        """Without any offset."""
+        return LogisticLoss(self.targets[rows], self.weights[rows])
 
     def row_value(self, z: Floats, y: Floats) -> Floats:
         wrong = -y * z

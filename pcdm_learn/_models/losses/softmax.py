@@ -26,6 +26,9 @@ class SoftmaxLoss(SmoothLoss):
         self.n_tasks, self.codes = n_classes, codes
         self.own = codes, np.arange(len(codes))
 
+    def on(self, rows: Indices) -> SoftmaxLoss:
+        return SoftmaxLoss(self.codes[rows], self.n_tasks, self.weights[rows])
+
     def probabilities(self, margins: Floats) -> Floats:
         odds = np.exp(margins - margins.max(axis=0))
         return odds / odds.sum(axis=0)
