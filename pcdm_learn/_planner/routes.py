@@ -289,7 +289,7 @@ def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     has_dual = shape.blocks is None and loss.has_dual and not np.any(loss.offset)
     if has_dual and penalty.ridge and _is_wide(shape, prices.TALL_ASPECT):
         norm, limit = shape.sample_norm, prices.DENSE_DUAL_CONDITION
-        if shape.entries:  # a few very long texts get passes of their own
+        if shape.entries:  # a few huge texts get passes of their own
             norm, limit = shape.typical_norm, prices.SPARSE_DUAL_CONDITION
         condition = norm() * loss.curvature / penalty.ridge
         if 0 < condition <= limit and not _is_coupled(shape, condition):

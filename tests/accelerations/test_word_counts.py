@@ -57,3 +57,18 @@ def test_solving_for_a_few_keeps_the_gap_true(name, seed, count, intercept):
     assert model.converged_ and objective(model, X, y) == pytest.approx(model.objective_, rel=1e-9)
     plain = make(name, fit_intercept=intercept, tol=1e-9, max_iter=20_000)[0].fit(X, y)
     assert model.objective_ - model.dual_gap_ <= objective(plain, X, y) * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_logistic_regression_with_huge_texts_that_disagree(n_classes, monkeypatch):
+    X, y = word_counts(3000, n_copies=0)
+    labels, huge = y.argsort().argsort() * n_classes // len(y), 8 * X[:10]
+    X = sp.vstack([X, huge, huge + sp.eye_array(10, X.shape[1], k=9000), 3000 * X[10:11]], "csr")
+    labels = np.r_[labels, labels[:10], (labels[:10] + 1) % n_classes, labels[10]]
+    model = pcdm.PCDMLogisticRegression(random_state=0).fit(X, labels)
+    assert model.route_ == "dual passes" and model.converged_ and model.n_iter_ < 120
+    assert objective(model, X, labels) == pytest.approx(model.objective_, rel=1e-9)
+    monkeypatch.setattr(prices, "STIFF_WAIT", np.inf)
+    plain = pcdm.PCDMLogisticRegression(random_state=0).fit(X, labels)
+    assert model.objective_ - model.dual_gap_ <= objective(plain, X, labels)
+    assert 1.3 * model.n_iter_ < plain.n_iter_

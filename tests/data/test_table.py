@@ -60,6 +60,15 @@ def test_the_vectorised_losses_keep_their_digits(n_classes):
         assert_allclose(slopes, loss.slopes(start), rtol=4e-15)
 
 
+@given(count=st.integers(1, 700), size=st.sampled_from([0.1, 5, 60]), equal=st.booleans())
+def test_the_logistic_loss_of_many_rows_keeps_its_digits(count, size, equal):
+    random = np.random.default_rng(count)
+    y, weights = random.choice([-1.0, 1.0], count), 0.7 + (not equal) * random.random(count)
+    start, (margins, slopes) = y * random.normal(size, 1, (1, count)), np.zeros((2, 1, count))
+    value = LogisticLoss(y, weights).in_core(slopes, margins).along(start, start, 0.0, 1, 1)[0]
+    assert value == pytest.approx(np.logaddexp(0, -y * start[0]) @ weights, rel=1e-14, abs=0)
+
+
 @pytest.mark.parametrize("rows", [6, 40])
 @pytest.mark.parametrize("l2", [0, 0.3])
 def test_a_quadratic_along_a_path_with_bounds(rows, l2):
