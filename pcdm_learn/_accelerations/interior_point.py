@@ -53,6 +53,12 @@ def _row_lengths(features: Features) -> Floats:
     return 1 + np.sqrt(np.minimum(squares, 1e12 * typical) / typical)
 
 
+def _leeways(costs: Floats) -> Floats:
+    """Under which the light rows weigh as much in the barrier as the average one."""
+    mean = costs.mean()
+    return np.where(costs > 0, mean / costs.clip(1e-12 * mean + 1e-300), 1.0).clip(1.0)
+
+
 class InteriorSteps:
     """They start afresh, since any warm start would lie too near the boundary. `products`
     is the gap, once the other conditions hold."""
@@ -61,9 +67,9 @@ class InteriorSteps:
         self.problem, self.steps, loss = problem, steps, problem.model.loss
         assert isinstance(loss, HingedLoss)
         hinges, self.scale, self.squared = loss.hinges(), loss.scale, isinstance(loss, SmoothLoss)
-        lengths = _row_lengths(problem.model.features)
-        self.rows = Interior(*hinges, self.scale, lengths, self.squared)
-        self.total = hinges.costs.sum() * len(hinges.signs) * (1 if self.squared else 2)
+        lengths, leeways = _row_lengths(problem.model.features), _leeways(hinges.costs)
+        self.rows = Interior(*hinges, self.scale, lengths, leeways, self.squared)
+        self.total = (hinges.costs @ leeways) * len(hinges.signs) * (1 if self.squared else 2)
         self.curvatures, self.products = np.empty(loss.n_rows), np.inf
         problem.x, problem.margins[:] = np.zeros(problem.x.shape), 0.0
 

@@ -9,6 +9,7 @@ class Interior:
         tilt: Floats,
         scale: float,
         lengths: Floats,
+        leeways: Floats,
         squared: bool,
     ) -> None: ...
     def curvatures(self, out: Floats) -> None: ...

@@ -7,7 +7,7 @@ For half the square of that loss, a has no upper bound, and stands for `loss` to
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 
 
@@ -21,31 +21,38 @@ cdef struct Hinge:
 cdef class Interior:
     """`signs` and `levels` have a column a row of X, and a row for each of its hinges.
     `tilt` is added to the rows' slopes, and `scale` is the size of a typical shortfall.
-    A row's margin is expected to be about its `length` times as large."""
+    A row's margin is expected to be about its `length` times as large.
+
+    Its products aim at its `leeway` times the common value. A row of little cost barely holds its
+    margin back, so it would cut every step short if it came as near its kink as the others. One
+    without any cost stays where it starts."""
 
     cdef const double[:, ::1] signs, levels
-    cdef const double[::1] costs, tilt
+    cdef const double[::1] costs, tilt, leeways
     cdef double[:, ::1] storage
     cdef Hinge* hinges
     cdef int64_t sides, count
     cdef bint squared
 
     def __init__(self, signs, levels, costs, tilt, double scale, const double[::1] lengths,
-                 bint squared):
+                 leeways, bint squared):
         cdef Hinge* hinge
         cdef int64_t side, k
+        cdef double room
         self.signs, self.levels, self.costs, self.tilt = signs, levels, costs, tilt
+        self.leeways = leeways
         (self.sides, self.count), self.squared = signs.shape, squared
         self.storage = np.zeros((signs.size, sizeof(Hinge) // sizeof(double)))
         hinge = self.hinges = <Hinge*>&self.storage[0, 0]
         for k in range(self.count):
+            room = scale * (sqrt(self.leeways[k]) if squared else self.leeways[k])
             for side in range(self.sides):
                 # Opposite hinges start in balance.
                 hinge.a = 0.5 * min(1.0, fabs(self.signs[self.sides - 1 - side, k]
                                               / self.signs[side, k]))
-                hinge.a, hinge.b = hinge.a * (scale / lengths[k] if squared else 1.0), 1.0 - hinge.a
-                hinge.slack = scale * lengths[k] + max(-self.levels[side, k], 0.0)
-                hinge.loss = 0.0 if squared else scale * lengths[k] + max(self.levels[side, k], 0.0)
+                hinge.a, hinge.b = hinge.a * (room / lengths[k] if squared else 1.0), 1.0 - hinge.a
+                hinge.slack = room * lengths[k] + max(-self.levels[side, k], 0.0)
+                hinge.loss = 0.0 if squared else room * lengths[k] + max(self.levels[side, k], 0.0)
                 hinge += 1
 
     def curvatures(self, double[::1] out):
@@ -71,14 +78,14 @@ cdef class Interior:
         Give the slopes that the rows would have if the margins stayed."""
         cdef Hinge* hinge = self.hinges
         cdef int64_t side, k
-        cdef double sign, total
+        cdef double sign, total, own
         with nogil:
             for k in range(self.count):
-                total = self.tilt[k]
+                total, own = self.tilt[k], product * self.leeways[k]
                 for side in range(self.sides):
                     sign = self.signs[side, k]
-                    hinge.first = (product - hinge.da * hinge.dslack) * hinge.over_a
-                    hinge.second = (product + hinge.da * hinge.dloss) * hinge.over_b
+                    hinge.first = (own - hinge.da * hinge.dslack) * hinge.over_a
+                    hinge.second = (own + hinge.da * hinge.dloss) * hinge.over_b
                     hinge.aim = self.levels[side, k] - sign * margins[k] + hinge.first
                     hinge.aim = hinge.aim - hinge.second - self.squared * hinge.a
                     total -= sign * self.costs[k] * (hinge.a + hinge.ease * hinge.aim)
@@ -89,11 +96,12 @@ cdef class Interior:
         """Find the hinges' step from that of the margins. Return the longest length up to 1, and
         the weighted sum of the products now and after it."""
         cdef double reach = 1.0, now = 0.0, linear = 0.0, square = 0.0, up, down, cost
-        cdef Hinge* hinge = self.hinges
+        cdef Hinge* hinge
         cdef int64_t side, k
         with nogil:
             for k in range(self.count):
-                for side in range(self.sides):
+                hinge = self.hinges + k * self.sides
+                for side in range(self.sides if self.costs[k] else 0):
                     hinge.da = hinge.ease * (hinge.aim - self.signs[side, k] * moves[k])
                     up, down = hinge.da * hinge.over_a, hinge.da * hinge.over_b
                     hinge.dslack = hinge.first - hinge.slack * (1.0 + up)
