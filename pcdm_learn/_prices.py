@@ -41,7 +41,8 @@ EASY_RIDGE_PASSES = 15  # those of a dual, over the root of its condition, if th
 RIDGE_DUAL_CONDITION = 20  # a sample's squared norm over α, up to which the dual is fast
 NOISY_DUAL_CONDITION = 1e8  # [digits] the same, from which the dual variables are noise
 DENSE_DUAL_CONDITION = 25  # the same times the loss's curvature, up to which other duals are fast
-SPARSE_DUAL_CONDITION = 1e8  # the same on sparse data, whose light features set the samples apart
+SPARSE_DUAL_CONDITION = 1e6  # the same on sparse data, whose light features set the samples apart
+SPAN_SAMPLES = 1000  # past which such a dual beats a fit in their span even above that
 COUPLED_CONDITION = 25  # what they leave of any dual's, above which the primal is faster
 COUPLED_SAMPLES = 500  # up to which a hinge's dual is quick all the same, by exact solves
 LIGHT_FEATURE = 0.003  # mean share of a sample's squared norm, below which a feature is light
@@ -203,6 +204,7 @@ MOST_CYCLES = 200  # [limit] cycles over the classes for one model
 SURROGATE_PENALTY = 1e-4  # share of the penalty on the squared loss that finds a safe start
 SURROGATE_TOL = 1e-4  # the relative gap of that
 INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
+INTERCEPT_CONDITION = 50  # the loss's curvature in that intercept over the penalty's, at least
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
 
 # Newton's method on a small table.

@@ -1,8 +1,8 @@
 """Passes over a dual whose samples never rest, with a check when the gap should be met.
 
 Under a weak penalty, the few samples that the model is unsure of hold back the others. So those
-are visited more often, and passes that are still slow get momentum. The stiffest, such as long texts
-that are nearly copies, get many more passes on their own Gram matrix.
+are visited more often, and passes that are still slow get momentum. The stiffest, such as long
+texts that are nearly copies, get many more passes on their own Gram matrix.
 """
 
 from __future__ import annotations
@@ -87,7 +87,10 @@ class DualPasses(BlockMethod[SmoothDual]):
     def stiffest(self) -> Indices:
         """None unless some want more visits than a pass can give."""
         conditions, count = self.problem.conditions(), prices.STIFF_SAMPLES
-        if len(conditions) <= count or not conditions.max() > prices.MOST_VISITS * conditions.mean():
+        if (
+            len(conditions) <= count
+            or not conditions.max() > prices.MOST_VISITS * conditions.mean()
+        ):
             self.allowance -= prices.STIFF_WAIT * self.steps.pass_cost
             return self.problem.blocks.all[:0]
         return np.sort(np.argpartition(conditions, -count)[-count:])

@@ -200,7 +200,8 @@ cdef class Stepper:
         run.monotone, run.headroom = self.monotone, self.headroom
         cdef bint plain = self.loss.quadratic and self.monotone == FREE
         cdef bint singles = (plain and lanes == 1 and self.prox.starts == NULL and widest == 1
-                             and run.overlaps == NULL and bounds[run.n_sets] - bounds[0] == run.n_sets)
+                             and run.overlaps == NULL
+                             and bounds[run.n_sets] - bounds[0] == run.n_sets)
         cdef bint coordinates = self.prox.starts == NULL and self.prox.n_tasks == 1
         cdef double[::1] results = np.empty((2 + run.rank) * run.width)
         run.results = &results[0]

@@ -115,7 +115,7 @@ class Data:
     @cached_property
     def typical_square(self) -> float:
         """Of the samples that are not zero. One huge text could decide their mean."""
-        squares = self.samples.squares
+        squares = self.samples.squares[:: self.shape[0] // prices.SAMPLED_SHARES + 1]
         return float(np.median(squares[squares > 0])) if squares.any() else 0.0
 
     def filled_features(self) -> Indices:

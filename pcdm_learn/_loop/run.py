@@ -62,7 +62,6 @@ class _Point(NamedTuple):
 
 
 def run(method: Method, report: Report) -> Run:
-    """A method's successor has the same units."""
     problem, steps, options = method.problem, method.steps, method.steps.options
     n_blocks, tol, unit = problem.n_blocks, options.tol, problem.unit
     limit = options.max_iter * n_blocks
@@ -99,7 +98,10 @@ def run(method: Method, report: Report) -> Run:
         heir, method = method.successor, method.latest
         problem, steps = method.problem, method.steps
         previous, now = now.estimate, _certify(problem, tol)
-        if heir is not None:  # it may have other blocks, and lower another function
+        if heir is not None:  # it may have other blocks and units, and lower another function
+            ratio, unit = unit / problem.unit, problem.unit
+            previous *= ratio
+            best = _Point(best.solution, best.objective * ratio, best.gap * ratio)
             n_blocks, limit = problem.n_blocks, options.max_iter * problem.n_blocks
             divergence = Divergence(problem, now, steps.safe)
 

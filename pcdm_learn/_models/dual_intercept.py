@@ -19,6 +19,14 @@ from .model import Model
 from .problem import Certificate
 
 
+def _constant_feature(model: Model) -> float:
+    """A longer one moves the intercept sooner, and the samples more slowly. Under a strong penalty
+    it must outweigh that."""
+    curvature = model.loss.curvature * float(model.loss.weights.sum())
+    least = prices.INTERCEPT_CONDITION * (model.penalty.ridge or 1.0) / curvature
+    return math.sqrt(prices.INTERCEPT_SHARE * model.features.X.typical_square + least)
+
+
 class SmoothDual(DualProblem):
     """A free intercept is the multiplier of the constraint Σa = 0. A constant feature adds the
     square of Σa, and `move_intercept` is the update of the method of multipliers."""
@@ -27,7 +35,7 @@ class SmoothDual(DualProblem):
 
     def __init__(self, model: Model) -> None:
         X, intercept = model.features.X, model.features.intercept
-        self.constant = math.sqrt(prices.INTERCEPT_SHARE * X.typical_square) if intercept else 0.0
+        self.constant = _constant_feature(model) if intercept else 0.0
         super().__init__(model, dual_design(X, self.constant))
         self._set_intercept(self.null_intercept)
 

@@ -59,8 +59,8 @@ class TableProblem(Problem):
 
     @cached_property
     def leverages(self) -> Floats:
-        """Of the rows, with a floor, so that any may be drawn into a sample. The best sample for its
-        price has them over the root of a row's cost, which goes as the square of its length."""
+        """Of the rows, with a floor, so that any may be drawn into a sample. The best sample for
+        its price divides them by the root of a row's cost, and so by its length."""
         table = self.table
         if self.norms.max() < prices.LIKE_NORMS * self.norms.min():
             leverages = self.row_norms() + self.norms.mean() / table.n_rows

@@ -30,7 +30,7 @@ class Shape(NamedTuple):
     in_folds: bool = False  # whether its sums are shared among folds
     remote: bool = False  # whether the rows are in chunks, on Dask
     sample_norm: Callable[[], float] = lambda: 1.0  # a sample's squared norm times its weight
-    typical_norm: Callable[[], float] = lambda: 1.0  # the median of that, and not the mean
+    typical_share: Callable[[], float] = lambda: 1.0  # the median of those, over their mean
     light_share: Callable[[], float] = lambda: 0.5  # of that, in features that hold little of it
     far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
     huge_means: Callable[[], bool] = bool  # whether a table cannot centre the features
@@ -161,6 +161,8 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     dear_factor = columns > prices.SMALL_FACTOR and passes >= prices.RIDGE_PASSES / 2
     faster = rows < columns or (condition <= prices.RIDGE_DUAL_CONDITION and dear_factor)
     exact = condition <= prices.NOISY_DUAL_CONDITION
+    if entries and rows < columns and not exact:  # a few huge samples do a wide dual no harm
+        exact = shape.typical_share() * condition <= prices.NOISY_DUAL_CONDITION
     steps = dear_factor if entries is None else _ridge_steps_pay(shape)
     if steps and _is_tall(shape, prices.TALL_ASPECT) and _fits_table(shape):
         return Route("quasi-newton")
@@ -288,10 +290,11 @@ def _fits_table(shape: Shape) -> bool:
 def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     has_dual = shape.blocks is None and loss.has_dual and not np.any(loss.offset)
     if has_dual and penalty.ridge and _is_wide(shape, prices.TALL_ASPECT):
-        norm, limit = shape.sample_norm, prices.DENSE_DUAL_CONDITION
-        if shape.entries:  # a few huge texts get passes of their own
-            norm, limit = shape.typical_norm, prices.SPARSE_DUAL_CONDITION
-        condition = norm() * loss.curvature / penalty.ridge
+        condition = shape.sample_norm() * loss.curvature / penalty.ridge
+        limit = prices.SPARSE_DUAL_CONDITION if shape.entries else prices.DENSE_DUAL_CONDITION
+        if shape.entries and shape.n_samples > prices.SPAN_SAMPLES:
+            # A few huge texts get passes of their own.
+            condition, limit = condition * shape.typical_share(), prices.NOISY_DUAL_CONDITION
         if 0 < condition <= limit and not _is_coupled(shape, condition):
             return Route("passes", dual=True, fallback=lambda: _in_span(shape, loss, penalty))
     return _in_span(shape, loss, penalty)

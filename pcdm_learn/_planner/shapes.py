@@ -20,7 +20,7 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
         X.n_entries if X.sparse else None,
         X.by_features,
         sample_norm=lambda: float(weight * X.stored.squares.sum()) / X.shape[0],
-        typical_norm=lambda: weight * X.typical_square,
+        typical_share=lambda: X.typical_square / float(X.samples.squares.mean() + 1e-300),
         light_share=features.light_share,
         far_off_centre=lambda: not features.dual(),
         can_factor=lambda: can_factor(features),

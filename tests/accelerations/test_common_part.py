@@ -38,7 +38,9 @@ def uncoupled(monkeypatch):
     return lambda: monkeypatch.setattr(prices, "COMMON_WORK", np.inf)
 
 
-@given(seed=st.integers(0, 10**6), size=st.sampled_from([0.3, 3, 300]), l1=st.sampled_from([0, 0.5]))
+@given(
+    seed=st.integers(0, 10**6), size=st.sampled_from([0.3, 3, 300]), l1=st.sampled_from([0, 0.5])
+)
 def test_one_set_nearly_minimises_its_model(seed, size, l1):
     """With columns that share nothing else, that model is the objective."""
     random, count = np.random.default_rng(seed), 12

@@ -23,5 +23,5 @@ def test_light_samples_do_not_cut_the_steps_short(name, kind, monkeypatch):
     weights = WEIGHTS[kind](np.random.default_rng(0))
     model = make(name, C=10.0, tol=1e-7)[0].fit(X, y, weights)
     assert model.route_ == "interior point" and model.converged_ and model.n_iter_ <= 25
-    best = optimum(model, X, y, weights)
+    best = optimum(model, X[kept := weights > 0], y[kept], weights[kept])
     assert objective(model, X, y, weights) == pytest.approx(best, rel=1e-6)

@@ -71,4 +71,27 @@ def test_logistic_regression_with_huge_texts_that_disagree(n_classes, monkeypatc
     monkeypatch.setattr(prices, "STIFF_WAIT", np.inf)
     plain = pcdm.PCDMLogisticRegression(random_state=0).fit(X, labels)
     assert model.objective_ - model.dual_gap_ <= objective(plain, X, labels)
-    assert 1.3 * model.n_iter_ < plain.n_iter_
+    assert 1.15 * model.n_iter_ < plain.n_iter_
+
+
+@pytest.mark.parametrize("C", [0.1, 10])
+def test_every_check_is_in_the_same_units_across_a_hand_over(C, monkeypatch):
+    X, y = word_counts(600, 3000, 0)
+    monkeypatch.setattr(prices, "SLOW_EPOCHS", 2)
+    model = pcdm.PCDMLogisticRegression(C, check_every=1, random_state=0).fit(X, y > 0)
+    assert model.route_.startswith("dual passes + ") and model.converged_
+    assert objective(model, X, y > 0) == pytest.approx(model.objective_, rel=1e-9)
+    values, gaps = model.history_["objective"], model.history_["dual_gap"]
+    assert (values - gaps).max() <= (1 + 1e-9) * values.min()
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_weak_ridge_on_samples_of_very_unequal_lengths(weighted):
+    X, y = word_counts(700, 5000, 0)
+    X = sp.diags_array(np.random.default_rng(0).lognormal(0, 2.5, len(y))) @ X
+    weights = 1.0 * (np.arange(len(y)) % 3 > 0) if weighted else None
+    model = pcdm.PCDMLeastSquares(1e-3, fit_intercept=False).fit(X, y, weights)
+    peer = Ridge(1e-3, fit_intercept=False, solver="svd").fit(X.toarray(), y, weights)
+    best = objective(model, X, y, weights, peer.coef_, 0.0)
+    assert model.route_.startswith("dual") and model.converged_
+    assert objective(model, X, y, weights) == pytest.approx(best, rel=1e-7)

@@ -32,6 +32,7 @@ GENES = Shape(70, 7000, sample_norm=lambda: 7000)
 RATINGS = Shape(500_000, 25_000, 1_000_000, sample_norm=lambda: 2)
 FEW_RATINGS = RATINGS._replace(n_samples=50_000, entries=100_000)
 TEXT, SAMPLES = Shape(50_000, 60_000, 7_000_000), {"blocks": "samples"}
+HUGE_TEXTS = TEXT._replace(sample_norm=lambda: 1e9, typical_share=lambda: 1e-4)
 TEXT_AND_NUMBER = TEXT._replace(sample_norm=lambda: 1000, light_share=lambda: 0.001)
 TITLES = TEXT._replace(entries=500_000)
 EMBEDDINGS = Shape(10_000, 400, sample_norm=lambda: 1e4, **SAMPLES)
@@ -63,7 +64,8 @@ ROUTES = [
     (TEXT, LOGISTIC, RIDGE, {}, "dual passes"),
     (TEXT, SOFTMAX, RIDGE, {}, "dual passes"),
     (TEXT._replace(sample_norm=lambda: 1e4), LOGISTIC, RIDGE, {}, "dual passes"),
-    (TEXT._replace(sample_norm=lambda: 1e8), LOGISTIC, RIDGE, {}, "quasi-newton"),
+    (TEXT._replace(sample_norm=lambda: 1e9), LOGISTIC, RIDGE, {}, "quasi-newton"),
+    (HUGE_TEXTS, SOFTMAX, RIDGE, {}, "dual passes"),
     (TEXT._replace(n_features=5000), LOGISTIC, RIDGE, {}, "quasi-newton"),
     (TEXT._replace(n_features=20_000), LOGISTIC, RIDGE, {}, "dual passes"),
     (TEXT._replace(n_features=20_000), POISSON, RIDGE, {}, "quasi-newton"),
