@@ -204,7 +204,7 @@ MOST_CYCLES = 200  # [limit] cycles over the classes for one model
 SURROGATE_PENALTY = 1e-4  # share of the penalty on the squared loss that finds a safe start
 SURROGATE_TOL = 1e-4  # the relative gap of that
 INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
-INTERCEPT_CONDITION = 50  # the loss's curvature in that intercept over the penalty's, at least
+INTERCEPT_CONDITION = 10  # the loss's curvature in that intercept over the penalty's, at least
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
 
 # Newton's method on a small table.

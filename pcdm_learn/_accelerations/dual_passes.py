@@ -54,7 +54,7 @@ class DualPasses(BlockMethod[SmoothDual]):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, steps, end = self.problem, self.steps, self.steps.updates + budget
-        if steps.updates >= prices.SLOW_EPOCHS * problem.n_blocks:
+        if self.is_late:
             return self.hand_over()
         # The gap is in proportion to a pass's movement, by a factor that the checks measure.
         goal = prices.FIRST_PASSES_AIM * target

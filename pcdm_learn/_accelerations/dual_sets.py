@@ -14,16 +14,15 @@ class DualSets(TunedWorkingSets):
     problem: DualProblem
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        steps, n_blocks = self.steps, self.problem.n_blocks
-        if hasattr(self, "fallback") and self.epochs_left >= prices.MOST_INTERIOR:
-            left = prices.SLOW_EPOCHS * n_blocks - steps.updates
-            if self.is_beaten(late=left <= 0):
+        if self.has_fallback and self.epochs_left >= prices.MOST_INTERIOR:
+            if self.is_beaten():
                 return self.hand_over()
+            left = prices.SLOW_EPOCHS * self.problem.n_blocks - self.steps.updates
             budget = min(budget, left) if left > 0 else budget
         super().advance(certificate, target, budget)
         self.problem.balance()
 
-    def is_beaten(self, late: bool) -> bool:
-        slow, model = late or self.descent.spent > self.patience, self.problem.model
+    def is_beaten(self) -> bool:
+        slow, model = self.is_late or self.descent.spent > self.patience, self.problem.model
         iterative = model.features.X.sparse and not isinstance(model.loss, SmoothLoss)
         return slow and (iterative or can_factor(model.features))  # its heir needs no factor then

@@ -69,7 +69,7 @@ class InteriorSteps:
         hinges, self.scale, self.squared = loss.hinges(), loss.scale, isinstance(loss, SmoothLoss)
         lengths, leeways = _row_lengths(problem.model.features), _leeways(hinges.costs)
         self.rows = Interior(*hinges, self.scale, lengths, leeways, self.squared)
-        self.total = (hinges.costs @ leeways) * len(hinges.signs) * (1 if self.squared else 2)
+        self.total = float(hinges.costs @ leeways) * len(hinges.signs) * (1 if self.squared else 2)
         self.curvatures, self.products = np.empty(loss.n_rows), np.inf
         problem.x, problem.margins[:] = np.zeros(problem.x.shape), 0.0
 

@@ -24,7 +24,7 @@ class MarginNewton(QuasiNewton):
             return super().advance(certificate, target, budget)
         self.began = min(self.began, steps.updates)
         slow = steps.updates - self.began >= prices.SLOW_EPOCHS * problem.n_blocks
-        has_dual = hasattr(self, "fallback")
+        has_dual = self.has_fallback
         left = (prices.DUAL_ZIGZAG if has_dual else prices.ZIGZAG) - self.hessians  # an epoch each
         if left > 0 and not (slow and can_factor(problem.model.features)):
             return super().advance(certificate, target, min(budget, left * problem.n_blocks))
@@ -44,7 +44,7 @@ class MarginNewton(QuasiNewton):
 
     def is_beaten(self) -> bool:
         many = self.truncated is not None and self.truncated.count >= prices.TRUNCATED_ZIGZAG
-        return many and hasattr(self, "fallback")
+        return many and self.has_fallback
 
     def step(self, before: float, move: Floats, rise: float, bend: float) -> None:
         super().step(before, move, rise, bend)

@@ -177,7 +177,6 @@ class Newton(TunedWorkingSets):
     solver_class = NewtonSolver
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        slow = self.steps.updates >= prices.SLOW_EPOCHS * self.problem.n_blocks
-        if slow and hasattr(self, "fallback"):
+        if self.is_late and self.has_fallback:
             return self.hand_over()
         super().advance(certificate, target, budget)

@@ -87,8 +87,7 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def is_beaten(self) -> bool:
         """Whether to hand over."""
-        late = self.steps.updates >= prices.SLOW_EPOCHS * self.problem.n_blocks
-        return hasattr(self, "fallback") and (late or self.spent > self.patience)
+        return self.has_fallback and (self.is_late or self.spent > self.patience)
 
     def truncated_step(self, newton: TruncatedNewton, before: float, aim: float, most: int) -> int:
         """Return its iterations. They pause when a refresh may have come due."""

@@ -10,12 +10,12 @@ proxes are shared out instead of repeated, since each reads several cold cache l
 import numpy as np
 
 from cython.parallel cimport parallel
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from .columns cimport (
     DENSE, INT32, Columns, Matrix, axpy, dot, has_long_columns, prefetch_ends, prefetch_half, row_at
 )
+from .coupling cimport Set, solve_coupled
 from .losses cimport Loss, Segment
 from .proxes cimport Prox, scalar_prox
 from .team cimport SPACING, meet, prefetch, prefetch_near, team_size, thread
@@ -42,7 +42,6 @@ cdef enum:
     CACHED_ROWS = 1_000_000  # the same for the vectors
     AHEAD = 4  # draws between a prefetch and its use
     FARTHEST = 32  # the most of those for a column's entries
-    MOST_PULLS = 60  # that are tried for one coupled set
     PRIVATE = 4  # gradient, new values, scratch, and columns or pulls: a thread's arrays
 
 
@@ -83,7 +82,8 @@ cdef struct Worker:
     int64_t count, n_columns, reach, tasks, meetings, stalled
     int me, team, lanes, own_lanes, monotone
     bint scalar, quadratic, split, long_columns, far_rows, holds_gradient
-    double movement, slope
+    double movement
+    double slope  # see `solve_coupled`
 
 
 # The loop is compiled once for each shape of set, so that the compiler can drop what the
@@ -379,63 +379,23 @@ cdef inline double whole_gradient(const Run* run, const Worker* w, int64_t posit
 
 
 cdef inline void solve_proxes(Shape* shape, const Run* run, Worker* w, Prox prox) noexcept nogil:
-    cdef int64_t position, task
+    cdef int64_t position, task, slot
+    cdef double pull, slope = w.slope
     for position in range(w.n_columns):
         for task in range(w.tasks):
-            w.gradient[position * w.tasks + task] = whole_gradient(run, w, position, task)
+            slot = position * w.tasks + task
+            w.gradient[slot] = whole_gradient(run, w, position, task)
+            if w.scalar and run.overlaps == NULL:
+                w.new[slot] = scalar_prox(prox.term(w.blocks[slot]), w.old[slot], w.gradient[slot],
+                                          run.v[w.blocks[slot]])
     if Shape is Wide and run.norms != NULL:
         solve_in_norms(run, w, prox)
     elif Shape is not Wide and run.overlaps != NULL:
-        solve_coupled(run, w, prox)
-    else:
-        apply_prox(run, w, prox, w.gradient)
-
-
-cdef inline void apply_prox(const Run* run, Worker* w, Prox prox,
-                            const double* gradient) noexcept nogil:
-    cdef int64_t position, block
-    if not w.scalar:
-        prox.apply(w.blocks, w.count, w.old, gradient, run.v, w.new, w.scratch)
-    for position in range(w.count if w.scalar else 0):
-        block = w.blocks[position]
-        w.new[position] = scalar_prox(prox.term(block), w.old[position], gradient[position],
-                                      run.v[block])
-
-
-cdef inline void solve_coupled(const Run* run, Worker* w, Prox prox) noexcept nogil:
-    """The steps h add ``pull = Σ overlap · h`` times its overlap to each gradient. That sum falls
-    as the pull assumed rises, so secants within a bracket find where the two agree. The first has
-    the `slope` of the last set."""
-    cdef double* pulled = w.scratch + run.width
-    cdef double overlap, step, total, reach, squares, excess, change = 0.0, before = 0.0
-    cdef double pull = 0.0, low = -INFINITY, high = INFINITY
-    cdef int64_t position, trial
-    for trial in range(MOST_PULLS):
-        for position in range(w.count):
-            pulled[position] = w.gradient[position] + pull * run.overlaps[w.blocks[position]]
-        apply_prox(run, w, prox, pulled)
-        total = reach = squares = 0.0
-        for position in range(w.count):
-            overlap, step = run.overlaps[w.blocks[position]], w.new[position] - w.old[position]
-            total, reach = total + overlap * step, reach + overlap * overlap
-            step *= run.v[w.blocks[position]]
-            squares += step * step
-        excess = total - pull
-        if change:
-            w.slope = max((before - excess) / change, 1.0)
-        if not reach * excess * excess > 0.01 * squares:  # the gradients' error is a tenth at most
-            w.movement += total * total
-            return
-        if excess > 0.0:
-            low, high = pull, min(high, total)
-        else:
-            low, high = max(low, total), pull
-        before, change = excess, excess / w.slope
-        if not low <= pull + change <= high or trial % 4 == 3:  # secants can creep past kinks
-            change = 0.5 * (low + high) - pull
-        pull += change
-    for position in range(w.count):  # a wrong pull would do more harm than no step
-        w.new[position] = w.old[position]
+        pull = solve_coupled(Set(w.blocks, w.count, run.v, run.overlaps, w.old, w.gradient, w.new,
+                                 w.scratch + run.width, w.scratch), prox, &slope)
+        w.movement, w.slope = w.movement + pull * pull, slope
+    elif not w.scalar:
+        prox.apply(w.blocks, w.count, w.old, w.gradient, run.v, w.new, w.scratch)
 
 
 cdef inline void solve_in_norms(const Run* run, Worker* w, Prox prox) noexcept nogil:

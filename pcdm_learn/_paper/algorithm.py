@@ -49,6 +49,15 @@ class Method(ABC, Generic[P]):
     def epochs_left(self) -> float:
         return self.steps.options.max_iter - self.steps.updates / self.problem.n_blocks
 
+    @property
+    def has_fallback(self) -> bool:
+        return hasattr(self, "fallback")
+
+    @property
+    def is_late(self) -> bool:
+        """Whether it has run so long that it should hand over, at any cost."""
+        return self.steps.updates >= prices.SLOW_EPOCHS * self.problem.n_blocks
+
     def fall_back_on(self, fallback: Callable[[Model], Method], patience: float) -> None:
         self.fallback, self.patience = fallback, patience
 
