@@ -112,7 +112,7 @@ CALL_UPDATES = 1 << 18  # [limit] blocks drawn at once
 
 # What the columns have in common.
 COMMON_WORK = 20_000  # of a pass, from which it is looked for
-COMMON_BLOCKS = 100  # the same in blocks; fewer are solved for exactly
+COMMON_BLOCKS = 400  # the same in blocks; no more than these are solved for exactly
 COMMON_SAMPLE = 200  # columns that stand for all
 COMMON_STRIDE = 32  # columns for each of those, at least
 POWER_STEPS = 2  # that find its direction
@@ -593,7 +593,7 @@ class TableCosts:
 
     def update_pays(self, active: int) -> bool:
         """Of a Hessian after a step, which calls for a new factor of the `active` coefficients."""
-        return 3 * self.size**2 + 10 * active**2 + cholesky_cost(active) < self.step / 2
+        return 4 * self.size**2 + 10 * active**2 + cholesky_cost(active) < self.step / 2
 
     def _grams(self, count: int, whole: bool) -> float:
         entries = None if self.entries is None else self.entries * count // self.n_rows

@@ -26,7 +26,7 @@ class TunedSteps(GuardedSteps):
         """0 where the steps could not use it, or it is not worth finding."""
         iterate, design = self.iterate, self.iterate.design
         single = iterate.quadratic and iterate.blocks.starts is None and iterate.x.shape[1] == 1
-        large = self.pass_cost > prices.COMMON_WORK and len(self.blocks) >= prices.COMMON_BLOCKS
+        large = self.pass_cost > prices.COMMON_WORK and len(self.blocks) > prices.COMMON_BLOCKS
         known = design.all_measured and not design.is_gram
         return leading_direction(design).share if single and large and known else 0.0
 
