@@ -25,6 +25,7 @@ cdef class Loss:
     cdef double evaluate(self, int64_t begin, int64_t end) noexcept nogil
     cdef double move_along(self, const double* start, const double* moves, double length,
                            int64_t begin, int64_t end, double* slope) noexcept nogil
+    cdef void move_each(self, const Matrix* A, Segment part, const double* steps) noexcept nogil
     cdef void settle(self, const Matrix* A, Segment part) noexcept nogil
     cdef double move_and_measure(self, const Matrix* A, Segment part, int64_t task,
                                  double step) noexcept nogil

@@ -23,6 +23,11 @@ cdef extern from "exponentials.h" nogil:
     enum:
         RUN "PCDM_RUN"  # rows whose losses are found together
 
+cdef extern from "softmax_moves.h" nogil:
+    void pcdm_softmax_moves(const Matrix* A, int64_t column, int64_t begin, int64_t end,
+                            int64_t tasks, const double* steps, const double* weights,
+                            const double* probabilities, double* moves, double* slopes, bint avx2)
+
 cdef bint AVX2 = instruction_set() != "portable"
 
 
@@ -129,6 +134,11 @@ cdef class Loss:
                 total += self.slopes[k] * moves[k]
         slope[0] += total
         return value
+
+    cdef void move_each(self, const Matrix* A, Segment part, const double* steps) noexcept nogil:
+        """Add the image of a step for each of the interleaved tasks."""
+        A.axpy_each(A, part.column, part.begin, part.end, self.n_tasks, steps, self.weights,
+                    self.margins)
 
     cdef void settle(self, const Matrix* A, Segment part) noexcept nogil:
         """Recompute the slopes on the rows whose margins moved."""
@@ -306,25 +316,19 @@ cdef class SoftmaxModel(MarginLoss):
     """The softmax loss to the second order. The margins are their moves from its centre. All its
     arrays have a column a task, as in `InterleavedLoss`."""
 
-    cdef const double[:, ::1] probabilities, first_slopes
+    cdef const double[:, ::1] probabilities
 
-    def __init__(self, slopes, margins, targets, weights, probabilities, first_slopes):
+    def __init__(self, slopes, margins, targets, weights, probabilities):
         super().__init__(slopes, margins, targets, weights)
-        self.probabilities, self.first_slopes = probabilities, first_slopes
+        self.probabilities, self.interleaved = probabilities, True
         self.n_rows, self.n_tasks = slopes.shape
-        self.interleaved = True
 
-    cdef void differentiate(self, int64_t row) noexcept nogil:
-        cdef const double* shares = &self.probabilities[row, 0]
-        cdef const double* first = &self.first_slopes[row, 0]
-        cdef const double* moves = self.margins + row * self.n_tasks
-        cdef double* slopes = self.slopes + row * self.n_tasks
-        cdef double mean = 0.0, weight = self.weights[row]
-        cdef int64_t task, count = self.n_tasks
-        for task in range(count):
-            mean += shares[task] * moves[task]
-        for task in range(count):
-            slopes[task] = first[task] + weight * shares[task] * (moves[task] - mean)
+    cdef void move_each(self, const Matrix* A, Segment part, const double* steps) noexcept nogil:
+        pcdm_softmax_moves(A, part.column, part.begin, part.end, self.n_tasks, steps, self.weights,
+                           &self.probabilities[0, 0], self.margins, self.slopes, AVX2)
+
+    cdef void settle(self, const Matrix* A, Segment part) noexcept nogil:
+        pass  # the slopes move with the margins
 
 
 cdef class SoftmaxLoss(MarginLoss):

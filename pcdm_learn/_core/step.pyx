@@ -450,7 +450,6 @@ cdef inline void update_interleaved(const Run* run, Worker* w, Loss loss) noexce
     cdef int64_t position, task, slot
     cdef int turn
     cdef bint moved
-    cdef Segment part
     for position in range(w.n_columns):
         prefetch_rest(run, w, position)
         moved = False
@@ -460,9 +459,7 @@ cdef inline void update_interleaved(const Run* run, Worker* w, Loss loss) noexce
             moved |= w.scratch[task] != 0.0
             add_to_sums(run, w.columns[position], w.scratch[task], w.sums + task * run.rank)
         for turn in range(w.own_lanes * moved):
-            part = segment(run, w.columns[position], own_lane(w, turn))
-            run.A.axpy_each(&run.A, part.column, part.begin, part.end, w.tasks, w.scratch,
-                            loss.weights if w.quadratic else NULL, loss.margins)
+            loss.move_each(&run.A, segment(run, w.columns[position], own_lane(w, turn)), w.scratch)
 
 
 cdef inline void update_x(Shape* shape, const Run* run, Worker* w, Prox prox,

@@ -148,5 +148,5 @@ class SoftmaxModel:
         return self.rows
 
     def in_core(self, slopes: Floats, moves: Floats) -> core.Loss:
-        rows = self.loss.targets, self.loss.weights, self.probabilities.T, self.first_slopes.T
+        rows = self.loss.targets, self.loss.weights, self.probabilities.T
         return core.SoftmaxModel(slopes.T, moves.T, *rows)
