@@ -198,14 +198,25 @@ MODEL_REDUCTION = 0.2  # share of the distance left in a quadratic model, which 
 CHEAP_MODEL_SHARE = 0.25  # share of that, if its passes cost less than setting up the next
 STEPS_A_CHECK = 4  # Newton steps between two gap checks, on a small set
 SMALL_SET = 0.1  # share of the entries that makes a set small
-LARGEST_CLASS_HESSIAN = 2500  # [limit] moving coefficients of all classes in one matrix
-HESSIAN_CYCLES = 10  # cycles over the classes that such a matrix saves
-MOST_CYCLES = 200  # [limit] cycles over the classes for one model
+CURVATURE_FLOOR = 0.3  # of a row's curvature over its slope, while the moves are long
+LONG_MOVE = 10  # of a margin; below it that floor falls in proportion
 SURROGATE_PENALTY = 1e-4  # share of the penalty on the squared loss that finds a safe start
 SURROGATE_TOL = 1e-4  # the relative gap of that
 INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
 INTERCEPT_CONDITION = 10  # the loss's curvature in that intercept over the penalty's, at least
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
+
+# Newton's method on several classes.
+LARGEST_CLASS_HESSIAN = 2500  # [limit] moving coefficients of all classes in one matrix
+HESSIAN_CYCLES = 5  # cycles over the classes that such a matrix saves in any case
+MOST_CYCLES = 200  # [limit] for one model
+LEAST_REDUCTION = 0.02  # share of the distance left in a model, once the moves are short
+CLASS_GROWTH = 2  # coefficients that may join a class in one step, for each that it has
+LEAST_CLASS_GROWTH = 60  # the same in all
+JOINT_SIZE = 150  # restless coefficients of all classes that are solved for together
+JOINT_SHARE = 0.5  # of the movement that they must hold
+JOINT_WAIT = 6  # cycles before they are chosen; they are chosen anew when that number has doubled
+JOINT_WATCH = 2  # cycles over which their movement is measured
 
 # Newton's method on a small table.
 LEAST_SPARES = 50  # columns of a set beside those in use
@@ -493,15 +504,29 @@ def row_space_cost(n_rows: int, n_blocks: int, dense: bool) -> float:
     return outer_products + ROW_SPACE_FACTORS * row_space_step_cost(n_rows)
 
 
-def class_hessian_cost(n_rows: int, n_classes: int, size: int, entries: int | None) -> float:
-    """Of `size` coordinates, whose columns hold `entries` in all."""
-    copies = transpose_cost(n_rows, size, entries) + n_classes * BATCH_OVERHEAD
-    return table_gram_cost(n_rows, size, entries) + 2 * copies + FLOP * size**3
+class ClassCosts:
+    """In cycles over the classes, whose moving columns have these `sizes` and `entries`: of each
+    class's Gram matrix, and of the `whole` Hessian, whose solve is worth two runs of cycles."""
+
+    def __init__(self, n_rows: int, sizes: list[int], entries: list[int | None]) -> None:
+        self.grams: list[float] = []
+        cycle, size = 0.0, sum(sizes) + len(sizes)
+        for count, held in zip(sizes, entries, strict=True):
+            read = n_rows * count if held is None and n_rows * size > CACHED_ENTRIES else held
+            visit = BATCH_OVERHEAD + 5 * n_rows + 2 * pass_cost(n_rows, count, read)
+            gram = FACTOR_OVERHEAD + gram_cost(n_rows, count, held) + 2 * cholesky_cost(count)
+            light = count**2 <= min(visit, 2 * LARGEST_CLASS_HESSIAN**2 / len(sizes))
+            self.grams.append(gram / visit if light else math.inf)
+            cycle += visit
+        total = None if entries[0] is None else sum(filter(None, entries))
+        copies = transpose_cost(n_rows, size, total) + len(sizes) * BATCH_OVERHEAD
+        whole = table_gram_cost(n_rows, size, total) + 2 * copies + FLOP * size**3
+        self.whole = whole / cycle / 2 if size <= LARGEST_CLASS_HESSIAN else math.inf
 
 
 def panel_height(n_rows: int, size: int, entries: int) -> int:
-    """The rows that hold about as many entries as their Gram matrix, or as the cache."""
-    return max(size**2, CACHED_ENTRIES) * n_rows // (1 + entries) + 1
+    """The rows that hold enough entries for two threads' Gram matrices, or for the cache."""
+    return max(2 * size**2, CACHED_ENTRIES) * n_rows // (1 + entries) + 1
 
 
 def class_solve_allowance(size: int) -> float:

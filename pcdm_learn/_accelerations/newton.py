@@ -16,20 +16,26 @@ from .._models.losses.base import CurvatureModel
 from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem, Certificate, NewtonStep
 from .._typing import EPSILON, Floats, Indices
+from .curvature_floor import CurvatureFloor
 from .descent import Descent
 from .working_sets import SetSolver, TunedWorkingSets, distance_of
 
 STRETCH, MOST_STRETCHES = 1.5, 4
 
 
-def local_curvatures(iterate: MarginIterate, model: CurvatureModel | None = None) -> Floats:
+def local_curvatures(
+    iterate: MarginIterate, model: CurvatureModel | None = None, floor: float = 0.0
+) -> Floats:
     loss = iterate.loss
     if model is None and loss.has_core_curvature:  # it has no flat part, and so needs no trace
-        curvatures = loss.exact_curvatures(iterate.vectors, iterate.slopes)
-    else:
-        curvatures = (model or loss.curvatures)(iterate.vectors)
-    # The floor keeps the residual of the model, slope over curvature, finite.
-    return np.maximum(curvatures, 1e-6 * np.abs(iterate.slopes) + 1e-100 * loss.weights)
+        return floored(loss.exact_curvatures(iterate.vectors, iterate.slopes), iterate, floor)
+    return floored((model or loss.curvatures)(iterate.vectors), iterate, 0.0)
+
+
+def floored(curvatures: Floats, iterate: MarginIterate, floor: float) -> Floats:
+    """The least floor keeps the residual of the model, slope over curvature, finite."""
+    least = max(floor, 1e-6) * np.abs(iterate.slopes) + 1e-100 * iterate.loss.weights
+    return np.maximum(curvatures, least)
 
 
 class QuadraticModel:
@@ -38,17 +44,13 @@ class QuadraticModel:
     def __init__(self, design: Design, penalty: BlockPenalty, x: Floats, slopes: Floats) -> None:
         """`design` is weighted by the curvatures, and `slopes` are the loss's at x."""
         assert design.weights is not None
-        self.weights, self.centre = design.weights, design.means is not None
-        self.own_step = -slopes.sum() / self.weights.sum() if self.centre else 0.0
-        balanced = slopes + self.own_step * self.weights
+        self.centre = design.means is not None
+        self.own_step = -slopes.sum() / design.weights.sum() if self.centre else 0.0
+        balanced = slopes + self.own_step * design.weights
         self.iterate = QuadraticIterate(design, penalty, x, balanced[None])
 
     def intercept_step(self) -> float:
         return self.own_step - self.iterate.sums[0, 0] if self.centre else 0.0
-
-    def margin_moves(self) -> Floats:
-        weighted = (self.iterate.vectors - self.iterate.base)[0]
-        return weighted / np.maximum(self.weights, 1e-300) + self.intercept_step()
 
 
 class NewtonSolver(SetSolver):
@@ -62,7 +64,7 @@ class NewtonSolver(SetSolver):
         cold = problem.model.start is None and not self.iterate.x.any()
         self.iterate.known_loss = problem.null_objective if cold else self.iterate.loss_value()
         self.cheap_model, self.curvature_model = False, self.iterate.loss.curvature_model()
-        self.passes = 0.0  # that the last model took
+        self.passes, self.floor = 0.0, CurvatureFloor(cold)  # the passes of the last model
         self.copy: tuple[Design, BlockPenalty] | None = None
 
     def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
@@ -100,6 +102,7 @@ class NewtonSolver(SetSolver):
         moves = np.empty(iterate.vectors.shape, order="C" if iterate.design.dense else "F")
         moves[:] = intercept_steps[:, None]
         iterate.design.accumulate(columns, changes, moves, weighted=False)
+        self.floor.reach = float(max(moves.max(), -moves.min()))
         self.search(blocks, values, np.ascontiguousarray(moves), intercept_steps)
 
     def minimise_model(
@@ -113,7 +116,7 @@ class NewtonSolver(SetSolver):
         else:
             (design, penalty), x = self.copy, iterate.x[columns]
             blocks = columns = design.all
-        (curvatures,) = local_curvatures(iterate, self.curvature_model)
+        (curvatures,) = local_curvatures(iterate, self.curvature_model, self.floor.share)
         design = reweighted(design, curvatures, columns, self.centre)
         model = QuadraticModel(design, penalty, x, iterate.slopes[0])
         distance = distance_of(model.iterate.scores(blocks, violations))
@@ -147,6 +150,8 @@ class NewtonSolver(SetSolver):
                 iterate.x[columns] = start + length * (values - start)
             after = iterate.move_along(margins, moves, length) + penalty.value(blocks, iterate.x)
             if after - before <= 0.01 * length * min(promised, 0) + 16 * EPSILON * abs(before):
+                gain = 0.0 if halvings else (after - before) / min(promised, -1e-300)
+                self.floor.judge(gain)
                 iterate.base += length * intercept_steps[:, None]
                 # On a quadratic, a Newton step gains half of what its slope promises.
                 if not (halvings or self.cheap_model) and after - before < 0.55 * promised < 0:

@@ -34,6 +34,11 @@ class SetSolver:
     def __init__(self, problem: BlockProblem, descent: Descent) -> None:
         self.problem, self.descent, self.steps = problem, descent, descent.steps
 
+    @property
+    def is_near(self) -> bool:
+        """Whether the steps have grown short enough for a last touch to be worth its price."""
+        return True
+
     def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:
         """Cut their `distance` from optimal to a share `reduction` of it."""
         self.descent.run(self.problem.iterate, blocks, reduction * distance, budget, distance)
@@ -131,7 +136,7 @@ class TunedWorkingSets(WorkingSets):
             budget = min(budget, prices.UNPENALISED_EPOCHS * problem.n_blocks)
         end = self.steps.updates + budget
         self.round(scores, distance, certificate, target, budget)
-        if len(self.heavy) and (left := end - self.steps.updates) > 0:
+        if len(self.heavy) and self.solver.is_near and (left := end - self.steps.updates) > 0:
             last = self.solver_class(problem, self.new_descent())
             budget = min(left, prices.BATCH_PASSES * len(self.heavy))
             last.improve(self.heavy, distance, 1e-6, budget)

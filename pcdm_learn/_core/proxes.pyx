@@ -88,8 +88,14 @@ cdef class Prox:
     cdef double block_violation(self, int64_t block, const double* x,
                                 const double* gradient) noexcept nogil:
         cdef double violation, squares = 0.0, largest = -INFINITY
-        cdef int64_t k
-        for k in range(self.size(block)):
+        cdef double pull = 0.0
+        cdef bint moved = False
+        cdef int64_t k, size = self.size(block)
+        for k in range(size * self.symmetric):
+            pull, moved = max(pull, fabs(gradient[k])), moved | (x[k] != 0.0)
+        if self.symmetric and not moved and pull <= self.terms.l1:  # as most blocks are
+            return pull - self.terms.l1
+        for k in range(size):
             violation = term_violation(self.term(self.first(block) + k), x[k], gradient[k])
             largest = max(largest, violation)
             squares += max(violation, 0.0) ** 2

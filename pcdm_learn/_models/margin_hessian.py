@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -123,6 +124,13 @@ class SoftmaxHessian(MarginHessian):
     def matrix(self) -> Floats:
         pieces = pair_grams(self.gram, self.weights, self.probabilities, self.width)
         return class_hessian(pieces).reshape(self.size, self.size)
+
+    def on(self, design: Design, columns: Indices) -> SoftmaxHessian:
+        """The same rows' Hessian, on other columns."""
+        same = copy(self)
+        same.__dict__.pop("diagonal", None)
+        MarginHessian.__init__(same, design, columns, self.intercept, self.curvatures)
+        return same
 
     def submatrix(self, places: Indices, classes: Indices) -> Floats:
         """On some coordinates, each a place among the columns and a class. Any intercept is the

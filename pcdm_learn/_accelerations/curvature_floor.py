@@ -1,0 +1,28 @@
+"""What keeps Newton's steps on log odds or log means from overshooting.
+
+A row that the model gives a small probability p asks for a move of 1 / p. One such row would cut a
+whole step short, or spoil the next. So a row's curvature is held above a share of its slope.
+"""
+
+from __future__ import annotations
+
+import math
+
+from .. import _prices as prices
+
+
+class CurvatureFloor:
+    """Its `share` falls with the steps' `reach`, their longest move of a margin, so the last steps
+    are Newton's own. It also falls while it holds the steps back."""
+
+    def __init__(self, cold: bool) -> None:
+        self.reach, self.caution = math.inf if cold else 0.0, 1.0
+
+    @property
+    def share(self) -> float:
+        return prices.CURVATURE_FLOOR * self.caution * min(1.0, self.reach / prices.LONG_MOVE)
+
+    def judge(self, gain: float) -> None:
+        """By the share of its slope's promise that a step kept. On a quadratic that is a half."""
+        factor = 4.0 if gain < 0.3 else 0.25 if gain > 0.8 else 1.0
+        self.caution = min(1.0, factor * self.caution)

@@ -1,0 +1,16 @@
+from .._typing import Floats
+
+class ClassRows:
+    earlier: Floats
+    def __init__(
+        self,
+        first: Floats,
+        probabilities: Floats,
+        curvatures: Floats,
+        weights: Floats,
+        mean: Floats,
+    ) -> None: ...
+    def find_slopes(self, slopes: Floats) -> None: ...
+    def follow(self, before: Floats, slopes: Floats, shift: float) -> None: ...
+    def value(self) -> float: ...
+    def push(self, beta: float, shift: float) -> None: ...
