@@ -209,6 +209,8 @@ REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses d
 # Newton's method on several classes.
 LARGEST_CLASS_HESSIAN = 2500  # [limit] moving coefficients of all classes in one matrix
 HESSIAN_CYCLES = 5  # cycles over the classes that such a matrix saves in any case
+STALE_MOVE = 0.2  # of any margin, after which it is built anew
+FULL_MODEL = 0.65  # share of the coefficients that move, from which it is built for all
 MOST_CYCLES = 200  # [limit] for one model
 LEAST_REDUCTION = 0.02  # share of the distance left in a model, once the moves are short
 CLASS_GROWTH = 2  # coefficients that may join a class in one step, for each that it has

@@ -24,6 +24,7 @@ from .class_model import ClassModel
 from .shortcuts.active_set import DAMPING
 from .shortcuts.momentum import nesterov
 from .tuned_steps import TunedSteps
+from .unrest import Unrest
 
 
 class JointSolve:
@@ -74,7 +75,8 @@ class ClassCycles:
         if 0 < 2 * len(columns) < len(held) and design.columns.count_entries(columns) <= room:
             design, held, columns = design.take(columns), columns, indices(len(columns))
             hessian = hessian.on(design, columns)
-        self.hessian, self.steps, self.unrest = hessian, steps, np.zeros(moving.shape)
+        self.hessian, self.moving, self.steps = hessian, moving, steps
+        self.unrest = Unrest(moving.size)
         self.penalty = iterate.penalty.on(held * len(exact))  # all classes' alike
         self.models: list[ClassModel] = []
         mean = np.zeros(design.n_rows)
@@ -120,14 +122,10 @@ class ClassCycles:
         return cycles
 
     def choose_restless(self, earlier: Floats) -> None:
-        """Those that were solved for come to rest, so their past counts."""
-        columns, unrest = self.hessian.columns, self.unrest
+        columns, among = self.hessian.columns, np.flatnonzero(self.moving)
         norms = np.transpose([model.iterate.design.norms[columns] for model in self.models])
-        moves = (self.values() - earlier) ** 2 * norms
-        unrest *= prices.UNREST_KEPT
-        unrest += moves / (moves.sum() + 1e-300)
-        few = unrest.size <= prices.JOINT_SIZE
-        least = 0.0 if few else np.partition(unrest, -prices.JOINT_SIZE, None)[-prices.JOINT_SIZE]
-        chosen = unrest > least
-        if unrest[chosen].sum() > prices.JOINT_SHARE * unrest.sum():
+        movements = ((self.values() - earlier) ** 2 * norms)[self.moving]
+        most = self.unrest.most(among, movements, prices.JOINT_SIZE, prices.JOINT_SHARE)
+        if len(most):
+            chosen = np.isin(indices(earlier.size), most).reshape(earlier.shape)
             self.joint = JointSolve(self.hessian, self.penalty, chosen)

@@ -8,7 +8,10 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .. import _prices as prices
+from .._typing import Floats
 
 
 class CurvatureFloor:
@@ -21,6 +24,10 @@ class CurvatureFloor:
     @property
     def share(self) -> float:
         return prices.CURVATURE_FLOOR * self.caution * min(1.0, self.reach / prices.LONG_MOVE)
+
+    def measure(self, moves: Floats) -> None:
+        """A move that is common to several classes changes nothing."""
+        self.reach = float((np.ptp(moves, axis=0) if len(moves) > 1 else np.abs(moves)).max())
 
     def judge(self, gain: float) -> None:
         """By the share of its slope's promise that a step kept. On a quadratic that is a half."""

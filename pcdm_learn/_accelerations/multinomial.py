@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from .. import _prices as prices
+from .._core.gram import submatrix
 from .._models.iterate import GramIterate
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.margin_hessian import SoftmaxHessian
 from .._models.penalties.base import L1
-from .._typing import Floats, Indices, Mask
+from .._typing import Floats, Indices, Mask, indices
 from .class_cycles import ClassCycles
 from .descent import Descent, within_margin
 from .newton import Newton, NewtonSolver, floored
@@ -26,6 +27,8 @@ class MultinomialSolver(NewtonSolver):
     steps: TunedSteps
     copies_sets = False
     cycles = 0
+    kept: tuple[Indices, Floats] = indices(0), np.empty((0, 0))  # coordinates, and their Hessian
+    drift = math.inf  # of the margins since then
 
     @property
     def is_near(self) -> bool:
@@ -41,6 +44,7 @@ class MultinomialSolver(NewtonSolver):
         costs = prices.ClassCosts(iterate.design.n_rows, moving.sum(axis=0).tolist(), entries)
         # The shorter the moves, the truer the model, and each new one is dear.
         reduction *= min(1.0, max(self.floor.reach, prices.LEAST_REDUCTION / reduction))
+        self.drift += self.floor.reach
         cheap = moving.any() and costs.whole <= max(prices.HESSIAN_CYCLES, self.cycles)
         if cheap or not penalty.piecewise_quadratic:
             values, shifts = self._through_hessian(blocks, moving, reduction, budget)
@@ -79,6 +83,19 @@ class MultinomialSolver(NewtonSolver):
         hessian.curvatures = floored(hessian.curvatures, iterate, self.floor.share)
         return hessian
 
+    def _matrix(self, columns: Indices, moving: Mask) -> Floats:
+        """The last Hessian serves while the margins hardly move. Then it takes in the resting
+        coordinates too, if they are few. `moving` ends with a row for any intercepts."""
+        firsts = np.append(columns, self.iterate.design.n_columns)[: len(moving), None]
+        numbers = firsts * moving.shape[1] + indices(moving.shape[1])
+        if self.drift > prices.STALE_MOVE or not np.isin(numbers[moving], self.kept[0]).all():
+            full = moving.mean() > prices.FULL_MODEL and self.floor.reach < prices.STALE_MOVE
+            held = moving | (full and moving.size <= prices.LARGEST_CLASS_HESSIAN)
+            self.kept = MultinomialSolver.kept  # frees the old one first
+            self.kept = numbers[held], self._hessian(columns).submatrix(*held.nonzero())
+            self.drift = 0.0
+        return submatrix(self.kept[1], self.kept[0].searchsorted(numbers[moving]))
+
     def _class_by_class(
         self,
         columns: Indices,
@@ -105,7 +122,7 @@ class MultinomialSolver(NewtonSolver):
         iterate, n_classes = self.iterate, self.iterate.loss.n_tasks
         columns = iterate.blocks.columns(chosen)
         moving = np.vstack([moving, np.ones((int(self.centre), n_classes), bool)])
-        matrix = self._hessian(columns).submatrix(*moving.nonzero())
+        matrix = self._matrix(columns, moving)
         # The classes' common shift is flat; damping keeps rounding errors from running along it.
         matrix.ravel()[:: len(matrix) + 1] *= 1 + 1e-11
         values, gradient = np.zeros((2, *moving.shape))

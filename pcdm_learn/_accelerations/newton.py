@@ -102,8 +102,9 @@ class NewtonSolver(SetSolver):
         moves = np.empty(iterate.vectors.shape, order="C" if iterate.design.dense else "F")
         moves[:] = intercept_steps[:, None]
         iterate.design.accumulate(columns, changes, moves, weighted=False)
-        self.floor.reach = float(max(moves.max(), -moves.min()))
-        self.search(blocks, values, np.ascontiguousarray(moves), intercept_steps)
+        moves = np.ascontiguousarray(moves)
+        self.floor.measure(moves)
+        self.search(blocks, values, moves, intercept_steps)
 
     def minimise_model(
         self, blocks: Indices, reduction: float, budget: int

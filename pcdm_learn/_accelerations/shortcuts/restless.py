@@ -13,6 +13,7 @@ from ..._core.quadratic import Quadratic
 from ..._data.gram import gram_cost, gram_of
 from ..._models.iterate import Iterate
 from ..._typing import Floats, Indices
+from ..unrest import Unrest
 from .active_set import DAMPING, free_columns, is_solvable, terms_on
 from .base import Shortcut, Task
 
@@ -56,7 +57,7 @@ class RestlessSolve(Shortcut):
     def advance(self, task: Task) -> None:
         if task.iterate is not self.iterate:
             self.iterate, self.chosen, self.misses = task.iterate, None, 0
-            self.unrest = np.zeros(len(task.iterate.x))
+            self.unrest = Unrest(len(task.iterate.x))
             self.watch(task, 0.0)
         elif task.descent.spent >= self.due:
             self.watch(task, self.choose(task))
@@ -71,16 +72,12 @@ class RestlessSolve(Shortcut):
         self.due, self.earlier = task.descent.spent + wait, task.iterate.x[:, 0].copy()
 
     def choose(self, task: Task) -> float:
-        """Return what it cost. Those that were solved for come to rest, so their past counts."""
+        """Return what it cost."""
         design, free, count = task.iterate.design, free_columns(task), prices.RESTLESS
-        moves = (task.iterate.x[free, 0] - self.earlier[free]) ** 2 * design.norms[free]
-        self.unrest *= prices.UNREST_KEPT
-        self.unrest[free] += moves / (moves.sum() + 1e-300)
-        self.chosen, unrest = None, self.unrest[free]
-        most = np.argpartition(unrest, -count)[-count:] if len(free) > count else free[:0]
-        if not unrest[most].sum() > prices.RESTLESS_SHARE * unrest.sum():
+        movements = (task.iterate.x[free, 0] - self.earlier[free]) ** 2 * design.norms[free]
+        self.chosen, columns = None, self.unrest.most(free, movements, count, prices.RESTLESS_SHARE)
+        if not len(columns):
             self.misses += 1
             return 0.0
-        columns, self.misses = np.sort(free[most]), 0
-        self.chosen = Subproblem(task, columns, gram_of(design, columns))
+        self.chosen, self.misses = Subproblem(task, columns, gram_of(design, columns)), 0
         return prices.active_set_cost(count) + gram_cost(design, columns)
