@@ -14,8 +14,9 @@ from .._models.margin_hessian import SoftmaxHessian
 from .._models.penalties.base import L1
 from .._typing import Floats, Indices, Mask, indices
 from .class_cycles import ClassCycles
+from .curvature_floor import floored
 from .descent import Descent, within_margin
-from .newton import Newton, NewtonSolver, floored
+from .newton import Newton, NewtonSolver
 from .tuned_steps import TunedSteps
 from .working_sets import TunedWorkingSets, best_of, distance_of
 

@@ -16,7 +16,7 @@ from .._models.losses.base import CurvatureModel
 from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem, Certificate, NewtonStep
 from .._typing import EPSILON, Floats, Indices
-from .curvature_floor import CurvatureFloor
+from .curvature_floor import CurvatureFloor, floored
 from .descent import Descent
 from .working_sets import SetSolver, TunedWorkingSets, distance_of
 
@@ -30,12 +30,6 @@ def local_curvatures(
     if model is None and loss.has_core_curvature:  # it has no flat part, and so needs no trace
         return floored(loss.exact_curvatures(iterate.vectors, iterate.slopes), iterate, floor)
     return floored((model or loss.curvatures)(iterate.vectors), iterate, 0.0)
-
-
-def floored(curvatures: Floats, iterate: MarginIterate, floor: float) -> Floats:
-    """The least floor keeps the residual of the model, slope over curvature, finite."""
-    least = max(floor, 1e-6) * np.abs(iterate.slopes) + 1e-100 * iterate.loss.weights
-    return np.maximum(curvatures, least)
 
 
 class QuadraticModel:

@@ -30,14 +30,20 @@ class TunedSteps(GuardedSteps):
         known = design.all_measured and not design.is_gram
         return leading_direction(design).share if single and large and known else 0.0
 
-    def _choose_tau(self, lanes: int) -> int:
-        tau, share = super()._choose_tau(lanes), self.common_share()
+    def coupling_pays_alone(self) -> bool:
+        """Even on one thread."""
         length = None if self.iterate.design.dense else self.pass_cost / len(self.blocks)
-        if alone := share > prices.least_common_share(length):  # it pays on one thread too
-            most = min(self.most_tau, len(self.blocks) // prices.LEAST_SETS)
-            tau = max(tau, min(prices.COUPLED_SET, most))
-        self.coupled = tau > 1 and (alone or share * tau > prices.OVERSHOOT)
-        return tau
+        return self.common_share() > prices.least_common_share(length)
+
+    @property
+    def coupled(self) -> bool:
+        if self.tau == 1:
+            return False
+        return self.common_share() * self.tau > prices.OVERSHOOT or self.coupling_pays_alone()
+
+    def _choose_tau(self, lanes: int) -> int:
+        least = min(prices.COUPLED_SET, self.most_tau, len(self.blocks) // prices.LEAST_SETS)
+        return max(super()._choose_tau(lanes), least if self.coupling_pays_alone() else 1)
 
     def favour(self, conditions: Floats) -> None:
         """Until the next `focus`, visit the blocks in proportion to their condition numbers.
