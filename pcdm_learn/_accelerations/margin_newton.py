@@ -30,16 +30,16 @@ class MarginNewton(QuasiNewton):
             return super().advance(certificate, target, min(budget, left * problem.n_blocks))
         if has_dual:
             return self.hand_over()
-        x, self.start[:] = problem.x, problem.margins
+        self.line.mark()
         interior = InteriorSteps(problem, steps)
         for _ in range(prices.MOST_INTERIOR):
             if not interior.step() or interior.products < 1e-9 * problem.penalty_at(problem.x):
                 break
         problem.evaluate(None)
         if not problem.objective() < certificate.objective:
-            self.return_to(x)
+            self.line.go_back()
         self.start_afresh()
-        self.turned, self.length = True, 0.0
+        self.turned, self.line.length = True, 0.0
         self.descend(0.0, max(end - steps.updates, 1))
 
     def is_beaten(self) -> bool:
@@ -48,5 +48,5 @@ class MarginNewton(QuasiNewton):
 
     def step(self, before: float, move: Floats, rise: float, bend: float) -> None:
         super().step(before, move, rise, bend)
-        if self.length:  # a short step has met a sample, which the next Hessian knows of
+        if self.line.length:  # a short step has met a sample, which the next Hessian knows of
             self.norm.damping = 0.0

@@ -16,12 +16,11 @@ from .._models.problem import Certificate
 from .._models.table import SmoothProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
-from .._threads import team_for
 from .._typing import EPSILON, Floats, indices
 from .curvature import Curvature, sparse_factor
 from .heavy_columns import heavy_columns, newton_move
-from .line_search import search
 from .norms import HessianNorm, InverseNorm
+from .table_step import TableStep
 from .truncated_newton import TruncatedNewton
 
 
@@ -31,21 +30,21 @@ class QuasiNewton(Method[SmoothProblem]):
         self.curvature, self.kinks = Curvature(problem), problem.penalty.has_kinks
         self.costs = problem.costs
         self.norm = HessianNorm(problem) if self.kinks else InverseNorm(problem)
-        self.start = np.empty(problem.margins.shape)  # the margins before a step
+        self.line = TableStep(problem)
         plain = not (self.kinks or self.costs.always_fresh)
         self.heavy = heavy_columns(problem.norms) if plain else indices(0)
         self.sparse = math.inf if self.kinks else self.costs.elimination  # its price
         truncates = plain and self.costs.truncates
         self.truncated = TruncatedNewton(self.curvature, self.heavy) if truncates else None
         self.refreshes, self.age = 0, 0.0  # and the work since the last, in steps
-        self.spent, self.caution, self.length = 0.0, 1.0, 1.0
+        self.spent, self.caution = 0.0, 1.0
         self.start_afresh()
 
     def start_afresh(self) -> None:
         """Forget the pace."""
         self.pace: list[tuple[float, float]] = []  # the age, and a measure of what was left then
         self.hessians = self.stalls = 0
-        self.excess = self.least = self.decrease = math.inf
+        self.excess = self.least = self.line.decrease = math.inf
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         if self.is_beaten():
@@ -65,7 +64,7 @@ class QuasiNewton(Method[SmoothProblem]):
             share = 1 if self.refresh() else prices.ITERATIONS_AN_EPOCH
             before, passes = objective, 1
             if self.truncated is None:
-                self.step(before, *self.norm.propose(self.decrease))
+                self.step(before, *self.norm.propose(self.line.decrease))
             else:
                 aim = prices.AIM * steps.options.tol * objective / self.caution
                 most = max(1, (end - steps.updates) * share // problem.n_blocks - 1)
@@ -75,7 +74,7 @@ class QuasiNewton(Method[SmoothProblem]):
             objective, gap = problem.estimate()
             if len(self.heavy) and self.settle_heavy(objective):
                 objective, gap = problem.estimate()
-            self.pace.append((self.age, gap if self.truncated else self.decrease))
+            self.pace.append((self.age, gap if self.truncated else self.line.decrease))
             gained = before - objective > 4 * EPSILON * before or gap < self.least / 2
             self.stalls, self.least = 0 if gained else self.stalls + 1, min(self.least, gap)
             problem.stuck = self.stalls > prices.MOST_STALLS
@@ -109,10 +108,11 @@ class QuasiNewton(Method[SmoothProblem]):
         if not self.caution * gaps.sum() < self.steps.options.tol * objective < whole:
             return False
         move = newton_move(problem, self.heavy)
-        self.start[:], problem.x = problem.margins, x + move
+        self.line.mark()
+        problem.x = x + move
         problem.evaluate(move)
         if not problem.objective() <= objective * (1 + 64 * EPSILON):
-            self.return_to(x)
+            self.line.go_back()
         return True
 
     def refresh(self) -> bool:
@@ -177,7 +177,7 @@ class QuasiNewton(Method[SmoothProblem]):
         """For a refresh that costs `price` steps."""
         if not self.refreshes and not self.age:
             return self.kinks or price <= prices.FIRST_FACTOR_STEPS
-        if self.refreshes and (self.stalls > 2 or self.length < prices.FAILED_STEP):
+        if self.refreshes and (self.stalls > 2 or self.line.length < prices.FAILED_STEP):
             return price < math.inf
         return self.age * prices.REFRESH_ADVANCE >= price and self.steps_left() > price
 
@@ -192,63 +192,15 @@ class QuasiNewton(Method[SmoothProblem]):
         return math.log(max(self.excess, 1.0)) * (1 / max(rate, 1e-3) - 1 / prices.FRESH_RATE)
 
     def step(self, before: float, move: Floats, rise: float, bend: float) -> None:
-        """`before` is the objective, and the others are as from `Norm.propose`."""
-        problem, x, gradient = self.problem, self.problem.x, self.problem.gradient
-        value = problem.value
-        self.start[:], problem.x, self.length = problem.margins, problem.clip(x + move), 1.0
-        problem.evaluate(move)
-        first = float(np.vdot(gradient, move)) + rise
-        last = float(np.vdot(problem.gradient, move)) + rise + bend
-        self.spent, self.age, self.decrease = self.spent + self.costs.step, self.age + 1, abs(first)
-        if not self.will_do(first, last, before):
-            self.length = self.search(value, first, last, rise, bend) if first < 0 else 0.0
-            problem.x = x + self.length * move
-            if not (self.length and problem.objective() <= before * (1 + 64 * EPSILON)):
-                self.length = 0.0
-                self.return_to(x)
-            elif problem.model.loss.quadratic and self.length < 10:
-                problem.gradient = gradient + self.length * (problem.gradient - gradient)
-            else:
-                problem.gradient = problem.table.correlate(problem.slopes)
-        self.norm.judge(self.length)
-        if self.length:
-            self.learn(self.length * move, gradient)
+        """See `TableStep.take`."""
+        gradient = self.problem.gradient
+        self.line.take(before, move, rise, bend)
+        self.spent, self.age = self.spent + self.costs.step, self.age + 1
+        self.norm.judge(self.line.length)
+        if self.line.length:
+            self.learn(self.line.length * move, gradient)
 
     def learn(self, move: Floats, earlier_gradient: Floats) -> None:
         """Unless the next step takes the Hessian itself."""
         if not (self.costs.always_fresh or self.truncated):
             self.norm.learn(move, self.problem.gradient - earlier_gradient)
-
-    def return_to(self, x: Floats) -> None:
-        self.problem.x, self.problem.margins[:] = x, self.start
-        self.problem.evaluate(None)
-
-    def will_do(self, first: float, last: float, before: float) -> bool:
-        """Whether to take the whole step, by the objective's slopes at its ends."""
-        fall = before - self.problem.objective()
-        if not fall >= -64 * EPSILON * before:
-            return False
-        if not first < -64 * EPSILON * before:  # rounding hides the rest
-            return True
-        if self.problem.model.loss.quadratic and not self.kinks:
-            return abs(last) <= -1e-3 * first  # exact searches keep the directions conjugate
-        if last <= 0:
-            return self.kinks or last > prices.SHORT_STEP * first
-        return last <= -prices.LONG_STEP * first and fall >= -0.01 * first
-
-    def search(self, value: float, first: float, last: float, rise: float, bend: float) -> float:
-        """The margins are affine in the step, so the trials do not read X. `value` is the
-        loss at the start."""
-        problem, lanes = self.problem, self.problem.table.lanes
-        moves = problem.margins - self.start
-        if not math.isfinite(np.vdot(moves, moves)) or (self.kinks and last <= 0):
-            return 0.0
-
-        def slope_at(length: float) -> tuple[float, bool]:
-            problem.value, slope = problem.core.along(
-                self.start, moves, length, lanes, team_for(lanes)
-            )
-            change = problem.value - value + length * (rise + length * bend / 2)
-            return slope + rise + length * bend, change <= 0
-
-        return search(slope_at, first, last, prices.SEARCH_SHARE)

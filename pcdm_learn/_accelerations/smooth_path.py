@@ -40,7 +40,8 @@ class SmoothPath(QuasiNewton):
         """Go further along the path. It bends at kinks, which a step on the model finds, from
         a gradient that is extrapolated too and so costs no pass."""
         problem, x, gradient = self.problem, self.problem.x, self.problem.gradient
-        before, self.start[:] = problem.objective(), problem.margins
+        before = problem.objective()
+        self.line.mark()
         problem.x, problem.gradient = guess, its_gradient
         if self.kinks:
             problem.x = problem.clip(guess + self.norm.propose(math.inf)[0])
@@ -51,7 +52,7 @@ class SmoothPath(QuasiNewton):
         if self.starting:
             self.learn(problem.x - x, gradient)
         else:
-            self.return_to(x)
+            self.line.go_back()
 
     def refresh(self) -> bool:
         near, self.starting = (
