@@ -35,8 +35,8 @@ class ClassModel:
 
     def value(self) -> float:
         """Since the start."""
-        iterate = self.iterate
-        return self.rows.value() + iterate.penalty.change(self.blocks, self.start, iterate.x)[0]
+        change, _ = self.iterate.penalty.change(self.blocks, self.start, self.iterate.x)
+        return self.rows.value(self.iterate.base[0]) + change
 
     def look(self) -> Floats:
         """Take in what the other classes have done, and return the slopes."""

@@ -64,18 +64,7 @@ cdef class ClassRows:
                 u[j] += step
                 mean[j] += p[j] * step
 
-    def value(self):
+    def value(self, double[::1] scratch):
         """The class's part of the model."""
-        cdef const double* first = &self.first[0]
-        cdef const double* p = &self.probabilities[0]
-        cdef const double* h = &self.curvatures[0]
-        cdef const double* w = &self.weights[0]
-        cdef const double* u = &self.moves[0]
-        cdef const double* mean = &self.mean[0]
-        cdef double bend, total = 0.0
-        cdef int64_t j
-        with nogil:
-            for j in range(self.mean.shape[0]):
-                bend = h[j] * u[j] - w[j] * p[j] * (mean[j] - p[j] * u[j])
-                total += u[j] * (first[j] + 0.5 * bend)
-        return total
+        self.find_slopes(scratch)
+        return (np.dot(self.moves, scratch) + np.dot(self.moves, self.first)) / 2

@@ -51,7 +51,7 @@ def test_the_rows_follow_the_textbook_model(seed, n_classes, beta):
     bends = weights * p * (moves - (p * moves).sum(axis=0))
     np.testing.assert_allclose(slopes, first + bends, atol=1e-8)
     value = np.vdot(moves, first + bends / 2)
-    assert sum(own.value() for own in rows) == pytest.approx(value, abs=1e-7)
+    assert sum(own.value(np.empty(9)) for own in rows) == pytest.approx(value, abs=1e-7)
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

@@ -6,14 +6,18 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import softmax
+from sklearn.datasets import make_classification
+from sklearn.linear_model import LogisticRegression
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
+from pcdm_learn._accelerations.multinomial import MultinomialSolver
 from pcdm_learn._data.data import Data
 from pcdm_learn._data.features import Features
 from pcdm_learn._models.margin_hessian import SoftmaxHessian
 
 from ..glm_reference import assert_optimal
+from .test_class_cycles import counting
 from .test_word_counts import word_counts
 
 
@@ -47,3 +51,15 @@ def test_a_sparse_model_of_raw_counts_takes_few_epochs(intercept, monkeypatch):
     model = pcdm.PCDMLogisticRegression(3, l1_ratio=1, fit_intercept=intercept, random_state=0)
     assert model.fit(X, y).route_ == "multinomial newton" and model.n_iter_ <= 40
     assert_optimal(model, X.toarray(), y)
+
+
+def test_one_hessian_serves_the_last_steps(monkeypatch):
+    monkeypatch.setattr(prices, "KINK_STEPS", -np.inf)
+    monkeypatch.setattr(prices, "HESSIAN_CYCLES", np.inf)
+    built = counting(monkeypatch, SoftmaxHessian, "submatrix")
+    models = counting(monkeypatch, MultinomialSolver, "_through_hessian")
+    X, y = make_classification(600, 20, n_informative=8, n_redundant=0, n_classes=5, random_state=0)
+    model = pcdm.PCDMLogisticRegression(l1_ratio=1, tol=1e-10, random_state=0).fit(X, y)
+    peer = LogisticRegression(l1_ratio=1, solver="saga", tol=1e-9, max_iter=10**4).fit(X, y)
+    assert model.certified_ and len(built) < len(models)
+    np.testing.assert_allclose(model.predict_proba(X), peer.predict_proba(X), atol=1e-6)
