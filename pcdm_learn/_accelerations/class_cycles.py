@@ -43,10 +43,8 @@ class JointSolve:
         for model, blocks in zip(models, self.blocks, strict=True):
             slopes, iterate = model.look(), model.iterate
             values += [iterate.x[blocks, 0], np.zeros(self.free)]
-            gradients += [
-                iterate.design.correlate(slopes, blocks)[:, 0],
-                slopes[: self.free].sum(1),
-            ]
+            pulls = iterate.design.correlate(slopes, blocks)[:, 0]
+            gradients += [pulls, np.full(self.free, slopes.sum())]
         x = np.concatenate(values)
         self.quadratic.descend(self.table, x, np.concatenate(gradients), prices.RESTLESS_DROPS)
         for model, blocks in zip(models, self.blocks, strict=True):
@@ -81,11 +79,8 @@ class ClassCycles:
         self.models: list[ClassModel] = []
         mean = np.zeros(design.n_rows)
         for k, x in enumerate(iterate.x[held].T.copy()):
-            blocks, slopes, weights = (
-                columns[moving[:, k]],
-                iterate.slopes[k],
-                hessian.curvatures[k],
-            )
+            blocks, slopes = columns[moving[:, k]], iterate.slopes[k]
+            weights = hessian.curvatures[k]
             own = reweighted(design, weights, blocks, hessian.intercept)
             part = QuadraticIterate(own, self.penalty, x[:, None], slopes[None].copy())
             rows = ClassRows(slopes, hessian.probabilities[k], weights, hessian.weights, mean)
@@ -118,8 +113,16 @@ class ClassCycles:
             pushes, previous = pushes + 1 if value < previous else 1, value
             for model in self.models:
                 model.push(nesterov(pushes))
-        self.steps.most_tau = min((model.steps or self.steps).most_tau for model in self.models)
+        self.report(cycles)
         return cycles
+
+    def report(self, cycles: int) -> None:
+        """Tell the steps what their copies did and learnt. An exact solve is one iteration."""
+        steps, copies = self.steps, [model.steps for model in self.models if model.steps]
+        sets = sum(own.iterations - steps.iterations for own in copies)
+        steps.iterations += sets + cycles * (len(self.models) - len(copies))
+        if copies:
+            steps.tau, steps.most_tau = copies[-1].tau, min(own.most_tau for own in copies)
 
     def choose_restless(self, earlier: Floats) -> None:
         columns, among = self.hessian.columns, np.flatnonzero(self.moving)

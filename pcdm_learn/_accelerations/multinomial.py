@@ -89,12 +89,12 @@ class MultinomialSolver(NewtonSolver):
         coordinates too, if they are few. `moving` ends with a row for any intercepts."""
         firsts = np.append(columns, self.iterate.design.n_columns)[: len(moving), None]
         numbers = firsts * moving.shape[1] + indices(moving.shape[1])
-        if self.drift > prices.STALE_MOVE or not np.isin(numbers[moving], self.kept[0]).all():
+        if not (self.drift <= prices.STALE_MOVE and np.isin(numbers[moving], self.kept[0]).all()):
             full = moving.mean() > prices.FULL_MODEL and self.floor.reach < prices.STALE_MOVE
             held = moving | (full and moving.size <= prices.LARGEST_CLASS_HESSIAN)
             self.kept = MultinomialSolver.kept  # frees the old one first
             self.kept = numbers[held], self._hessian(columns).submatrix(*held.nonzero())
-            self.drift = 0.0
+            self.drift = prices.LONG_MOVE * self.floor.share  # a high floor must not last
         return submatrix(self.kept[1], self.kept[0].searchsorted(numbers[moving]))
 
     def _class_by_class(
@@ -114,7 +114,6 @@ class MultinomialSolver(NewtonSolver):
         count, values = cycles.run(reduction, most), iterate.x[columns]
         self.cycles, values[used] = max(self.cycles, count), cycles.values()
         steps.updates += min(count * size, budget)
-        steps.iterations += count * len(exact)
         return values, cycles.shifts()
 
     def _through_hessian(

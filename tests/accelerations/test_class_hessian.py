@@ -63,3 +63,14 @@ def test_one_hessian_serves_the_last_steps(monkeypatch):
     peer = LogisticRegression(l1_ratio=1, solver="saga", tol=1e-9, max_iter=10**4).fit(X, y)
     assert model.certified_ and len(built) < len(models)
     np.testing.assert_allclose(model.predict_proba(X), peer.predict_proba(X), atol=1e-6)
+
+
+def test_a_strong_penalty_on_many_classes_takes_few_steps(monkeypatch):
+    """Its first step is short, but that Hessian has a high floor."""
+    monkeypatch.setattr(prices, "KINK_STEPS", -np.inf)
+    monkeypatch.setattr(prices, "HESSIAN_CYCLES", np.inf)
+    models = counting(monkeypatch, MultinomialSolver, "_through_hessian")
+    X, y = np.random.default_rng(0).normal(size=(3000, 10)), np.arange(3000) % 30
+    least = 1 / np.abs(X.T @ (np.eye(30)[y] - 1 / 30)).max()
+    model = pcdm.PCDMLogisticRegression(1.1 * least, l1_ratio=1, tol=1e-12).fit(X, y)
+    assert model.certified_ and model.coef_.any() and len(models) <= 7
