@@ -136,7 +136,7 @@ cdef class Loss:
         return value
 
     cdef void move_each(self, const Matrix* A, Segment part, const double* steps) noexcept nogil:
-        """Add the image of a step for each of the interleaved tasks."""
+        """Take a step for each of the interleaved tasks, and keep the slopes up to date."""
         A.axpy_each(A, part.column, part.begin, part.end, self.n_tasks, steps, self.weights,
                     self.margins)
 
@@ -326,9 +326,6 @@ cdef class SoftmaxModel(MarginLoss):
     cdef void move_each(self, const Matrix* A, Segment part, const double* steps) noexcept nogil:
         pcdm_softmax_moves(A, part.column, part.begin, part.end, self.n_tasks, steps, self.weights,
                            &self.probabilities[0, 0], self.margins, self.slopes, AVX2)
-
-    cdef void settle(self, const Matrix* A, Segment part) noexcept nogil:
-        pass  # the slopes move with the margins
 
 
 cdef class SoftmaxLoss(MarginLoss):

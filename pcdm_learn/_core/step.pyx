@@ -432,7 +432,7 @@ cdef inline void update_vectors(Shape* shape, const Run* run, Worker* w, Loss lo
     cdef double step
     if Shape is Wide and loss.interleaved:
         update_interleaved(run, w, loss)
-        count = 0
+        return
     for position in range(count):
         prefetch_rest(run, w, position)
         for task in range(w.tasks):

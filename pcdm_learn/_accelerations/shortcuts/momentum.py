@@ -58,9 +58,9 @@ class Trail:
         return change
 
 
-def nesterov(count: int, lag: int = 3) -> float:
+def nesterov(count: int) -> float:
     # The classic lag is 2. Passes in a random order are too noisy for that.
-    return (count - 1) / (count + lag)
+    return (count - 1) / (count + 3)
 
 
 class Momentum(Shortcut):
