@@ -86,6 +86,16 @@ LARGEST_SPAN = 2500  # [limit] side of the square matrices of a method that hold
 SPAN_SHARE = 0.01  # of the gap on X, below which that in the span shows what rounding hid from it
 LARGEST_REMOTE_SET = 3000  # [limit] columns; their Gram matrix, 72 MB, travels from every chunk
 
+# A dense X that is packed into a sparse one.
+PACKED_ENTRIES = 100_000  # from which it is looked at
+PACKED_FAMILY = 2_000_000  # the same for many models, which a smaller dense X solves in batches
+PACKED_SHARE = 1 / 6  # [limit] of those that may differ; two layouts then fit in a float32 X
+GLANCE_ROWS = 31  # of a first look
+GLANCE_COLUMNS = 96
+LEVEL_ROWS = 63  # whose medians are the levels
+LEVELS_GAIN = 1.5  # times fewer entries that those must leave than zeros do
+LIGHTEST_ROW = 1e-6  # [digits] share of the largest weight, from which any row may set a level
+
 # Threads.
 ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
 BRIEF_PASS = 3_000_000  # entries, up to which a pass ends before crowded threads are moved apart

@@ -19,8 +19,13 @@ from .checks import not_finite, out_of_range
 from .design import Memory
 
 LARGEST_SQUARES = 1e290  # of a column, so that the sum over all columns is finite too
-# The golden ratio spreads a sample of the entries evenly, whatever period the columns have.
-SPREAD = np.sort(np.arange(2048) * 0.6180339887498949 % 1)
+GOLDEN = 0.6180339887498949  # spreads a sample evenly, whatever period the data has
+SPREAD = np.sort(np.arange(2048) * GOLDEN % 1)
+
+
+def threads_for(n_entries: int, n_jobs: int | None) -> int:
+    useful = n_entries // prices.ENTRIES_PER_THREAD
+    return min(useful, count_threads(n_jobs)) if useful > 1 else 1
 
 
 def _knowing_ones(columns: Columns, team: int) -> Columns:
@@ -65,8 +70,7 @@ class Data:
         self.by_features = X.format == "csc" if self.sparse else X.flags.f_contiguous
         self.unchecked = _view(X, self.by_features)
         self.n_entries, self.remember = int(self.unchecked.starts[-1]), Memory()
-        useful = self.n_entries // prices.ENTRIES_PER_THREAD
-        self.threads = min(useful, count_threads(n_jobs)) if useful > 1 else 1
+        self.threads = threads_for(self.n_entries, n_jobs)
         if self.threads > 1 and self.n_entries <= prices.BRIEF_PASS:
             crowding.suspect()
         if self.sparse:

@@ -79,7 +79,8 @@ class Rows:
             roots = None if weights is None else np.sqrt(weights)[None]
             gram, cross = table.dense_products(rows, roots, float, self.Y)
             return Sums(gram, cross[:, :-1], cross[:, -1])
-        targets, shares = self.targets - self.levels[:, None], self.weights_of(rows)
+        targets = np.subtract(self.targets, self.levels[:, None], order="C")
+        shares = self.weights_of(rows)
         weighted = targets if shares is None else targets * shares
         squares = np.einsum("kj,kj->k", weighted, targets)
         return Sums(table.gram(rows, weights), table.correlate(weighted).T, squares)

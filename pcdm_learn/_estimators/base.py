@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.checks import check_floats, check_matrix, check_offset, check_sample_weight
 from .._data.data import Data
+from .._data.packing import may_pack
 from .._docstrings import documented
 from .._loop.fit import Fit
 from .._loop.results import history_of, reported_v, route_of, warn_about
@@ -27,6 +28,7 @@ from .._paper.options import Options
 from .._paper.steps import Resources
 from .._planner.build import start
 from .._planner.families import solve_all
+from .._planner.storage import stored
 from .._solution import Solution
 from .._threads import fit_threads
 from .._typing import Floats, MatrixLike
@@ -70,6 +72,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     eso_: str
     v_: Floats
     history_: dict[str, Any]
+    _has_free_intercept = True
     _diverged_ = False  # also for a pickle from before this was recorded
     n_features_in_: int
     feature_names_in_: Any
@@ -145,13 +148,16 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     def _check_input(
         self, X: Any, y: Any, sample_weight: Any, offset: Any = None
     ) -> tuple[Any, Any, Floats | None]:
-        matrix = check_matrix(X, self)
+        matrix = X if may_pack(X) else check_matrix(X, self)
         self._note_features(X, matrix.shape[1])
         weights = check_sample_weight(sample_weight, matrix.shape[0])
         targets = self._check_targets(y, weights, matrix.shape[0])
         if offset is not None:
             targets = self._with_offset(targets, check_offset(offset, matrix.shape[0]))
         return matrix, targets, weights
+
+    def _stored(self, fit: Fit, X: Any, y: Any, weights: Floats | None, many: bool) -> MatrixLike:
+        return stored(fit, X, self.fit_intercept and self._has_free_intercept, [weights], many)
 
     def _note_features(self, X: Any, n_features: int) -> None:
         # Ask coef_, which the user may have set by hand as a starting point.
@@ -184,7 +190,8 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _solve(self, fit: Fit, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> list[Run]:
         matrix, targets, weights = self._check_input(X, y, sample_weight, offset)
-        data = Data(matrix, fit.options.n_jobs)
+        many = isinstance(targets, np.ndarray) and targets.size > len(targets)
+        data = Data(self._stored(fit, matrix, targets, weights, many), fit.options.n_jobs)
         return self._run(fit, data, targets, weights, (X, y, sample_weight))
 
     def _run(self, fit: Fit, data: Any, targets: Any, weights: Any, given: Any) -> list[Run]:
@@ -205,13 +212,18 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
                 "dual_gap_": sum(gap for _, _, gap in latest.values()),
             }
 
+        def begin(model: Model, resources: Resources) -> Method:
+            start = model.start and fit.background.restore(model.start, -1.0)
+            return self._start(model._replace(start=start), resources)
+
         for name in OF_THE_RUNS:
             self.__dict__.pop(name, None)  # callbacks must not see those of an earlier fit
         X, y, sample_weight = given
         metadata = None if sample_weight is None else {"sample_weight": sample_weight}
         with report_to_sklearn(self, fit.callbacks, attributes_at, X=X, y=y, metadata=metadata):
-            runs = solve_all(fit, models, self._start, data)
-            self.__dict__.update(self._attributes([run.solution for run in runs], targets))
+            runs = solve_all(fit, models, begin, data)
+            solutions = [fit.background.restore(run.solution) for run in runs]
+            self.__dict__.update(self._attributes(solutions, targets))
             self.objective_ = float(sum(run.objective for run in runs))
             self.dual_gap_ = float(sum(run.gap for run in runs))
             self.converged_ = all(run.converged for run in runs)

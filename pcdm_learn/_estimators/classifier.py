@@ -13,6 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.checks import check_length, check_weights
 from .._docstrings import documented
+from .._loop.fit import Fit
+from .._planner.storage import stored
 from .._solution import Solution
 from .._typing import Floats, Indices, Mask, MatrixLike
 from .._validation import ParameterError
@@ -96,6 +98,12 @@ class PCDMClassifier(ClassifierMixin, PCDMEstimator):
                 f"{classes.tolist()}."
             )
         return weigh_labels(classes, codes, weights, self.class_weight)
+
+    def _stored(
+        self, fit: Fit, X: Any, y: Labels, weights: Floats | None, many: bool
+    ) -> MatrixLike:
+        free = self.fit_intercept and self._has_free_intercept
+        return stored(fit, X, free, [weights, y.class_weights], many, relative=True)
 
     def _attributes(self, solutions: Sequence[Solution], y: Labels) -> dict[str, Any]:
         coef = np.zeros((1 if len(y.classes) == 2 else len(y.classes), self.n_features_in_))

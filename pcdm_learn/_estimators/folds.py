@@ -16,6 +16,7 @@ from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, MethodMapping
 
 from .. import _prices as prices
 from .._cores import count_threads
+from .._data.checks import check_matrix
 from .._data.data import Data
 from .._docstrings import documented
 from .._loop.fit import Fit, share_out
@@ -34,12 +35,13 @@ Fold = Callable[[Fit, int, int, int], Iterator[tuple[Floats, Sequence[Run]]]]
 
 
 class Folds(NamedTuple):
-    X: MatrixLike
+    X: MatrixLike  # as the fit holds it
     data: Data
     y: Any
     weights: Floats | None
     splits: list[tuple[Indices, Indices]]  # the rows to train on, and to test on
     for_scorer: dict[str, Any]  # its arguments, for all samples
+    given: MatrixLike  # X as the caller's scorer expects it
 
 
 def check_ratios(name: str, given: Any) -> list[float]:
@@ -104,7 +106,9 @@ class CrossValidated(PCDMEstimator):
         def solve(fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
             check_flag("one_standard_error", self.one_standard_error)
             matrix, targets, weights = self._check_input(X, y, sample_weight, offset)
-            data = Data(matrix, fit.options.n_jobs)
+            matrix = check_matrix(matrix)
+            held = self._stored(fit, matrix, targets, weights, many=True)
+            data = Data(held, fit.options.n_jobs)
             split_by = self._split_by(targets)
             splitter = check_cv(self.cv, split_by, classifier=is_classifier(self))
             for_splitter, for_scorer = self._route(weights, groups, params)
@@ -112,7 +116,7 @@ class CrossValidated(PCDMEstimator):
             splits = [(rows[train], rows[test]) for train, test in parts]
             if not splits or not all(len(train) and len(test) for train, test in splits):
                 raise ValueError("cv must give at least one split, and no empty part.")
-            self._search(fit, Folds(matrix, data, targets, weights, splits, for_scorer))
+            self._search(fit, Folds(held, data, targets, weights, splits, for_scorer, matrix))
             return self._run(fit, data, targets, weights, (X, y, sample_weight))
 
         return self._fit_or_keep(solve, X, y, sample_weight, callback)

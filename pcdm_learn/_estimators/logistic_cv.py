@@ -150,7 +150,7 @@ class PCDMLogisticRegressionCV(CrossValidatedWithOffset, LogisticModel):
         return y.codes
 
     def _search(self, fit: Fit, folds: Folds) -> None:
-        X, data, y, weights, splits, for_scorer = folds
+        X, data, y, weights, splits, for_scorer, given = folds
         self.l1_ratios_, self.Cs_ = self._grids()
         classes, order = y.classes, np.argsort(self.Cs_, kind="stable")
         if isinstance(self.scoring, str) and 1 not in classes.tolist():
@@ -158,6 +158,7 @@ class PCDMLogisticRegressionCV(CrossValidatedWithOffset, LogisticModel):
         scorer = cache(lambda: fold_scorer(self.scoring, classes))
         if self.scoring not in PLAIN:
             scorer()  # an unknown name is refused before any fit
+        background = fit.background
         shape, options = (len(self.l1_ratios_), len(order)), NetOptions.of(self)
         offsets, shifted = np.broadcast_to(y.offset, len(y.codes)), np.any(y.offset)
         rows = 1 if len(classes) == 2 else len(classes)
@@ -177,7 +178,7 @@ class PCDMLogisticRegressionCV(CrossValidatedWithOffset, LogisticModel):
                 name: np.asarray(value)[test] if np.shape(value)[:1] == y.codes.shape else value
                 for name, value in for_scorer.items()
             }
-            unseen, l1_ratio = take_rows(X, test), self.l1_ratios_[ratio]
+            l1_ratio = self.l1_ratios_[ratio]
             batch, short = _path(fit, model_at, l1_ratio, self.Cs_[order], threads)
             coefs, intercepts = batch.coefs, batch.intercepts
             if not labels.present.all():
@@ -187,8 +188,11 @@ class PCDMLogisticRegressionCV(CrossValidatedWithOffset, LogisticModel):
                     np.array([f[k] for f in found]) for k in ("coef_", "intercept_")
                 )
             coefs, intercepts = coefs.reshape(len(order), rows, -1), intercepts.reshape(-1, rows)
-            both = np.concatenate([coefs, intercepts[:, :, None]], axis=2)
+            restored = intercepts - background.shifts(coefs)
+            both = np.concatenate([coefs, restored[:, :, None]], axis=2)
             paths[split, ratio, order] = both[:, :, : paths.shape[-1]]
+            unseen = take_rows(given if callable(self.scoring) else X, test)
+            intercepts = restored if callable(self.scoring) else intercepts
             if shifted:  # a scorer passes no offset on, so it becomes a feature
                 unseen = _with_column(unseen, offsets[test])
                 coefs = np.concatenate([coefs, np.ones((*intercepts.shape, 1))], axis=2)

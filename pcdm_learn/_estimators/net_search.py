@@ -45,7 +45,7 @@ class ElasticNetSearch(CrossValidated, ElasticNetModel):
         return self.alpha_, self.l1_ratio_
 
     def _search(self, fit: Fit, folds: Folds) -> None:
-        X, data, y, weights, splits, _ = folds
+        X, data, y, weights, splits = folds[:5]
         ratios, options = check_ratios("l1_ratio", self.l1_ratio), NetOptions.of(self)
         whole, loss = NetPenalty(data, weights, options, any(ratios)), self._loss(y, weights)
         nets = [ElasticNet(whole, loss, ratio) for ratio in ratios]

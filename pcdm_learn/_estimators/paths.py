@@ -16,6 +16,7 @@ from .._models.losses.base import RowLoss
 from .._models.losses.squared import SquaredLoss
 from .._paper.options import DEFAULTS, Options
 from .._planner.paths import follow_path
+from .._planner.storage import stored
 from .._solution import Batch, Solution
 from .._threads import fit_threads
 from .._typing import Floats, MatrixLike
@@ -67,7 +68,8 @@ def net_path(
         if start.coef.shape != (loss.n_tasks, X.shape[1]):
             raise ValueError(f"coef_init must have {X.shape[1]} features for each target.")
     with fit_threads():
-        data = Data(X, fit.options.n_jobs)
+        intercept = check_flag("fit_intercept", options.fit_intercept)
+        data = Data(stored(fit, X, intercept, [loss.given_weights], many=True), fit.options.n_jobs)
         penalty = NetPenalty(data, loss.given_weights, options, l1_ratio > 0)
         net = ElasticNet(penalty, loss, l1_ratio, start)
         (grid,) = alpha_grids(fit, penalty, loss, alphas, eps, [l1_ratio])
@@ -76,6 +78,7 @@ def net_path(
             legs = follow_path(fit, net.at, family, grid, data.threads)
             batch, short = joined(legs, len(grid), lambda: fit.stopped)
     warn_about(short, fit.options, "The path", len(batch.gaps), names)
+    batch = batch._replace(intercepts=batch.intercepts - fit.background.shifts(batch.coefs))
     return Path(grid[: len(batch.gaps)], batch)
 
 

@@ -68,6 +68,7 @@ class PCDMDualSVM(PCDMClassifier):
     loss: str
     intercept_scaling: float
     dual_coef_: Floats
+    _has_free_intercept = False
 
     def __init__(
         self,

@@ -79,6 +79,7 @@ class PCDMDualSVR(PCDMRegressor):
     quantile: float
     intercept_scaling: float
     dual_coef_: Floats
+    _has_free_intercept = False
 
     def __init__(
         self,

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 from sklearn import config_context, get_config
 
 from .. import _prices as prices
+from .._data.packing import Background
 from .._openmp import THREADS_ARE_BOUND
 from .._paper.algorithm import Method
 from .._paper.multiple_runs import best_runs, seed_of_run
@@ -50,6 +51,7 @@ class Fit:
         self.stopped = False
         self.cancelled = cancelled or Event()
         self.progress: GapBar | None = None
+        self.background = Background()  # of the X that its problems see
 
     @property
     def watched(self) -> bool:
@@ -84,7 +86,8 @@ class Fit:
         if self.progress is not None:
             self.progress.show(index, epoch, objective, gap, route)
         if self.callbacks and not self.stopped:
-            state = FitState(epoch, iteration, elapsed, objective, gap, index, solution)
+            told = epoch, iteration, elapsed, objective, gap, index
+            state = FitState(*told, lambda: self.background.restore(solution()))
             try:
                 self.stopped = any([callback(state) for callback in self.callbacks])  # noqa: C419
             finally:
