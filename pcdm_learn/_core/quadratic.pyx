@@ -11,7 +11,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
-from scipy.linalg.cython_blas cimport daxpy, ddot, drot, dtrsv
+from scipy.linalg.cython_blas cimport daxpy, ddot, drot, dsyrk, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
 
 from .proxes cimport Term, clip, scalar_prox
@@ -21,7 +21,12 @@ from .proxes cimport Term, clip, scalar_prox
 cdef double DAMPING = 1e-12
 cdef double SMALLEST = 1e-150
 cdef double BETWEEN_SIGNALS = 5e7  # multiplications
-cdef int ONE = 1, PATIENCE = 20
+cdef int ONE = 1, PATIENCE = 20, FEW_ROWS = 3
+cdef double SPEED = 8  # of BLAS on matrices, over that on vectors
+
+
+cdef inline double append_cost(double size, double added) noexcept nogil:
+    return size * size * min(added / 2, FEW_ROWS / 2.0 + added / SPEED) + added * added * added / 4
 
 
 cdef class Quadratic:
@@ -43,7 +48,8 @@ cdef class Quadratic:
     cdef int* joined
     cdef int count, size
     cdef bint outdated  # whether a new factor would cost less than its update
-    cdef double work, damping
+    cdef readonly double work
+    cdef double damping
 
     def __init__(self, const double[:, ::1] hessian, double damping=DAMPING):
         cdef int64_t count = hessian.shape[0]
@@ -98,11 +104,15 @@ cdef class Quadratic:
     cdef int64_t run(self, const double[:, ::1] table, double strength, double goal,
                      int64_t most_rounds) except -1:
         """Sweeps earn the allowance that solves spend, so neither wastes much."""
-        cdef int64_t rounds = 0, stalls = 0
+        cdef int64_t rounds = 0, stalls = 0, worth = 2
         cdef double now, cost, before, least = INFINITY, allowance = 0.0, checked = self.work
         cdef bint same, overdue, settled = False
         self.set_terms(table, strength)
         with nogil:
+            # On a path a sweep would wake many coordinates that this solve leaves at rest.
+            if most_rounds > 2 and self.has_fitting_factor() and self.movement() > goal:
+                self.solve(self.count)
+                rounds, worth = 1, 8
             while rounds < most_rounds:
                 now = self.movement()
                 if not now > goal:
@@ -117,7 +127,7 @@ cdef class Quadratic:
                 cost, before, settled = self.solve_cost(), self.work, False
                 # Rounds are limited, so after many a solve is taken at any price.
                 overdue = rounds % PATIENCE == PATIENCE - 1
-                if (cost <= 2 * allowance or overdue) and rounds < most_rounds:
+                if (cost <= worth * allowance or overdue) and rounds < most_rounds:
                     settled, rounds = not self.solve(self.count) and same, rounds + 1
                     allowance = min(0.0, allowance + cost - (self.work - before))
                 if self.work > checked + BETWEEN_SIGNALS:
@@ -166,16 +176,26 @@ cdef class Quadratic:
 
     cdef double solve_cost(self) noexcept nogil:
         """Of bringing the factor up to date and solving."""
-        cdef double size = 0, changes = 0, afresh, updating
+        cdef double size = 0, added = 0, gone = 0, afresh, updating
         cdef int i
         for i in range(self.count):
             size += self.active(i)
-            changes += self.active(i) != self.joined[i]
+            added += self.active(i) > self.joined[i]
+            gone += self.active(i) < self.joined[i]
             if self.joined[i] and self.ridges[i] != self.terms[i].l2:
-                changes = INFINITY
-        afresh, updating = size * size * (size / 25 + 10), changes * size * size
+                gone = INFINITY
+        afresh = size * size * (size / 25 + 10)
+        updating = append_cost(size - added, added) + gone * size * size / 2
         self.outdated = afresh <= updating
         return min(afresh, updating) + 2 * size * size
+
+    cdef bint has_fitting_factor(self) noexcept nogil:
+        """Whether a solve costs little more than its two triangular systems."""
+        cdef double size = 0
+        cdef int i
+        for i in range(self.size):
+            size += self.active(self.members[i])
+        return size > 0 and self.solve_cost() <= 4 * size * size
 
     cdef void forget(self) noexcept nogil:
         while self.size:
@@ -207,19 +227,36 @@ cdef class Quadratic:
             if self.damping < 1:
                 self.factorise()
 
-    cdef void append(self, int i) noexcept nogil:
-        cdef int64_t k
-        cdef int size = self.size
-        cdef double* row = self.direction
-        for k in range(size):
-            row[k] = self.H[<int64_t>i * self.count + self.members[k]]
-        if size:
-            dtrsv("L", "N", "N", &size, self.factor, &self.count, row, &ONE)
-        cdef double diagonal = self.enlist(i), pivot = diagonal - ddot(&size, row, &ONE, row, &ONE)
-        row[size] = sqrt(max(fabs(pivot), self.damping * diagonal))
-        for k in range(size + 1):
-            self.factor[k * self.count + size] = row[k]
-        self.work += size * size
+    cdef void append(self) noexcept nogil:
+        """Add the active coordinates that are not members. Their rows read the factor once."""
+        cdef int64_t j, k, count = self.count
+        cdef int i, added, before, old = self.size
+        cdef double one = 1.0, minus = -1.0, pivot
+        cdef double* rows = self.factor + old
+        cdef double* corner = rows + old * count
+        for i in range(self.count):
+            if self.active(i) and not self.joined[i]:
+                j = self.size - old
+                for k in range(self.size):
+                    rows[k * count + j] = self.H[i * count + self.members[k]]
+                self.direction[j] = corner[j * (count + 1)] = self.enlist(i)
+        added = self.size - old
+        if not added:
+            return
+        if added > FEW_ROWS:
+            dtrsm("R", "L", "T", "N", &added, &old, &one, self.factor, &self.count, rows,
+                  &self.count)
+        else:
+            for j in range(added):
+                dtrsv("L", "N", "N", &old, self.factor, &self.count, rows + j, &self.count)
+        dsyrk("L", "N", &added, &old, &minus, rows, &self.count, &one, corner, &self.count)
+        for before in range(added):
+            rows = corner + before
+            if before:
+                dtrsv("L", "N", "N", &before, corner, &self.count, rows, &self.count)
+            pivot = rows[before * count] - ddot(&before, rows, &self.count, rows, &self.count)
+            rows[before * count] = sqrt(max(fabs(pivot), self.damping * self.direction[before]))
+        self.work += append_cost(old, added)
 
     cdef void delete(self, int gone) noexcept nogil:
         """Drop the member in that place, by Givens rotations."""
@@ -256,10 +293,9 @@ cdef class Quadratic:
                 self.delete(k)
         if not self.size:
             self.factorise()
+        self.append()
         for i in range(self.count):
             if self.active(i):
-                if not self.joined[i]:
-                    self.append(i)
                 term, self.values[i] = self.terms + i, self.x[i]
                 self.pull[i] = (self.gradient[i] + term.linear + term.l2 * self.x[i]
                                 + (term.l1 if self.x[i] > 0.0 else -term.l1))
