@@ -69,6 +69,7 @@ HINGE_PASSES = 35  # passes of the dual, over the root of its condition
 REGRESSION_CONDITION = 200  # past which a regression's passes go as the condition itself
 INTERIOR_STEPS = 20  # steps that an interior-point method typically takes
 LASSO_PASSES = 12  # passes that working sets typically need
+BOUNDED_RUNS = 6  # times the Python of their run that bounds alone typically take
 SHORT_TABLE = 400  # samples, up to which a sparse model of a wide dense X is small
 SMALL_HESSIAN = 300_000  # work of a Hessian, up to which any other model is
 SMALL_TEST_PART = 300_000  # entries of a dense test part that predicts a leg in one product
@@ -247,13 +248,18 @@ FIRST_LEG = 16  # penalties of a path that are solved on one set
 
 # Legs of a least-squares path on a large X.
 LONGEST_LEG = 12  # penalties
-SHORTEST_LEG = 4  # the same; fewer are checked more cheaply one by one
-LEG_MARGIN = 0.9  # share of the leg's last penalty that a column's gradient must be heading for
+SHORTEST_LEG = 2  # the same
+RETRIED_LEG = 4  # the same, after a penalty was solved alone
+LEG_MARGIN = 0.85  # share of the leg's last penalty that a column's gradient must be heading for
 LEG_SPARES = 1.5  # columns of a set beside those in use, at most, for each of those
-LEG_DISTANCE = 0.06  # distance from optimal wanted, over `tol` times the residual's length
+LEG_FILL = 0.35  # share of the columns, from which a set takes them all and so misses none
+LEG_DISTANCE = 0.005  # distance from optimal wanted, over `tol` times the residual's length
 LEG_TRIALS = 2  # sets that may fail at their first penalty, before that is solved alone
-LEG_LOSSES = 4  # penalties that may be solved in vain before legs are given up
-LEG_CREDIT = 0.25  # more of those for each that holds
+LEG_LEARNING = 0.4  # weight of the last leg in the share of the next that is likely to hold
+LEG_RECOVERY = 0.05  # the same for a share of 1, at each penalty that is solved alone
+LEG_FACTORS = 4  # factorisations that a leg costs to start
+LEG_SWEEPS = 10  # the same in sweeps, for each of its penalties
+ALONE_WORK = 3  # of a penalty that is solved alone, shortcuts and all, over that of its passes
 
 # Quasi-Newton steps on a table.
 LONG_COLUMN = 200  # entries, from which a loop over a column starts more cheaply than over rows
@@ -433,10 +439,15 @@ def longest_leg(shape: tuple[int, int], entries: int) -> int:
     return min(LONGEST_LEG, max(entries, CACHED_ENTRIES) // (2 * sum(shape)))
 
 
-def leg_pays(size: int, length: int, entries: int, pass_cost: float, gram: float) -> bool:
-    light = gram_steps_pay(size, entries, 3 * pass_cost)  # a sweep may cost a whole pass here
-    saved = length * (GRAM_PASSES * pass_cost + RUN_OVERHEAD)
-    return size > 0 and (light or size <= COMPILED_SET) and gram <= saved
+def leg_cost(size: int, support: int, length: int) -> float:
+    """Without the Gram matrix of its set."""
+    solves = LEG_FACTORS * cholesky_cost(support) + LEG_SWEEPS * length * size * support
+    return RUN_OVERHEAD + solves if size <= LARGEST_SPAN else math.inf
+
+
+def alone_cost(pass_cost: float, passes: float) -> float:
+    """Of one penalty on a working set, where the last took so much work in `passes`."""
+    return RUN_OVERHEAD + max(GRAM_PASSES * pass_cost, ALONE_WORK * passes)
 
 
 def cholesky_cost(size: int) -> float:
@@ -596,9 +607,13 @@ def single_kernel_pays(n_samples: int, n_targets: int) -> bool:
     return FLOP * n_samples / 4 > 6 * (1 + 2 * FLOP * n_targets)
 
 
-def gram_solve_cost(n_rows: int, size: int) -> float:
-    """Of finding an active set, and of the products with the whole matrix for its gaps."""
-    return 5.0 * size * min(size, n_rows) + 6 * FLOP * size**2
+def gram_solve_excess(n_rows: int, size: int, path: bool, sparse: bool) -> float:
+    """Of finding an active set and its gap on the whole matrix, over the Python of working sets.
+    A path keeps its factor, but its sets are then small where the rows are few."""
+    if path and sparse:
+        return max(7 * FLOP, size / 2000) * size**2 - RUN_OVERHEAD * min(1, n_rows / 1000)
+    runs = 1 if sparse else BOUNDED_RUNS
+    return 5.0 * size * min(size, n_rows) + 6 * FLOP * size**2 - runs * RUN_OVERHEAD
 
 
 def product_cost(n_rows: int, width: int, entries: int, share: float = 1.0) -> float:

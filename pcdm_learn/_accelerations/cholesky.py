@@ -19,6 +19,8 @@ from .._typing import EPSILON, Floats
 class Cholesky(BlockMethod[BlockProblem]):
     """For a quadratic problem with no kinks. Of many solutions, it finds the nearest."""
 
+    stops_when_slow = True
+
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, steps, iterate = self.problem, self.steps, self.problem.iterate
         for count in range(min(3, max(1, budget // problem.n_blocks))):

@@ -41,25 +41,32 @@ class Survey(NamedTuple):
 class GramLegs:
     """`penalty` is the path's first. `behind` is an earlier multiple of it, with its gradient.
 
-    Among correlated columns it is hard to foresee which will join, and legs are cut short. They
-    end for good when that has used up their `credit`.
+    Among correlated columns it is hard to foresee which will join, and legs are cut short. A leg
+    is tried if the share of it that is likely to be `held` would cost more one penalty at a time.
     """
 
     def __init__(self, problem: Regression, steps: Progress, penalty: BlockPenalty) -> None:
         self.problem, self.steps, self.penalty = problem, steps, penalty
         design = problem.design
         self.longest = prices.longest_leg(design.shape, int(design.columns.starts[-1]))
-        self.length, self.credit = self.longest // 2, float(prices.LEG_LOSSES)
+        self.length, self.held = self.longest // 2, 1.0
+        self.alone = 0.0  # the work of the last penalty that no leg took, over its support squared
+        self.whole: Quadratic | None = None  # of all columns, which keeps its factor
         self.behind: tuple[float, Floats] | None = None
         self.wanted = design.all[:0]  # the columns that cut the last leg short
 
+    def note_alone(self, work: float) -> None:
+        """`work` is that of the passes at such a penalty."""
+        self.alone = work / (1 + np.count_nonzero(self.problem.iterate.x)) ** 2
+        self.held += prices.LEG_RECOVERY * (1 - self.held)
+        self.length = min(self.longest, prices.RETRIED_LEG)
+
     def run(self, last: float, multiples: Floats) -> Batch | None:
         """From the solution at the multiple `last`."""
+        if self.longest < prices.SHORTEST_LEG:
+            return None
         for _ in range(prices.LEG_TRIALS):
-            part = multiples[: self.length]
-            if len(part) < prices.SHORTEST_LEG or self.credit < 0:
-                self.length = min(self.longest, self.length + 1)
-                return None
+            part = multiples[: max(self.length, prices.SHORTEST_LEG)]
             members = self.choose(last, part[-1])
             if not self.pays(members, len(part)):
                 return None
@@ -73,6 +80,8 @@ class GramLegs:
     def choose(self, last: float, weakest: float) -> Indices:
         """The columns in use, and those whose gradient is heading for the weakest penalty."""
         problem, everything = self.problem, self.problem.design.all
+        if self.whole:
+            return everything
         gradient, x = problem.gradient, problem.iterate.x
         if self.behind is not None and self.behind[0] > last:
             before, earlier = self.behind
@@ -83,22 +92,23 @@ class GramLegs:
         scores[support] = scores[self.wanted] = np.inf
         likely = np.flatnonzero(scores > 0)
         most = (1 + prices.LEG_SPARES) * len(support) + len(self.wanted) + prices.LEAST_SPARES
-        return best_of(likely, scores[likely], int(most))
+        members = best_of(likely, scores[likely], int(most))
+        fills = len(everything) <= min(len(members) / prices.LEG_FILL, prices.LARGEST_SPAN)
+        return everything if fills else members
 
     def pays(self, members: Indices, length: int) -> bool:
         design = self.problem.design
-        return prices.leg_pays(
-            len(members),
-            length,
-            int(design.columns.starts[-1]),
-            design.pass_cost(members),
-            gram_cost(design, members),
-        )
+        support = np.count_nonzero(self.problem.iterate.x)
+        cost = prices.leg_cost(len(members), support, length)
+        cost += 0 if self.whole else gram_cost(design, members)
+        alone = prices.alone_cost(design.pass_cost(members), self.alone * support**2)
+        return len(members) > 0 and cost <= self.held * length * alone
 
     def solve(self, multiples: Floats, members: Indices) -> tuple[Floats, Indices]:
         """The members' coefficients at each multiple, and the sweeps that they took."""
         iterate, options = self.problem.iterate, self.steps.options
-        quadratic = Quadratic(gram_of(iterate.design, members, keep=True))
+        quadratic = self.whole or Quadratic(gram_of(iterate.design, members, keep=True))
+        self.whole = quadratic if members is iterate.design.all else None
         points, gradients = np.empty((2, len(multiples), len(members)))
         points[0], gradients[0] = iterate.x[members, 0], iterate.gradient(members)[:, 0]
         table = np.ascontiguousarray(self.penalty.terms(members).T)
@@ -117,7 +127,7 @@ class GramLegs:
         objectives, gaps = self.gaps(multiples, members, points, survey)
         count = int(np.append(gaps <= self.steps.options.tol * objectives, False).argmin())
         self.length = min(self.longest, count * 3 // 2 + 1)
-        self.credit += prices.LEG_CREDIT * count - (len(multiples) - count)
+        self.held += prices.LEG_LEARNING * (count / len(multiples) - self.held)
         if not count:
             return None
         self.behind = last, problem.gradient.copy()

@@ -21,6 +21,7 @@ class PathSteps(TunedWorkingSets):
 
     takes_spares = False
     legs: GramLegs | None = None
+    noted = 0.0  # the descent's work that the legs have been told of
 
     def __init__(self, problem: BlockProblem, steps: Steps) -> None:
         super().__init__(problem, steps)
@@ -31,6 +32,9 @@ class PathSteps(TunedWorkingSets):
     def run_ahead(self, penalty: BlockPenalty, last: float, multiples: Floats) -> Batch | None:
         if self.legs is None and isinstance(self.problem, Regression) and has_legs(self.problem):
             self.legs = GramLegs(self.problem, self.steps, penalty)
+        if self.legs and self.descent.spent > self.noted:
+            self.legs.note_alone(self.descent.spent - self.noted)
+        self.noted = self.descent.spent
         batch = self.legs.run(last, multiples) if self.legs else None
         self.trail = None if batch else self.trail
         return batch

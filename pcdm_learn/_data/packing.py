@@ -57,7 +57,8 @@ def pack(X: Any, may_shift: bool, n_jobs: int | None) -> tuple[MatrixLike, Float
     """The sparse matrix and any levels, if that pays. Its entries are checked by `Data`."""
     if not _seems_sparse(X, may_shift):
         return None
-    levels = _levels(_sample(X, prices.LEVEL_ROWS)) if may_shift else np.zeros(X.shape[1])
+    if (levels := _levels(_sample(X, prices.LEVEL_ROWS), may_shift)) is None:
+        return None
     room, threads = prices.PACKED_SHARE * X.size, threads_for(X.size, n_jobs)
     parts, places = [], []
     for columns, array in _arrays_of(X):
@@ -88,16 +89,20 @@ def _seems_sparse(X: Any, may_shift: bool) -> bool:
     return bool(np.count_nonzero(sample != levels) <= prices.PACKED_SHARE * sample.size)
 
 
-def _levels(sample: Floats) -> Floats:
-    """The medians, or zeros where those will do: ones then stay ones, which are read fastest."""
+def _levels(sample: Floats, may_shift: bool) -> Floats | None:
+    """The medians, or zeros where those will do: ones then stay ones, which are read fastest.
+    None if a huge level would have to stay, since a dense X keeps more of its digits."""
     ordered = np.sort(sample, axis=0)
     medians = ordered[len(sample) // 2]
     medians = np.where(np.abs(medians) < 2**53, medians, 0.0)  # which any type holds exactly
     with np.errstate(all="ignore"):
-        huge = np.abs(medians) > np.sqrt(prices.OFF_CENTRE) * (ordered[-1] - ordered[0])
+        ranges = np.where(np.abs(medians) == 1, np.inf, ordered[-1] - ordered[0])
+    huge = np.abs(medians) / np.sqrt(prices.OFF_CENTRE) > ranges
+    if not may_shift:
+        return None if (huge & (ranges > 0)).any() else np.zeros(len(medians))
     kept, plain = np.count_nonzero(sample != medians), np.count_nonzero(sample)
     pays = prices.LEVELS_GAIN * kept < plain or plain > prices.PACKED_SHARE * sample.size
-    return medians if pays else np.where(huge & (np.abs(medians) != 1), medians, 0.0)
+    return medians if pays else np.where(huge, medians, 0.0)
 
 
 def _arrays_of(X: Any) -> Iterator[tuple[Indices | slice, Any]]:

@@ -368,7 +368,7 @@ def plan_family(
     if penalty.has_kinks:
         passes = prices.PATH_PASSES if path else prices.LASSO_PASSES
         steps = count * passes * one_pass if penalty.sparse else ridge
-        solves = count * (prices.gram_solve_cost(rows, columns) - prices.RUN_OVERHEAD)
+        solves = count * prices.gram_solve_excess(rows, columns, path, penalty.sparse)
         return Route("gram") if gram + solves < steps else None
     factors = gram + prices.cholesky_cost(columns) * (count if path else 1)
     sparse_factor = count == 1 and prices.least_elimination_cost(rows, columns, entries) < factors

@@ -7,7 +7,9 @@ from sklearn.linear_model import ElasticNet
 
 from pcdm_learn import _prices as prices
 from pcdm_learn import enet_path
+from pcdm_learn._accelerations import gram_legs
 from pcdm_learn._accelerations.gram_legs import GramLegs
+from pcdm_learn._core.quadratic import Quadratic
 
 
 @pytest.fixture
@@ -67,17 +69,35 @@ def test_gaps_bound_the_error(legs, kind, l1_ratio, fit_intercept, weighted, pos
 
 def test_a_column_that_was_not_foreseen_cuts_the_leg(legs, monkeypatch):
     monkeypatch.setattr(prices, "LEG_MARGIN", 1.2)
-    monkeypatch.setattr(prices, "LEG_LOSSES", 1000)
+    monkeypatch.setattr(prices, "LEG_LEARNING", 0.0)
     assert_gaps_hold(*wide("sparse")[:2], fit_intercept=True)
     assert any(0 < held < tried for tried, held in legs)
 
 
-def test_legs_end_when_they_keep_failing(legs, monkeypatch):
+def test_legs_grow_rare_when_they_keep_failing(legs, monkeypatch):
     monkeypatch.setattr(prices, "LEG_MARGIN", 100)
     X, y, _ = wide("correlated")
     enet_path(X, y, l1_ratio=1, eps=0.01, fit_intercept=True)
     tried, held = np.sum(legs, axis=0)
-    assert 0 < tried - held <= prices.LEG_LOSSES + held * prices.LEG_CREDIT + prices.LONGEST_LEG
+    assert held < tried < 100
+
+
+@pytest.mark.parametrize("copies", [0, 100])
+def test_a_set_that_fills_up_keeps_one_factor_to_the_end(copies, legs, monkeypatch):
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 499)  # no Gram matrix from the start
+    random, sizes = np.random.default_rng(0), []
+    X = random.normal(size=(450, 500))
+    X[:, :copies] = X[:, 200 : 200 + copies] + 1e-9 * X[:, :copies]
+    y = X[:, 150:250].sum(axis=1) + 10 * random.normal(size=450)
+    monkeypatch.setattr(gram_legs, "Quadratic", lambda H: sizes.append(len(H)) or Quadratic(H))
+    alphas, coefs, gaps = enet_path(X, y, l1_ratio=1.0, eps=0.005, tol=1e-8)
+    assert sizes.count(500) == 1 and sum(held for _, held in legs) >= 95
+    for alpha, coef, gap in zip(alphas, coefs.T, gaps, strict=True):
+        residual = y - X @ coef
+        primal = residual @ residual / 900 + alpha * np.abs(coef).sum()
+        point = residual / max(1.0, np.abs(X.T @ residual).max() / 450 / alpha)
+        assert primal - (y @ point - point @ point / 2) / 450 <= gap + 1e-11 * primal
+        assert gap <= 1e-8 * primal
 
 
 def test_a_callback_sees_each_penalty_and_can_stop_within_a_leg(legs):

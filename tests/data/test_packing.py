@@ -183,6 +183,13 @@ def test_bad_entries_are_refused_and_x_is_kept(bad, rows, packings):
     np.testing.assert_array_equal(X, before)
 
 
+def test_an_svm_keeps_a_time_column_dense(packings):
+    frame, _, y = dummies()
+    assert pcdm.PCDMDualSVM().fit(frame.drop(columns="time"), y > 0).certified_
+    assert pcdm.PCDMDualSVM(loss="squared_hinge").fit(frame, y > 0).certified_
+    assert packings[0][1] is None and packings[1] is None
+
+
 def test_named_steps_and_full_arrays_stay_dense(packings):
     _, X, y = dummies()
     pcdm.PCDMLasso(10.0, tau=4).fit(X, y)
