@@ -157,13 +157,12 @@ def _factor_cost(shape: Shape, of_samples: bool, rival: float) -> float:
 def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     rows, columns, entries = shape[:3]
     condition = shape.sample_norm() / alpha
-    passes = prices.primal_factor_passes(columns, entries) / shape.n_targets
-    dear_factor = columns > prices.SMALL_FACTOR and passes >= prices.RIDGE_PASSES / 2
+    dear_factor = _has_dear_factor(shape)
     faster = rows < columns or (condition <= prices.RIDGE_DUAL_CONDITION and dear_factor)
     exact = condition <= prices.NOISY_DUAL_CONDITION
     if entries and rows < columns and not exact:  # a few huge samples do a wide dual no harm
         exact = shape.typical_share() * condition <= prices.NOISY_DUAL_CONDITION
-    steps = dear_factor if entries is None else _ridge_steps_pay(shape)
+    steps = dear_factor if entries is None else _ridge_steps_pay(shape, alpha)
     if steps and _is_tall(shape, prices.TALL_ASPECT) and _fits_table(shape):
         return Route("quasi-newton")
     dual = shape.blocks is None and faster and exact and not shape.far_off_centre()
@@ -178,8 +177,17 @@ def _ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     return Route("quasi-newton" if on_table else "working sets")
 
 
-def _ridge_steps_pay(shape: Shape) -> bool:
+def _has_dear_factor(shape: Shape) -> bool:
+    passes = prices.primal_factor_passes(shape.n_features, shape.entries) / shape.n_targets
+    return shape.n_features > prices.SMALL_FACTOR and passes >= prices.RIDGE_PASSES / 2
+
+
+def _ridge_steps_pay(shape: Shape, alpha: float) -> bool:
+    """On dense data they do if a Hessian in single precision can steer them."""
     rows, columns, entries = shape[:3]
+    if entries is None:
+        dear = _has_dear_factor(shape)
+        return dear and rows * shape.sample_norm() <= prices.SINGLE_CONDITION * alpha
     size, count = sorted((rows, columns))
     factor = prices.table_gram_cost(count, size, entries) + prices.cholesky_cost(size)
     steps = shape.n_targets * prices.truncated_cost(rows, columns, entries)
@@ -374,7 +382,7 @@ def plan_family(
     sparse_factor = count == 1 and prices.least_elimination_cost(rows, columns, entries) < factors
     rival = ridge if weakest else _gradients_cost(shape)
     single_ridge = weakest and penalty.ridge and not (path or shape.in_folds)
-    steps_pay = single_ridge and _ridge_steps_pay(shape)
+    steps_pay = single_ridge and _ridge_steps_pay(shape, weakest * (penalty.ridge or 0))
     pays = columns <= rows and not (sparse_factor or steps_pay) and factors < rival
     return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
 
