@@ -9,13 +9,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, spotrf
 
 from .._core.panels import draw
 from .._data.elimination import Elimination
 from .._data.hessian import AT_ONCE, Hessian
 from .._data.inverse import invert
-from .._data.pivoting import Solve, solve_factored
+from .._data.pivoting import Solve, factor_in_place, solve_factored
 from .._data.table import curved_rows
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.table import SmoothProblem, TableProblem
@@ -25,14 +24,13 @@ from .._typing import Floats, Indices
 class Factor:
     """Of a Hessian plus a diagonal, and as much more as its rounding errors demand."""
 
-    def __init__(self, hessian: Floats, added: Floats, dtype: Any = float) -> None:
-        potrf = dpotrf if dtype is float else spotrf
+    def __init__(self, hessian: Floats, added: Floats, dtype: Any = float, lanes: int = 1) -> None:
         self.diagonal = np.maximum(hessian.diagonal() + added, 1e-30)
         damping, failed = 1e-14 if dtype is float else 1e-6, True
         while failed and damping < 1e6:
-            factor = hessian.astype(dtype)
+            factor = hessian.astype(dtype, order="C")
             factor.ravel()[:: len(factor) + 1] = self.diagonal * (1 + damping)
-            self.factor, failed = potrf(factor.T, lower=True, overwrite_a=True, clean=False)
+            self.factor, failed = factor.T, not factor_in_place(factor.T, lanes)
             damping *= 30
 
     def __call__(self, gradient: Floats) -> Floats:
@@ -45,8 +43,8 @@ class Factor:
         return bool((self.factor.diagonal() ** 2 < 1e-12 * self.diagonal).any())
 
 
-def sparse_factor(elimination: Elimination) -> Solve:
-    return partial(elimination.solve, Factor(elimination.take_core(), np.zeros(1)))
+def sparse_factor(elimination: Elimination, lanes: int) -> Solve:
+    return partial(elimination.solve, Factor(elimination.take_core(), np.zeros(1), lanes=lanes))
 
 
 def diagonal_inverse(problem: TableProblem, weights: Floats, n_coupled: int) -> Solve:
@@ -138,7 +136,7 @@ class Curvature:
 
     def whole(self, count: int, dtype: Any, added: Floats, careful: bool) -> Solve:
         """Plus a diagonal. With `careful`, the directions that rounding loses are measured on X."""
-        factor = Factor(hessian := self.hessian(count, dtype), added, dtype)
+        factor = Factor(hessian := self.hessian(count, dtype), added, dtype, self.table.lanes)
         if not (careful and count == self.table.n_rows and factor.doubtful):
             return self._centred(factor)
         solve = invert(TableHessian(self.problem, hessian), added).solve
@@ -148,7 +146,7 @@ class Curvature:
         """Each class's own part of the Hessian."""
         curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
         solves = [
-            Factor(self.gram(weights, count, dtype), l2, dtype)
+            Factor(self.gram(weights, count, dtype), l2, dtype, self.table.lanes)
             for weights, l2 in zip(curvatures, added.reshape(-1, len(curvatures)).T, strict=True)
         ]
         return self._centred(
@@ -160,7 +158,8 @@ class Curvature:
         only the root of its ratio, since the penalty is the same for all."""
         curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
         hessian = self.gram(curvatures.mean(axis=0), count, dtype)
-        factor, totals = Factor(hessian, self.problem.l2[:, 0], dtype), curvatures.sum(axis=1)
+        factor = Factor(hessian, self.problem.l2[:, 0], dtype, self.table.lanes)
+        totals = curvatures.sum(axis=1)
         scales = (totals / (totals.mean() or 1.0)).clip(1e-3) ** -0.5
         return self._centred(lambda gradient: factor(gradient) * scales)
 

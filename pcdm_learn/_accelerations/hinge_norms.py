@@ -51,7 +51,9 @@ class FactoredNorm(HingeNorm):
         envelope, count = self.rounded.envelope, self.problem.costs.sample_size(self.n_draws, True)
         self.scale, added = envelope.width, envelope.width * self.problem.l2[:, 0]
         gram = self.updated_gram(added, min(count, envelope.n_curved))
-        self.solve = Factor(self.fresh_gram(count) if gram is None else gram, added)
+        self.solve = Factor(
+            self.fresh_gram(count) if gram is None else gram, added, lanes=self.table.lanes
+        )
         self.rounded.turns.clear()
         return -self.scale * self.solve(pull), 1.0
 

@@ -41,8 +41,10 @@ def _solver(problem: TableProblem, weights: Floats, rows: Indices | None = None)
     table, l2, features = problem.table, problem.l2.ravel(), problem.model.features
     sparse = _elimination_cost(features) < prices.cholesky_cost(table.width)
     if sparse and (elimination := features.eliminate(weights, l2).elimination):
-        return sparse_factor(elimination)
-    return Factor(table.gram(rows, weights if rows is None else weights[rows]), l2)
+        return sparse_factor(elimination, table.lanes)
+    return Factor(
+        table.gram(rows, weights if rows is None else weights[rows]), l2, lanes=table.lanes
+    )
 
 
 def _row_lengths(features: Features) -> Floats:

@@ -8,15 +8,15 @@ precision, which takes half the time.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import get_lapack_funcs
 
 from .. import _prices as prices
 from .._data.data import LARGEST_SQUARES, Data
 from .._data.hessian import sum_error
-from .._data.pivoting import solve_factored
+from .._data.pivoting import factor_in_place, solve_factored
 from .._data.table import Table, levels
 from .._models.model import Family
 from .._models.penalties.base import L2
@@ -57,13 +57,15 @@ class _Kernel:
         """A single α has its factor made once, in the matrix's place. Several take turns, so
         that only one factor is held."""
         if not np.ptp(alphas):
-            return _inverse(self.matrix, alphas[0])
+            return _inverse(self.matrix, alphas[0], self.samples.lanes)
 
         def solve(residuals: Floats) -> Floats:
             steps = np.empty(residuals.shape)
             for alpha in set(alphas.tolist()):
                 members = alphas == alpha
-                steps[:, members] = _inverse(self.matrix.copy(), alpha)(residuals[:, members])
+                inverse = _inverse(self.matrix.copy(), alpha, self.samples.lanes)
+                steps[:, members] = inverse(residuals[:, members])
+                del inverse
             return steps
 
         return solve
@@ -100,12 +102,10 @@ class _Kernel:
         return _Found(coefs, alphas * np.einsum("jk,jk->k", duals, Y) / 2, gaps)
 
 
-def _inverse(matrix: Floats, alpha: float) -> Callable[[Floats], Floats]:
+def _inverse(matrix: Floats, alpha: float, lanes: int) -> Callable[[Floats], Floats]:
     """Of `matrix` + α, which this overwrites. If that has no factor, it gives zeros."""
     matrix.ravel()[:: len(matrix) + 1] += float(alpha)
-    potrf = get_lapack_funcs("potrf", (matrix,))
-    factor, failed = potrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-    return np.zeros_like if failed else lambda right: solve_factored(factor, right)
+    return partial(solve_factored, matrix.T) if factor_in_place(matrix.T, lanes) else np.zeros_like
 
 
 def _solve(Z: Floats, Y: Floats, alphas: Floats, tol: float, threads: int) -> tuple[_Found, Floats]:

@@ -155,7 +155,7 @@ class QuasiNewton(Method[SmoothProblem]):
         features = self.problem.model.features
         self.sparse, elimination = features.eliminate(self.curvature.weights(), added, most)
         if elimination:
-            return sparse_factor(elimination)
+            return sparse_factor(elimination, self.problem.table.lanes)
         self.sparse = max(self.sparse, 2 * most)  # so that all tries cost little more than the last
         return None
 

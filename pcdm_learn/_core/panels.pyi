@@ -43,6 +43,7 @@ class Panels:
         roots: Floats | None,
         parts: Any,
         targets: Panels | None,
+        strips: int,
         threads: int,
     ) -> Floats: ...
 

@@ -7,8 +7,9 @@ loss and its gradient cost one reading of X.
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.math cimport sqrt
 from libc.stdint cimport int64_t
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, ssyrk
+from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, sgemm, ssyrk
 
 from .columns cimport DENSE, Columns, Matrix, axpy, first_or_null, prefetch_entry, row_at, value_at
 from .losses cimport Loss
@@ -265,26 +266,30 @@ cdef class Panels:
         return parts.sum(axis=0)[:, :self.n_features], by_rows
 
     def gram(self, const int64_t[::1] rows, const double[:, ::1] roots, real[:, :, ::1] parts,
-             Panels targets, int threads):
+             Panels targets, int strips, int threads):
         """Add to each lane's part the outer products of its share of `rows`,
         in the upper triangle. Each row stands once for each row of `roots`, times its root.
+        The `strips` of a part are filled side by side.
+
         Return the lanes' products with `targets`, a row each, and last the targets' squares."""
-        cdef int lane, lanes = parts.shape[0], copies = 1 if roots is None else roots.shape[0]
+        cdef int worker, lane, lanes = parts.shape[0]
+        cdef int copies = 1 if roots is None else roots.shape[0]
         cdef int tasks = 0 if targets is None else targets.width, size = copies * self.width
         cdef int64_t top, end, count = self.n_rows if rows is None else rows.shape[0]
         cdef int k, height = min(HEIGHT, max(count, 1))
         crosses = np.zeros((lanes, max(tasks, 1), self.width + 1))
         cdef double[:, :, ::1] cross = crosses
         cdef real[:, ::1] panels = np.empty(
-            (lanes, <int64_t>height * (size + tasks)), np.float32 if real is float else np.float64)
+            (lanes * strips, <int64_t>height * (size + tasks)), np.asarray(parts).dtype)
         cdef const int64_t* listed = NULL
         if rows is not None and count:
             listed = &rows[0]
         cdef const double* factors = corner_or_null(roots)
         cdef real* panel
         cdef Run run
-        for lane in prange(lanes, nogil=True, num_threads=threads):
-            top, end, panel = count * lane // lanes, count * (lane + 1) // lanes, &panels[lane, 0]
+        for worker in prange(lanes * strips, nogil=True, num_threads=threads):
+            lane, panel = worker // strips, &panels[worker, 0]
+            top, end = count * lane // lanes, count * (lane + 1) // lanes
             while top < end:
                 for k in range(copies):
                     run = run_from(top, min(height, end - top), listed, factors, k * count)
@@ -292,8 +297,10 @@ cdef class Panels:
                         self.copy(run, panel + <int64_t>k * self.width * run.height, run.height)
                     else:
                         self.copy(run, panel + k * self.width, size)
-                add_outer_products(panel, size, run.height, self.by_features, &parts[lane, 0, 0])
-                if real is double and tasks:
+                add_outer_products(panel, size, run.height, self.by_features, &parts[lane, 0, 0],
+                                   strip_start(size, worker % strips, strips),
+                                   strip_start(size, worker % strips + 1, strips))
+                if real is double and tasks and worker % strips == strips - 1:
                     add_cross_products(self, targets, run, <double*>panel, &cross[lane, 0, 0])
                 top = top + height
         return crosses
@@ -361,14 +368,30 @@ cdef void spread_panel(Panels X, Run run, real* out, int64_t stride) noexcept no
             out[i * stride + X.n_features] = <real>factor
 
 
-cdef void add_outer_products(real* panel, int size, int height, bint by_features,
-                             real* G) noexcept nogil:
+cdef inline int strip_start(int size, int strip, int strips) noexcept nogil:
+    """The strips of a triangle have equal areas."""
+    return size - <int>(size * sqrt(1.0 - <double>strip / strips))
+
+
+cdef void add_outer_products(real* panel, int size, int height, bint by_features, real* G,
+                             int first, int end) noexcept nogil:
+    """To the columns from `first` to `end` of the lower triangle."""
     cdef real one = 1.0
-    cdef int stride = height if by_features else size
+    cdef int stride = height if by_features else size, width = end - first, below = size - end
+    cdef int64_t apart = height if by_features else 1
+    cdef real* own = panel + first * apart
+    cdef real* corner = G + <int64_t>first * (size + 1)
+    cdef char* turned = transposed(by_features)
     if real is float:
-        ssyrk("L", transposed(by_features), &size, &height, &one, panel, &stride, &one, G, &size)
+        ssyrk("L", turned, &width, &height, &one, own, &stride, &one, corner, &size)
+        if below:
+            sgemm(turned, transposed(not by_features), &below, &width, &height, &one,
+                  own + width * apart, &stride, own, &stride, &one, corner + width, &size)
     else:
-        dsyrk("L", transposed(by_features), &size, &height, &one, panel, &stride, &one, G, &size)
+        dsyrk("L", turned, &width, &height, &one, own, &stride, &one, corner, &size)
+        if below:
+            dgemm(turned, transposed(not by_features), &below, &width, &height, &one,
+                  own + width * apart, &stride, own, &stride, &one, corner + width, &size)
 
 
 cdef void add_cross_products(Panels X, Panels Y, Run run, double* panel,

@@ -138,7 +138,8 @@ def dense_gram(
     size = panels.width * (1 if roots is None else len(roots))
     lanes = gram_lanes(most_lanes, (panels.n_rows if rows is None else len(rows)) * size, size)
     parts = np.zeros((lanes, size, size), dtype)
-    crosses = panels.gram(rows, roots, parts, targets, team_for(lanes))
+    strips = max(1, min(most_lanes // lanes, size // prices.GRAM_LANE))
+    crosses = panels.gram(rows, roots, parts, targets, strips, team_for(lanes * strips))
     return gram.symmetric_sum(parts), crosses[0] if lanes == 1 else crosses.sum(axis=0)
 
 

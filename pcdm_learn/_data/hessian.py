@@ -27,6 +27,8 @@ def sum_error(n_terms: int) -> float:
 class Hessian(ABC):
     """`offsets` are the lengths of what centring took off the columns of √D A."""
 
+    lanes = 1  # threads that may factor it
+
     def __init__(self, diagonal: Floats, offsets: Floats | float, n_rows: int) -> None:
         self.diagonal, self.offsets, self.n_rows = diagonal, offsets, n_rows
         self.size = len(diagonal)
@@ -60,6 +62,7 @@ class GramHessian(Hessian):
     def __init__(self, design: Design, columns: Indices) -> None:
         self.design, self.whole = design, len(columns) == design.n_columns
         self.columns = design.all if self.whole else columns
+        self.lanes = design.columns.threads
         offsets: Floats | float = 0.0
         if design.means is not None and len(design.mix) == 1:
             offsets = np.abs(design.means[columns]) * design.total_weight**0.5
@@ -90,7 +93,7 @@ class ScaledHessian(Hessian):
     """Another Hessian plus `level` in every entry, with its columns times `scales`."""
 
     def __init__(self, plain: Hessian, scales: Floats, level: float) -> None:
-        self.plain, self.scales, self.level = plain, scales, level
+        self.plain, self.scales, self.level, self.lanes = plain, scales, level, plain.lanes
         super().__init__((plain.diagonal + level) * scales**2, plain.offsets * scales, plain.n_rows)
 
     def matrix(self) -> Floats:

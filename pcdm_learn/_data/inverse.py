@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpocon, dpotrf
+from scipy.linalg.lapack import dpocon
 
 from .. import _prices as prices
 from .._core.gram import transpose, with_unit_diagonal
@@ -15,7 +15,7 @@ from .._typing import Floats, indices
 from .design import Design
 from .elimination import Attempt, Elimination, SparseGram, sparse_gram_of
 from .hessian import GramHessian, Hessian
-from .pivoting import LEAST_PIVOT, Pivoted, Solve, pivot, solve_factored
+from .pivoting import LEAST_PIVOT, Pivoted, Solve, factor_in_place, pivot, solve_factored
 
 SAFE_PIVOT = 1e-4  # at unit diagonal, from which a column may be eliminated out of turn
 
@@ -150,9 +150,9 @@ def _invert_dense(hessian: Hessian, l2: Floats) -> Inverse:
     scale = _unit_scale(matrix.diagonal() + l2)
     if scale.all():
         factor = with_unit_diagonal(matrix, scale).T
-        factor, failed = dpotrf(factor, lower=True, clean=False, overwrite_a=True)
+        found = factor_in_place(factor, hessian.lanes)
         # The Hessian's norm is between 1 and its size, which is as exact as this need be.
-        if not failed and (ratio := dpocon(factor, 1.0, "L")[0]) > 0.1 * LEAST_PIVOT:
+        if found and (ratio := dpocon(factor, 1.0, "L")[0]) > 0.1 * LEAST_PIVOT:
             return Inverse(lambda g: scale * solve_factored(factor, (scale * g).T).T, 1 / ratio)
         del factor
     np.fill_diagonal(scaled := with_unit_diagonal(matrix, scale), scale > 0)

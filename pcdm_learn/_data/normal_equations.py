@@ -131,6 +131,7 @@ class NormalEquations(Hessian):
     def __init__(self, rows: Rows, subset: Indices | None, sums: Sums, terms: Sums) -> None:
         self.rows, self.subset, count = rows, subset, rows.count
         self.hessian, self.pulls = sums.gram, sums.cross[:, :count]
+        self.lanes = rows.table.lanes
         self.means, self.target_means = np.zeros(count), np.zeros(len(sums.squares))
         self.null_losses, offsets = sums.squares / 2, 0.0
         if rows.intercept:

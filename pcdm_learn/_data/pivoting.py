@@ -10,11 +10,19 @@ from scipy.linalg.blas import dtrsv, strsv
 from scipy.linalg.lapack import dpotrs, dpstrf, spotrs
 
 from .. import _prices as prices
+from .._core.dense_cholesky import factorise
+from .._threads import team_for
 from .._typing import Floats, Indices
 from .hessian import Hessian
 
 LEAST_PIVOT = 1e-8  # at unit diagonal; a smaller one has lost half of its digits
 Solve = Callable[[Floats], Floats]  # multiplies by an inverse
+
+
+def factor_in_place(matrix: Floats, most_lanes: int) -> bool:
+    """Of the lower triangle, in Fortran order. Return whether it has a factor."""
+    lanes = max(1, min(most_lanes, len(matrix) // prices.FACTOR_LANE))
+    return factorise(matrix, lanes, team_for(lanes))
 
 
 def solve_factored(factor: Floats, right: Floats) -> Floats:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pcdm_learn import _prices as prices
 from pcdm_learn._data import gram
 from pcdm_learn._data.data import Data
+from pcdm_learn._data.pivoting import factor_in_place
 from pcdm_learn._data.sides import primal_design
 from pcdm_learn._data.table import Table
 
@@ -66,3 +67,23 @@ def test_zeros_and_ones_are_counted_exactly(layout, n_rows, ones, n_jobs):
         np.testing.assert_array_equal(table.gram(rows, None), A[rows].T @ A[rows])
         found = gram.gram_of(primal_design(data), some)
     np.testing.assert_array_equal(found, X[:, some].T @ X[:, some])
+
+
+@pytest.mark.parametrize("dtype", [float, np.float32])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("lanes", [2, 3, 7])
+def test_threads_share_one_gram_matrix_and_its_factor(dtype, order, lanes, monkeypatch):
+    monkeypatch.setattr("pcdm_learn._prices.GRAM_LANE", 1)
+    monkeypatch.setattr("pcdm_learn._prices.FACTOR_LANE", 1)
+    random, tolerance = np.random.default_rng(0), 1e4 * np.finfo(dtype).eps
+    X, Y = np.asarray(random.normal(size=(330, 200)), order=order), random.normal(size=(330, 2))
+    table, targets = (Table(Data(each, 1), False, None, lanes) for each in (X, Y))
+    gram, cross = table.dense_products(None, None, dtype, targets if dtype is float else None)
+    np.testing.assert_allclose(gram, X.T @ X, atol=tolerance)
+    if dtype is float:
+        np.testing.assert_allclose(cross[:, :-1], Y.T @ X, atol=tolerance)
+    factor = gram.copy().T
+    assert factor_in_place(factor, lanes)
+    np.testing.assert_allclose(np.tril(factor), np.linalg.cholesky(X.T @ X), atol=tolerance)
+    gram[150, 150] = 0.0
+    assert not factor_in_place(gram.T, lanes)

@@ -1,0 +1,3 @@
+from typing import Any
+
+def factorise(matrix: Any, lanes: int, threads: int) -> bool: ...
