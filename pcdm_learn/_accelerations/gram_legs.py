@@ -98,7 +98,7 @@ class GramLegs:
 
     def pays(self, members: Indices, length: int) -> bool:
         design = self.problem.design
-        support = np.count_nonzero(self.problem.iterate.x)
+        support = int(np.count_nonzero(self.problem.iterate.x))
         cost = prices.leg_cost(len(members), support, length)
         cost += 0 if self.whole else gram_cost(design, members)
         alone = prices.alone_cost(design.pass_cost(members), self.alone * support**2)
