@@ -309,6 +309,7 @@ FIRST_WIDTH = 2.0  # over which the method of multipliers rounds off a kink
 WARM_WIDTH = 0.5  # the same from a warm start
 LEAST_WIDTH = 1e-6  # [digits] the same at the end
 NARROWING = 0.5  # of that width, at each update of the multipliers
+FASTEST_NARROWING = 0.02  # the same on separable data
 RECENTRE_GAIN = 0.03  # share of the hinges' gap that a step would gain, below which that is due
 MULTIPLIERS_AIM = 0.95  # share of the target gap aimed at
 SETTLING_STEPS = 4  # beyond that, for the coefficients to become those of the dual variables

@@ -76,7 +76,14 @@ class Multipliers(Method[HingeProblem]):
                 return
             if gap > tol * objective / 2 and gap > norm.gain(pull) / prices.RECENTRE_GAIN:
                 least = prices.LEAST_WIDTH * self.loss.scale
-                rounded.recentre(max(prices.NARROWING * rounded.envelope.width, least))
+                rounded.recentre(max(self.narrowing(rounded) * rounded.envelope.width, least))
+
+    def narrowing(self, rounded: RoundedHinges) -> float:
+        """Faster if the dual variables are far below their costs, as on separable data, since
+        they then use little of the width."""
+        envelope, costs = rounded.envelope, rounded.hinges.costs
+        share = abs(envelope.reward) / (self.loss.scale * costs.mean() * envelope.n_curved + 1e-300)
+        return min(prices.NARROWING, max(3 * math.sqrt(share), prices.FASTEST_NARROWING))
 
     def step(self, norm: HingeNorm, end: int) -> None:
         problem, rounded, steps = self.problem, norm.rounded, self.steps
