@@ -13,7 +13,7 @@ import numpy as np
 from sklearn import datasets, linear_model, svm
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
-from sklearn.preprocessing import scale
+from sklearn.preprocessing import OneHotEncoder, scale
 
 import pcdm_learn as pcdm
 
@@ -42,22 +42,30 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
     tall = datasets.make_regression(20_000, 300, effective_rank=60, noise=0.01, random_state=0)
     text = pcdm.datasets.make_text_classification(20_000, 30_000, random_state=0)
     topics = text[0], np.argmax(text[0] @ np.random.default_rng(0).normal(size=(30_000, 4)), axis=1)
+    factors = np.random.default_rng(0).zipf(1.5, (30_000, 6)) % [5, 10, 20, 50, 100, 300]
+    dummies = OneHotEncoder(sparse_output=False).fit_transform(factors)
+    effects = scale(dummies @ np.random.default_rng(1).normal(size=dummies.shape[1]))
+    outcome = effects + np.random.default_rng(2).normal(size=len(effects))
+    square = datasets.make_regression(1000, 1000, n_informative=30, noise=100, random_state=0)
+    logistic = pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression()
+    ridge = pcdm.PCDMLeastSquares(1), linear_model.Ridge(1)
+    squared = pcdm.PCDMDualSVM(loss="squared_hinge"), svm.LinearSVC()
     found = [
         ("diabetes", pcdm.PCDMLasso(0.1), linear_model.Lasso(0.1), *diabetes),
-        ("diabetes", pcdm.PCDMLeastSquares(1), linear_model.Ridge(1), *diabetes),
+        ("diabetes", *ridge, *diabetes),
         ("diabetes", pcdm.PCDMLeastSquares(), linear_model.LinearRegression(), *diabetes),
         ("breast cancer", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), scale(cells), benign),
-        (
-            "breast cancer",
-            pcdm.PCDMLogisticRegression(),
-            linear_model.LogisticRegression(),
-            scale(cells),
-            benign,
-        ),
+        ("breast cancer", *logistic, scale(cells), benign),
         ("tall dense", pcdm.PCDMLasso(1e-5), linear_model.Lasso(1e-5), *tall),
         ("tall dense", pcdm.PCDMLeastSquares(1e-3), linear_model.Ridge(1e-3), *tall),
+        ("square dense", pcdm.PCDMLassoCV(), linear_model.LassoCV(), *square),
+        ("dense one-hot", *ridge, dummies, outcome),
+        ("dense one-hot", *squared, dummies, outcome > 0),
+        ("dense one-hot", *logistic, dummies, outcome > 0),
+        ("scaled one-hot", *squared, scale(dummies), outcome > 0),
+        ("scaled one-hot", *logistic, scale(dummies), outcome > 0),
         ("4-class text", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *topics),
-        ("4-class text", pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression(), *topics),
+        ("4-class text", *logistic, *topics),
     ]
     if data.available("heart_scale"):
         heart = data.load("heart_scale")

@@ -5,7 +5,6 @@ Each is a `Solve` of a gradient that is shaped as x.
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,8 +42,15 @@ class Factor:
         return bool((self.factor.diagonal() ** 2 < 1e-12 * self.diagonal).any())
 
 
-def sparse_factor(elimination: Elimination, lanes: int) -> Solve:
-    return partial(elimination.solve, Factor(elimination.take_core(), np.zeros(1), lanes=lanes))
+class SparseFactor(Factor):
+    """An elimination with the factor of its core."""
+
+    def __init__(self, elimination: Elimination, lanes: int) -> None:
+        super().__init__(elimination.take_core(), np.zeros(1), lanes=lanes)
+        self.elimination, self.diagonal = elimination, elimination.diagonal[elimination.left]
+
+    def __call__(self, gradient: Floats) -> Floats:
+        return self.elimination.solve(super().__call__, gradient)
 
 
 def diagonal_inverse(problem: TableProblem, weights: Floats, n_coupled: int) -> Solve:
@@ -78,9 +84,16 @@ def diagonal_inverse(problem: TableProblem, weights: Floats, n_coupled: int) -> 
 
 
 class TableHessian(Hessian):
-    def __init__(self, problem: SmoothProblem, matrix: Floats) -> None:
+    """`bend` multiplies a move of the margins by their curvatures."""
+
+    def __init__(self, problem: TableProblem, matrix: Floats, bend: Solve) -> None:
         super().__init__(matrix.diagonal(), 0.0, problem.table.n_rows)
-        self.problem, self.whole, self.bend = problem, matrix, problem.loss.bend(problem.margins)
+        self.problem, self.whole, self.bend = problem, matrix, bend
+
+    def careful_inverse(self, added: Floats) -> Solve:
+        """Plus a diagonal. The directions that rounding loses are measured on X."""
+        solve = invert(self, added).solve
+        return lambda gradient: solve(gradient.ravel()).reshape(gradient.shape)
 
     def matrix(self) -> Floats:
         return self.whole
@@ -135,12 +148,12 @@ class Curvature:
         return self.table.class_gram(rows, shares * loss.weights[part], probabilities, dtype)
 
     def whole(self, count: int, dtype: Any, added: Floats, careful: bool) -> Solve:
-        """Plus a diagonal. With `careful`, the directions that rounding loses are measured on X."""
+        """Plus a diagonal. With `careful`, one in doubt gets its careful inverse."""
         factor = Factor(hessian := self.hessian(count, dtype), added, dtype, self.table.lanes)
         if not (careful and count == self.table.n_rows and factor.doubtful):
             return self._centred(factor)
-        solve = invert(TableHessian(self.problem, hessian), added).solve
-        return self._centred(lambda gradient: solve(gradient.ravel()).reshape(gradient.shape))
+        bend = self.loss.bend(self.problem.margins)
+        return self._centred(TableHessian(self.problem, hessian, bend).careful_inverse(added))
 
     def by_class(self, count: int, dtype: Any, added: Floats) -> Solve:
         """Each class's own part of the Hessian."""

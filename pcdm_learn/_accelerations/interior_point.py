@@ -6,6 +6,7 @@ It takes a few dozen steps however the features are scaled, each with one Gram m
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from .._models.problem import Certificate
 from .._models.table import TableProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
-from .._typing import EPSILON, Floats, Indices
-from .curvature import Factor, sparse_factor
+from .._typing import EPSILON, Floats, Indices, indices
+from .curvature import Factor, SparseFactor, TableHessian
 
 TO_BOUNDARY = 0.995
 
@@ -37,14 +38,18 @@ def can_factor(features: Features) -> bool:
 
 
 def _solver(problem: TableProblem, weights: Floats, rows: Indices | None = None) -> Solve:
-    """For the Hessian with these curvatures, which are zero outside any `rows`."""
+    """For the Hessian with these curvatures, which are zero outside any `rows`. Two time stamps
+    can be too alike for a plain factor."""
     table, l2, features = problem.table, problem.l2.ravel(), problem.model.features
     sparse = _elimination_cost(features) < prices.cholesky_cost(table.width)
     if sparse and (elimination := features.eliminate(weights, l2).elimination):
-        return sparse_factor(elimination, table.lanes)
-    return Factor(
-        table.gram(rows, weights if rows is None else weights[rows]), l2, lanes=table.lanes
-    )
+        factor: Factor = SparseFactor(elimination, table.lanes)
+        if not (factor.doubtful and table.width <= prices.LARGEST_SPAN):
+            return factor
+    gram = table.gram(rows, weights if rows is None else weights[rows])
+    if not (factor := Factor(gram, l2, lanes=table.lanes)).doubtful:
+        return factor
+    return TableHessian(problem, gram, partial(np.multiply, weights)).careful_inverse(l2)
 
 
 def _row_lengths(features: Features) -> Floats:
@@ -115,7 +120,7 @@ class InteriorPoint(Method[HingeProblem]):
 
     def round_off(self, scale: float) -> None:
         """Put the dual variables of the samples off the margin at their kinks, and let the
-        others make up for it. Take those, and the w that they imply, if the gap allows."""
+        others make up for it."""
         problem, table, terms = self.problem, self.problem.table, self.problem.conjugate.table.T
         l1, _, linear, lower, upper = terms
         duals, reach = -problem.slopes[0], (upper - lower) / scale
@@ -128,10 +133,22 @@ class InteriorPoint(Method[HingeProblem]):
         solve = _solver(problem, room, room.nonzero()[0])
         move = solve(problem.l2 * problem.x - table.correlate(duals[None]))
         duals = (duals + room * table.times(move)[0]).clip(lower, upper)
-        slopes, kept = -duals[None], (problem.x, problem.margins)
+        if not self.accepts(-duals[None]):
+            # A huge feature magnifies the rounding errors of that. Along it alone, nothing cancels.
+            pull = problem.l2 * problem.x - table.correlate(duals[None])
+            worst = indices(len(pull)) == np.abs(pull).argmax()
+            column = table.times(1.0 * worst[:, None])[0]
+            duals += room * column * (pull[worst].item() / (room @ column**2 + 1e-300))
+            self.accepts(-duals.clip(lower, upper)[None])
+
+    def accepts(self, slopes: Floats) -> bool:
+        """Take them, and the w that they imply, if the gap allows."""
+        problem, table = self.problem, self.problem.table
+        kept = problem.x, problem.margins
         implied = table.correlate(slopes) / -problem.l2
         for problem.x, problem.margins in ((implied, table.times(implied)), kept):
             objective, gap = problem.gap_at(slopes)
             if gap <= self.steps.options.tol * objective:
                 problem.slopes[:] = slopes
-                return
+                return True
+        return False

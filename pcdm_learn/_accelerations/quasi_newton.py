@@ -17,7 +17,7 @@ from .._models.table import SmoothProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._typing import EPSILON, Floats, indices
-from .curvature import Curvature, sparse_factor
+from .curvature import Curvature, SparseFactor
 from .heavy_columns import heavy_columns, newton_move
 from .norms import HessianNorm, InverseNorm
 from .table_step import TableStep
@@ -155,7 +155,7 @@ class QuasiNewton(Method[SmoothProblem]):
         features = self.problem.model.features
         self.sparse, elimination = features.eliminate(self.curvature.weights(), added, most)
         if elimination:
-            return sparse_factor(elimination, self.problem.table.lanes)
+            return SparseFactor(elimination, self.problem.table.lanes)
         self.sparse = max(self.sparse, 2 * most)  # so that all tries cost little more than the last
         return None
 

@@ -6,6 +6,7 @@ One-hot data is so, with levels of zero; and with others once it has been standa
 from __future__ import annotations
 
 from collections.abc import Iterator
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ def may_pack(X: Any) -> bool:
     """Whether X is a large enough array or pandas frame of plain numbers."""
     if not (type(X) is np.ndarray or hasattr(X, "iloc")) or X.ndim != 2:
         return False
+    if not isinstance(X.size, Integral):  # as in a lazy frame
+        return False
     if X.size < prices.PACKED_ENTRIES or max(X.shape) >= 2**31:
         return False
     types = {X.dtype} if type(X) is np.ndarray else set(X.dtypes)
@@ -57,8 +60,7 @@ def pack(X: Any, may_shift: bool, n_jobs: int | None) -> tuple[MatrixLike, Float
     """The sparse matrix and any levels, if that pays. Its entries are checked by `Data`."""
     if not _seems_sparse(X, may_shift):
         return None
-    if (levels := _levels(_sample(X, prices.LEVEL_ROWS), may_shift)) is None:
-        return None
+    levels = _levels(_sample(X, prices.LEVEL_ROWS)) if may_shift else np.zeros(X.shape[1])
     room, threads = prices.PACKED_SHARE * X.size, threads_for(X.size, n_jobs)
     parts, places = [], []
     for columns, array in _arrays_of(X):
@@ -89,17 +91,14 @@ def _seems_sparse(X: Any, may_shift: bool) -> bool:
     return bool(np.count_nonzero(sample != levels) <= prices.PACKED_SHARE * sample.size)
 
 
-def _levels(sample: Floats, may_shift: bool) -> Floats | None:
-    """The medians, or zeros where those will do: ones then stay ones, which are read fastest.
-    None if a huge level would have to stay, since a dense X keeps more of its digits."""
+def _levels(sample: Floats) -> Floats:
+    """The medians, or zeros where those will do: ones then stay ones, which are read fastest."""
     ordered = np.sort(sample, axis=0)
     medians = ordered[len(sample) // 2]
     medians = np.where(np.abs(medians) < 2**53, medians, 0.0)  # which any type holds exactly
     with np.errstate(all="ignore"):
         ranges = np.where(np.abs(medians) == 1, np.inf, ordered[-1] - ordered[0])
     huge = np.abs(medians) / np.sqrt(prices.OFF_CENTRE) > ranges
-    if not may_shift:
-        return None if (huge & (ranges > 0)).any() else np.zeros(len(medians))
     kept, plain = np.count_nonzero(sample != medians), np.count_nonzero(sample)
     pays = prices.LEVELS_GAIN * kept < plain or plain > prices.PACKED_SHARE * sample.size
     return medians if pays else np.where(huge, medians, 0.0)

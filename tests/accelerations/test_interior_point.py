@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
+from pcdm_learn import PCDMDualSVM, PCDMDualSVR
 from pcdm_learn._planner import routes
 
 from ..reference import MODELS, make, make_data, objective, optimum
@@ -25,3 +27,22 @@ def test_light_samples_do_not_cut_the_steps_short(name, kind, monkeypatch):
     assert model.route_ == "interior point" and model.converged_ and model.n_iter_ <= 25
     best = optimum(model, X[kept := weights > 0], y[kept], weights[kept])
     assert objective(model, X, y, weights) == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("levels", [0, 400])
+@pytest.mark.parametrize("regression", [False, True])
+def test_two_time_stamps_that_differ_by_a_minute(regression, levels):
+    """Their sum and difference are a rotation, which changes no objective."""
+    random = np.random.default_rng(0)
+    start, length = np.round(random.normal(1.6e9, 3e4, 800)), random.integers(0, 120, 800)
+    y = length / 30 - 2 + (start - 1.6e9) / 3e4 + random.normal(size=800)
+    others = np.eye(levels)[random.integers(0, levels, 800)] if levels else np.zeros((800, 0))
+    layout = sp.csr_array if levels else np.asarray
+    stamps, turned = (
+        (PCDMDualSVR() if regression else PCDMDualSVM()).fit(
+            layout(np.column_stack([others, *pair])), y if regression else y > 0
+        )
+        for pair in [(start, start + length), np.array([2 * start + length, length]) / 2**0.5]
+    )
+    assert stamps.certified_ and turned.certified_
+    assert stamps.objective_ == pytest.approx(turned.objective_, rel=1e-4)

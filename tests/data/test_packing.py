@@ -63,6 +63,7 @@ def test_the_matrix_and_its_levels_add_up_to_the_array(shape, dtype, order, shif
     levels = random.integers(0, 2, shape[1]) * shifted
     X = np.where(random.random(shape) < 0.05, random.integers(0, 99, shape), levels).astype(dtype)
     X = X.repeat(2, axis=1)[:, ::2] if order == "strided" else np.asarray(X, order=order)
+    X.flags.writeable = False
     matrix, found = pack(X, shifted, 2)
     assert matrix.has_canonical_format and matrix.data.all()
     np.testing.assert_array_equal(matrix.toarray() + (0 if found is None else found), X)
@@ -183,11 +184,20 @@ def test_bad_entries_are_refused_and_x_is_kept(bad, rows, packings):
     np.testing.assert_array_equal(X, before)
 
 
-def test_an_svm_keeps_a_time_column_dense(packings):
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+def test_an_svm_keeps_the_level_of_a_time_column(loss, packings):
+    frame, X, y = dummies()
+    model = pcdm.PCDMDualSVM(loss=loss).fit(frame, y > 0)
+    assert model.certified_ and packings[0][1] is None
+    assert objective(model, X, y > 0) == pytest.approx(model.objective_)
+
+
+def test_a_lazy_frame_is_computed_first(packings):
     frame, _, y = dummies()
-    assert pcdm.PCDMDualSVM().fit(frame.drop(columns="time"), y > 0).certified_
-    assert pcdm.PCDMDualSVM(loss="squared_hinge").fit(frame, y > 0).certified_
-    assert packings[0][1] is None and packings[1] is None
+    lazy = pytest.importorskip("dask.dataframe").from_pandas(frame.astype(float), npartitions=2)
+    one, other = (pcdm.PCDMLeastSquares(1.0).fit(X, y) for X in (lazy, frame))
+    assert len(packings) == 2
+    np.testing.assert_allclose(one.coef_, other.coef_, atol=1e-9)
 
 
 def test_named_steps_and_full_arrays_stay_dense(packings):
