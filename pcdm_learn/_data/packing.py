@@ -17,6 +17,7 @@ from .._core.packing import gather, mark
 from .._solution import Solution
 from .._threads import team_for
 from .._typing import ALL, Floats, Indices, MatrixLike, indices
+from .checks import check_matrix
 from .data import GOLDEN, threads_for
 
 READ_IN_PLACE = tuple(map(np.dtype, (np.uint8, np.int64, np.float32, np.float64)))
@@ -52,8 +53,13 @@ def may_pack(X: Any) -> bool:
         return False
     if X.size < prices.PACKED_ENTRIES or max(X.shape) >= 2**31:
         return False
-    types = {X.dtype} if type(X) is np.ndarray else set(X.dtypes)
-    return all(isinstance(each, np.dtype) and each.kind in "biuf" for each in types)
+    return all(isinstance(each, np.dtype) and each.kind in "biuf" for each in _types(X))
+
+
+def for_one_pass(X: Any, estimator: Any) -> MatrixLike:
+    """`check_matrix`, but packed if that spares a copy as floats."""
+    copied = may_pack(X) and any(each.kind != "f" for each in _types(X))
+    return found[0] if copied and (found := pack(X, False, 1)) else check_matrix(X, estimator)
 
 
 def pack(X: Any, may_shift: bool, n_jobs: int | None) -> tuple[MatrixLike, Floats | None] | None:
@@ -72,6 +78,10 @@ def pack(X: Any, may_shift: bool, n_jobs: int | None) -> tuple[MatrixLike, Float
     if len(parts) > 1:
         part = sp.hstack(parts, format="csc")[:, np.argsort(np.concatenate(places))]
     return part, levels if levels.any() else None
+
+
+def _types(X: Any) -> set[Any]:
+    return {X.dtype} if type(X) is np.ndarray else set(X.dtypes)
 
 
 def _spread(count: int, most: int) -> Indices:

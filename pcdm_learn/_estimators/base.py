@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.checks import check_floats, check_matrix, check_offset, check_sample_weight
 from .._data.data import Data
-from .._data.packing import may_pack
+from .._data.packing import for_one_pass, may_pack
 from .._docstrings import documented
 from .._loop.fit import Fit
 from .._loop.results import history_of, reported_v, route_of, warn_about
@@ -239,7 +239,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _scores(self, X: MatrixLike, offset: Any = None) -> Floats:
         check_is_fitted(self, "coef_")
-        matrix = check_matrix(X, self)
+        matrix = for_one_pass(X, self)
         validate_data(self, X, reset=False, skip_check_array=True)
         scores = linear_scores(matrix, as_dense(self.coef_), self.intercept_)
         return scores if offset is None else (scores.T + check_offset(offset, len(scores))).T

@@ -155,12 +155,14 @@ def test_a_frame_of_dummies_and_raw_numbers_is_never_made_of_floats(packings):
     frame, X, y = dummies()
     model = pcdm.PCDMLeastSquares(1.0).fit(frame, y)
     tracemalloc.start()
-    model.fit(frame, y)
+    model.fit(frame, y).predict(frame)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < X.nbytes / 2 and np.flatnonzero(packings[0][1]).tolist() == [50]
     assert model.feature_names_in_.tolist() == frame.columns.tolist()
     np.testing.assert_allclose(model.predict(frame), Ridge().fit(X, y).predict(X), atol=1e-6)
+    with pytest.raises(ValueError, match="NaN"):
+        model.predict(frame.assign(time=frame.time.where(frame.index > 0)))
 
 
 def test_standardised_dummies_give_scikit_learns_classifier(packings):
