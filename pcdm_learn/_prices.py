@@ -610,10 +610,10 @@ def single_kernel_pays(n_samples: int, n_targets: int) -> bool:
     return FLOP * n_samples / 4 > 6 * (1 + 2 * FLOP * n_targets)
 
 
-def gram_solve_excess(n_rows: int, size: int, path: bool, sparse: bool) -> float:
+def gram_solve_excess(n_rows: int, size: int, kept: bool, sparse: bool) -> float:
     """Of finding an active set and its gap on the whole matrix, over the Python of working sets.
-    A path keeps its factor, but its sets are then small where the rows are few."""
-    if path and sparse:
+    Along a Lasso path the factor is `kept`, and those sets are cheap if the rows are few."""
+    if kept and sparse:
         return max(7 * FLOP, size / 2000) * size**2 - RUN_OVERHEAD * min(1, n_rows / 1000)
     runs = 1 if sparse else BOUNDED_RUNS
     return 5.0 * size * min(size, n_rows) + 6 * FLOP * size**2 - runs * RUN_OVERHEAD

@@ -376,7 +376,8 @@ def plan_family(
     if penalty.has_kinks:
         passes = prices.PATH_PASSES if path else prices.LASSO_PASSES
         steps = count * passes * one_pass if penalty.sparse else ridge
-        solves = count * prices.gram_solve_excess(rows, columns, path, penalty.sparse)
+        kept = path and not penalty.has_l2
+        solves = count * prices.gram_solve_excess(rows, columns, kept, penalty.sparse)
         return Route("gram") if gram + solves < steps else None
     factors = gram + prices.cholesky_cost(columns) * (count if path else 1)
     sparse_factor = count == 1 and prices.least_elimination_cost(rows, columns, entries) < factors
