@@ -310,6 +310,7 @@ WARM_WIDTH = 0.5  # the same from a warm start
 LEAST_WIDTH = 1e-6  # [digits] the same at the end
 NARROWING = 0.5  # of that width, at each update of the multipliers
 FASTEST_NARROWING = 0.02  # the same on separable data
+USED_WIDTH = 0.11  # the dual variables' share of their costs, whose root then scales it
 RECENTRE_GAIN = 0.03  # share of the hinges' gap that a step would gain, below which that is due
 MULTIPLIERS_AIM = 0.95  # share of the target gap aimed at
 SETTLING_STEPS = 4  # beyond that, for the coefficients to become those of the dual variables

@@ -83,7 +83,9 @@ class Multipliers(Method[HingeProblem]):
         they then use little of the width."""
         envelope, costs = rounded.envelope, rounded.hinges.costs
         share = abs(envelope.reward) / (self.loss.scale * costs.mean() * envelope.n_curved + 1e-300)
-        return min(prices.NARROWING, max(3 * math.sqrt(share), prices.FASTEST_NARROWING))
+        return min(
+            prices.NARROWING, max(math.sqrt(share / prices.USED_WIDTH), prices.FASTEST_NARROWING)
+        )
 
     def step(self, norm: HingeNorm, end: int) -> None:
         problem, rounded, steps = self.problem, norm.rounded, self.steps

@@ -1,7 +1,6 @@
 from .._typing import Floats, Indices
 
 class Quadratic:
-    work: float
     def __init__(self, hessian: Floats, damping: float = ...) -> None: ...
     def minimise(
         self,

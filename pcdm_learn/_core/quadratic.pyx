@@ -48,8 +48,7 @@ cdef class Quadratic:
     cdef int* joined
     cdef int count, size
     cdef bint outdated  # whether a new factor would cost less than its update
-    cdef readonly double work
-    cdef double damping
+    cdef double work, damping
 
     def __init__(self, const double[:, ::1] hessian, double damping=DAMPING):
         cdef int64_t count = hessian.shape[0]
