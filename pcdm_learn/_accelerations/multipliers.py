@@ -7,12 +7,14 @@ then become the centres of a narrower rounding. A step costs little more than a 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .. import _prices as prices
 from .._models.hinge_table import HingeProblem
 from .._models.losses.hinge import HingedLoss
+from .._models.model import Model
 from .._models.problem import Certificate
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
@@ -24,9 +26,12 @@ from .rounded_hinges import RoundedHinges
 
 
 class Multipliers(Method[HingeProblem]):
-    """`count` is of its own steps, without those of a method that handed over to it."""
+    """`count` is of its own steps, without those of a method that handed over to it. Classes
+    that prove to lie far apart go to the planner's choice `if_easy`."""
 
     norm: HingeNorm | None = None
+    if_easy: Callable[[Model], Method] | None = None
+    easy = False
 
     def __init__(self, problem: HingeProblem, steps: Progress) -> None:
         super().__init__(problem, steps)
@@ -45,6 +50,8 @@ class Multipliers(Method[HingeProblem]):
         self.descend(norm, tol, enough if prices.CHECK_FALL * enough > target else 0.0, end)
         norm.rounded.publish_slopes()
         problem.margins[:] = problem.table.times(problem.x)
+        if self.easy:
+            self.hand_over(self.if_easy)
 
     def begin(self) -> HingeNorm:
         problem, loss = self.problem, self.loss
@@ -60,7 +67,7 @@ class Multipliers(Method[HingeProblem]):
         return slow and can_factor(self.problem.model.features)
 
     def descend(self, norm: HingeNorm, tol: float, enough: float, end: int) -> None:
-        """Until the gap seems to meet `tol`, or to be `enough`."""
+        """Until the gap seems to meet `tol`, or to be `enough`, or the problem proves easy."""
         problem, rounded, spare = self.problem, norm.rounded, norm.settling_steps
         rounded.refresh()
         while self.steps.updates < end and not self.is_beaten():
@@ -72,11 +79,19 @@ class Multipliers(Method[HingeProblem]):
                 if not spare or mismatch <= EPSILON * objective:
                     return
                 spare -= 1
-            elif gap + mismatch <= enough:
+            elif gap + mismatch <= enough or self.proves_easy(objective):
                 return
             if gap > tol * objective / 2 and gap > norm.gain(pull) / prices.RECENTRE_GAIN:
                 least = prices.LEAST_WIDTH * self.loss.scale
                 rounded.recentre(max(self.narrowing(rounded) * rounded.envelope.width, least))
+
+    def proves_easy(self, objective: float) -> bool:
+        """The steps that a dual needs go as the samples' squared radius over the margin's."""
+        count, squares = self.problem.table.n_rows, float(self.problem.norms.sum())
+        early = self.count <= prices.EASY_STEPS and self.epochs_left >= prices.MOST_INTERIOR
+        wide = objective * squares <= prices.WIDE_MARGIN * count**2
+        self.easy = self.if_easy is not None and early and wide
+        return self.easy
 
     def narrowing(self, rounded: RoundedHinges) -> float:
         """Faster if the dual variables are far below their costs, as on separable data, since

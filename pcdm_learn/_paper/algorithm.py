@@ -74,10 +74,10 @@ class Method(ABC, Generic[P]):
         """Move along a path with all that has been learnt, or say that it cannot."""
         return self.problem.take_penalty(weaker.model)
 
-    def hand_over(self) -> None:
-        """Let the `fallback` go on from this point."""
-        start = self.problem.solution()
-        heir = self.successor = self.fallback(self.problem.model._replace(start=start))
+    def hand_over(self, choice: Callable[[Model], Method] | None = None) -> None:
+        """Let the `fallback`, or another `choice`, go on from this point."""
+        start, begin = self.problem.solution(), choice or self.fallback
+        heir = self.successor = begin(self.problem.model._replace(start=start))
         heir.steps.updates = self.steps.updates * heir.problem.n_blocks // self.problem.n_blocks
         heir.steps.iterations = self.steps.iterations
         heir.route = f"{self.route} + {heir.route}"

@@ -48,6 +48,7 @@ class Route(NamedTuple):
     least_norm: bool = False  # whether it finds that solution, if it starts from zero
     fallback: Callable[[], Route] | None = None  # to which it hands over if it fails
     patience: float = math.inf  # work after which it has failed
+    if_easy: Route | None = None  # to which it hands over if the problem proves easy
 
     @property
     def name(self) -> str:
@@ -240,12 +241,13 @@ def _svm(shape: Shape, loss: RowLoss) -> Route:
         return multipliers
     price = prices.multipliers_cost(*shape[:3])
     primal = multipliers if price < cost else interior
-    if min(price, cost) < _dual_descent_cost(shape, loss):
-        return primal
-    return sets._replace(
+    sets = sets._replace(
         fallback=lambda: primal if shape.can_factor() else multipliers,
         patience=min(prices.MULTIPLIERS_PATIENCE * price, cost),
     )
+    if min(price, cost) < _dual_descent_cost(shape, loss):
+        return primal._replace(if_easy=sets if loss.most_samples_rest else None)
+    return sets
 
 
 def _has_slow_dual(shape: Shape, loss: HingedLoss) -> bool:

@@ -170,3 +170,17 @@ def test_sums_over_some_rows(seed, layout, constant, density):
     table = Table(Data(layout(X), 1), constant, None, 1)
     assert_array_equal(table.combine(rows, factors)[:, 0], factors @ A[rows])
     assert_array_equal(table.signed_gram(rows, factors), A[rows].T * factors @ A[rows])
+
+
+@pytest.mark.parametrize("distance", [0.5, 6.0])
+def test_classes_that_lie_far_apart_go_to_the_dual(distance):
+    random = np.random.default_rng(0)
+    y = random.integers(0, 2, 20_000) * 2 - 1
+    X = random.normal(size=(20_000, 20)) + distance * y[:, None] * (np.arange(20) < 3)
+    model = PCDMDualSVM(random_state=0).fit(X, y)
+    assert model.route_ == "multipliers" + " + dual working sets" * (distance > 1)
+    shares, weights = model.dual_coef_[0], np.append(model.coef_, model.intercept_)
+    primal = weights @ weights / 2 + np.maximum(0, 1 - y * model.decision_function(X)).sum()
+    implied = (shares * y) @ np.column_stack([X, np.ones(len(y))])
+    assert model.certified_ and shares.max() <= 1
+    assert primal - (shares.sum() - implied @ implied / 2) <= 1.001 * model.tol * primal
