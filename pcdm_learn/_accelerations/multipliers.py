@@ -83,7 +83,7 @@ class Multipliers(Method[HingeProblem]):
                 return
             if gap > tol * objective / 2 and gap > norm.gain(pull) / prices.RECENTRE_GAIN:
                 least = prices.LEAST_WIDTH * self.loss.scale
-                rounded.recentre(max(self.narrowing(rounded) * rounded.envelope.width, least))
+                rounded.recentre(max(prices.NARROWING * rounded.envelope.width, least))
 
     def proves_easy(self, objective: float) -> bool:
         """The steps that a dual needs go as the samples' squared radius over the margin's."""
@@ -92,15 +92,6 @@ class Multipliers(Method[HingeProblem]):
         wide = objective * squares <= prices.WIDE_MARGIN * count**2
         self.easy = self.if_easy is not None and early and wide
         return self.easy
-
-    def narrowing(self, rounded: RoundedHinges) -> float:
-        """Faster if the dual variables are far below their costs, as on separable data, since
-        they then use little of the width."""
-        envelope, costs = rounded.envelope, rounded.hinges.costs
-        share = abs(envelope.reward) / (self.loss.scale * costs.mean() * envelope.n_curved + 1e-300)
-        return min(
-            prices.NARROWING, max(math.sqrt(share / prices.USED_WIDTH), prices.FASTEST_NARROWING)
-        )
 
     def step(self, norm: HingeNorm, end: int) -> None:
         problem, rounded, steps = self.problem, norm.rounded, self.steps
