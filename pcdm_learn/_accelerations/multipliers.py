@@ -31,7 +31,6 @@ class Multipliers(Method[HingeProblem]):
 
     norm: HingeNorm | None = None
     if_easy: Callable[[Model], Method] | None = None
-    easy = False
 
     def __init__(self, problem: HingeProblem, steps: Progress) -> None:
         super().__init__(problem, steps)
@@ -47,10 +46,10 @@ class Multipliers(Method[HingeProblem]):
             prices.MULTIPLIERS_AIM * steps.options.tol,
             prices.CHECK_FALL * certificate.gap,
         )
-        self.descend(norm, tol, enough if prices.CHECK_FALL * enough > target else 0.0, end)
+        easy = self.descend(norm, tol, enough if prices.CHECK_FALL * enough > target else 0.0, end)
         norm.rounded.publish_slopes()
         problem.margins[:] = problem.table.times(problem.x)
-        if self.easy:
+        if easy:
             self.hand_over(self.if_easy)
 
     def begin(self) -> HingeNorm:
@@ -66,8 +65,8 @@ class Multipliers(Method[HingeProblem]):
         )
         return slow and can_factor(self.problem.model.features)
 
-    def descend(self, norm: HingeNorm, tol: float, enough: float, end: int) -> None:
-        """Until the gap seems to meet `tol`, or to be `enough`, or the problem proves easy."""
+    def descend(self, norm: HingeNorm, tol: float, enough: float, end: int) -> bool:
+        """Until the gap seems to meet `tol`, or to be `enough`. True if it stops as easy."""
         problem, rounded, spare = self.problem, norm.rounded, norm.settling_steps
         rounded.refresh()
         while self.steps.updates < end and not self.is_beaten():
@@ -77,21 +76,22 @@ class Multipliers(Method[HingeProblem]):
             gap, objective = rounded.envelope.gap, rounded.value() + problem.penalty_at(problem.x)
             if gap + mismatch <= tol * objective:
                 if not spare or mismatch <= EPSILON * objective:
-                    return
+                    return False
                 spare -= 1
-            elif gap + mismatch <= enough or self.proves_easy(objective):
-                return
+            elif gap + mismatch <= enough:
+                return False
+            elif self.if_easy is not None and self.proves_easy(objective):
+                return True
             if gap > tol * objective / 2 and gap > norm.gain(pull) / prices.RECENTRE_GAIN:
                 least = prices.LEAST_WIDTH * self.loss.scale
                 rounded.recentre(max(prices.NARROWING * rounded.envelope.width, least))
+        return False
 
     def proves_easy(self, objective: float) -> bool:
         """The steps that a dual needs go as the samples' squared radius over the margin's."""
         count, squares = self.problem.table.n_rows, float(self.problem.norms.sum())
         early = self.count <= prices.EASY_STEPS and self.epochs_left >= prices.MOST_INTERIOR
-        wide = objective * squares <= prices.WIDE_MARGIN * count**2
-        self.easy = self.if_easy is not None and early and wide
-        return self.easy
+        return early and objective * squares <= prices.WIDE_MARGIN * count**2
 
     def step(self, norm: HingeNorm, end: int) -> None:
         problem, rounded, steps = self.problem, norm.rounded, self.steps

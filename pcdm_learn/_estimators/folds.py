@@ -18,6 +18,7 @@ from .. import _prices as prices
 from .._cores import count_threads
 from .._data.checks import check_matrix
 from .._data.data import Data
+from .._data.packing import may_pack
 from .._docstrings import documented
 from .._loop.fit import Fit, share_out
 from .._loop.results import warn_about
@@ -106,7 +107,7 @@ class CrossValidated(PCDMEstimator):
         def solve(fit: Fit, X: Any, y: Any, sample_weight: Any) -> list[Run]:
             check_flag("one_standard_error", self.one_standard_error)
             matrix, targets, weights = self._check_input(X, y, sample_weight, offset)
-            matrix = check_matrix(matrix)
+            matrix = check_matrix(matrix) if may_pack(matrix) else matrix  # for the splitter
             held = self._stored(fit, matrix, targets, weights, many=True)
             data = Data(held, fit.options.n_jobs)
             split_by = self._split_by(targets)

@@ -25,8 +25,10 @@ def stored(
 
     Named steps keep X as it is, since their ESO depends on its form.
     """
+    if not may_pack(X):
+        return X
     least = prices.PACKED_FAMILY if many else prices.PACKED_ENTRIES
-    if not fit.options.steps_given and may_pack(X) and X.size >= least:
+    if not fit.options.steps_given and X.size >= least:
         # Rows with next to no weight could set the levels far from all that count.
         alike = all(w is None or w.min() >= prices.LIGHTEST_ROW * w.max() for w in weights)
         if found := pack(X, free_intercept and alike, fit.options.n_jobs):
