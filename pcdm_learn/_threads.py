@@ -23,22 +23,25 @@ class _Crowding:
 
     WINDOW = 0.05  # seconds of steps that are judged together
     PAUSE = 1.0  # seconds on one thread, before more are tried again
-    ROLL_CALL = 0.02  # the same for a team that has started on a single CPU
+    SHORT_PAUSE = 0.02  # the same for a team that has started on a single CPU
+    BLAS_SPIN = 0.1  # seconds for which BLAS's idle threads spin after any call
+    ROLL_CALL = 0.001  # seconds between two looks at where a team starts, at least
 
     def __init__(self) -> None:
-        self.seconds = self.stalled = self.until = 0.0
-        self.suspected = False
+        self.seconds = self.stalled = self.until = self.suspected_until = self.called = 0.0
 
     def suspect(self) -> None:
-        """Look where the next team starts. For a tenth of a second after any call of BLAS its idle
-        threads spin, and a team that finds no free core is woken on the caller's own."""
-        self.suspected = True
+        """Watch where teams start while BLAS may spin: one that finds no free core is woken on the
+        caller's own. One look is not enough, since a team is moved there only once it has slept."""
+        self.suspected_until = time.monotonic() + self.BLAS_SPIN
 
     def hinders(self, team: int) -> bool:
         now = time.monotonic()
-        if self.suspected and now >= self.until:
-            self.suspected = is_on_one_cpu(team)
-            self.until = now + self.ROLL_CALL * self.suspected
+        if max(self.until, self.called + self.ROLL_CALL) <= now < self.suspected_until:
+            self.called = now
+            if is_on_one_cpu(team):
+                self.until = now + self.SHORT_PAUSE
+                self.suspect()
         return now < self.until
 
     def note(self, seconds: float, stalled: float) -> None:

@@ -240,13 +240,13 @@ def test_stalled_threads_give_way_to_one_for_a_while(monkeypatch):
 
 
 def test_a_team_that_starts_on_one_cpu_gives_way_until_it_no_longer_does(monkeypatch):
-    now, answers = [100.0], [True, True, False]
+    now, answers = [100.0], [False, True, True, True, False, False, False]
     monkeypatch.setattr(_threads, "crowding", crowding := _threads._Crowding())
     monkeypatch.setattr(_threads, "time", SimpleNamespace(monotonic=lambda: now[0]))
     monkeypatch.setattr(_threads, "is_on_one_cpu", lambda team: answers.pop(0))
     assert _threads.team_for(4) == 4
     crowding.suspect()
-    for team in (1, 1, 4, 4):
+    for team in (4, 1, 1, 1, 4, 4, 4, 4, 4):
         assert _threads.team_for(4) == _threads.team_for(4) == team
         now[0] += 0.03
     assert not answers
