@@ -9,6 +9,7 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, sgemm, ssyrk
 
 from .columns cimport DENSE, Columns, Matrix, axpy, first_or_null, prefetch_entry, row_at, value_at
@@ -35,6 +36,12 @@ cdef extern from "dense_lines.h" nogil:
         double* norms
     void pcdm_add_line(const Line* line, bint is_row, bint single, bint avx2)
 
+cdef extern from "skinny.h" nogil:
+    ctypedef struct Strided:
+        const double* values
+        int64_t n_rows, n_columns, down, across
+    void pcdm_add_product(Strided A, const double* B, double* C, int64_t width)
+
 cdef bint AVX2 = instruction_set() != "portable"
 
 ctypedef fused stored:
@@ -49,6 +56,8 @@ cdef enum:
     AHEAD = 4  # rows that are prefetched
     CACHED = 32768  # entries of a panel
     HEIGHT = 256  # rows of a panel of a Gram matrix
+    SKINNY = 24  # tasks, up to which BLAS spends too long on packing a panel
+    NARROW = 16  # features beyond the tasks, up to which it is quicker all the same
 
 
 # Rows `top` on, or those listed in `rows`, each times its factor, if there are any.
@@ -57,6 +66,13 @@ cdef struct Run:
     int height
     const int64_t* rows
     const double* factors
+
+
+# The rows of x and of the gradient are `width` long. So are those of `spare`, for a panel's rows.
+cdef struct Tasks:
+    int count, width
+    bint skinny
+    double* spare
 
 
 cdef class Panels:
@@ -105,10 +121,13 @@ cdef class Panels:
                  const double[:, ::1] slopes, int lanes, int threads):
         """Add Ax to `margins`, let `loss` derive the slopes, and return its value and
         Aᵀ `slopes`. Each of the three is skipped if its argument is None."""
-        cdef int lane, tasks = margins.shape[0] if x is not None else slopes.shape[0]
-        cdef int height = self.height(tasks)
-        cdef int64_t room = tasks + 16 + (0 if self.in_place else <int64_t>height * self.width)
-        parts, totals = np.zeros((lanes, self.width + 16, tasks)), np.zeros(lanes)
+        cdef Tasks tasks = self.tasks_of(margins.shape[0] if x is not None else slopes.shape[0])
+        cdef int lane, height = self.height(tasks.count)
+        cdef int64_t room = (height if tasks.skinny else 1) * tasks.width + 16
+        room += 0 if self.in_place else <int64_t>height * self.width
+        if x is not None and tasks.width > tasks.count:
+            x = np.hstack([x, np.zeros((self.width, tasks.width - tasks.count))])
+        parts, totals = np.zeros((lanes, self.width + 16, tasks.width)), np.zeros(lanes)
         cdef double[:, :, ::1] gradients = parts
         cdef double[::1] values = totals
         cdef double[:, ::1] scratch = np.empty((lanes, room))
@@ -122,15 +141,21 @@ cdef class Panels:
         for lane in range(1, lanes):
             parts[0] += parts[lane]
             values[0] += values[lane]
-        return values[0], parts[0, :self.width]
+        return values[0], np.ascontiguousarray(parts[0, :self.width, :tasks.count])
 
-    cdef double run_lane(self, int64_t top, int64_t end, int height, int tasks, const double* x,
+    cdef Tasks tasks_of(self, int count) noexcept:
+        cdef bint few = 1 < count <= min(SKINNY, self.n_features - NARROW)
+        cdef bint skinny = few and AVX2 and self.A.layout == DENSE
+        return Tasks(count, (count + 3) // 4 * 4 if skinny else count, skinny, NULL)
+
+    cdef double run_lane(self, int64_t top, int64_t end, int height, Tasks tasks, const double* x,
                          double* margins, Loss loss, const double* slopes, double* gradient,
                          double* scratch) noexcept nogil:
         cdef double* panel = scratch
         cdef double value = 0.0
         cdef int stride = self.n_features
         cdef Run run
+        tasks.spare = scratch + (0 if self.in_place else <int64_t>height * self.width)
         while top < end:
             run = run_from(top, min(height, end - top), NULL, NULL, 0)
             if not self.in_place:
@@ -148,21 +173,24 @@ cdef class Panels:
             top += height
         return value
 
-    cdef void times(self, Run run, double* panel, int stride, int tasks, const double* x,
+    cdef void times(self, Run run, double* panel, int stride, Tasks tasks, const double* x,
                     double* margins) noexcept nogil:
         cdef int row, task, unit = 1, count = self.n_features, n = self.n_rows
         cdef double one = 1.0, start
-        for task in range(tasks if self.constant else 0):
-            start = x[<int64_t>count * tasks + task]
+        for task in range(tasks.count if self.constant else 0):
+            start = x[<int64_t>count * tasks.width + task]
             for row in range(run.height):
                 margins[task * self.n_rows + row] += start
-        if self.A.layout != DENSE and tasks == 1:
+        if self.A.layout != DENSE and tasks.count == 1:
             pcdm_dots(&self.A, run.top, run.height, x, margins)
         elif self.A.layout != DENSE:
-            sparse_times(self.A, run, tasks, x, margins, panel)
-        elif tasks > 1:
-            dgemm(transposed(not self.by_features), "T", &run.height, &tasks, &count, &one, panel,
-                  &stride, <double*>x, &tasks, &one, margins, &n)
+            sparse_times(self.A, run, tasks.count, x, margins, tasks.spare)
+        elif tasks.skinny:
+            skinny_times(strided(panel, run.height, count, stride, not self.by_features), tasks, x,
+                         margins, n)
+        elif tasks.count > 1:
+            dgemm(transposed(not self.by_features), "T", &run.height, &tasks.count, &count, &one,
+                  panel, &stride, <double*>x, &tasks.width, &one, margins, &n)
         elif self.by_features:
             dgemv("N", &run.height, &count, &one, panel, &stride, <double*>x, &unit, &one, margins,
                   &unit)
@@ -170,22 +198,25 @@ cdef class Panels:
             dgemv("T", &count, &run.height, &one, panel, &stride, <double*>x, &unit, &one, margins,
                   &unit)
 
-    cdef void correlate(self, Run run, double* panel, int stride, int tasks, const double* slopes,
+    cdef void correlate(self, Run run, double* panel, int stride, Tasks tasks, const double* slopes,
                         double* gradient) noexcept nogil:
         cdef int row, task, unit = 1, count = self.n_features, n = self.n_rows
         cdef double one = 1.0, total
-        for task in range(tasks if self.constant else 0):
+        for task in range(tasks.count if self.constant else 0):
             total = 0.0
             for row in range(run.height):
                 total += slopes[task * self.n_rows + row]
-            gradient[<int64_t>count * tasks + task] += total
-        if self.A.layout != DENSE and tasks == 1:
+            gradient[<int64_t>count * tasks.width + task] += total
+        if self.A.layout != DENSE and tasks.count == 1:
             pcdm_axpys(&self.A, run.top, run.height, slopes, gradient)
         elif self.A.layout != DENSE:
-            sparse_correlate(self.A, run, tasks, slopes, gradient, panel)
-        elif tasks > 1:
-            dgemm("T", transposed(not self.by_features), &tasks, &count, &run.height, &one,
-                  <double*>slopes, &n, panel, &stride, &one, gradient, &tasks)
+            sparse_correlate(self.A, run, tasks.count, slopes, gradient, tasks.spare)
+        elif tasks.skinny:
+            skinny_correlate(strided(panel, count, run.height, stride, self.by_features), tasks,
+                             slopes, n, gradient)
+        elif tasks.count > 1:
+            dgemm("T", transposed(not self.by_features), &tasks.count, &count, &run.height, &one,
+                  <double*>slopes, &n, panel, &stride, &one, gradient, &tasks.width)
         elif self.by_features:
             dgemv("T", &run.height, &count, &one, panel, &stride, <double*>slopes, &unit, &one,
                   gradient, &unit)
@@ -477,6 +508,31 @@ cdef void sparse_correlate(Matrix A, Run run, int tasks, const double* slopes, d
         for task in range(tasks):
             own[task] = slopes[task * A.n_columns + row - run.top]
         A.axpy_each(&A, row, A.starts[row], A.starts[row + 1], tasks, own, NULL, gradient)
+
+
+cdef inline Strided strided(const double* values, int n_rows, int n_columns, int stride,
+                            bint by_rows) noexcept nogil:
+    return Strided(values, n_rows, n_columns, stride if by_rows else 1, 1 if by_rows else stride)
+
+
+cdef void skinny_times(Strided panel, Tasks tasks, const double* x, double* margins,
+                       int64_t stride) noexcept nogil:
+    cdef int64_t task, row
+    memset(tasks.spare, 0, panel.n_rows * tasks.width * sizeof(double))
+    pcdm_add_product(panel, x, tasks.spare, tasks.width)
+    for task in range(tasks.count):
+        for row in range(panel.n_rows):
+            margins[task * stride + row] += tasks.spare[row * tasks.width + task]
+
+
+cdef void skinny_correlate(Strided transpose, Tasks tasks, const double* slopes, int64_t stride,
+                           double* gradient) noexcept nogil:
+    cdef int64_t task, row
+    memset(tasks.spare, 0, transpose.n_columns * tasks.width * sizeof(double))
+    for task in range(tasks.count):
+        for row in range(transpose.n_columns):
+            tasks.spare[row * tasks.width + task] = slopes[task * stride + row]
+    pcdm_add_product(transpose, tasks.spare, gradient, tasks.width)
 
 
 def draw(const double[::1] weights, const double[::1] leverages, double count):

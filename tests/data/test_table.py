@@ -47,6 +47,20 @@ def test_the_passes_of_a_table(data):
     assert_allclose(table.class_gram(None, weights, shares), whole.reshape(x.size, -1), **close)
 
 
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_dense_products_with_any_number_of_tasks(order, dtype):
+    random = np.random.default_rng(0)
+    for tasks in range(1, 28):
+        n_rows, width = random.integers(1, 700), random.integers(44, 140)
+        X = np.asarray(random.normal(size=(n_rows, width)), dtype, order=order)
+        table, A = Table(Data(X, 1), True, None, 2), np.c_[X, np.ones(n_rows)]
+        x, slopes = random.normal(size=(width + 1, tasks)), random.normal(size=(tasks, n_rows))
+        margins = np.ones(slopes.shape)
+        assert_allclose(table.products(x, margins, None, slopes)[1], (slopes @ A).T, atol=1e-10)
+        assert_allclose(margins, 1 + (A @ x).T, atol=1e-10)
+
+
 @pytest.mark.parametrize("n_classes", [2, 5])
 def test_the_vectorised_losses_keep_their_digits(n_classes):
     random = np.random.default_rng(0)
