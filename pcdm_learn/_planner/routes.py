@@ -306,13 +306,22 @@ def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
             # A few huge texts get passes of their own.
             condition, limit = condition * shape.typical_share(), prices.NOISY_DUAL_CONDITION
         if 0 < condition <= limit and not _is_coupled(shape, condition):
+            if _has_cheap_classes(shape, loss):
+                return _in_span(shape, loss, penalty, easy=True)
             return Route("passes", dual=True, fallback=lambda: _in_span(shape, loss, penalty))
     return _in_span(shape, loss, penalty)
 
 
-def _in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
-    """Or else on the features, if that is cheaper."""
-    (rows, columns, entries), steps = shape[:3], _smooth_primal(shape, loss, penalty)
+def _has_cheap_classes(shape: Shape, loss: RowLoss) -> bool:
+    """On a dense table they share one product of matrices; a dual pays for each in full."""
+    rows, columns, entries = shape[:3]
+    room = columns <= rows or columns * loss.n_tasks <= prices.REMEMBERED_SIZE
+    return entries is None and loss.n_tasks > 1 and room and _fits_table(shape)
+
+
+def _in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: bool = False) -> Route:
+    """Or else on the features, if that is cheaper. An `easy` fit takes few steps in any case."""
+    (rows, columns, entries), steps = shape[:3], _smooth_primal(shape, loss, penalty, easy)
     wide = columns > max(rows, prices.SMALL_FACTOR) and rows <= prices.LARGEST_SPAN
     if wide and penalty.ridge and _fits_table(shape):
         condition = shape.sample_norm() * loss.typical_curvature / penalty.ridge
@@ -335,10 +344,10 @@ def plan_in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     return Route("quasi-newton")
 
 
-def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
+def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: bool) -> Route:
     plain = penalty.piecewise_quadratic and not len(penalty.flat)
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
-    few = shape.n_features <= prices.SMALL_FACTOR or _is_well_filled(shape, loss.n_tasks)
+    few = easy or shape.n_features <= prices.SMALL_FACTOR or _is_well_filled(shape, loss.n_tasks)
     on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
     path = shape.n_penalties is not None
     if plain and (costs.serves_kinks(path) if penalty.has_kinks else few) and _fits_table(shape):
