@@ -280,6 +280,10 @@ def _squared_hinges(shape: Shape, loss: HingedLoss, sets: Route) -> Route:
     rare = contested < prices.RARE_CLASS and _is_separable(shape, contested, prices.ZIGZAG_ASPECT)
     aspect = prices.RESTING_ASPECT if most_rest else prices.TALL_ASPECT
     wide = columns > rows or rare or _is_wide(shape, aspect)
+    if not wide and _has_quick_dual(shape, contested):
+        return sets._replace(
+            fallback=lambda: newton, patience=prices.RIDGE_PATIENCE * sets.patience
+        )
     if not (wide or _is_separable(shape, contested, prices.TALL_ASPECT)):
         return newton
     norm = shape.sample_norm()
@@ -293,13 +297,21 @@ def _squared_hinges(shape: Shape, loss: HingedLoss, sets: Route) -> Route:
     return sets._replace(fallback=lambda: newton, patience=share * sets.patience)
 
 
+def _has_quick_dual(shape: Shape, contested: float) -> bool:
+    """As a rare class of embeddings has: its few passes cost less than one dense Hessian."""
+    if shape.entries is not None or shape.n_features <= prices.SMALL_FACTOR:
+        return False
+    return contested < prices.RARE_CLASS and shape.sample_norm() * contested <= prices.QUICK_DUAL
+
+
 def _fits_table(shape: Shape) -> bool:
     return shape.n_samples <= prices.TABLE_ROWS and shape.blocks is None and not shape.huge_means()
 
 
 def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
     has_dual = shape.blocks is None and loss.has_dual and not np.any(loss.offset)
-    if has_dual and penalty.ridge and _is_wide(shape, prices.TALL_ASPECT):
+    wide = _is_wide(shape, prices.TALL_ASPECT) or _has_long_steps(shape, loss.n_tasks)
+    if has_dual and penalty.ridge and wide:
         condition = shape.sample_norm() * loss.curvature / penalty.ridge
         limit = prices.SPARSE_DUAL_CONDITION if shape.entries else prices.DENSE_DUAL_CONDITION
         if shape.entries and shape.n_samples > prices.SPAN_SAMPLES:
@@ -310,6 +322,13 @@ def _smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
                 return _in_span(shape, loss, penalty, easy=True)
             return Route("passes", dual=True, fallback=lambda: _in_span(shape, loss, penalty))
     return _in_span(shape, loss, penalty)
+
+
+def _has_long_steps(shape: Shape, n_tasks: int) -> bool:
+    """Whether quasi-Newton steps would be slowed by their own vectors, however short the rows."""
+    rows, columns = shape[:2]
+    many = n_tasks > 1 and columns * n_tasks > prices.CACHED_COEFFICIENTS
+    return many and rows <= prices.TALL_ASPECT * columns
 
 
 def _has_cheap_classes(shape: Shape, loss: RowLoss) -> bool:

@@ -36,6 +36,8 @@ HUGE_TEXTS = TEXT._replace(sample_norm=lambda: 1e9, typical_share=lambda: 1e-4)
 TEXT_AND_NUMBER = TEXT._replace(sample_norm=lambda: 1000, light_share=lambda: 0.001)
 TITLES = TEXT._replace(entries=500_000)
 EMBEDDINGS = Shape(10_000, 400, sample_norm=lambda: 1e4, **SAMPLES)
+UNIT_EMBEDDINGS = Shape(100_000, 400, **SAMPLES)
+LONG_EMBEDDINGS = Shape(2000, 1536)
 RARE = np.where(np.arange(50), -1.0, 1.0)
 ROUTES = [
     (TABLE, SQUARED, LASSO, {}, "working sets"),
@@ -103,6 +105,13 @@ ROUTES = [
     (EMBEDDINGS, HingeLoss(RARE), RIDGE, {}, "dual working sets"),
     (EMBEDDINGS, SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
     (EMBEDDINGS, SquaredHingeLoss(RARE), RIDGE, {}, "dual working sets"),
+    (UNIT_EMBEDDINGS, SquaredHingeLoss(SIGNS), RIDGE, {}, "margin newton"),
+    (UNIT_EMBEDDINGS, SquaredHingeLoss(RARE), RIDGE, {}, "dual working sets"),
+    (LONG_EMBEDDINGS, LOGISTIC, RIDGE, {}, "dual passes"),
+    (LONG_EMBEDDINGS, SOFTMAX, RIDGE, {}, "quasi-newton"),
+    (LONG_EMBEDDINGS._replace(n_features=4000, n_samples=3000), SOFTMAX, RIDGE, {}, "quasi-newton"),
+    (TITLES, SOFTMAX, RIDGE, {}, "quasi-newton"),
+    (TITLES, SoftmaxLoss(np.arange(20), 20, None), RIDGE, {}, "dual passes"),
     (TABLE._replace(n_penalties=10), LOGISTIC, LASSO, {}, "quasi-newton path"),
     (TABLE, SOFTMAX, NONE, {}, "multinomial newton"),
     (TEXT._replace(n_penalties=100), SQUARED, LASSO, {}, "path"),
