@@ -321,6 +321,7 @@ MOST_MULTIPLIER_STEPS = 100  # after which it hands over
 DUAL_ZIGZAG = 6  # Hessians after which the squared hinge turns to its dual, if its route has one
 TRUNCATED_ZIGZAG = 20  # the same for steps by conjugate gradients
 ZIGZAG = 20  # and else to interior points
+CHEAP_ZIGZAG = 4  # times as many, at most, where they cost less than those do
 MOST_INTERIOR = 60  # [limit] steps of those
 SLOW_EPOCHS = 300  # after which an SVM or SVR turns to them at any cost, and others hand over
 STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables are rounded off
@@ -675,6 +676,11 @@ class TableCosts:
             return math.inf
         factors = copies * (cholesky_cost(size) + 3 * size**2)
         return self._grams(count, whole) + factors + 5 * self.n_rows * self.tasks
+
+    def zigzag(self, count: int) -> int:
+        """The Hessians of so many rows that cost as much as `ZIGZAG` of all."""
+        whole, part = (self.step + self._grams(rows, True) for rows in (self.n_rows, count + 1))
+        return int(ZIGZAG * min(max(whole / part, 1), CHEAP_ZIGZAG))
 
     def shared_pays(self, count: int, age: float) -> bool:
         """Whether one Gram matrix for all tasks should replace a diagonal, after `age` steps.

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .. import _prices as prices
 from .._models.problem import Certificate
 from .._typing import Floats
@@ -25,8 +27,8 @@ class MarginNewton(QuasiNewton):
         self.began = min(self.began, steps.updates)
         slow = steps.updates - self.began >= prices.SLOW_EPOCHS * problem.n_blocks
         has_dual = self.has_fallback
-        left = (prices.DUAL_ZIGZAG if has_dual else prices.ZIGZAG) - self.hessians  # an epoch each
-        if left > 0 and not (slow and can_factor(problem.model.features)):
+        left = (prices.DUAL_ZIGZAG if has_dual else self.most_hessians()) - self.hessians
+        if left > 0 and not (slow and can_factor(problem.model.features)):  # an epoch each
             return super().advance(certificate, target, min(budget, left * problem.n_blocks))
         if has_dual:
             return self.hand_over()
@@ -41,6 +43,10 @@ class MarginNewton(QuasiNewton):
         self.start_afresh()
         self.turned, self.line.length = True, 0.0
         self.descend(0.0, max(end - steps.updates, 1))
+
+    def most_hessians(self) -> int:
+        """Its own read only the samples that have a loss, and those of interior points read all."""
+        return self.costs.zigzag(int(np.count_nonzero(self.problem.slopes)))
 
     def is_beaten(self) -> bool:
         many = self.truncated is not None and self.truncated.count >= prices.TRUNCATED_ZIGZAG
