@@ -79,7 +79,7 @@ PATH_PASSES = 3  # passes for each penalty of a path, which its Gram matrix save
 GRAM_TOL = 1e-8  # [digits] the bound on a loss's relative error, up to which a Gram matrix serves
 SINGLE_CONDITION = 3e7  # [digits] its trace over α, up to which single precision is tried
 REFINED_RESIDUAL = 1e-11  # [digits] of a target's length, that a refined solve may leave
-REFINED_FALL = 0.1  # of that in one refinement, or the Gram matrix is too coarse
+REFINED_FALL = 0.3  # of that in one refinement, or the Gram matrix is too coarse
 GRAM_ROUNDS = 200  # [limit] sweeps and solves there, before the gradient is measured against X
 GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
 WIDE_NEWTON_PASSES = 110  # that Newton's method costs on a wide dense X under a strong penalty
@@ -609,9 +609,9 @@ def span_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
     return table_gram_cost(n_columns, n_rows, entries) + SPAN_FACTORS * cholesky_cost(n_rows)
 
 
-def single_kernel_pays(n_samples: int, n_targets: int) -> bool:
-    """Whether half a Gram matrix of the samples costs more than six passes over X."""
-    return FLOP * n_samples / 4 > 6 * (1 + 2 * FLOP * n_targets)
+def single_gram_pays(size: int, n_targets: int, of_samples: bool = False) -> bool:
+    """Whether half a dense Gram matrix costs more than the passes over X that refine its solve."""
+    return FLOP * size / 4 > (6 if of_samples else 4) * (1 + 2 * FLOP * n_targets)
 
 
 def gram_solve_excess(n_rows: int, size: int, kept: bool, sparse: bool) -> float:

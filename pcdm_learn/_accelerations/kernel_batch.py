@@ -111,7 +111,7 @@ def _inverse(matrix: Floats, alpha: float, lanes: int) -> Callable[[Floats], Flo
 def _solve(Z: Floats, Y: Floats, alphas: Floats, tol: float, threads: int) -> tuple[_Found, Floats]:
     """Also return the samples' squared norms."""
     samples = Table(Data(Z.T, 1), False, None, threads)
-    if not np.ptp(alphas) and prices.single_kernel_pays(*Y.shape):
+    if not np.ptp(alphas) and prices.single_gram_pays(len(Y), Y.shape[1], of_samples=True):
         some = Z[:: len(Z) // 16 + 1]
         if np.vdot(some, some) * len(Z) / len(some) < prices.SINGLE_CONDITION * alphas[0]:
             kernel = _Kernel(samples, np.float32)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from .._accelerations.gram_batch import GramBatch
 from .._accelerations.kernel_batch import solve_by_kernel
+from .._accelerations.refined_batch import solve_by_refinement
 from .._data.normal_equations import Rows
 from .._loop.batch import Replay
 from .._loop.fit import Extent, Fit
@@ -36,6 +37,8 @@ def route_of_family(
 def solve_family(family: Family, route: Route, options: Options, threads: int) -> Batch:
     if route.dual:
         return solve_by_kernel(family, options, threads)
+    if route.single and (batch := solve_by_refinement(family, options, threads)):
+        return batch
     return GramBatch(
         family, Rows(family.features, family.targets, threads).whole(), options
     ).solve()

@@ -46,6 +46,7 @@ class Route(NamedTuple):
     tuned: bool = True
     group_metric: bool = False  # whether a block's step is in the norm of its Gram matrix
     least_norm: bool = False  # whether it finds that solution, if it starts from zero
+    single: bool = False  # whether its Gram matrix is first tried in single precision
     fallback: Callable[[], Route] | None = None  # to which it hands over if it fails
     patience: float = math.inf  # work after which it has failed
     if_easy: Route | None = None  # to which it hands over if the problem proves easy
@@ -184,11 +185,12 @@ def _has_dear_factor(shape: Shape) -> bool:
 
 
 def _ridge_steps_pay(shape: Shape, alpha: float) -> bool:
-    """On dense data they do if a Hessian in single precision can steer them."""
+    """On tall dense data they do if a Hessian in single precision can steer them."""
     rows, columns, entries = shape[:3]
     if entries is None:
-        dear = _has_dear_factor(shape)
-        return dear and rows * shape.sample_norm() <= prices.SINGLE_CONDITION * alpha
+        tall = _is_tall(shape, prices.TALL_ASPECT)
+        limit = prices.SINGLE_CONDITION / rows if tall else prices.RIDGE_DUAL_CONDITION
+        return _has_dear_factor(shape) and shape.sample_norm() <= limit * alpha
     size, count = sorted((rows, columns))
     factor = prices.table_gram_cost(count, size, entries) + prices.cholesky_cost(size)
     steps = shape.n_targets * prices.truncated_cost(rows, columns, entries)
@@ -392,10 +394,10 @@ def plan_family(
         return None
     one_pass, count = prices.pass_cost(rows, columns, entries), shape.n_penalties or 1
     path, ridge = count > shape.n_targets, prices.ridge_descent_cost(rows, columns, entries) * count
+    cold_ridge = weakest and penalty.ridge and not (path or shape.warm or shape.in_folds)
     if not penalty.has_kinks and columns > rows:
         kernel = prices.table_gram_cost(columns, rows, None) + prices.cholesky_cost(rows)
-        cold = not (path or shape.warm or shape.in_folds)
-        if entries is None and weakest and penalty.ridge and cold and kernel < ridge:
+        if entries is None and cold_ridge and kernel < ridge:
             return Route("cholesky", dual=True)
     if columns > prices.LARGEST_FACTOR:
         return None
@@ -415,7 +417,8 @@ def plan_family(
     single_ridge = weakest and penalty.ridge and not (path or shape.in_folds)
     steps_pay = single_ridge and _ridge_steps_pay(shape, weakest * (penalty.ridge or 0))
     pays = columns <= rows and not (sparse_factor or steps_pay) and factors < rival
-    return Route("cholesky") if pays or columns <= prices.SMALL_FACTOR else None
+    single = bool(cold_ridge) and entries is None and prices.single_gram_pays(columns, count)
+    return Route("cholesky", single=single) if pays or columns <= prices.SMALL_FACTOR else None
 
 
 def _on_dask(shape: Shape, loss: RowLoss, penalty: BlockPenalty, tuned: bool) -> Route:

@@ -18,7 +18,7 @@ from ..reference import assert_same_model, objective
 def precisions(monkeypatch):
     """Of the Gram matrices that a fit builds. Single precision is tried at any size."""
     built, build = [], kernel_batch._Kernel
-    monkeypatch.setattr(prices, "single_kernel_pays", lambda *_: True)
+    monkeypatch.setattr(prices, "single_gram_pays", lambda *_, **__: True)
     monkeypatch.setattr(
         kernel_batch, "_Kernel", lambda table, dtype: built.append(dtype) or build(table, dtype)
     )
