@@ -41,6 +41,7 @@ cdef extern from "skinny.h" nogil:
         const double* values
         int64_t n_rows, n_columns, down, across
     void pcdm_add_product(Strided A, const double* B, double* C, int64_t width)
+    void pcdm_add_gram(const double* B, int64_t n_rows, double* C, int64_t width)
 
 cdef bint AVX2 = instruction_set() != "portable"
 
@@ -57,6 +58,7 @@ cdef enum:
     CACHED = 32768  # entries of a panel
     HEIGHT = 256  # rows of a panel of a Gram matrix
     SKINNY = 24  # tasks, up to which BLAS spends too long on packing a panel
+    NARROW_GRAM = 60  # columns of a Gram matrix, the same
     NARROW = 16  # features beyond the tasks, up to which it is quicker all the same
 
 
@@ -102,14 +104,14 @@ cdef class Panels:
         self.constant, self.width = constant, self.n_features + constant
         self.in_place = self.A.layout != DENSE or (shifts is None and not self.A.single)
 
-    cdef void copy(self, Run run, real* out, int64_t stride) noexcept nogil:
-        """Keep X's order. Rows, or columns, come `stride` apart."""
+    cdef void copy(self, Run run, real* out, int64_t stride, bint by_rows) noexcept nogil:
+        """Rows, or columns, come `stride` apart. Without `by_rows` it keeps X's order."""
         if self.A.layout != DENSE:
             spread_panel(self, run, out, stride)
         elif self.A.single:
-            copy_panel(self, <const float*>self.A.values, run, out, stride)
+            copy_panel(self, <const float*>self.A.values, run, out, stride, by_rows)
         else:
-            copy_panel(self, <const double*>self.A.values, run, out, stride)
+            copy_panel(self, <const double*>self.A.values, run, out, stride, by_rows)
 
     cdef int height(self, int tasks) noexcept:
         cdef int least = 128 if self.by_features else 32 if tasks > 1 else 4
@@ -146,7 +148,7 @@ cdef class Panels:
     cdef Tasks tasks_of(self, int count) noexcept:
         cdef bint few = 1 < count <= min(SKINNY, self.n_features - NARROW)
         cdef bint skinny = few and AVX2 and self.A.layout == DENSE
-        return Tasks(count, (count + 3) // 4 * 4 if skinny else count, skinny, NULL)
+        return Tasks(count, padded(count) if skinny else count, skinny, NULL)
 
     cdef double run_lane(self, int64_t top, int64_t end, int height, Tasks tasks, const double* x,
                          double* margins, Loss loss, const double* slopes, double* gradient,
@@ -160,7 +162,7 @@ cdef class Panels:
             run = run_from(top, min(height, end - top), NULL, NULL, 0)
             if not self.in_place:
                 stride = run.height if self.by_features else self.width
-                self.copy(run, panel, stride)
+                self.copy(run, panel, stride, False)
             elif self.A.layout == DENSE:
                 stride = self.n_rows if self.by_features else self.n_features
                 panel = <double*>self.A.values + top * (1 if self.by_features else stride)
@@ -325,9 +327,10 @@ cdef class Panels:
                 for k in range(copies):
                     run = run_from(top, min(height, end - top), listed, factors, k * count)
                     if self.by_features:
-                        self.copy(run, panel + <int64_t>k * self.width * run.height, run.height)
+                        self.copy(run, panel + <int64_t>k * self.width * run.height, run.height,
+                                  False)
                     else:
-                        self.copy(run, panel + k * self.width, size)
+                        self.copy(run, panel + k * self.width, size, True)
                 add_outer_products(panel, size, run.height, self.by_features, &parts[lane, 0, 0],
                                    strip_start(size, worker % strips, strips),
                                    strip_start(size, worker % strips + 1, strips))
@@ -335,6 +338,40 @@ cdef class Panels:
                     add_cross_products(self, targets, run, <double*>panel, &cross[lane, 0, 0])
                 top = top + height
         return crosses
+
+    def is_narrow(self, int size):
+        """Whether `narrow_gram` is the quicker for so many columns, with those of any targets."""
+        return AVX2 and size <= NARROW_GRAM
+
+    def narrow_gram(self, const int64_t[::1] rows, const double[:, ::1] roots, Panels targets,
+                    int lanes, int threads):
+        """As `gram`, in double precision. Return each lane's upper triangle, with the `targets`
+        and perhaps some zeros as further columns."""
+        cdef int lane, k, copies = 1 if roots is None else roots.shape[0]
+        cdef int size = copies * self.width
+        cdef int width = padded(size + (0 if targets is None else targets.width))
+        cdef int64_t top, end, count = self.n_rows if rows is None else rows.shape[0]
+        cdef int height = min(HEIGHT, max(count, 1))
+        cdef double[:, :, ::1] parts = np.zeros((lanes, width, width))
+        cdef double[:, ::1] panels = np.zeros((lanes, height * width))
+        cdef const int64_t* listed = &rows[0] if rows is not None and count else NULL
+        cdef const double* factors = corner_or_null(roots)
+        cdef Run run
+        for lane in prange(lanes, nogil=True, num_threads=threads):
+            top, end = count * lane // lanes, count * (lane + 1) // lanes
+            while top < end:
+                for k in range(copies):
+                    run = run_from(top, min(height, end - top), listed, factors, k * count)
+                    self.copy(run, &panels[lane, k * self.width], width, True)
+                if targets is not None:
+                    targets.copy(run, &panels[lane, size], width, True)
+                pcdm_add_gram(&panels[lane, 0], run.height, &parts[lane, 0, 0], width)
+                top = top + height
+        return np.asarray(parts)
+
+
+cdef inline int padded(int count) noexcept:
+    return (count + 3) // 4 * 4
 
 
 cdef inline const double* corner_or_null(const double[:, ::1] array) noexcept:
@@ -358,9 +395,10 @@ cdef inline char* transposed(bint flag) noexcept nogil:
     return <char*>"T" if flag else <char*>"N"
 
 
-cdef void copy_panel(Panels X, const stored* values, Run run, real* out,
-                     int64_t stride) noexcept nogil:
+cdef void copy_panel(Panels X, const stored* values, Run run, real* out, int64_t stride,
+                     bint by_rows) noexcept nogil:
     cdef int64_t i, j, column, count = X.n_features
+    cdef int64_t down = stride if by_rows else 1, across = 1 if by_rows else stride
     cdef const double* shifts = &X.shifts[0]
     cdef const stored* line
     cdef double factor, shift
@@ -377,11 +415,11 @@ cdef void copy_panel(Panels X, const stored* values, Run run, real* out,
         column = j if X.features is None else X.features[j]
         line, shift = values + column * X.n_rows, shifts[column]
         for i in range(run.height):
-            out[j * stride + i] = <real>(
+            out[j * across + i * down] = <real>(
                 (line[run.top + i if run.rows == NULL else run.rows[i]] - shift)
                 * (1.0 if run.factors == NULL else run.factors[i]))
     for i in range(run.height if X.constant else 0):
-        out[count * stride + i] = <real>(1.0 if run.factors == NULL else run.factors[i])
+        out[count * across + i * down] = <real>(1.0 if run.factors == NULL else run.factors[i])
 
 
 cdef void spread_panel(Panels X, Run run, real* out, int64_t stride) noexcept nogil:
@@ -437,7 +475,7 @@ cdef void add_cross_products(Panels X, Panels Y, Run run, double* panel,
         apart = Y.n_rows if Y.by_features else Y.width
         targets = <double*>Y.A.values + run.top * (1 if Y.by_features else apart)
     else:
-        Y.copy(run, targets, apart)
+        Y.copy(run, targets, apart, False)
     dgemm(transposed(X.by_features), transposed(not Y.by_features), &X.width, &Y.width,
           &run.height, &one, panel, &stride, targets, &apart, &one, out, &length)
     if Y.by_features:

@@ -137,6 +137,11 @@ def dense_gram(
     """See `Panels.gram`."""
     size = panels.width * (1 if roots is None else len(roots))
     lanes = gram_lanes(most_lanes, (panels.n_rows if rows is None else len(rows)) * size, size)
+    whole = size + (targets.width if targets else 0)
+    if dtype is float and panels.is_narrow(whole):
+        both = gram.symmetric_sum(panels.narrow_gram(rows, roots, targets, lanes, team_for(lanes)))
+        cross = np.column_stack([both[size:whole, :size], both.diagonal()[size:whole]])
+        return both[:size, :size].copy(), cross
     parts = np.zeros((lanes, size, size), dtype)
     strips = max(1, min(most_lanes // lanes, size // prices.GRAM_LANE))
     crosses = panels.gram(rows, roots, parts, targets, strips, team_for(lanes * strips))
