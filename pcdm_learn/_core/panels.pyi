@@ -1,5 +1,3 @@
-from typing import Any
-
 from .._typing import Floats, Indices
 from .columns import Columns
 from .losses import Loss
@@ -37,14 +35,5 @@ class Panels:
     def squares(
         self, weights: Floats, scales: Floats, lanes: int, threads: int
     ) -> tuple[Floats, Floats]: ...
-    def gram(
-        self,
-        rows: Indices | None,
-        roots: Floats | None,
-        parts: Any,
-        targets: Panels | None,
-        strips: int,
-        threads: int,
-    ) -> Floats: ...
 
 def draw(weights: Floats, leverages: Floats, count: float) -> tuple[Indices, Floats]: ...

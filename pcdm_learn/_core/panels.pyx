@@ -7,10 +7,9 @@ loss and its gradient cost one reading of X.
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
-from scipy.linalg.cython_blas cimport ddot, dgemm, dgemv, dsyrk, sgemm, ssyrk
+from scipy.linalg.cython_blas cimport dgemm, dgemv
 
 from .columns cimport DENSE, Columns, Matrix, axpy, first_or_null, prefetch_entry, row_at, value_at
 from .losses cimport Loss
@@ -41,7 +40,6 @@ cdef extern from "skinny.h" nogil:
         const double* values
         int64_t n_rows, n_columns, down, across
     void pcdm_add_product(Strided A, const double* B, double* C, int64_t width)
-    void pcdm_add_gram(const double* B, int64_t n_rows, double* C, int64_t width)
 
 cdef bint AVX2 = instruction_set() != "portable"
 
@@ -49,32 +47,12 @@ ctypedef fused stored:
     float
     double
 
-ctypedef fused real:
-    float
-    double
-
 cdef enum:
     AHEAD = 4  # rows that are prefetched
     CACHED = 32768  # entries of a panel
-    HEIGHT = 256  # rows of a panel of a Gram matrix
+    HEIGHT = 256  # rows of a sparse panel
     SKINNY = 24  # tasks, up to which BLAS spends too long on packing a panel
-    NARROW_GRAM = 60  # columns of a Gram matrix, the same
     NARROW = 16  # features beyond the tasks, up to which it is quicker all the same
-
-
-# Rows `top` on, or those listed in `rows`, each times its factor, if there are any.
-cdef struct Run:
-    int64_t top
-    int height
-    const int64_t* rows
-    const double* factors
-
-
-# The rows of x and of the gradient are `width` long. So are those of `spare`, for a panel's rows.
-cdef struct Tasks:
-    int count, width
-    bint skinny
-    double* spare
 
 
 cdef class Panels:
@@ -83,15 +61,6 @@ cdef class Panels:
 
     `features` picks some columns of an X that is stored by them, for a Gram matrix alone.
     """
-
-    cdef Columns columns
-    cdef Matrix A
-    cdef const double[::1] shifts
-    cdef const int64_t[::1] features
-    cdef bint by_features, constant, in_place
-    cdef int n_features
-    cdef readonly int64_t n_rows
-    cdef readonly int width
 
     def __init__(self, Columns columns, bint by_features, shifts, bint constant, features=None):
         self.columns, self.A, self.by_features = columns, columns.matrix, by_features
@@ -298,102 +267,6 @@ cdef class Panels:
                                    &norms[0])
         return parts.sum(axis=0)[:, :self.n_features], by_rows
 
-    def gram(self, const int64_t[::1] rows, const double[:, ::1] roots, real[:, :, ::1] parts,
-             Panels targets, int strips, int threads):
-        """Add to each lane's part the outer products of its share of `rows`,
-        in the upper triangle. Each row stands once for each row of `roots`, times its root.
-        The `strips` of a part are filled side by side.
-
-        Return the lanes' products with `targets`, a row each, and last the targets' squares."""
-        cdef int worker, lane, lanes = parts.shape[0]
-        cdef int copies = 1 if roots is None else roots.shape[0]
-        cdef int tasks = 0 if targets is None else targets.width, size = copies * self.width
-        cdef int64_t top, end, count = self.n_rows if rows is None else rows.shape[0]
-        cdef int k, height = min(HEIGHT, max(count, 1))
-        crosses = np.zeros((lanes, max(tasks, 1), self.width + 1))
-        cdef double[:, :, ::1] cross = crosses
-        cdef real[:, ::1] panels = np.empty(
-            (lanes * strips, <int64_t>height * (size + tasks)), np.asarray(parts).dtype)
-        cdef const int64_t* listed = NULL
-        if rows is not None and count:
-            listed = &rows[0]
-        cdef const double* factors = corner_or_null(roots)
-        cdef real* panel
-        cdef Run run
-        for worker in prange(lanes * strips, nogil=True, num_threads=threads):
-            lane, panel = worker // strips, &panels[worker, 0]
-            top, end = count * lane // lanes, count * (lane + 1) // lanes
-            while top < end:
-                for k in range(copies):
-                    run = run_from(top, min(height, end - top), listed, factors, k * count)
-                    if self.by_features:
-                        self.copy(run, panel + <int64_t>k * self.width * run.height, run.height,
-                                  False)
-                    else:
-                        self.copy(run, panel + k * self.width, size, True)
-                add_outer_products(panel, size, run.height, self.by_features, &parts[lane, 0, 0],
-                                   strip_start(size, worker % strips, strips),
-                                   strip_start(size, worker % strips + 1, strips))
-                if real is double and tasks and worker % strips == strips - 1:
-                    add_cross_products(self, targets, run, <double*>panel, &cross[lane, 0, 0])
-                top = top + height
-        return crosses
-
-    def is_narrow(self, int size):
-        """Whether `narrow_gram` is the quicker for so many columns, with those of any targets."""
-        return AVX2 and size <= NARROW_GRAM
-
-    def narrow_gram(self, const int64_t[::1] rows, const double[:, ::1] roots, Panels targets,
-                    int lanes, int threads):
-        """As `gram`, in double precision. Return each lane's upper triangle, with the `targets`
-        and perhaps some zeros as further columns."""
-        cdef int lane, k, copies = 1 if roots is None else roots.shape[0]
-        cdef int size = copies * self.width
-        cdef int width = padded(size + (0 if targets is None else targets.width))
-        cdef int64_t top, end, count = self.n_rows if rows is None else rows.shape[0]
-        cdef int height = min(HEIGHT, max(count, 1))
-        cdef double[:, :, ::1] parts = np.zeros((lanes, width, width))
-        cdef double[:, ::1] panels = np.zeros((lanes, height * width))
-        cdef const int64_t* listed = &rows[0] if rows is not None and count else NULL
-        cdef const double* factors = corner_or_null(roots)
-        cdef Run run
-        for lane in prange(lanes, nogil=True, num_threads=threads):
-            top, end = count * lane // lanes, count * (lane + 1) // lanes
-            while top < end:
-                for k in range(copies):
-                    run = run_from(top, min(height, end - top), listed, factors, k * count)
-                    self.copy(run, &panels[lane, k * self.width], width, True)
-                if targets is not None:
-                    targets.copy(run, &panels[lane, size], width, True)
-                pcdm_add_gram(&panels[lane, 0], run.height, &parts[lane, 0, 0], width)
-                top = top + height
-        return np.asarray(parts)
-
-
-cdef inline int padded(int count) noexcept:
-    return (count + 3) // 4 * 4
-
-
-cdef inline const double* corner_or_null(const double[:, ::1] array) noexcept:
-    if array is None or array.shape[1] == 0:
-        return NULL
-    return &array[0, 0]
-
-
-cdef inline Run run_from(int64_t top, int height, const int64_t* rows, const double* factors,
-                         int64_t skipped) noexcept nogil:
-    cdef Run run
-    run.top, run.height, run.rows, run.factors = top, height, rows, factors
-    if rows != NULL:
-        run.rows += top
-    if factors != NULL:
-        run.factors += skipped + top
-    return run
-
-
-cdef inline char* transposed(bint flag) noexcept nogil:
-    return <char*>"T" if flag else <char*>"N"
-
 
 cdef void copy_panel(Panels X, const stored* values, Run run, real* out, int64_t stride,
                      bint by_rows) noexcept nogil:
@@ -435,61 +308,6 @@ cdef void spread_panel(Panels X, Run run, real* out, int64_t stride) noexcept no
             out[i * stride + row_at(&A, row, k)] = <real>(value_at(&A, k) * factor)
         if X.constant:
             out[i * stride + X.n_features] = <real>factor
-
-
-cdef inline int strip_start(int size, int strip, int strips) noexcept nogil:
-    """The strips of a triangle have equal areas."""
-    return size - <int>(size * sqrt(1.0 - <double>strip / strips))
-
-
-cdef void add_outer_products(real* panel, int size, int height, bint by_features, real* G,
-                             int first, int end) noexcept nogil:
-    """To the columns from `first` to `end` of the lower triangle."""
-    cdef real one = 1.0
-    cdef int stride = height if by_features else size, width = end - first, below = size - end
-    cdef int64_t apart = height if by_features else 1
-    cdef real* own = panel + first * apart
-    cdef real* corner = G + <int64_t>first * (size + 1)
-    cdef char* turned = transposed(by_features)
-    if real is float:
-        ssyrk("L", turned, &width, &height, &one, own, &stride, &one, corner, &size)
-        if below:
-            sgemm(turned, transposed(not by_features), &below, &width, &height, &one,
-                  own + width * apart, &stride, own, &stride, &one, corner + width, &size)
-    else:
-        dsyrk("L", turned, &width, &height, &one, own, &stride, &one, corner, &size)
-        if below:
-            dgemm(turned, transposed(not by_features), &below, &width, &height, &one,
-                  own + width * apart, &stride, own, &stride, &one, corner + width, &size)
-
-
-cdef void add_cross_products(Panels X, Panels Y, Run run, double* panel,
-                             double* out) noexcept nogil:
-    cdef double* targets = panel + <int64_t>X.width * run.height
-    cdef double one = 1.0
-    cdef int64_t task, row
-    cdef int length = X.width + 1, stride = run.height if X.by_features else X.width
-    cdef int unit = 1, apart = run.height if Y.by_features else Y.width
-    cdef double* squares = targets
-    if Y.in_place and run.rows == NULL and run.factors == NULL:
-        apart = Y.n_rows if Y.by_features else Y.width
-        targets = <double*>Y.A.values + run.top * (1 if Y.by_features else apart)
-    else:
-        Y.copy(run, targets, apart, False)
-    dgemm(transposed(X.by_features), transposed(not Y.by_features), &X.width, &Y.width,
-          &run.height, &one, panel, &stride, targets, &apart, &one, out, &length)
-    if Y.by_features:
-        for task in range(Y.width):
-            squares[task] = ddot(&run.height, targets + task * apart, &unit, targets + task * apart,
-                                 &unit)
-    else:
-        for task in range(Y.width):
-            squares[task] = targets[task] ** 2
-        for row in range(1, run.height):
-            for task in range(Y.width):
-                squares[task] += targets[row * apart + task] ** 2
-    for task in range(Y.width):
-        out[task * length + X.width] += squares[task]
 
 
 cdef void add_dense_squares(Panels X, int64_t top, int64_t end, const double* weights,

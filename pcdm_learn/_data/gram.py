@@ -12,6 +12,7 @@ from scipy.linalg.blas import dgemm
 from .. import _prices as prices
 from .._core import bit_gram, gram
 from .._core.columns import Columns
+from .._core.panel_gram import NARROW, narrow_gram, panel_gram
 from .._core.panels import Panels
 from .._threads import team_for
 from .._typing import Floats, Indices, indices
@@ -134,17 +135,17 @@ def dense_gram(
     dtype: Any = float,
     targets: Panels | None = None,
 ) -> tuple[Floats, Floats]:
-    """See `Panels.gram`."""
+    """See `panel_gram`."""
     size = panels.width * (1 if roots is None else len(roots))
     lanes = gram_lanes(most_lanes, (panels.n_rows if rows is None else len(rows)) * size, size)
     whole = size + (targets.width if targets else 0)
-    if dtype is float and panels.is_narrow(whole):
-        both = gram.symmetric_sum(panels.narrow_gram(rows, roots, targets, lanes, team_for(lanes)))
+    if dtype is float and whole <= NARROW:
+        both = gram.symmetric_sum(narrow_gram(panels, rows, roots, targets, lanes, team_for(lanes)))
         cross = np.column_stack([both[size:whole, :size], both.diagonal()[size:whole]])
         return both[:size, :size].copy(), cross
     parts = np.zeros((lanes, size, size), dtype)
     strips = max(1, min(most_lanes // lanes, size // prices.GRAM_LANE))
-    crosses = panels.gram(rows, roots, parts, targets, strips, team_for(lanes * strips))
+    crosses = panel_gram(panels, rows, roots, parts, targets, strips, team_for(lanes * strips))
     return gram.symmetric_sum(parts), crosses[0] if lanes == 1 else crosses.sum(axis=0)
 
 

@@ -166,7 +166,7 @@ class Table:
     def dense_products(
         self, rows: Indices | None, roots: Floats | None, dtype: Any, targets: Table | None = None
     ) -> tuple[Floats, Floats]:
-        """See `Panels.gram`."""
+        """See `panel_gram`."""
         others = targets.panels if targets else None
         return dense_gram(self.panels, self.lanes, rows, roots, dtype, others)
 

@@ -78,7 +78,8 @@ def test_double_precision_takes_the_rest(alpha, weights, limit):
 
 def test_each_target_keeps_its_own_alpha():
     (X, Y), alphas = tall(100), np.array([1.0, 9.0])
-    assert not fit_refined(model := PCDMLeastSquares(alphas), X, Y)
+    model = PCDMLeastSquares(alphas)
+    assert not fit_refined(model, X, Y)
     assert_same_model(model, Ridge(alphas, solver="svd").fit(X, Y), 1e-9)
 
 

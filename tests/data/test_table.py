@@ -61,6 +61,22 @@ def test_dense_products_with_any_number_of_tasks(order, dtype):
         assert_allclose(margins, 1 + (A @ x).T, atol=1e-10)
 
 
+@pytest.mark.parametrize("orders", ["CC", "CF", "FC", "FF"])
+def test_dense_gram_matrices_of_any_width_with_targets(orders):
+    random = np.random.default_rng(0)
+    for width in range(1, 66):
+        X, Y = (
+            np.asarray(random.normal(size=(600, count)), order=order)
+            for count, order in zip((width, 1 + width % 3), orders, strict=True)
+        )
+        table, targets = Table(Data(X, 1), True, X[0].copy(), 2), Table(Data(Y, 1), False, None, 1)
+        rows, roots = np.flatnonzero(X[:, 0] > -1), random.random(600)
+        gram, cross = table.dense_products(rows, roots[None, rows].copy(), float, targets)
+        A, B = ((roots[:, None] * each)[rows] for each in (np.c_[X - X[0], np.ones(600)], Y))
+        assert_allclose(gram, A.T @ A, atol=1e-10)
+        assert_allclose(cross, np.c_[B.T @ A, (B**2).sum(axis=0)], atol=1e-10)
+
+
 @pytest.mark.parametrize("n_classes", [2, 5])
 def test_the_vectorised_losses_keep_their_digits(n_classes):
     random = np.random.default_rng(0)
