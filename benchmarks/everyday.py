@@ -13,7 +13,7 @@ import numpy as np
 from sklearn import datasets, linear_model, svm
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
-from sklearn.preprocessing import OneHotEncoder, scale
+from sklearn.preprocessing import OneHotEncoder, normalize, scale
 
 import pcdm_learn as pcdm
 
@@ -34,6 +34,17 @@ def medians(*fits: Callable[[], Any], seconds: float = 1.0) -> list[float]:
     return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
 
 
+def embeddings(n_samples: int, width: int, n_classes: int) -> tuple[Any, Any]:
+    """In single precision and of length 1, with a falling spectrum and classes that overlap."""
+    random = np.random.default_rng(0)
+    labels = random.integers(n_classes, size=n_samples)
+    latent = (
+        random.normal(size=(n_samples, width)) + random.normal(0, 0.1, (n_classes, width))[labels]
+    )
+    mixing = random.normal(size=(width, width)) / np.sqrt(np.arange(1, width + 1))[:, None]
+    return normalize(latent @ mixing).astype(np.float32), labels
+
+
 def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
     diabetes, (cells, benign) = (
         datasets.load_diabetes(return_X_y=True),
@@ -47,6 +58,7 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
     effects = scale(dummies @ np.random.default_rng(1).normal(size=dummies.shape[1]))
     outcome = effects + np.random.default_rng(2).normal(size=len(effects))
     square = datasets.make_regression(1000, 1000, n_informative=30, noise=100, random_state=0)
+    long, many = embeddings(4000, 1536, 20), embeddings(20_000, 384, 20)
     logistic = pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression()
     ridge = pcdm.PCDMLeastSquares(1), linear_model.Ridge(1)
     squared = pcdm.PCDMDualSVM(loss="squared_hinge"), svm.LinearSVC()
@@ -64,6 +76,11 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
         ("dense one-hot", *logistic, dummies, outcome > 0),
         ("scaled one-hot", *squared, scale(dummies), outcome > 0),
         ("scaled one-hot", *logistic, scale(dummies), outcome > 0),
+        ("long embeddings", *logistic, *long),
+        ("long embeddings", *ridge, long[0], np.eye(20, dtype=np.float32)[long[1]]),
+        ("many embeddings", *logistic, *many),
+        ("many embeddings", *squared, *many),
+        ("many embeddings", *ridge, many[0], np.eye(20, dtype=np.float32)[many[1]]),
         ("4-class text", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *topics),
         ("4-class text", *logistic, *topics),
     ]
