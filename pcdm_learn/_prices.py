@@ -296,6 +296,16 @@ MODEL_GOAL = 1e-8  # share of the last step's decrease that may be left in a mod
 SHORT_STEP = 0.45  # share of the slope left, above which a longer step is sought
 LONG_STEP = 0.5  # the same, turned round, for a shorter one
 SEARCH_SHARE = 0.1  # share of the slope that a search may leave
+
+# Quasi-Newton steps with a model for each class.
+LEAST_MIXTURE = 1e-3  # [digits] curvature of a mixture of the last moves, as a share of the most
+SHIFT_DAMPING = 0.01  # share of the classes' Hessians that holds back their common shift, at first
+LEAST_SHIFT_DAMPING = 1e-7  # and later
+SHIFT_FACTOR = 4  # by which it rises after a shift that was too long, and falls after a short one
+SHORT_SHIFT = 0.1  # share of the slope that such a one leaves
+LIGHT_MODELS = 0.2  # entries of the models over a step's work, up to which it comes first
+FILLED_CLASSES = 0.3  # share of the coefficients in use, at which working sets else hand over to it
+CLASS_PATIENCE = 2  # whole Hessians that the steps may cost, for each penalty
 PRODUCT_SHARE = 0.75  # of a step that a product with the Hessian may cost, to be taken in its place
 TRUNCATION = 0.2  # an iteration's gain over the mean of those so far, at which they end
 PRECONDITIONER_PASSES = 16  # that they must have cost, before their preconditioner is renewed
@@ -649,6 +659,8 @@ class TableCosts:
         self.coupled = coupled_columns(width, self.step) if short else 0
         self.always_fresh = self.refresh(n_rows, True) <= FRESH_STEPS * self.step
         least = least_elimination_cost(n_rows, width, entries)
+        self.class_solves = tasks * (6 * width**2 + STEP_OVERHEAD / 2)
+        self.shift_stiffness = self.class_solves + (3 * tasks + 1) * cholesky_cost(width)
         self.elimination = FILL_GUESS * least if tasks == 1 else math.inf
 
     def update_pays(self, active: int) -> bool:
@@ -672,7 +684,7 @@ class TableCosts:
     def refresh(self, count: int, whole: bool) -> float:
         size, copies = (self.size, 1) if whole else (self.width, self.tasks)
         room = max(LARGEST_FACTOR**2 / 2, (self.entries or self.n_rows * self.width) / 4)
-        if copies * size**2 > room:
+        if (size**2 if whole else (copies + 2) * size**2 / 2) > room:
             return math.inf
         factors = copies * (cholesky_cost(size) + 3 * size**2)
         return self._grams(count, whole) + factors + 5 * self.n_rows * self.tasks
@@ -694,6 +706,15 @@ class TableCosts:
         """Once it costs little, or less than the steps so far."""
         cost = self.refresh(self.sample_size(0, True), True)
         return self.tasks == 1 or cost <= FIRST_FACTOR_STEPS * self.step + spent / 2
+
+    def by_class_pays(self) -> bool:
+        """Under kinks, if the classes' models are smaller than X, and one for all is dear."""
+        small = 1 < self.tasks <= self.step / self.width**2 and self.refresh(1, False) < math.inf
+        whole = self.refresh(self.sample_size(0, True), True)
+        return small and whole > KINK_STEPS * (self.step + self.class_solves)
+
+    def has_light_models(self) -> bool:
+        return self.tasks * self.width**2 <= LIGHT_MODELS * self.step
 
     def serves_kinks(self, path: bool) -> bool:
         whole = self.refresh(self.sample_size(0, True), True)

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
 from ._blas import serial_blas
-from ._core.runtime import is_on_one_cpu
+from ._core.runtime import call_each, is_on_one_cpu
 
 # GNU OpenMP's pool does not survive a fork: a second thread would never arrive.
 _forked = bool(multiprocessing.parent_process()) and multiprocessing.get_start_method() == "fork"
@@ -95,6 +95,11 @@ def team_for(lanes: int) -> int:
     if _budget.team:
         lanes = _budget.team = max(lanes, _budget.team)
     return 1 if crowding.hinders(lanes) else lanes
+
+
+def for_each(work: Callable[[int], None], count: int, lanes: int) -> None:
+    """Short calls that start no threads themselves, on the fit's team, which is already awake."""
+    call_each(work, count, team_for(min(lanes, count)))
 
 
 def _new_helpers() -> ThreadPoolExecutor:

@@ -118,11 +118,14 @@ class Curvature:
         self.problem, self.table, self.loss = problem, problem.table, problem.loss
         self.model = self.loss.curvature_model()
 
+    def of_classes(self) -> Floats:
+        return self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
+
     def weights(self) -> Floats:
         """Each row's curvature; for several classes, their mean."""
         if self.model is not None:
             return self.model(self.problem.margins)[0]
-        curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
+        curvatures = self.of_classes()
         return curvatures[0] if len(curvatures) == 1 else curvatures.mean(axis=0)
 
     def sample(self, weights: Floats, count: int) -> tuple[Indices | None, Floats | float]:
@@ -157,7 +160,7 @@ class Curvature:
 
     def by_class(self, count: int, dtype: Any, added: Floats) -> Solve:
         """Each class's own part of the Hessian."""
-        curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
+        curvatures = self.of_classes()
         solves = [
             Factor(self.gram(weights, count, dtype), l2, dtype, self.table.lanes)
             for weights, l2 in zip(curvatures, added.reshape(-1, len(curvatures)).T, strict=True)
@@ -169,7 +172,7 @@ class Curvature:
     def shared(self, count: int, dtype: Any) -> Solve:
         """One matrix for all classes, from their mean curvature. A rare class steps further, by
         only the root of its ratio, since the penalty is the same for all."""
-        curvatures = self.loss.exact_curvatures(self.problem.margins, self.problem.slopes)
+        curvatures = self.of_classes()
         hessian = self.gram(curvatures.mean(axis=0), count, dtype)
         factor = Factor(hessian, self.problem.l2[:, 0], dtype, self.table.lanes)
         totals = curvatures.sum(axis=1)

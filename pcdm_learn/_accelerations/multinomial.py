@@ -14,6 +14,7 @@ from .._models.margin_hessian import SoftmaxHessian
 from .._models.penalties.base import L1
 from .._typing import Floats, Indices, Mask, indices
 from .class_cycles import ClassCycles
+from .class_shift import best_shifted
 from .curvature_floor import floored
 from .descent import Descent, within_margin
 from .newton import Newton, NewtonSolver
@@ -54,7 +55,7 @@ class MultinomialSolver(NewtonSolver):
         # A block of the problem is a feature's coordinates for all classes.
         steps.updates = before + max(1, math.ceil((steps.updates - before) / n_classes))
         if penalty.piecewise_quadratic:
-            values = _best_shifted(values, penalty.terms(columns * n_classes)[:, :, None])
+            values = best_shifted(values, penalty.terms(columns * n_classes)[:, :, None])
         return values, shifts - shifts.mean()
 
     def _moving(self, columns: Indices) -> Mask:
@@ -145,18 +146,3 @@ class MultinomialSolver(NewtonSolver):
 
 class MultinomialNewton(Newton):
     solver_class = MultinomialSolver
-
-
-def _best_shifted(values: Floats, terms: Floats) -> Floats:
-    """The loss ignores a shift of a feature's coefficients for all classes; the penalty does
-    not, and steps would find its best shift only slowly. It is a median."""
-    mean, count = values.mean(axis=1, keepdims=True), values.shape[1]
-    (l1, l2, _, lower, upper), shift = terms, mean
-    if l1.any():
-        ranks = count - 2.0 * np.arange(count + 1)
-        candidates = mean * ((l2 > 0) | (l1 == 0)) + ranks * l1 / (
-            l2 * count + 1e-100 * l1 + 1e-300
-        )
-        shift = np.partition(np.hstack([values, candidates]), count, axis=1)[:, [count]]
-    room = values.max(axis=1, keepdims=True) - upper, values.min(axis=1, keepdims=True) - lower
-    return (values - shift.clip(*room)).clip(lower, upper)

@@ -177,6 +177,9 @@ class Newton(TunedWorkingSets):
     solver_class = NewtonSolver
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        if self.is_late and self.has_fallback:
+        if self.has_fallback and (self.is_late or self.is_crowded()):
             return self.hand_over()
         super().advance(certificate, target, budget)
+
+    def is_crowded(self) -> bool:
+        return bool(np.count_nonzero(self.problem.iterate.x) > self.patience)

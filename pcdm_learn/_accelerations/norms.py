@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import deque
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import daxpy, dger
@@ -16,6 +17,7 @@ from .._data.pivoting import Solve
 from .._models.penalties.base import smooth_piece
 from .._models.table import SmoothProblem
 from .._typing import Floats
+from .curvature import Curvature
 
 
 class Norm(ABC):
@@ -24,6 +26,7 @@ class Norm(ABC):
 
     def __init__(self, problem: SmoothProblem) -> None:
         self.problem, self.damping = problem, 0.0
+        self.pairs: deque[Any] = deque(maxlen=prices.REMEMBERED_STEPS)  # of moves and their effects
 
     @cached_property
     def largest(self) -> Floats:
@@ -34,6 +37,8 @@ class Norm(ABC):
 
     def judge(self, length: float) -> None:
         """Take in what share of the last move was any good."""
+        if not length:
+            self.pairs.clear()
         if length < prices.FAILED_STEP:
             self.damping = max(30 * self.damping, (length or 1e-6) * prices.FIRST_DAMPING, 1e-24)
         elif length >= 1:
@@ -52,10 +57,6 @@ class InverseNorm(Norm):
     """For a penalty without kinks: an inverse, corrected by the last few steps (L-BFGS)."""
 
     solve: Solve
-
-    def __init__(self, problem: SmoothProblem) -> None:
-        super().__init__(problem)
-        self.pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=prices.REMEMBERED_STEPS)
 
     def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
         problem, shares = self.problem, []
@@ -76,40 +77,57 @@ class InverseNorm(Norm):
         if (product := float(np.vdot(move, change))) > 1e-300:
             self.pairs.append((move.ravel(), change.ravel(), product))
 
-    def judge(self, length: float) -> None:
-        super().judge(length)
-        if not length:
-            self.pairs.clear()
+
+class KinkedNorm(Norm):
+    """For a penalty with kinks: a quadratic model, which is minimised with the penalty."""
+
+    whole = True  # whether its Hessian is
+
+    @abstractmethod
+    def renew(self, curvature: Curvature, count: int) -> None:
+        """From so many rows."""
+
+    @abstractmethod
+    def minimise(self, terms: Floats, start: Floats, goal: float) -> Floats:
+        """See `Quadratic.minimise`. The `start` stands for x."""
+
+    def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
+        problem, x, terms = self.problem, self.problem.x.ravel(), self.problem.terms
+        start, goal = x, prices.MODEL_GOAL * min(last_decrease, problem.value)
+        if last_decrease < 1e-12 * problem.value:
+            start, terms = 0 * x, _about(terms, x)
+        end = self.minimise(terms, start, goal)
+        return (end - start).reshape(problem.x.shape), self.rise(terms, start, end), 0.0
+
+    def rise(self, terms: Floats, start: Floats, end: Floats) -> float:
+        """The penalty is convex, so it stays below its chord."""
+        problem = self.problem
+        prox = problem.prox if terms is problem.terms else Prox(terms)
+        return prox.value(problem.penalised, end) - prox.value(problem.penalised, start)
 
 
-class HessianNorm(Norm):
-    """For a penalty with kinks: a matrix, whose model is minimised with the penalty."""
+class HessianNorm(KinkedNorm):
+    """One matrix, which BFGS updates while that is cheap."""
 
     def __init__(self, problem: SmoothProblem) -> None:
         super().__init__(problem)
         self.hessian = np.empty((0, 0))
         self.quadratic: Quadratic | None = None
 
-    def renew(self, hessian: Floats) -> None:
+    def renew(self, curvature: Curvature, count: int) -> None:
+        hessian = curvature.hessian(count, float)
         hessian.ravel()[:: len(hessian) + 1] += 1e-20 * self.largest
         self.hessian, self.quadratic = hessian, None
 
-    def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
-        problem, x, terms = self.problem, self.problem.x.ravel(), self.problem.terms
+    def minimise(self, terms: Floats, start: Floats, goal: float) -> Floats:
         if self.quadratic is None:
             added = np.diag(self.damping * self.largest) if self.damping else None
             self.quadratic = Quadratic(
                 self.hessian if added is None else self.hessian + added, 1e-15
             )
-        start, goal = x, prices.MODEL_GOAL * min(last_decrease, problem.value)
-        if last_decrease < 1e-12 * problem.value:
-            start, terms = 0 * x, _about(terms, x)
-        end = start.copy()
-        self.quadratic.minimise(terms, end, problem.gradient.flatten(), goal, prices.MODEL_ROUNDS)
-        # The penalty is convex, so it stays below its chord.
-        prox = problem.prox if terms is problem.terms else Prox(terms)
-        rise = prox.value(problem.penalised, end) - prox.value(problem.penalised, start)
-        return (end - start).reshape(problem.x.shape), rise, 0.0
+        end, gradient = start.copy(), self.problem.gradient.flatten()
+        self.quadratic.minimise(terms, end, gradient, goal, prices.MODEL_ROUNDS)
+        return end
 
     def learn(self, move: Floats, change: Floats) -> None:
         move, change, problem = move.ravel(), change.ravel(), self.problem

@@ -19,17 +19,19 @@ from .._paper.steps import Progress
 from .._typing import EPSILON, Floats, indices
 from .curvature import Curvature, SparseFactor
 from .heavy_columns import heavy_columns, newton_move
-from .norms import HessianNorm, InverseNorm
+from .norms import HessianNorm, InverseNorm, KinkedNorm
 from .table_step import TableStep
 from .truncated_newton import TruncatedNewton
 
 
 class QuasiNewton(Method[SmoothProblem]):
+    kinked_norm: type[KinkedNorm] = HessianNorm
+
     def __init__(self, problem: SmoothProblem, steps: Progress) -> None:
         super().__init__(problem, steps)
         self.curvature, self.kinks = Curvature(problem), problem.penalty.has_kinks
         self.costs = problem.costs
-        self.norm = HessianNorm(problem) if self.kinks else InverseNorm(problem)
+        self.norm = self.kinked_norm(problem) if self.kinks else InverseNorm(problem)
         self.line = TableStep(problem)
         plain = not (self.kinks or self.costs.always_fresh)
         self.heavy = heavy_columns(problem.norms) if plain else indices(0)
@@ -120,7 +122,7 @@ class QuasiNewton(Method[SmoothProblem]):
         costs, norm, count, whole = self.costs, self.norm, self.problem.table.n_rows, True
         dense = sparse = math.inf
         if not costs.always_fresh:
-            whole = self.kinks or costs.whole_pays(self.spent)
+            whole = self.kinked_norm.whole if self.kinks else costs.whole_pays(self.spent)
             count = costs.sample_size(self.refreshes, whole)
             dense = costs.refresh(count, whole)
             # Its price is a guess at first, so the pace must call for it. It cannot be careful.
@@ -131,8 +133,8 @@ class QuasiNewton(Method[SmoothProblem]):
                 if bare and isinstance(norm, InverseNorm):
                     norm.solve = self.stand_in()
                 return False
-        if isinstance(norm, HessianNorm):
-            norm.renew(self.curvature.hessian(count, float))
+        if isinstance(norm, KinkedNorm):
+            norm.renew(self.curvature, count)
         else:
             dtype = self.precision(costs.size if whole else costs.width)
             added = self.problem.l2.ravel() + (norm.damping and norm.damping * norm.largest)

@@ -7,7 +7,7 @@ import math
 from .. import _prices as prices
 from .._paper.algorithm import Weaker
 from .._typing import Floats
-from .norms import InverseNorm
+from .class_norm import ClassNorm
 from .quasi_newton import QuasiNewton
 
 
@@ -25,8 +25,7 @@ class SmoothPath(QuasiNewton):
         self.struggled |= self.hessians >= prices.CAREFUL_FACTORS
         self.start_afresh()
         self.penalties += 1
-        if isinstance(self.norm, InverseNorm):
-            self.norm.pairs.clear()
+        self.norm.pairs.clear()
         now, behind = (problem.x, problem.gradient), self.behind
         self.behind = now
         if behind is not None and beta > prices.LEAST_EXTRAPOLATION and self.refreshes + self.age:
@@ -69,3 +68,15 @@ class SmoothPath(QuasiNewton):
     def is_due(self, price: float) -> bool:
         # The steps that correct the predictions are the cost of a stale norm.
         return (self.penalties > 0 and self.age > price) or super().is_due(price)
+
+
+class ByClass(SmoothPath):
+    """For one penalty or a path of them."""
+
+    kinked_norm, has_exact_heir = ClassNorm, True
+
+    def is_beaten(self) -> bool:
+        return self.problem.stuck or super().is_beaten()
+
+    def is_due(self, price: float) -> bool:
+        return super().is_due(price * self.costs.step / (self.costs.step + self.costs.class_solves))

@@ -93,6 +93,25 @@ cdef class Quadratic:
             drops = self.solve(most_drops)
         return drops
 
+    def followed(self, const double[:, ::1] table, double[::1] x):
+        """R with RRᵀ = H[:, A] (H[A, A] + l2)⁻¹ H[A, :], for the active set A of x."""
+        cdef int k, size
+        cdef double one = 1.0
+        self.x = &x[0]
+        self.set_terms(table, 1.0)
+        with nogil:
+            self.solve_cost()
+            self.update_factor()
+        size, result = self.size, np.empty((self.count, self.size), order="F")
+        cdef double[::1, :] out = result
+        with nogil:
+            for k in range(size):
+                memmove(&out[0, k], &self.hessian[self.members[k], 0], self.count * sizeof(double))
+            if size:
+                dtrsm("R", "L", "T", "N", &self.count, &size, &one, self.factor, &self.count,
+                      &out[0, 0], &self.count)
+        return result
+
     cdef void set_terms(self, const double[:, ::1] table, double strength) noexcept:
         cdef int64_t k
         for k in range(self.count):
@@ -279,12 +298,8 @@ cdef class Quadratic:
         self.size -= 1
         self.work += size * size
 
-    cdef int solve(self, int most_drops) noexcept nogil:
-        """Follow Newton's direction to the first kink, leave that coordinate there and go on.
-        Return how many were left so."""
-        cdef int i, k, blocking, drops = 0
-        cdef double length, end
-        cdef const Term* term
+    cdef void update_factor(self) noexcept nogil:
+        cdef int k
         if self.outdated:
             self.forget()
         for k in range(self.size - 1, -1, -1):
@@ -293,6 +308,14 @@ cdef class Quadratic:
         if not self.size:
             self.factorise()
         self.append()
+
+    cdef int solve(self, int most_drops) noexcept nogil:
+        """Follow Newton's direction to the first kink, leave that coordinate there and go on.
+        Return how many were left so."""
+        cdef int i, k, blocking, drops = 0
+        cdef double length, end
+        cdef const Term* term
+        self.update_factor()
         for i in range(self.count):
             if self.active(i):
                 term, self.values[i] = self.terms + i, self.x[i]

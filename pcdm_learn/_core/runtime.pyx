@@ -1,6 +1,6 @@
 """What the OpenMP runtime offers, where its threads run, and how freed memory is kept."""
 
-from cython.parallel cimport parallel
+from cython.parallel cimport parallel, prange
 from libc.stdlib cimport free, malloc
 
 from .team cimport OPENMP, cpu, max_threads, thread
@@ -23,6 +23,14 @@ def is_on_one_cpu(int threads):
     with nogil, parallel(num_threads=threads):
         cpus[thread()] = cpu()
     return min(found) == max(found) >= 0
+
+
+def call_each(work, int count, int threads):
+    """The calls overlap only while they release the GIL."""
+    cdef int number
+    for number in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
+        with gil:
+            work(number)
 
 
 def keep_freed_memory(size_t size):

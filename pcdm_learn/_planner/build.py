@@ -22,7 +22,7 @@ from .._accelerations.path import PathSteps
 from .._accelerations.quasi_newton import QuasiNewton
 from .._accelerations.sample_span import SampleSpan
 from .._accelerations.small_newton import SmallNewton
-from .._accelerations.smooth_path import SmoothPath
+from .._accelerations.smooth_path import ByClass, SmoothPath
 from .._accelerations.tuned_steps import TunedSteps
 from .._data.blocks import spectra_of
 from .._loop.fit import aside
@@ -62,6 +62,7 @@ ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
     "small newton": (SmallProblem, SmallNewton),
     "quasi-newton": (SmoothProblem, QuasiNewton),
     "quasi-newton path": (SmoothProblem, SmoothPath),
+    "quasi-newton by class": (SmoothProblem, ByClass),
     "margin newton": (SmoothProblem, MarginNewton),
     "sample span": (SmoothProblem, SampleSpan),
     "multipliers": (HingeProblem, Multipliers),

@@ -48,7 +48,7 @@ class Route(NamedTuple):
     least_norm: bool = False  # whether it finds that solution, if it starts from zero
     single: bool = False  # whether its Gram matrix is first tried in single precision
     fallback: Callable[[], Route] | None = None  # to which it hands over if it fails
-    patience: float = math.inf  # work after which it has failed
+    patience: float = math.inf  # work after which it has failed; for Newton's sets, their size
     if_easy: Route | None = None  # to which it hands over if the problem proves easy
 
     @property
@@ -371,6 +371,8 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: boo
     few = easy or shape.n_features <= prices.SMALL_FACTOR or _is_well_filled(shape, loss.n_tasks)
     on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
     path = shape.n_penalties is not None
+    if plain and penalty.has_kinks and costs.by_class_pays() and _fits_table(shape):
+        return _by_class(shape, costs, on_sets)
     if plain and (costs.serves_kinks(path) if penalty.has_kinks else few) and _fits_table(shape):
         if path:
             return Route("quasi-newton path")
@@ -382,6 +384,16 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: boo
     if one_hessian or penalty.piecewise_quadratic:
         return on_sets
     return Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
+
+
+def _by_class(shape: Shape, costs: prices.TableCosts, on_sets: Route) -> Route:
+    """Large models cost the same however few coefficients are in use, and working sets do not."""
+    whole = costs.refresh(shape.n_samples, True) * (shape.n_penalties or 1)
+    route = Route("quasi-newton by class", patience=prices.CLASS_PATIENCE * whole)
+    route = route._replace(fallback=lambda: on_sets)
+    if costs.has_light_models():
+        return route
+    return on_sets._replace(fallback=lambda: route, patience=prices.FILLED_CLASSES * costs.size)
 
 
 def plan_family(
