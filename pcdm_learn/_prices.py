@@ -295,6 +295,7 @@ MODEL_ROUNDS = 60  # [limit] sweeps and solves on one model
 MODEL_GOAL = 1e-8  # share of the last step's decrease that may be left in a model
 SHORT_STEP = 0.45  # share of the slope left, above which a longer step is sought
 LONG_STEP = 0.5  # the same, turned round, for a shorter one
+TRACE_RIDGE = 1e-5  # of one entry's curvature, which a stand-in adds to that of each column
 SEARCH_SHARE = 0.1  # share of the slope that a search may leave
 
 # Quasi-Newton steps with a model for each class.
@@ -350,6 +351,7 @@ ITERATIONS_AN_EPOCH = 8  # [limit] so that `max_iter` bounds them
 TYPICAL_ITERATIONS = 100  # that least squares needs on a sparse X
 GRADIENTS_PATIENCE = 0.5  # share of a factorisation's cost, after which they hand over to it
 PROBE_ITERATIONS = 1000  # [limit] to find the columns that depend on others
+CLASS_FACTOR_PRODUCTS = 60  # of them that a factor for each class may cost, to precondition them
 CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
 
 # Dask, timed by `make bench-dask`.

@@ -56,7 +56,7 @@ class ClassModel:
         if iterate.sums.size:
             total = -iterate.design.mix.item()
             iterate.sums[:] = iterate.base_sums[:] = step = float(slopes.sum()) / total
-            movement = total * step**2
+            movement = total * step * step  # a power would raise on overflow
         if len(self.blocks):
             movement += self.solve() if self.steps is None else self.steps.sweep(len(self.blocks))
         self.follow(-float(iterate.sums.sum()))

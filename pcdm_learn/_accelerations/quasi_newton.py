@@ -55,7 +55,7 @@ class QuasiNewton(Method[SmoothProblem]):
             self.problem.start_at_null()
         if (estimate := self.problem.estimate()[1]) < certificate.gap < 100 * target:
             self.caution = min(certificate.gap / max(estimate, 1e-300), 100)
-        self.descend(prices.CHECK_FALL * certificate.gap, budget)
+        self.descend(prices.CHECK_FALL * min(certificate.gap, estimate), budget)
 
     def descend(self, enough: float, budget: int) -> None:
         """Step until the gap seems to meet `tol`, or to be `enough`."""
@@ -88,6 +88,8 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def is_beaten(self) -> bool:
         """Whether to hand over."""
+        if self.problem.has_served(self.excess <= 1):
+            return True
         return self.has_fallback and (self.is_late or self.spent > self.patience)
 
     def truncated_step(self, newton: TruncatedNewton, before: float, aim: float, most: int) -> int:

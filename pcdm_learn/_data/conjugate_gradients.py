@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 from scipy.linalg.blas import daxpy
 
 from .._typing import Floats
-from .hessian import Hessian
+from .hessian import Hessian, jacobi
 from .pivoting import Solve
 
 
@@ -22,8 +21,7 @@ class ConjugateGradients:
 
     @classmethod
     def of(cls, hessian: Hessian, diagonal: Floats) -> ConjugateGradients:
-        scales = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 1e-280)
-        return cls(hessian.times, partial(np.multiply, scales), hessian.size)
+        return cls(hessian.times, jacobi(diagonal), hessian.size)
 
     def gains(self, step: Floats, gradient: Floats, count: int) -> Iterator[float]:
         """Move both in place, and tell by how much each iteration lowers the quadratic."""

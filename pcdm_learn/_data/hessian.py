@@ -7,7 +7,8 @@ than 1e-8. Products keep them down to the rounding error of A itself.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -48,6 +49,14 @@ class Hessian(ABC):
 
     def times_each(self, vectors: Floats) -> Floats:
         return np.column_stack([self.times(vector) for vector in vectors.T])
+
+    def preconditioner(self) -> Callable[[Floats], Floats]:
+        return jacobi(self.diagonal)
+
+
+def jacobi(diagonal: Floats) -> Callable[[Floats], Floats]:
+    scales = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 1e-280)
+    return partial(np.multiply, scales)
 
 
 def factor_cost(design: Design, columns: Indices, n_tasks: int = 1) -> float:

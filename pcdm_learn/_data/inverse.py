@@ -17,6 +17,7 @@ from .elimination import Attempt, Elimination, SparseGram, sparse_gram_of
 from .hessian import GramHessian, Hessian
 from .pivoting import LEAST_PIVOT, Pivoted, Solve, factor_in_place, pivot, solve_factored
 
+DIAGONAL_SHARE = 0.01  # of the diagonal's inverse in a rough one
 SAFE_PIVOT = 1e-4  # at unit diagonal, from which a column may be eliminated out of turn
 
 
@@ -45,6 +46,15 @@ def invert(hessian: Hessian, l2: Floats | None = None) -> Inverse:
         return inverse or _invert_dense(hessian, added)
 
     return hessian.design.remember(_key(hessian.design, added), make)
+
+
+def rough_inverse(matrix: Floats) -> Solve:
+    """For a preconditioner. A trace of the diagonal's serves the columns that depend on others,
+    along which a damped factor would blow up the rounding errors."""
+    scale = _unit_scale(matrix.diagonal())
+    np.fill_diagonal(scaled := with_unit_diagonal(matrix, scale), scale > 0)
+    solve = pivot(scaled, scale)[0]
+    return lambda gradient: solve(gradient[:, None])[:, 0] + scale**2 * gradient * DIAGONAL_SHARE
 
 
 def elimination_cost(design: Design, l2: Floats, rival: float) -> float:

@@ -15,7 +15,9 @@ from .._core import scan
 from .._data.data import Data
 from .._data.design import Design
 from .._data.gram import class_hessian, gram_of, pair_grams
-from .._data.hessian import Hessian
+from .._data.hessian import Hessian, factor_cost
+from .._data.inverse import rough_inverse
+from .._data.pivoting import Solve
 from .._data.sides import reweighted
 from .._data.table import Table
 from .._typing import Floats, Indices
@@ -124,6 +126,20 @@ class SoftmaxHessian(MarginHessian):
     def matrix(self) -> Floats:
         pieces = pair_grams(self.gram, self.weights, self.probabilities, self.width)
         return class_hessian(pieces).reshape(self.size, self.size)
+
+    def preconditioner(self) -> Solve:
+        """Each class's own block, if all fit and cost no more than a few dozen products."""
+        count, cost = len(self.curvatures), factor_cost(self.design, self.columns)
+        dear = cost > prices.CLASS_FACTOR_PRODUCTS * 2 * self.design.pass_cost(self.columns)
+        if dear or self.size * self.width > prices.LARGEST_FACTOR**2:
+            return super().preconditioner()
+        solves = [rough_inverse(self.gram(weights)) for weights in self.curvatures]
+
+        def solve(gradient: Floats) -> Floats:
+            steps = np.array([f(g) for f, g in zip(solves, np.split(gradient, count), strict=True)])
+            return (steps - steps.mean(axis=0)).ravel()
+
+        return solve
 
     def on(self, design: Design, columns: Indices) -> SoftmaxHessian:
         """The same rows' Hessian, on other columns."""

@@ -164,6 +164,10 @@ class SmoothProblem(TableProblem):
     def objective(self) -> float:
         return self.value + self.penalty_at(self.x)
 
+    def has_served(self, solved: bool) -> bool:
+        """Whether it stands in for another problem, and can bring that no nearer."""
+        return False
+
     def estimate(self) -> tuple[float, float]:
         """The objective, and about the gap, without the pass that a free intercept costs."""
         count, gradient = len(self.penalised), self.settled(self.gradient, self.slopes)

@@ -34,6 +34,7 @@ from .._models.margin import MarginProblem
 from .._models.model import Model
 from .._models.problem import BlockProblem
 from .._models.regression import Regression
+from .._models.ridged import RidgedProblem
 from .._models.small import SmallProblem
 from .._models.table import SmoothProblem
 from .._paper.algorithm import PCDM, Method
@@ -74,6 +75,7 @@ def start(model: Model, resources: Resources, n_penalties: int | None = None) ->
     named_norms, model = resources.sizes is not None, with_safe_start(model, resources, start)
     model = narrowed(model, resources.options)
     shape = shape_of(model)._replace(named_norms=named_norms, n_penalties=n_penalties)
+    shape = shape._replace(warm=model.start is not None)
     return build(plan(shape, model.loss, model.penalty, resources.options), model, resources)
 
 
@@ -93,7 +95,7 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
     method: Method
     if route.method in ON_TABLES:
         kind, method_of = ON_TABLES[route.method]
-        table = kind(model, resources.threads)
+        table = (RidgedProblem if route.ridged else kind)(model, resources.threads)
         method = method_of(table, Progress(resources, table.own_v()))
     else:
         problem = problem_for(route, model)

@@ -26,7 +26,7 @@ class Shape(NamedTuple):
     named_norms: bool = False  # whether the user chose the blocks' norms
     n_targets: int = 1  # that share the features
     n_penalties: int | None = None  # of a path or a family
-    warm: bool = False  # whether a family has starts
+    warm: bool = False  # whether it has a start
     in_folds: bool = False  # whether its sums are shared among folds
     remote: bool = False  # whether the rows are in chunks, on Dask
     sample_norm: Callable[[], float] = lambda: 1.0  # a sample's squared norm times its weight
@@ -47,6 +47,7 @@ class Route(NamedTuple):
     group_metric: bool = False  # whether a block's step is in the norm of its Gram matrix
     least_norm: bool = False  # whether it finds that solution, if it starts from zero
     single: bool = False  # whether its Gram matrix is first tried in single precision
+    ridged: bool = False  # whether it only comes near, with a trace of a penalty on flat columns
     fallback: Callable[[], Route] | None = None  # to which it hands over if it fails
     patience: float = math.inf  # work after which it has failed; for Newton's sets, their size
     if_easy: Route | None = None  # to which it hands over if the problem proves easy
@@ -366,24 +367,39 @@ def plan_in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:
 
 
 def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: bool) -> Route:
-    plain = penalty.piecewise_quadratic and not len(penalty.flat)
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
-    few = easy or shape.n_features <= prices.SMALL_FACTOR or _is_well_filled(shape, loss.n_tasks)
     on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
-    path = shape.n_penalties is not None
-    if plain and penalty.has_kinks and costs.by_class_pays() and _fits_table(shape):
-        return _by_class(shape, costs, on_sets)
-    if plain and (costs.serves_kinks(path) if penalty.has_kinks else few) and _fits_table(shape):
-        if path:
-            return Route("quasi-newton path")
-        # From a cold start far more coefficients move than the samples hold, and drops are dear.
-        if penalty.has_kinks and shape.n_features > max(shape.n_samples, prices.SINGULAR_KINKS):
-            return on_sets._replace(fallback=lambda: Route("quasi-newton"))
-        return Route("quasi-newton")
-    one_hessian = loss.n_tasks == 1 or costs.size <= prices.LARGEST_CLASS_HESSIAN
-    if one_hessian or penalty.piecewise_quadratic:
+    if not penalty.piecewise_quadratic:
+        if loss.n_tasks == 1 or costs.size <= prices.LARGEST_CLASS_HESSIAN:
+            return on_sets
+        return Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
+    flat = bool(len(penalty.flat))
+    if flat and (shape.warm or shape.n_penalties or loss.n_tasks == 1):
+        return on_sets  # whose Newton steps are quick from a good start, or with one Hessian
+    route = _on_table(shape, costs, penalty, on_sets, easy)
+    if not flat:
+        return route
+    if route.method == on_sets.method:
         return on_sets
-    return Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
+    return route._replace(ridged=True, fallback=lambda: on_sets)
+
+
+def _on_table(
+    shape: Shape, costs: prices.TableCosts, penalty: BlockPenalty, on_sets: Route, easy: bool
+) -> Route:
+    """Or else `on_sets`."""
+    few = easy or shape.n_features <= prices.SMALL_FACTOR or _is_well_filled(shape, costs.tasks)
+    path, kinks = shape.n_penalties is not None, penalty.has_kinks
+    if kinks and costs.by_class_pays() and _fits_table(shape):
+        return _by_class(shape, costs, on_sets)
+    if not ((costs.serves_kinks(path) if kinks else few) and _fits_table(shape)):
+        return on_sets
+    if path:
+        return Route("quasi-newton path")
+    # From a cold start far more coefficients move than the samples hold, and drops are dear.
+    if kinks and shape.n_features > max(shape.n_samples, prices.SINGULAR_KINKS):
+        return on_sets._replace(fallback=lambda: Route("quasi-newton"))
+    return Route("quasi-newton")
 
 
 def _by_class(shape: Shape, costs: prices.TableCosts, on_sets: Route) -> Route:

@@ -1,0 +1,38 @@
+"""A stand-in on a table for a problem with flat columns, which get a trace of an L2 penalty.
+
+Its steps come near the solution far sooner than steps on blocks. But its gap says nothing of the
+true problem, so another method must finish.
+"""
+
+from __future__ import annotations
+
+import math
+
+from .. import _prices as prices
+from .model import Model
+from .penalties.base import BlockPenalty
+from .problem import Certificate
+from .table import SmoothProblem
+
+
+class RidgedProblem(SmoothProblem):
+    def take_penalty(self, model: Model) -> bool:
+        self.true, tasks = model.penalty, model.penalty.n_tasks
+        shortest = self.norms.min(initial=math.inf, where=self.norms > 0)
+        entry = self.norms.sum() / max(self.table.X.n_entries, 1) or 1.0
+        trace = prices.TRACE_RIDGE * model.loss.typical_curvature * min(shortest, entry)
+        l1, l2, linear, lower, upper = model.penalty.table.T
+        terms = {"l1": l1, "l2": l2 + trace, "linear": linear, "lower": lower, "upper": upper}
+        return super().take_penalty(
+            model._replace(penalty=BlockPenalty(model.penalty.blocks, tasks, **terms))
+        )
+
+    def certify(self, tol: float) -> Certificate:
+        """No objective is negative."""
+        objective = self.value + self.true.value(self.true.blocks.all, self.x[: self.n_blocks])
+        return Certificate(objective, objective, objective, objective)
+
+    def has_served(self, solved: bool) -> bool:
+        """To stop sooner would leave coefficients that have overshot where the loss is flat."""
+        separated = self.true.ridge == 0 and self.loss.separates(self.margins, False)
+        return solved or self.stuck or separated
