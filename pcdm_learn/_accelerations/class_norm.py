@@ -93,14 +93,15 @@ class ClassNorm(KinkedNorm):
             return gradients.sum(axis=0)
 
         def followed() -> Floats:
-            parts = np.zeros((lanes, width, width))
+            few = min(lanes, max(2, prices.LARGEST_SPAN**2 // (3 * width**2)))  # for memory
+            parts = np.zeros((few, width, width))
 
             def add(lane: int) -> None:
-                for k in range(lane, count, lanes):
+                for k in range(lane, count, few):
                     root = quadratics[k].followed(tables[k], x[k])
                     parts[lane] += root @ root.T
 
-            for_each(add, lanes, lanes)
+            for_each(add, few, few)
             return parts.sum(axis=0)
 
         self.shift.settle(move_centres(ahead), move_centres, followed)

@@ -20,7 +20,7 @@ WEIGHTS = {
 @pytest.mark.parametrize("name", ["hinge", "squared hinge", "svr"])
 @pytest.mark.parametrize("kind", WEIGHTS)
 def test_light_samples_do_not_cut_the_steps_short(name, kind, monkeypatch):
-    monkeypatch.setattr(routes, "_svm", lambda shape, loss: routes.Route("interior point"))
+    monkeypatch.setattr(routes, "plan_hinges", lambda shape, loss: routes.Route("interior point"))
     X, y = make_data(MODELS[name][1], 120, 70)
     weights = WEIGHTS[kind](np.random.default_rng(0))
     model = make(name, C=10.0, tol=1e-7)[0].fit(X, y, weights)

@@ -62,7 +62,7 @@ def test_dependent_features_are_certified_without_a_factor_of_all_classes(monkey
     monkeypatch.setattr(MarginProblem, "projection_cost", lambda *_: np.inf)
     model = pcdm.PCDMLogisticRegression(np.inf, tol=1e-8).fit(X, y)
     assert model.certified_ and 0 < len(products) < 60 and np.abs(model.coef_).max() < 10
-    assert -1e-9 <= model.objective_ - exact.objective_ + exact.dual_gap_
+    assert model.objective_ - exact.objective_ + exact.dual_gap_ >= -1e-9
     assert model.objective_ - exact.objective_ <= model.dual_gap_ + 1e-9
 
 

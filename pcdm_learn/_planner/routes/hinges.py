@@ -1,0 +1,84 @@
+"""The routes of the SVM and the SVR."""
+
+from __future__ import annotations
+
+from ... import _prices as prices
+from ..._models.losses.base import RowLoss, SmoothLoss
+from ..._models.losses.hinge import HingedLoss
+from .terms import Route, Shape, is_coupled, is_wide
+
+
+def plan_hinges(shape: Shape, loss: RowLoss) -> Route:
+    if shape.n_samples > prices.TABLE_ROWS:
+        return Route("working sets", dual=True)
+    assert isinstance(loss, HingedLoss)
+    interior, cost = Route("interior point"), prices.interior_point_cost(*shape[:3])
+    sets = Route("working sets", dual=True, fallback=lambda: interior, patience=cost)
+    if isinstance(loss, SmoothLoss):
+        return _squared_hinges(shape, loss, sets)
+    multipliers = Route("multipliers", fallback=lambda: interior)
+    if _has_slow_dual(shape, loss):
+        return multipliers
+    price = prices.multipliers_cost(*shape[:3])
+    primal = multipliers if price < cost else interior
+    sets = sets._replace(
+        fallback=lambda: primal if shape.can_factor() else multipliers,
+        patience=min(prices.MULTIPLIERS_PATIENCE * price, cost),
+    )
+    if min(price, cost) < _dual_descent_cost(shape, loss):
+        return primal._replace(if_easy=sets if loss.most_samples_rest else None)
+    return sets
+
+
+def _has_slow_dual(shape: Shape, loss: HingedLoss) -> bool:
+    """Where neither side is small enough to be solved for."""
+    large = shape.n_samples > prices.COUPLED_SAMPLES and shape.n_features > prices.LARGEST_SPAN
+    return large and is_coupled(shape, shape.sample_norm() / loss.scale)
+
+
+def _dual_descent_cost(shape: Shape, loss: HingedLoss) -> float:
+    contested, most_rest = loss.contested_share(), loss.most_samples_rest
+    condition = shape.sample_norm() / loss.scale
+    noisy = condition > prices.NOISY_DUAL_CONDITION and shape.n_features <= shape.n_samples
+    if not noisy and _is_separable(shape, contested, prices.SEPARABLE_ASPECT if most_rest else 1):
+        return 0.0  # their active set can be solved for, even if the features are large
+    if not most_rest:
+        condition *= max(1.0, condition / prices.REGRESSION_CONDITION)
+    return prices.dual_descent_cost(*shape[:3], condition, contested)
+
+
+def _is_separable(shape: Shape, contested: float, aspect: float) -> bool:
+    """Whether so many features are likely to fit the `contested` share of the samples."""
+    return shape.n_features > max(shape.n_samples * contested / aspect, prices.SMALL_FACTOR)
+
+
+def _squared_hinges(shape: Shape, loss: HingedLoss, sets: Route) -> Route:
+    """Unless most samples rest, the dual is no quicker than a ridge's."""
+    rows, columns = shape[:2]
+    newton, most_rest = Route("margin newton"), loss.most_samples_rest
+    contested = loss.contested_share()
+    rare = contested < prices.RARE_CLASS and _is_separable(shape, contested, prices.ZIGZAG_ASPECT)
+    aspect = prices.RESTING_ASPECT if most_rest else prices.TALL_ASPECT
+    wide = columns > rows or rare or is_wide(shape, aspect)
+    if not wide and _has_quick_dual(shape, contested):
+        return sets._replace(
+            fallback=lambda: newton, patience=prices.RIDGE_PATIENCE * sets.patience
+        )
+    if not (wide or _is_separable(shape, contested, prices.TALL_ASPECT)):
+        return newton
+    norm = shape.sample_norm()
+    if (columns <= rows and norm > prices.NOISY_DUAL_CONDITION) or is_coupled(shape, norm):
+        return newton
+    if not wide:
+        return newton._replace(fallback=lambda: sets)
+    if columns > min(rows, prices.LARGEST_FACTOR):
+        return sets
+    share = prices.RESTING_PATIENCE if most_rest else prices.RIDGE_PATIENCE
+    return sets._replace(fallback=lambda: newton, patience=share * sets.patience)
+
+
+def _has_quick_dual(shape: Shape, contested: float) -> bool:
+    """As a rare class of embeddings has: its few passes cost less than one dense Hessian."""
+    if shape.entries is not None or shape.n_features <= prices.SMALL_FACTOR:
+        return False
+    return contested < prices.RARE_CLASS and shape.sample_norm() * contested <= prices.QUICK_DUAL
