@@ -88,7 +88,8 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def is_beaten(self) -> bool:
         """Whether to hand over."""
-        if self.problem.has_served(self.excess <= 1):
+        halfway = 2 * self.epochs_left < self.steps.options.max_iter
+        if self.problem.has_served(self.excess <= 1 or halfway):
             return True
         return self.has_fallback and (self.is_late or self.spent > self.patience)
 

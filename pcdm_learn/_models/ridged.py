@@ -32,7 +32,10 @@ class RidgedProblem(SmoothProblem):
         objective = self.value + self.true.value(self.true.blocks.all, self.x[: self.n_blocks])
         return Certificate(objective, objective, objective, objective)
 
-    def has_served(self, solved: bool) -> bool:
-        """To stop sooner would leave coefficients that have overshot where the loss is flat."""
+    def rounding_ratio(self) -> float:
+        return math.inf  # where it is stuck, it hands over
+
+    def has_served(self, done: bool) -> bool:
+        """To stop before its own gap closes would leave overshoots where the loss is flat."""
         separated = self.true.ridge == 0 and self.loss.separates(self.margins, False)
-        return solved or self.stuck or separated
+        return done or self.stuck or separated

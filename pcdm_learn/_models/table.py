@@ -164,7 +164,7 @@ class SmoothProblem(TableProblem):
     def objective(self) -> float:
         return self.value + self.penalty_at(self.x)
 
-    def has_served(self, solved: bool) -> bool:
+    def has_served(self, done: bool) -> bool:
         """Whether it stands in for another problem, and can bring that no nearer."""
         return False
 

@@ -74,3 +74,10 @@ def test_a_cycle_that_overflows_is_only_a_failed_step(monkeypatch):
     model = pcdm.PCDMLogisticRegression(1.0, 0.5)
     best = fit_and_check(model, *make_data("classes"))
     assert model.objective_ == pytest.approx(best, rel=1e-5) and next(factors, None) is None
+
+
+@pytest.mark.parametrize("hindrance", [("MOST_STALLS", -1), ("TRACE_RIDGE", 1e-300)])
+def test_a_start_that_cannot_finish_hands_over_in_time(hindrance, monkeypatch):
+    monkeypatch.setattr(prices, *hindrance)
+    model = pcdm.PCDMLogisticRegression(np.inf, max_iter=12).fit(*make_data("classes", 200, 6))
+    assert model.certified_ and model.route_ == "quasi-newton + multinomial newton"
