@@ -661,9 +661,9 @@ class TableCosts:
         self.coupled = coupled_columns(width, self.step) if short else 0
         self.always_fresh = self.refresh(n_rows, True) <= FRESH_STEPS * self.step
         least = least_elimination_cost(n_rows, width, entries)
+        self.elimination = FILL_GUESS * least if tasks == 1 else math.inf
         self.class_solves = tasks * (6 * width**2 + STEP_OVERHEAD / 2)
         self.shift_stiffness = self.class_solves + (3 * tasks + 1) * cholesky_cost(width)
-        self.elimination = FILL_GUESS * least if tasks == 1 else math.inf
 
     def update_pays(self, active: int) -> bool:
         """Of a Hessian after a step, which calls for a new factor of the `active` coefficients."""

@@ -15,13 +15,13 @@ class ShiftNewton:
     """Damped Newton steps toward the best shift of the classes' models. `total` is the sum of
     their Hessians, and the stiffness is what their active coefficients cannot follow of it."""
 
-    stiffness: Floats
-
     def __init__(self, costs: prices.TableCosts) -> None:
         self.costs, self.damping, self.allowance = costs, prices.SHIFT_DAMPING, 0.0
 
     def renew(self, total: Floats) -> None:
-        self.total, self.outdated = total, True
+        self.total = total
+        self.stiffness: Floats | None = None
+        self.solve: Factor | None = None
 
     def settle(
         self, pull: Floats, move: Callable[[Floats], Floats], followed: Callable[[], Floats]
@@ -30,9 +30,10 @@ class ShiftNewton:
         is always taken, and more while they cost no more than the fit's own steps."""
         self.allowance += self.costs.step + self.costs.class_solves
         while True:
-            if self.outdated:
-                self.stiffness, self.outdated = self.total - followed(), False
-                self.damp(1.0)
+            if self.stiffness is None:
+                self.stiffness = self.total - followed()
+            if self.solve is None:
+                self.solve = Factor(self.stiffness + self.damping * self.total, np.zeros(1))
             if not (slope := float(pull @ (shift := self.solve(pull)))) > 0:
                 return
             left = float((pull := move(shift)) @ shift) / slope
@@ -40,14 +41,11 @@ class ShiftNewton:
                 return
             if left < 0:  # it has gone past kinks
                 pull = move(shift * left / (1 - left))
-            self.damp(prices.SHIFT_FACTOR ** -np.sign(left))
+            damping = self.damping * prices.SHIFT_FACTOR ** -np.sign(left)
+            self.damping, self.solve = min(max(damping, prices.LEAST_SHIFT_DAMPING), 1.0), None
             if self.allowance < self.costs.shift_stiffness:
                 return
-            self.outdated, self.allowance = True, self.allowance - self.costs.shift_stiffness
-
-    def damp(self, factor: float) -> None:
-        self.damping = min(max(factor * self.damping, prices.LEAST_SHIFT_DAMPING), 1.0)
-        self.solve = Factor(self.stiffness + self.damping * self.total, np.zeros(1))
+            self.stiffness, self.allowance = None, self.allowance - self.costs.shift_stiffness
 
 
 def best_shifted(values: Floats, terms: Floats) -> Floats:

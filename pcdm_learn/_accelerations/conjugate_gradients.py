@@ -15,7 +15,7 @@ import numpy as np
 
 from .. import _prices as prices
 from .._data.conjugate_gradients import ConjugateGradients
-from .._data.hessian import GramHessian, sum_error
+from .._data.hessian import GramHessian, jacobi, sum_error
 from .._models.model import Model
 from .._models.problem import Certificate
 from .._models.regression import Regression
@@ -31,7 +31,7 @@ def dependent_columns(hessian: GramHessian, iterations: int) -> Mask:
     if hessian.size > hessian.n_rows or lengths.max() < 3 * lengths.min():
         return np.ones(hessian.size, bool)
     probe = np.random.default_rng(0).normal(size=hessian.size) / np.where(lengths, lengths, 1.0)
-    solver = ConjugateGradients.of(hessian, hessian.diagonal)
+    solver = ConjugateGradients.of(hessian)
     probe += solver.run(hessian.times(probe), 1e-10 * lengths, iterations)
     return np.abs(probe) * lengths > 1e-7
 
@@ -61,7 +61,8 @@ class LeastNormGradients(BlockMethod[Regression]):
                 diagonal[dependent] = np.median(diagonal[dependent])
             return diagonal
 
-        return ConjugateGradients.of(hessian, design.remember("preconditioner", preconditioner))
+        diagonal = design.remember("preconditioner", preconditioner)
+        return ConjugateGradients.of(hessian, jacobi(diagonal))
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, iterate, solver = self.problem, self.problem.iterate, self.solver

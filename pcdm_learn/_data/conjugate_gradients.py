@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import daxpy
 
 from .._typing import Floats
-from .hessian import Hessian, jacobi
+from .hessian import Hessian
 from .pivoting import Solve
 
 
@@ -20,8 +20,8 @@ class ConjugateGradients:
         self.direction, self.energy = np.zeros(size), np.inf
 
     @classmethod
-    def of(cls, hessian: Hessian, diagonal: Floats) -> ConjugateGradients:
-        return cls(hessian.times, jacobi(diagonal), hessian.size)
+    def of(cls, hessian: Hessian, precondition: Solve | None = None) -> ConjugateGradients:
+        return cls(hessian.times, precondition or hessian.preconditioner(), hessian.size)
 
     def gains(self, step: Floats, gradient: Floats, count: int) -> Iterator[float]:
         """Move both in place, and tell by how much each iteration lowers the quadratic."""

@@ -52,8 +52,7 @@ def rough_inverse(matrix: Floats) -> Solve:
     """For a preconditioner. A trace of the diagonal's serves the columns that depend on others,
     along which a damped factor would blow up the rounding errors."""
     scale = _unit_scale(matrix.diagonal())
-    np.fill_diagonal(scaled := with_unit_diagonal(matrix, scale), scale > 0)
-    solve = pivot(scaled, scale)[0]
+    solve = _pivot_scaled(matrix, scale)[0]
     return lambda gradient: solve(gradient[:, None])[:, 0] + scale**2 * gradient * DIAGONAL_SHARE
 
 
@@ -155,6 +154,11 @@ def _unit_scale(diagonal: Floats) -> Floats:
     return np.where(diagonal > 1e-280, np.maximum(diagonal, 1e-280) ** -0.5, 0.0)
 
 
+def _pivot_scaled(matrix: Floats, scale: Floats) -> tuple[Solve, Floats]:
+    np.fill_diagonal(scaled := with_unit_diagonal(matrix, scale), scale > 0)
+    return pivot(scaled, scale)
+
+
 def _invert_dense(hessian: Hessian, l2: Floats) -> Inverse:
     matrix = hessian.matrix()
     scale = _unit_scale(matrix.diagonal() + l2)
@@ -165,6 +169,6 @@ def _invert_dense(hessian: Hessian, l2: Floats) -> Inverse:
         if found and (ratio := dpocon(factor, 1.0, "L")[0]) > 0.1 * LEAST_PIVOT:
             return Inverse(lambda g: scale * solve_factored(factor, (scale * g).T).T, 1 / ratio)
         del factor
-    np.fill_diagonal(scaled := with_unit_diagonal(matrix, scale), scale > 0)
-    solve, null = (pivoted := Pivoted(hessian, l2, *pivot(scaled, scale))).solve, pivoted.null
+    pivoted = Pivoted(hessian, l2, *_pivot_scaled(matrix, scale))
+    solve, null = pivoted.solve, pivoted.null
     return Inverse(lambda g: solve(np.atleast_2d(g).T).T.reshape(g.shape), np.inf, _basis(null))

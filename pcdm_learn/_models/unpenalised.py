@@ -55,7 +55,7 @@ class Search:
         """Return the step, and the largest gradient that it leaves, as a share of `lengths`."""
         error = sum_error(hessian.n_rows)
         if inverse is None:
-            solver = ConjugateGradients(hessian.times, hessian.preconditioner(), hessian.size)
+            solver = ConjugateGradients.of(hessian)
             step = solver.run(gradient, error * lengths / 2, self.iterations // 2, self.too_much)
             self.iterations -= solver.iterations
         else:

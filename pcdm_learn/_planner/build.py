@@ -74,8 +74,8 @@ ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
 def start(model: Model, resources: Resources, n_penalties: int | None = None) -> Method:
     named_norms, model = resources.sizes is not None, with_safe_start(model, resources, start)
     model = narrowed(model, resources.options)
-    shape = shape_of(model)._replace(named_norms=named_norms, n_penalties=n_penalties)
-    shape = shape._replace(warm=model.start is not None)
+    warm = model.start is not None
+    shape = shape_of(model)._replace(named_norms=named_norms, n_penalties=n_penalties, warm=warm)
     return build(plan(shape, model.loss, model.penalty, resources.options), model, resources)
 
 

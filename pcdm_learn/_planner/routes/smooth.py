@@ -122,8 +122,8 @@ def _on_table(
 def _by_class(shape: Shape, costs: prices.TableCosts, on_sets: Route) -> Route:
     """Large models cost the same however few coefficients are in use, and working sets do not."""
     whole = costs.refresh(shape.n_samples, True) * (shape.n_penalties or 1)
-    route = Route("quasi-newton by class", patience=prices.CLASS_PATIENCE * whole)
-    route = route._replace(fallback=lambda: on_sets)
+    patience = prices.CLASS_PATIENCE * whole
+    route = Route("quasi-newton by class", fallback=lambda: on_sets, patience=patience)
     if costs.has_light_models():
         return route
     return on_sets._replace(fallback=lambda: route, patience=prices.FILLED_CLASSES * costs.size)
