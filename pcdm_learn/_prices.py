@@ -274,6 +274,7 @@ QUASI_NEWTON_STEPS = 100  # [limit] between two gap checks
 CHECK_FALL = 1e-4  # share of the gap that is left, at least, at the next check
 SAMPLE_ROWS = 8  # rows for each coefficient in the first sampled Hessian; √2 times more in the next
 SAMPLE_STEPS = 0.5  # steps that its rows may cost in any case
+FLAT_ROWS = 0.3  # share of the mean curvature that a row seems to have, at least, in that sample
 ROW_START = 8  # entries that a sparse row seems to have beside its own, by the cost of its products
 LIKE_NORMS = 100  # ratio of the columns' squared norms, within which they need no scaling
 FRESH_STEPS = 2  # steps that a Hessian may cost, to be built for every step
@@ -296,6 +297,7 @@ MODEL_GOAL = 1e-8  # share of the last step's decrease that may be left in a mod
 SHORT_STEP = 0.45  # share of the slope left, above which a longer step is sought
 LONG_STEP = 0.5  # the same, turned round, for a shorter one
 TRACE_RIDGE = 1e-5  # of one entry's curvature, which a stand-in adds to that of each column
+STEPS_LEFT = 100  # times the last step's decrease that such a stand-in may still have to gain
 SEARCH_SHARE = 0.1  # share of the slope that a search may leave
 
 # Quasi-Newton steps with a model for each class.

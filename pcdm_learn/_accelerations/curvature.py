@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import _prices as prices
 from .._core.panels import draw
 from .._data.elimination import Elimination
-from .._data.hessian import AT_ONCE, Hessian
+from .._data.hessian import Hessian
 from .._data.inverse import invert
 from .._data.pivoting import Solve, factor_in_place, solve_factored
 from .._data.table import curved_rows
@@ -99,16 +100,14 @@ class TableHessian(Hessian):
         return self.whole
 
     def times(self, vector: Floats) -> Floats:
-        return self.times_each(vector[:, None])[:, 0]
+        return self.times_few(vector[:, None])[:, 0]
 
-    def times_each(self, vectors: Floats) -> Floats:
-        table, (width, tasks), products = self.problem.table, self.problem.x.shape, []
-        for first in range(0, vectors.shape[1], AT_ONCE):
-            some = vectors[:, first : first + AT_ONCE].reshape(width, tasks, -1).transpose(0, 2, 1)
-            moves = table.times(some.reshape(width, -1)).reshape(-1, tasks, table.n_rows)
-            images = table.correlate(np.concatenate([self.bend(each) for each in moves]))
-            products.append(images.reshape(some.shape).transpose(0, 2, 1).reshape(self.size, -1))
-        return np.hstack(products)
+    def times_few(self, vectors: Floats) -> Floats:
+        table, (width, tasks) = self.problem.table, self.problem.x.shape
+        some = vectors.reshape(width, tasks, -1).transpose(0, 2, 1)
+        moves = table.times(some.reshape(width, -1)).reshape(-1, tasks, table.n_rows)
+        images = table.correlate(np.concatenate([self.bend(each) for each in moves]))
+        return images.reshape(some.shape).transpose(0, 2, 1).reshape(self.size, -1)
 
 
 class Curvature:
@@ -132,7 +131,9 @@ class Curvature:
         """The rows, and how many each stands for. They are evenly spaced by importance."""
         if count >= np.count_nonzero(weights != 0):
             return curved_rows(weights), 1.0
-        return draw(weights, self.problem.leverages, count)
+        # The rows of a rare level may all but lose their curvature, and yet nothing else holds it.
+        floor = prices.FLAT_ROWS * weights.mean() * (weights != 0)
+        return draw(np.maximum(weights, floor), self.problem.leverages, count)
 
     def gram(self, weights: Floats, count: int, dtype: Any) -> Floats:
         rows, shares = self.sample(weights, count)

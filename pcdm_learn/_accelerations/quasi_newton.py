@@ -76,6 +76,7 @@ class QuasiNewton(Method[SmoothProblem]):
             objective, gap = problem.estimate()
             if len(self.heavy) and self.settle_heavy(objective):
                 objective, gap = problem.estimate()
+            gap = problem.left_to_gain(gap, self.line.decrease)
             self.pace.append((self.age, gap if self.truncated else self.line.decrease))
             gained = before - objective > 4 * EPSILON * before or gap < self.least / 2
             self.stalls, self.least = 0 if gained else self.stalls + 1, min(self.least, gap)
@@ -88,8 +89,7 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def is_beaten(self) -> bool:
         """Whether to hand over."""
-        halfway = 2 * self.epochs_left < self.steps.options.max_iter
-        if self.problem.has_served(self.excess <= 1 or halfway):
+        if self.problem.has_served(self.excess <= 1 or self.is_halfway):
             return True
         return self.has_fallback and (self.is_late or self.spent > self.patience)
 

@@ -1,6 +1,7 @@
 """Proximal Newton on few samples: the working set is one block, with its Hessian as the norm.
 
-It has no cure for bad conditioning, nor for a set that grows large: there it hands over.
+It has no cure for bad conditioning, nor for a set that grows large, and no gap for flat columns:
+there it hands over.
 
 A path goes in legs. A leg is solved on one set. A look at X then shows at which of its
 penalties no other column would move: there the leg's dual point, and so its gap, holds for all.
@@ -35,13 +36,15 @@ class SmallNewton(Method[SmallProblem]):
         if missed and not self.choose(problem.gradient):
             return self.hand_over()
         guess = missed and len(problem.members) < problem.n_blocks
-        goal = max(target, certificate.gap * (prices.GUESS_FALL if guess else prices.CHECK_FALL))
         point, size = problem.point, max(len(problem.members), 1)
+        left = point.estimate if problem.flat else certificate.gap
+        goal = max(target, left * (prices.GUESS_FALL if guess else prices.CHECK_FALL))
         before, most = point.steps, min(math.ceil(budget / size), prices.SMALL_STEPS)
         point.descend(goal, most)
         steps.iterations += point.steps - before
         steps.updates += min(budget, (point.steps - before) * size)
-        if point.stuck or steps.iterations >= prices.SMALL_STEPS:
+        near = (point.estimate <= target and not guess) or self.is_halfway
+        if point.stuck or steps.iterations >= prices.SMALL_STEPS or problem.has_served(near):
             self.hand_over()
 
     def choose(self, gradient: Floats, wanted: Indices | None = None) -> bool:

@@ -3,9 +3,10 @@ from .small_table import SmallTable
 
 class NewtonPoint:
     objective: float
+    estimate: float
     steps: int
     stuck: bool
-    def __init__(self, table: SmallTable, terms: Floats, x: Floats) -> None: ...
+    def __init__(self, table: SmallTable, terms: Floats, x: Floats, flat: bool) -> None: ...
     def descend(self, goal: float, most_steps: int) -> None: ...
     def follow(
         self, multiples: Floats, tol: float, most_steps: int

@@ -21,7 +21,8 @@ cdef double GOOD_FALL = prices.GOOD_FALL, LEAST_EXTRAPOLATION = prices.LEAST_EXT
 
 cdef class NewtonPoint:
     """A packed `x`, which is updated in place, and its penalty. It is `stuck` once steps make
-    no progress; `estimate` is about its gap, were there no other columns."""
+    no progress; `estimate` is about its gap, were there no other columns. No gap sees the error
+    of `flat` columns, so with those it is at least the last step's gain."""
 
     cdef SmallTable table
     cdef Prox prox
@@ -30,18 +31,22 @@ cdef class NewtonPoint:
     cdef double[:, ::1] scaled
     cdef double[::1] x, pulls, start, behind
     cdef int64_t size
-    cdef double estimate, least
+    cdef double least
     cdef int stalls
-    cdef readonly double objective
+    cdef bint flat
+    cdef readonly double objective, estimate
     cdef readonly int64_t steps
     cdef readonly bint stuck
 
-    def __init__(self, SmallTable table, terms, double[::1] x):
+    def __init__(self, SmallTable table, terms, double[::1] x, bint flat):
         self.table, self.given, self.x, self.size = table, terms, x, x.shape[0] - 1
         self.scaled = self.terms = terms.copy()
         self.prox, self.least = Prox(self.terms), INFINITY
         self.pulls, self.start, self.behind = np.empty((3, x.shape[0]))
+        self.flat = flat
         self.evaluate()
+        if flat:
+            self.estimate = self.objective
 
     cdef void evaluate(self) noexcept:
         cdef double loss
@@ -76,6 +81,8 @@ cdef class NewtonPoint:
             movement = 0.0 if self.stalls else (MODEL_DISTANCE * goal) ** 2 / (before + 1e-300)
             self.quadratic.minimise(self.terms, self.x, self.pulls, movement, MODEL_ROUNDS)
             self.try_point(before, MOST_HALVINGS)
+            if self.flat:
+                self.estimate = max(self.estimate, before - self.objective)
             self.steps, self.stalls = self.steps + 1, self.stalls + 1
             if self.objective < before * (1.0 - 4 * DBL_EPSILON) or self.estimate < self.least / 2:
                 self.stalls = 0

@@ -182,9 +182,9 @@ class Features:
         plain, found = side_design(self.X.features), np.zeros((3, len(features)))
         others = np.where(rows, 0.0, 1.0 if self.weights is None else self.weights)
         found[2] = scan.moments(plain.columns, features, others, -1, 1)[:, 2] > 0
-        for place in np.flatnonzero(found[2] == 0):
-            entries = plain.panel(features[place, None])[0, rows]
-            found[:2, place] = (entries > 0).any(), (entries < 0).any()
+        if (alone := found[2] == 0).any():
+            part = plain.as_matrix()[:, features[alone]]
+            found[:2, alone] = rows @ (part > 0), rows @ (part < 0)
         return found
 
     def rows(self) -> Design:

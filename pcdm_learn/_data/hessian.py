@@ -48,6 +48,11 @@ class Hessian(ABC):
     def times(self, vector: Floats) -> Floats: ...
 
     def times_each(self, vectors: Floats) -> Floats:
+        firsts = range(0, vectors.shape[1], AT_ONCE)
+        return np.hstack([self.times_few(vectors[:, first : first + AT_ONCE]) for first in firsts])
+
+    def times_few(self, vectors: Floats) -> Floats:
+        """Up to `AT_ONCE`, which may share their passes."""
         return np.column_stack([self.times(vector) for vector in vectors.T])
 
     def preconditioner(self) -> Callable[[Floats], Floats]:
@@ -85,14 +90,11 @@ class GramHessian(Hessian):
     def times(self, vector: Floats) -> Floats:
         return self.design.gradient(*self.image(vector), self.columns)[:, 0]
 
-    def times_each(self, vectors: Floats) -> Floats:
-        design, columns, products = self.design, self.columns, []
+    def times_few(self, vectors: Floats) -> Floats:
+        design, columns = self.design, self.columns
         if not design.dense or len(design.mix) > 1:  # each may need centring in its own way
-            return super().times_each(vectors)
-        for first in range(0, vectors.shape[1], AT_ONCE):
-            images = design.image(columns, vectors[:, first : first + AT_ONCE], True, True)
-            products.append(design.gradient(*images, columns))
-        return np.hstack(products)
+            return super().times_few(vectors)
+        return design.gradient(*design.image(columns, vectors, True, True), columns)
 
     def image(self, vector: Floats) -> tuple[Floats, Floats]:
         return self.design.image(self.columns, vector[:, None], weighted=True)

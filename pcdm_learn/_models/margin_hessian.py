@@ -73,6 +73,15 @@ class MarginHessian(Hessian):
     def times(self, vector: Floats) -> Floats:
         return self.gradient(self.slope_changes(vector))
 
+    def times_few(self, vectors: Floats) -> Floats:
+        if vectors.shape[1] == 1:
+            return super().times_few(vectors)
+        steps, intercept_steps = map(np.hstack, zip(*map(self.unpacked, vectors.T), strict=True))
+        moves = np.tile(intercept_steps, (self.n_rows, 1)).T
+        self.design.accumulate(self.columns, steps, moves, weighted=False)
+        each = np.split(np.ascontiguousarray(moves), vectors.shape[1])
+        return self.gradient(np.vstack([*map(self.bend, each)])).reshape(-1, self.size).T
+
     def gram(self, weights: Floats) -> Floats:
         count, gram = len(self.columns), np.empty((self.width, self.width))
         if count:

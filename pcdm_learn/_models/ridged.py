@@ -35,7 +35,10 @@ class RidgedProblem(SmoothProblem):
     def rounding_ratio(self) -> float:
         return math.inf  # where it is stuck, it hands over
 
+    def left_to_gain(self, gap: float, decrease: float) -> float:
+        """Under so weak a penalty, its own gap closes long after the objective has settled."""
+        return min(gap, prices.STEPS_LEFT * decrease)
+
     def has_served(self, done: bool) -> bool:
-        """To stop before its own gap closes would leave overshoots where the loss is flat."""
         separated = self.true.ridge == 0 and self.loss.separates(self.margins, False)
         return done or self.stuck or separated

@@ -25,7 +25,8 @@ class SmallProblem(Problem):
     intercept, and `point` moves it.
 
     `gradient` is that of all columns at the last dual point, wherever that could matter,
-    and the `violators` are the columns that do not rest there.
+    and the `violators` are the columns that do not rest there. With `flat` columns, which have no
+    penalty, there is no dual point: another method must finish, and certify.
     """
 
     def __init__(self, model: Model, threads: int) -> None:
@@ -36,9 +37,10 @@ class SmallProblem(Problem):
         loss, design = given.of_margins(), features.for_margins(False)
         assert loss is not None
         self.design, self.n_blocks, self.lengths = design, design.n_columns, np.sqrt(design.norms)
-        margins, slopes, (self.dual,) = np.zeros((3, 1, design.n_rows))
+        self.margins, slopes, (self.dual,) = np.zeros((3, 1, design.n_rows))
+        self.flat, self.loss = bool(len(self.penalty.flat)), loss
         self.free_intercept, self.threads = features.intercept, threads
-        core_loss = loss.in_core(slopes, margins)
+        core_loss = loss.in_core(slopes, self.margins)
         offsets = np.zeros(design.n_rows) + loss.offset
         self.core = SmallTable(design.columns, core_loss, features.intercept, self.dual, offsets)
         self.gradient, self._drift_at = np.zeros((2, self.n_blocks))
@@ -67,7 +69,7 @@ class SmallProblem(Problem):
         terms[:-1] = self.penalty.terms(members).T
         if self.free_intercept:
             terms[-1, -2:] = -math.inf, math.inf
-        self.point = NewtonPoint(self.core, terms, self.packed)
+        self.point = NewtonPoint(self.core, terms, self.packed, self.flat)
 
     def spread_out(self, packed: Floats) -> Floats:
         """The coefficients of all columns, from one packed point or from a row of each."""
@@ -145,8 +147,15 @@ class SmallProblem(Problem):
             self._drift_at[stale] = self._drift
         _, violators = self.penalty.survey(stale, x, self.gradient)
         self.violators = violators
+        if self.flat:  # no objective is negative
+            return Certificate(objective, objective, objective, objective)
         gap, order = self.penalty.gap(violators, x, self.gradient, self.core.loss_gap)
         return Certificate(objective, min(gap, objective), min(gap, objective), objective, order)
+
+    def has_served(self, done: bool) -> bool:
+        """Whether it can bring flat columns no nearer."""
+        alone = self.penalty.ridge == 0
+        return self.flat and (done or (alone and self.loss.separates(self.margins, False)))
 
     def rounding_ratio(self) -> float:
         return math.inf  # the method hands over first

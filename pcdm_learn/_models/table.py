@@ -168,6 +168,10 @@ class SmoothProblem(TableProblem):
         """Whether it stands in for another problem, and can bring that no nearer."""
         return False
 
+    def left_to_gain(self, gap: float, decrease: float) -> float:
+        """Given an `estimate` of the gap, and the decrease that the last step promised."""
+        return gap
+
     def estimate(self) -> tuple[float, float]:
         """The objective, and about the gap, without the pass that a free intercept costs."""
         count, gradient = len(self.penalised), self.settled(self.gradient, self.slopes)

@@ -50,6 +50,10 @@ class Method(ABC, Generic[P]):
         return self.steps.options.max_iter - self.steps.updates / self.problem.n_blocks
 
     @property
+    def is_halfway(self) -> bool:
+        return 2 * self.epochs_left < self.steps.options.max_iter
+
+    @property
     def has_fallback(self) -> bool:
         return hasattr(self, "fallback")
 

@@ -25,7 +25,8 @@ def plan(shape: Shape, loss: RowLoss, penalty: BlockPenalty, options: Options) -
     if dual:
         return plan_hinges(shape, loss)
     if is_small(shape, loss, penalty):
-        return Route("small newton", fallback=lambda: _any_size(shape, loss, penalty))
+        later = shape._replace(warm=True)
+        return Route("small newton", fallback=lambda: _any_size(later, loss, penalty))
     return _any_size(shape, loss, penalty)
 
 

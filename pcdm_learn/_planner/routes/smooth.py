@@ -13,10 +13,10 @@ from .terms import Route, Shape, fits_table, is_coupled, is_well_filled, is_wide
 def is_small(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> bool:
     """Whether the Hessian of any likely working set costs little more than Python would."""
     rows, columns, entries = shape[:3]
-    plain = shape.blocks is None and penalty.prox.scalar and not len(penalty.flat)
+    plain = shape.blocks is None and penalty.prox.scalar
     if penalty.rests_off_zero or not (plain and loss.has_core_curvature):
         return False
-    if rows > prices.TABLE_ROWS:
+    if rows > prices.TABLE_ROWS or (len(penalty.flat) and (loss.quadratic or shape.n_penalties)):
         return False
     # An L2 part lets the set outgrow the samples, which only a path's kept factor makes up for.
     few = penalty.sparse and (shape.n_penalties is not None or not penalty.has_l2)
@@ -91,8 +91,8 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: boo
             return on_sets
         return Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
     flat = bool(len(penalty.flat))
-    if flat and (shape.warm or shape.n_penalties or loss.n_tasks == 1):
-        return on_sets  # whose Newton steps are quick from a good start, or with one Hessian
+    if flat and (shape.warm or shape.n_penalties):
+        return on_sets  # whose Newton steps are quick from a good start
     route = _on_table(shape, costs, penalty, on_sets, easy)
     if not flat:
         return route
