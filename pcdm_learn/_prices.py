@@ -203,6 +203,7 @@ RESTLESS = 200  # coordinates that are solved for, of a set that is too large
 RESTLESS_SHARE = 0.3  # of the movement that they must hold
 RESTLESS_PASSES = 4  # over which it is measured; twice as many after each look in vain
 RESTLESS_PAYBACK = 5  # times the cost of their factor that the passes must cost before the next
+RESTLESS_GUESS = 1_000_000  # work at which the first is priced, with the solves that follow it
 RESTLESS_DROPS = 30  # [limit] of them that may meet a kink in one solve
 UNREST_KEPT = 0.8  # share of its past movement that counts for a coordinate at the next choice
 ROW_SPACE_ROWS = 2000  # [limit] features of a dual problem that may be solved for directly

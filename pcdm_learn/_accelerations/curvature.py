@@ -131,9 +131,7 @@ class Curvature:
         """The rows, and how many each stands for. They are evenly spaced by importance."""
         if count >= np.count_nonzero(weights != 0):
             return curved_rows(weights), 1.0
-        # The rows of a rare level may all but lose their curvature, and yet nothing else holds it.
-        floor = prices.FLAT_ROWS * weights.mean() * (weights != 0)
-        return draw(np.maximum(weights, floor), self.problem.leverages, count)
+        return draw(weights, self.problem.leverages, count, prices.FLAT_ROWS)
 
     def gram(self, weights: Floats, count: int, dtype: Any) -> Floats:
         rows, shares = self.sample(weights, count)

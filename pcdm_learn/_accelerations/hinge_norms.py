@@ -73,7 +73,7 @@ class FactoredNorm(HingeNorm):
         """From about `count` rows, if many more are curved."""
         weights, self.gram = self.rounded.curvatures(), None
         if len(rows := np.flatnonzero(weights != 0)) > 1.5 * count:
-            rows, shares = draw(weights, self.problem.leverages, count)
+            rows, shares = draw(weights, self.problem.leverages, count, prices.FLAT_ROWS)
             self.n_draws += 1
             return self.table.gram(rows, shares * weights[rows])
         self.gram = self.table.gram(rows, weights[rows])

@@ -311,6 +311,9 @@ cdef class SquaredHingeLoss(MarginLoss):
         cdef double sign = self.targets[row]
         self.slopes[row] = -self.weights[row] * sign * max(0.0, 1.0 - sign * self.margins[row])
 
+    cdef double row_curvature(self, int64_t row) noexcept nogil:
+        return self.weights[row] * (self.slopes[row] != 0.0)
+
 
 cdef class SoftmaxModel(MarginLoss):
     """The softmax loss to the second order. The margins are their moves from its centre. All its

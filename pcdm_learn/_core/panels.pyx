@@ -391,16 +391,22 @@ cdef void skinny_correlate(Strided transpose, Tasks tasks, const double* slopes,
     pcdm_add_product(transpose, tasks.spare, gradient, tasks.width)
 
 
-def draw(const double[::1] weights, const double[::1] leverages, double count):
-    """About `count` rows, evenly spaced by weight times leverage, and how many each stands for."""
+def draw(const double[::1] weights, const double[::1] leverages, double count, double floor):
+    """About `count` rows, evenly spaced by weight times leverage, and how many each stands for.
+    The rows of a rare level may all but lose their weight, and yet nothing else holds that level.
+    So no weight counts for less than a `floor` of their mean, unless it is zero."""
     cdef int64_t row, taken = 0, most = min(<int64_t>count + 2, weights.shape[0])
-    cdef double chance, reached = 0.5, scale = count / (np.vdot(weights, leverages) + 1e-300)
+    cdef double chance, reached = 0.5, least = floor * np.sum(weights) / weights.shape[0]
+    cdef double[::1] ranks = np.empty(weights.shape[0])
+    for row in range(weights.shape[0]):
+        ranks[row] = max(weights[row], least) * (weights[row] != 0.0) * leverages[row]
+    cdef double scale = count / (np.sum(ranks) + 1e-300)
     rows_array, shares_array = np.empty(most + 1, np.int64), np.empty(most + 1)
     cdef int64_t[::1] rows = rows_array
     cdef double[::1] shares = shares_array
     with nogil:
         for row in range(weights.shape[0]):
-            chance = min(1.0, scale * weights[row] * leverages[row])
+            chance = min(1.0, scale * ranks[row])
             rows[taken], shares[taken], reached = row, chance, reached + chance
             taken += taken < min(<int64_t>reached, most)
     return rows_array[:taken], 1 / shares_array[:taken]

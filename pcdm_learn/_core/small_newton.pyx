@@ -51,10 +51,11 @@ cdef class NewtonPoint:
     cdef void evaluate(self) noexcept:
         cdef double loss
         cdef Shares shares
+        cdef int64_t penalised = self.size + (not self.table.intercept)
         with nogil:
             loss = self.table.evaluate(&self.x[0])
             self.table.correlate(self.table.loss.slopes, &self.pulls[0])
-            shares = self.prox.shares(&self.x[0], &self.pulls[0], self.size)
+            shares = self.prox.shares(&self.x[0], &self.pulls[0], penalised)
         self.objective = loss + shares.value
         self.estimate = min(shares.whole, shares.scaled + (1.0 - shares.scale) ** 2 * loss)
 

@@ -17,6 +17,7 @@ from .._threads import team_for
 from .._typing import Floats, Indices
 from .losses.squared import SquaredLoss
 from .model import Model
+from .penalties.base import L2
 from .problem import Certificate, Problem
 
 
@@ -26,7 +27,8 @@ class SmallProblem(Problem):
 
     `gradient` is that of all columns at the last dual point, wherever that could matter,
     and the `violators` are the columns that do not rest there. With `flat` columns, which have no
-    penalty, there is no dual point: another method must finish, and certify.
+    penalty, there is no dual point: another method must finish, and certify. The intercept of
+    an SVM has a penalty, `intercept_l2`.
     """
 
     def __init__(self, model: Model, threads: int) -> None:
@@ -37,10 +39,11 @@ class SmallProblem(Problem):
         loss, design = given.of_margins(), features.for_margins(False)
         assert loss is not None
         self.design, self.n_blocks, self.lengths = design, design.n_columns, np.sqrt(design.norms)
-        self.margins, slopes, (self.dual,) = np.zeros((3, 1, design.n_rows))
+        self.margins, self.slopes, (self.dual,) = np.zeros((3, 1, design.n_rows))
         self.flat, self.loss = bool(len(self.penalty.flat)), loss
         self.free_intercept, self.threads = features.intercept, threads
-        core_loss = loss.in_core(slopes, self.margins)
+        self.intercept_l2 = features.constant and self.penalty.table[0, L2] / features.constant**2
+        core_loss = loss.in_core(self.slopes, self.margins)
         offsets = np.zeros(design.n_rows) + loss.offset
         self.core = SmallTable(design.columns, core_loss, features.intercept, self.dual, offsets)
         self.gradient, self._drift_at = np.zeros((2, self.n_blocks))
@@ -51,7 +54,7 @@ class SmallProblem(Problem):
             self.start_at_null()
             return
         x = self.penalty.clip(model.start.coef.ravel())
-        if features.intercept and not given.quadratic:
+        if (features.intercept or features.constant) and not given.quadratic:
             constant = np.ravel(model.start.intercept)[0] + self._taken(x)
         self.focus(x.nonzero()[0], x, constant)
 
@@ -59,6 +62,8 @@ class SmallProblem(Problem):
         self.focus(self.design.all[:0], np.zeros(0), self.null_intercept - self.level)
 
     def own_v(self) -> Floats:
+        if self.on_samples:
+            return self.model.features.spread().row_norms() + self.model.features.constant**2
         return self.model.loss.typical_curvature * self.design.norms
 
     def focus(self, members: Indices, x: Floats, intercept: Floats | float) -> None:
@@ -67,8 +72,8 @@ class SmallProblem(Problem):
         self.packed, terms = np.empty(len(members) + 1), np.zeros((len(members) + 1, 5))
         self.packed[:-1], self.packed[-1] = x[members], intercept
         terms[:-1] = self.penalty.terms(members).T
-        if self.free_intercept:
-            terms[-1, -2:] = -math.inf, math.inf
+        if self.free_intercept or self.intercept_l2:
+            terms[-1] = 0.0, self.intercept_l2, 0.0, -math.inf, math.inf
         self.point = NewtonPoint(self.core, terms, self.packed, self.flat)
 
     def spread_out(self, packed: Floats) -> Floats:
@@ -93,7 +98,8 @@ class SmallProblem(Problem):
         return not set(self.members.tolist()).issuperset(self.violators.tolist())
 
     def solution(self) -> Solution:
-        return Solution(self.spread_out(self.packed), float(self.intercepts(self.packed)))
+        dual = 0.0 - self.slopes[0] if self.on_samples else None
+        return Solution(self.spread_out(self.packed), float(self.intercepts(self.packed)), dual)
 
     @cached_property
     def table(self) -> Table | None:
@@ -150,6 +156,8 @@ class SmallProblem(Problem):
         if self.flat:  # no objective is negative
             return Certificate(objective, objective, objective, objective)
         gap, order = self.penalty.gap(violators, x, self.gradient, self.core.loss_gap)
+        if l2 := self.intercept_l2:
+            gap += (self.dual.sum() + l2 * self.packed[-1]) ** 2 / (2 * l2)
         return Certificate(objective, min(gap, objective), min(gap, objective), objective, order)
 
     def has_served(self, done: bool) -> bool:

@@ -100,3 +100,21 @@ def test_the_gap_of_samples_that_are_far_on_the_wrong_side(l1_ratio):
     X[0], weights = 60 * X[0] * (1 - 2 * y[0]), np.append(1e-3, np.ones(199))
     model = pcdm.PCDMLogisticRegression(5.0, l1_ratio, check_every=1, tol=1e-9)
     assert fit_and_check(model, X, y, weights) == pytest.approx(model.objective_, rel=1e-8)
+
+
+@pytest.mark.parametrize("stored", [np.float32, sp.csr_array])
+@pytest.mark.parametrize("scaling", [0, 0.1, 1, 30])
+@pytest.mark.parametrize("most_steps", [80, 1])
+def test_the_squared_hinge_penalises_its_intercept(most_steps, scaling, stored, monkeypatch):
+    monkeypatch.setattr(prices, "SMALL_STEPS", most_steps)
+    (X, y), weights = make_data("binary"), np.arange(48) % 3
+    options = {"fit_intercept": bool(scaling), "intercept_scaling": scaling or 1, "tol": 1e-10}
+    model = pcdm.PCDMDualSVM(loss="squared_hinge", warm_start=True, **options)
+    for shift in (3, 2):
+        fit_and_check(model, X + shift, y, weights, stored(X + shift))
+        assert model.certified_ and model.route_.startswith("small newton")
+        assert ("margin newton" in model.route_) == (most_steps == 1)
+        signed = model.dual_coef_[0] * (2 * y - 1)
+        np.testing.assert_allclose(signed @ (X + shift), model.coef_[0], atol=1e-6)
+        assert signed.sum() * scaling**2 == pytest.approx(model.intercept_[0], abs=1e-6)
+        np.testing.assert_allclose(model.v_, ((X + shift) ** 2).sum(axis=1) + scaling**2)

@@ -58,7 +58,7 @@ class RestlessSolve(Shortcut):
         if task.iterate is not self.iterate:
             self.iterate, self.chosen, self.misses = task.iterate, None, 0
             self.unrest = Unrest(len(task.iterate.x))
-            self.watch(task, 0.0)
+            self.watch(task, prices.RESTLESS_GUESS)
         elif task.descent.spent >= self.due:
             self.watch(task, self.choose(task))
         self.chosen = self.chosen and self.chosen.within(task)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ... import _prices as prices
 from ..._models.losses.base import RowLoss, SmoothLoss
 from ..._models.losses.hinge import HingedLoss
-from .terms import Route, Shape, is_coupled, is_wide
+from .terms import Route, Shape, has_small_hessian, is_coupled, is_wide
 
 
 def plan_hinges(shape: Shape, loss: RowLoss) -> Route:
@@ -15,6 +15,8 @@ def plan_hinges(shape: Shape, loss: RowLoss) -> Route:
     interior, cost = Route("interior point"), prices.interior_point_cost(*shape[:3])
     sets = Route("working sets", dual=True, fallback=lambda: interior, patience=cost)
     if isinstance(loss, SmoothLoss):
+        if loss.most_samples_rest and has_small_hessian(shape):
+            return Route("small newton", fallback=lambda: _squared_hinges(shape, loss, sets))
         return _squared_hinges(shape, loss, sets)
     multipliers = Route("multipliers", fallback=lambda: interior)
     if _has_slow_dual(shape, loss):

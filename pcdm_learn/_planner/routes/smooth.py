@@ -7,7 +7,7 @@ import numpy as np
 from ... import _prices as prices
 from ..._models.losses.base import RowLoss
 from ..._models.penalties.base import BlockPenalty
-from .terms import Route, Shape, fits_table, is_coupled, is_well_filled, is_wide
+from .terms import Route, Shape, fits_table, has_small_hessian, is_coupled, is_well_filled, is_wide
 
 
 def is_small(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> bool:
@@ -22,10 +22,7 @@ def is_small(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> bool:
     few = penalty.sparse and (shape.n_penalties is not None or not penalty.has_l2)
     if few and entries is None and rows <= min(columns, prices.SHORT_TABLE):
         return True
-    cheap = (
-        prices.table_gram_cost(rows, columns, entries) + prices.ROW * rows <= prices.SMALL_HESSIAN
-    )
-    return cheap and columns <= prices.SMALL_FACTOR and not loss.quadratic
+    return has_small_hessian(shape) and not loss.quadratic
 
 
 def plan_smooth(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> Route:

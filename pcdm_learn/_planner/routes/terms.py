@@ -78,5 +78,11 @@ def is_well_filled(shape: Shape, n_tasks: int = 1) -> bool:
     return columns <= rows or (columns <= (entries or 0) and (n_tasks == 1 or small))
 
 
+def has_small_hessian(shape: Shape) -> bool:
+    """Whether that of all features costs little more than the Python of a step would."""
+    cost = prices.table_gram_cost(*shape[:3]) + prices.ROW * shape.n_samples
+    return cost <= prices.SMALL_HESSIAN and shape.n_features <= prices.SMALL_FACTOR
+
+
 def fits_table(shape: Shape) -> bool:
     return shape.n_samples <= prices.TABLE_ROWS and shape.blocks is None and not shape.huge_means()
