@@ -355,6 +355,8 @@ TYPICAL_ITERATIONS = 100  # that least squares needs on a sparse X
 GRADIENTS_PATIENCE = 0.5  # share of a factorisation's cost, after which they hand over to it
 PROBE_ITERATIONS = 1000  # [limit] to find the columns that depend on others
 CLASS_FACTOR_PRODUCTS = 60  # of them that a factor for each class may cost, to precondition them
+TRIAL_SHARE = 1.5  # of a factorisation's cost that they may spend on a certificate, to spare it
+LEAST_TRIAL = 15  # of them, with which that is worth trying
 CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
 
 # Dask, timed by `make bench-dask`.
@@ -513,6 +515,12 @@ def least_elimination_cost(n_rows: int, size: int, entries: int | None) -> float
 def gradients_cost(n_rows: int, size: int, entries: int | None, iterations: int) -> float:
     """Of conjugate gradients."""
     return iterations * (STEP_OVERHEAD + 2 * pass_cost(n_rows, size, entries))
+
+
+def trial_iterations(factor_cost: float, pass_cost: float, n_rows: int, tasks: int) -> int:
+    product = STEP_OVERHEAD / 2 + (2 * pass_cost + ROW / 3 * n_rows) * tasks
+    count = int(TRIAL_SHARE * factor_cost / product)
+    return min(count, CERTIFICATE_ITERATIONS) * (count >= LEAST_TRIAL)
 
 
 def primal_factor_passes(n_features: int, entries: int | None) -> float:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from .. import _prices as prices
 from .._data.design import Design
 from .._data.hessian import factor_cost
 from .._data.inverse import invert
@@ -105,6 +106,11 @@ class MarginProblem(PrimalProblem):
     def projection_cost(self, columns: Indices) -> float:
         return factor_cost(self.design, columns, self.loss.n_tasks)
 
+    def trial_iterations(self, columns: Indices) -> int:
+        """Of conjugate gradients, that are worth trying before that factorisation."""
+        costs = self.projection_cost(columns), self.design.pass_cost(columns)
+        return prices.trial_iterations(*costs, self.design.n_rows, self.loss.n_tasks)
+
     def served(self, hessian: MarginHessian) -> MarginHessian:
         """The same Hessian, in the form that can reach this problem's X."""
         return hessian
@@ -117,6 +123,7 @@ class MarginProblem(PrimalProblem):
             step = NewtonStep(columns, self.iterate.x[columns], np.zeros(loss.n_tasks), 0.0)
             return Projection(step, self.iterate.gradient(design.all), self.loss_gap, 0.0)
         factored, first = math.isfinite(self.projection_cost(columns)), None
+        trial = self.trial_iterations(columns) if factored else 0
         ones, size, margins = np.ones(loss.n_tasks), self.slopes_norm(), self.iterate.vectors
         for _ in range(MOST_ROUNDS):
             hessian = self.served(
@@ -125,8 +132,10 @@ class MarginProblem(PrimalProblem):
             added = self.iterate.penalty.pulls(0 * self.gradient[columns], columns)
             pull = hessian.gradient(slopes) + hessian.packed(added, 0 * ones)
             squares = hessian.packed(design.norms[columns, None] * ones, design.total_weight * ones)
-            inverse = invert(hessian) if factored else None
-            vector, cosine = search.step(hessian, inverse, pull, size * np.sqrt(squares))
+            lengths, inverse, cosine = size * np.sqrt(squares), None, 0.0
+            if (vector := search.attempt(hessian, pull, lengths, trial)) is None:
+                inverse = invert(hessian) if factored else None
+                vector, cosine = search.step(hessian, inverse, pull, lengths)
             changes = hessian.slope_changes(vector)
             if first is None:
                 gain = abs(float(pull @ vector)) / 2

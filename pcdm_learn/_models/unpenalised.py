@@ -2,7 +2,7 @@
 
 A dual point must be orthogonal to those columns, which no scaling achieves. The Newton step
 on them does: it changes the slopes by just what cancels their gradient. The step comes from a
-factorisation or, with too many columns, from conjugate gradients. If it leaves a gradient
+factorisation or, where that is dear, from conjugate gradients. If it leaves a gradient
 above rounding error, there is no dual point, and the same formula is only an estimate.
 """
 
@@ -48,6 +48,17 @@ class Search:
 
     def __init__(self, iterations: int) -> None:
         self.iterations, self.target, self.too_much = iterations, math.inf, math.inf
+        self.hopeful = True  # whether no `attempt` has failed
+
+    def attempt(
+        self, hessian: Hessian, gradient: Floats, lengths: Floats, most: int
+    ) -> Floats | None:
+        """An exact step within `most` iterations, which would spare a factorisation."""
+        if not (self.hopeful and 0 < most <= self.iterations):
+            return None
+        step, cosine = Search(2 * most).step(hessian, None, gradient, lengths)
+        self.hopeful = not cosine
+        return step if self.hopeful else None
 
     def step(
         self, hessian: Hessian, inverse: Inverse | None, gradient: Floats, lengths: Floats
@@ -74,7 +85,7 @@ class Unpenalised:
 
     def __init__(self, penalty: BlockPenalty, iterations: int) -> None:
         self.penalty, self.lower_bound = penalty, penalty.least_value
-        self.retry_below = self.guess = math.inf
+        self.retry_below = self.guess = self.last = self.stalled_below = math.inf
         self.saved = self.promised = self.largest_gain = 0.0
         # No step need cancel a subgradient, and conjugate gradients would then run off for ever.
         self.search = Search(0 if penalty.least_value else iterations)
@@ -96,7 +107,7 @@ class Unpenalised:
         cost, threshold = problem.projection_cost(columns), min(target, self.retry_below)
         self.saved += prices.CHECK_OVERHEAD + 4 * design.columns.starts[-1]
         due = estimate <= threshold
-        if not (due or cost <= self.saved):
+        if not (self.has_stalled(problem, objective, target) or due or cost <= self.saved):
             aim = estimate * target / threshold if threshold else estimate
             return self._certificate(rough, max(aim, objective - self.guess), exact=False)
 
@@ -111,6 +122,14 @@ class Unpenalised:
         if due and found > target:
             self.retry_below = estimate * min(max(target / found, 0.01), 0.25)
         return self._certificate(rough._replace(order=order), found, not projection.cosine)
+
+    def has_stalled(self, problem: PrimalProblem, objective: float, target: float) -> bool:
+        """Where flat columns separate one of several classes, the slopes never balance. The rough
+        gap then stays wide however near the point is, so the objective's fall must tell."""
+        fall, self.last = self.last - objective, objective
+        stalled = problem.model.loss.n_tasks > 1 and 0 <= fall < min(target, self.stalled_below)
+        self.stalled_below = fall / 4 if stalled else self.stalled_below
+        return stalled
 
     def project(self, problem: PrimalProblem, columns: Indices) -> tuple[NewtonStep, Projection]:
         """A coordinate at a bound may keep its gradient, unless that points away from it.

@@ -230,6 +230,9 @@ class RemoteMargins(MarginProblem):
     def served(self, hessian: MarginHessian) -> MarginHessian:
         return _ProjectingHessian(hessian)
 
+    def trial_iterations(self, columns: Indices) -> int:
+        return 0  # each would be a round
+
     def projection_cost(self, columns: Indices) -> float:
         fits = len(columns) * self.loss.n_tasks <= prices.LARGEST_REMOTE_SET
         return prices.REMOTE_PROJECTION if fits else np.inf

@@ -11,6 +11,7 @@ from pcdm_learn import _prices as prices
 from pcdm_learn._accelerations.class_model import ClassModel
 from pcdm_learn._data.data import Data
 from pcdm_learn._data.features import Features
+from pcdm_learn._models import margin
 from pcdm_learn._models.margin import MarginProblem
 from pcdm_learn._models.margin_hessian import MarginHessian, SoftmaxHessian
 
@@ -137,3 +138,26 @@ def test_many_products_with_a_hessian_are_those_of_its_matrix(n_tasks, intercept
         hessian = SoftmaxHessian(*given, shares, random.random(len(X)))
     vectors = random.normal(size=(hessian.size, 17))
     np.testing.assert_allclose(hessian.times_each(vectors), hessian.matrix() @ vectors, atol=1e-11)
+
+
+@pytest.mark.parametrize("seed", [2, 5])
+def test_a_separated_class_does_not_put_off_the_certificate(seed, monkeypatch):
+    monkeypatch.setattr(MarginProblem, "projection_cost", lambda *_: 1e12)
+    random = np.random.default_rng(seed)
+    y = np.minimum(random.geometric(0.4, 300), 9)
+    X = random.normal(size=(300, 16)) + np.eye(10, 16)[y]
+    model = Logistic(penalty_weights=[0] * 8 + [1] * 8, random_state=0).fit(X, y)
+    assert model.certified_ and model.n_iter_ < 150
+
+
+@pytest.mark.parametrize("iterations", [200, 1])
+def test_conjugate_gradients_spare_the_factor_or_give_way_to_it(kind, iterations, monkeypatch):
+    factors, invert = [], margin.invert
+    monkeypatch.setattr(margin, "invert", lambda hessian: factors.append(1) or invert(hessian))
+    monkeypatch.setattr(prices, "trial_iterations", lambda *_: iterations)
+    monkeypatch.setattr(SoftmaxHessian, "preconditioner", MarginHessian.preconditioner)
+    X, y = make_data(kind, 200, 6)
+    X = np.c_[X, np.eye(3)[np.arange(200) % 3]]
+    model = pcdm.PCDMGLM(0) if kind == "counts" else Logistic(penalty_weights=[0] * 9)
+    fit_and_check(model, X, y, best=optimum(model.fit(X, y), X, y))
+    assert model.certified_ and bool(factors) == (iterations == 1)
