@@ -146,7 +146,7 @@ class MarginProblem(PrimalProblem):
                 first = NewtonStep(columns, steps, intercept_steps, gain)
             if inside := loss.pinned(slopes, slopes + 1.1 * changes) is None:
                 break
-            if not factored or 2 * first.gain > search.target:
+            if (cosine and not factored) or 2 * first.gain > search.target:
                 break
             pinned = loss.pinned(slopes, slopes + 2 * changes)
             slopes = slopes if pinned is None else pinned
