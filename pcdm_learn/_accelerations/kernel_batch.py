@@ -23,6 +23,7 @@ from .._models.penalties.base import L2
 from .._paper.options import Options
 from .._solution import Batch
 from .._typing import Floats
+from .refinement import Residuals, suits_single
 
 
 def _centred(matrix: Data, weights: Floats | None, intercept: bool) -> tuple[Floats, Floats]:
@@ -73,25 +74,23 @@ class _Kernel:
     def solve(self, Y: Floats, alphas: Floats, tol: float) -> tuple[_Found, bool]:
         """Also say whether the solution has all the digits that double precision would give."""
         inverse, duals, residuals = self.inverse(alphas), np.zeros(Y.shape), Y
-        left = np.linalg.norm(Y, axis=0)
-        goal, falling = prices.REFINED_RESIDUAL * left, True
-        while falling:
+        progress = Residuals(Y)
+        while progress.falling:
             duals += inverse(residuals)
             coefs = self.samples.times(duals)
-            if residuals is Y and not self.rough and (duals.any(axis=0) | (left == 0)).all():
+            factored = (duals.any(axis=0) | (progress.left == 0)).all()
+            if residuals is Y and not self.rough and factored:
                 found = self._unchecked(Y, alphas, duals, coefs)
                 if (found.gaps <= tol * found.objectives).all():
                     return found, True
             errors = Y - self.samples.correlate(coefs)
-            residuals = errors - alphas * duals
-            before, left = left, np.linalg.norm(residuals, axis=0)
-            falling = bool(((goal < left) & (left < prices.REFINED_FALL * before)).any())
-        exact = bool((left <= goal).all())
+            progress.note(residuals := errors - alphas * duals)
         squares, lengths = np.einsum("kj,kj->k", coefs, coefs), np.sqrt(self.norms)
-        left += sum_error(self.samples.n_rows) * np.sqrt(self.norms.sum() * squares)
+        left = progress.left + sum_error(self.samples.n_rows) * np.sqrt(self.norms.sum() * squares)
         coef_errors = sum_error(len(Y)) * (lengths @ np.abs(duals))
         objectives = (np.einsum("jk,jk->k", errors, errors) + alphas * squares) / 2
-        return _Found(coefs, objectives, (left**2 + alphas * coef_errors**2) / 2), exact
+        gaps = (left**2 + alphas * coef_errors**2) / 2
+        return _Found(coefs, objectives, gaps), progress.have_all_digits
 
     def _unchecked(self, Y: Floats, alphas: Floats, duals: Floats, coefs: Floats) -> _Found:
         """From a bound on what rounding can leave of one solve, which spares a product with Z.
@@ -111,14 +110,13 @@ def _inverse(matrix: Floats, alpha: float, lanes: int) -> Callable[[Floats], Flo
 def _solve(Z: Floats, Y: Floats, alphas: Floats, tol: float, threads: int) -> tuple[_Found, Floats]:
     """Also return the samples' squared norms."""
     samples = Table(Data(Z.T, 1), False, None, threads)
-    if not np.ptp(alphas) and prices.single_gram_pays(len(Y), Y.shape[1], of_samples=True):
-        some = Z[:: len(Z) // 16 + 1]
-        if np.vdot(some, some) * len(Z) / len(some) < prices.SINGLE_CONDITION * alphas[0]:
-            kernel = _Kernel(samples, np.float32)
-            found, exact = kernel.solve(Y, alphas, tol)
-            if exact:
-                return found, kernel.norms
-            del kernel, found
+    pays = not np.ptp(alphas) and prices.single_gram_pays(len(Y), Y.shape[1], of_samples=True)
+    if pays and suits_single(Z, 0.0, alphas[0]):
+        kernel = _Kernel(samples, np.float32)
+        found, exact = kernel.solve(Y, alphas, tol)
+        if exact:
+            return found, kernel.norms
+        del kernel, found
     kernel = _Kernel(samples, float)
     return kernel.solve(Y, alphas, tol)[0], kernel.norms
 

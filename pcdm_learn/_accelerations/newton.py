@@ -175,6 +175,7 @@ class NewtonSolver(SetSolver):
 
 class Newton(TunedWorkingSets):
     solver_class = NewtonSolver
+    room = np.inf  # coefficients in use, past which it hands over
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         if self.has_fallback and (self.is_late or self.is_crowded()):
@@ -182,4 +183,4 @@ class Newton(TunedWorkingSets):
         super().advance(certificate, target, budget)
 
     def is_crowded(self) -> bool:
-        return bool(np.count_nonzero(self.problem.iterate.x) > self.patience)
+        return bool(np.count_nonzero(self.problem.iterate.x) > self.room)

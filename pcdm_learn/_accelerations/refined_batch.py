@@ -17,6 +17,7 @@ from .._models.penalties.base import L2
 from .._paper.options import Options
 from .._solution import Batch
 from .._typing import Floats
+from .refinement import Residuals, suits_single
 
 
 def solve_by_refinement(family: Family, options: Options, threads: int) -> Batch | None:
@@ -24,10 +25,9 @@ def solve_by_refinement(family: Family, options: Options, threads: int) -> Batch
     if family.features.weights is not None or np.ptp(family.strengths):
         return None
     rows = Rows(family.features, family.targets, threads)
-    alpha, count = float(family.strengths[0] * family.penalty.table[0, L2]), rows.table.n_rows
+    alpha = float(family.strengths[0] * family.penalty.table[0, L2])
     with np.errstate(all="ignore"):
-        some = rows.table.X.dense()[:: count // 16 + 1] - rows.shifts
-        if not np.vdot(some, some) * count / len(some) < prices.SINGLE_CONDITION * alpha:
+        if not suits_single(rows.table.X.dense(), rows.shifts, alpha):
             return None
         if not (refinement := _Refinement(rows, alpha)).solve():
             return None
@@ -57,16 +57,14 @@ class _Refinement:
         self.matrix.ravel()[:: len(factor) + 1] += l2
         if not (np.isfinite(self.norms).all() and factor_in_place(factor, table.lanes)):
             return False
-        left = np.linalg.norm(self.gradient, axis=0)
-        goal, falling = prices.REFINED_RESIDUAL * left, True
-        while falling:
+        progress = Residuals(self.gradient)
+        while progress.falling:
             move = np.negative(solve_factored(factor, self.gradient), dtype=float, order="C")
             self.x += move
             slopes = table.products(move, residuals, None, residuals)[1]
             self.gradient = slopes + l2[:, None] * self.x
-            before, left = left, np.linalg.norm(self.gradient, axis=0)
-            falling = bool(((goal < left) & (left < prices.REFINED_FALL * before)).any())
-        return bool((left <= goal).all())
+            progress.note(self.gradient)
+        return progress.have_all_digits
 
     def gaps(self) -> Floats:
         """The best intercept gains `level`² / 2, and moves each other gradient by at most `level`

@@ -123,4 +123,4 @@ def _by_class(shape: Shape, costs: prices.TableCosts, on_sets: Route) -> Route:
     route = Route("quasi-newton by class", fallback=lambda: on_sets, patience=patience)
     if costs.has_light_models():
         return route
-    return on_sets._replace(fallback=lambda: route, patience=prices.FILLED_CLASSES * costs.size)
+    return on_sets._replace(fallback=lambda: route, room=prices.FILLED_CLASSES * costs.size)

@@ -43,7 +43,8 @@ class Route(NamedTuple):
     single: bool = False  # whether its Gram matrix is first tried in single precision
     ridged: bool = False  # whether it only comes near, with a trace of a penalty on flat columns
     fallback: Callable[[], Route] | None = None  # to which it hands over if it fails
-    patience: float = math.inf  # work after which it has failed; for Newton's sets, their size
+    patience: float = math.inf  # work after which it has failed
+    room: float = math.inf  # coefficients in use, past which Newton's method on sets has too
     if_easy: Route | None = None  # to which it hands over if the problem proves easy
 
     @property
