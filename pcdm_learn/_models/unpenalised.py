@@ -97,7 +97,8 @@ class Unpenalised:
         pulls = self.penalty.along_rays(pulls, flat, problem.iterate.x[flat])
         pulls = np.abs(pulls) / np.sqrt(design.norms[flat, None] + 1e-300)
         estimate, target = rough.gap + float(np.vdot(pulls, pulls)) / 2, tol * abs(objective)
-        if problem.newton_step is None and self.promised > target:  # the step was taken
+        # In the tail of a loss a step promises half of what is left, so it may close such a gap.
+        if problem.newton_step is None and 2 * MARGIN * self.promised > target:  # it was taken
             self.retry_below, self.largest_gain = math.inf, max(self.largest_gain, self.promised)
         problem.newton_step, self.promised = None, 0.0
         if pulls.max() <= sum_error(design.n_rows) * problem.slopes_norm():

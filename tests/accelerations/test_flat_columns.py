@@ -161,3 +161,13 @@ def test_conjugate_gradients_spare_the_factor_or_give_way_to_it(kind, iterations
     model = pcdm.PCDMGLM(0) if kind == "counts" else Logistic(penalty_weights=[0] * 9)
     fit_and_check(model, X, y, best=optimum(model.fit(X, y), X, y))
     assert model.certified_ and bool(factors) == (iterations == 1)
+
+
+@pytest.mark.parametrize("tol", [1e-12, 6e-13, 4e-13])
+def test_the_step_that_closes_the_gap_is_followed_by_a_certificate(tol, monkeypatch):
+    monkeypatch.setattr(MarginProblem, "projection_cost", lambda *_: 1e12)
+    monkeypatch.setattr(prices, "SMALL_STEPS", 3)
+    monkeypatch.setattr(prices, "LEAST_TRIAL", np.inf)
+    random = np.random.default_rng(6)
+    X = np.hstack([np.eye(20)[random.integers(0, 20, 150)] for _ in range(3)])
+    assert Logistic(np.inf, tol=tol, random_state=0).fit(X, random.random(150) < 0.3).certified_

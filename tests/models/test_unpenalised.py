@@ -162,7 +162,7 @@ def test_rare_categories_converge_to_the_infimum(n_classes, large, request):
     model = pcdm.PCDMLogisticRegression(np.inf, random_state=0)
     model.fit(OneHotEncoder().fit_transform(levels[:, None]), y)
     assert model.converged_ and model.objective_ == pytest.approx(best, rel=2e-6)
-    assert model.certified_ == (model.dual_gap_ <= 1e-6 * model.objective_) == (not large)
+    assert model.certified_ and model.dual_gap_ <= 1e-6 * model.objective_
     assert lower_bound(model.history_) <= best * (1 + 1e-10)
 
 
