@@ -287,6 +287,7 @@ REFRESH_ADVANCE = 3  # a Hessian may cost so many times the steps since the last
 FRESH_RATE = 2.5  # the logarithm of the gap's fall in a step, with a fresh Hessian
 STAND_IN_STEPS = (0, 3, 10, 30, 100)  # steps at which a stand-in for the Hessian is measured
 PATH_REUSE = 4  # penalties of a path whose first step takes the same Hessian
+CAUTION_KEPT = 0.5  # power of the gap over its estimate, at one penalty, that is feared at the next
 SINGLE_SIZE = 100  # coefficients from which a Hessian is built in single precision
 SINGLE_FACTORS = 8  # [digits] Hessians after which that is taken to be too coarse
 CAREFUL_FACTORS = 30  # [digits] Hessians after which their small pivots are checked against X

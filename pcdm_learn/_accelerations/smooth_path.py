@@ -24,7 +24,7 @@ class SmoothPath(QuasiNewton):
             return False
         self.struggled |= self.hessians >= prices.CAREFUL_FACTORS
         self.start_afresh()
-        self.penalties += 1
+        self.penalties, self.caution = self.penalties + 1, self.caution**prices.CAUTION_KEPT
         self.norm.pairs.clear()
         now, behind = (problem.x, problem.gradient), self.behind
         self.behind = now

@@ -17,6 +17,7 @@ from sklearn.svm import LinearSVC, LinearSVR
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
+from pcdm_learn._accelerations.smooth_path import SmoothPath
 
 from ..models.test_certificates import fit_and_check
 from ..reference import MODELS, assert_same_model, make, make_data, objective
@@ -281,3 +282,19 @@ def test_a_slow_smooth_dual_of_tall_data_takes_newton_steps(regression, monkeypa
     model.set_params(tol=1e-10, random_state=0).fit(X, y)
     assert model.route_ == "dual working sets + margin newton" and model.certified_
     assert_same_model(model, peer.set_params(dual=False, tol=1e-12).fit(X, y), 1e-3)
+
+
+def test_one_wide_gap_does_not_slow_the_rest_of_a_path(monkeypatch):
+    monkeypatch.setattr(prices, "SMALL_HESSIAN", 0)
+    counts, step_to = {1.0: [], 100.0: []}, SmoothPath.step_to
+    for caution, steps in counts.items():
+
+        def counted(method, weaker, caution=caution, steps=steps):
+            method.caution = method.caution if steps else caution
+            moved = step_to(method, weaker)
+            steps.append(method.steps.iterations)
+            return moved
+
+        monkeypatch.setattr(SmoothPath, "step_to", counted)
+        pcdm.glm_path(*make_data("counts", 200, 6), l1_ratio=1)
+    assert 50 < sum(counts[100.0]) <= 1.05 * sum(counts[1.0])
