@@ -62,10 +62,19 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
     logistic = pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression()
     ridge = pcdm.PCDMLeastSquares(1), linear_model.Ridge(1)
     squared = pcdm.PCDMDualSVM(loss="squared_hinge"), svm.LinearSVC()
+    free = pcdm.PCDMLogisticRegression(np.inf), linear_model.LogisticRegression(C=np.inf)
+    counts = pcdm.PCDMGLM(0), linear_model.PoissonRegressor(alpha=0, solver="newton-cholesky")
+    tasks = pcdm.PCDMMultiTaskLasso(0.001), linear_model.MultiTaskLasso(0.001)
+    strong = pcdm.PCDMDualSVM(0.01), svm.LinearSVC(C=0.01, **HINGE)
+    wine, grower = datasets.load_wine(return_X_y=True)
     found = [
         ("diabetes", pcdm.PCDMLasso(0.1), linear_model.Lasso(0.1), *diabetes),
         ("diabetes", *ridge, *diabetes),
         ("diabetes", pcdm.PCDMLeastSquares(), linear_model.LinearRegression(), *diabetes),
+        ("diabetes, no penalty", *counts, *diabetes),
+        ("diabetes, 3 targets", *tasks, diabetes[0][:, :7], scale(diabetes[0][:, 7:])),
+        ("wine", *squared, scale(wine), grower),
+        ("wine, C = 0.01", *strong, scale(wine), grower),
         ("breast cancer", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), scale(cells), benign),
         ("breast cancer", *logistic, scale(cells), benign),
         ("tall dense", pcdm.PCDMLasso(1e-5), linear_model.Lasso(1e-5), *tall),
@@ -74,11 +83,13 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
         ("dense one-hot", *ridge, dummies, outcome),
         ("dense one-hot", *squared, dummies, outcome > 0),
         ("dense one-hot", *logistic, dummies, outcome > 0),
+        ("dense one-hot, no penalty", *free, dummies, outcome > 0),
         ("scaled one-hot", *squared, scale(dummies), outcome > 0),
         ("scaled one-hot", *logistic, scale(dummies), outcome > 0),
         ("long embeddings", *logistic, *long),
         ("long embeddings", *ridge, long[0], np.eye(20, dtype=np.float32)[long[1]]),
         ("many embeddings", *logistic, *many),
+        ("many embeddings, 2 classes, no penalty", *free, many[0], many[1] % 2),
         ("many embeddings", *squared, *many),
         ("many embeddings", *ridge, many[0], np.eye(20, dtype=np.float32)[many[1]]),
         ("4-class text", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *topics),
@@ -86,8 +97,8 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
     ]
     if data.available("heart_scale"):
         heart = data.load("heart_scale")
-        found.insert(3, ("heart_scale", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *heart))
-        found.insert(4, ("heart_scale", pcdm.PCDMLasso(0.01), linear_model.Lasso(0.01), *heart))
+        found.insert(5, ("heart_scale", pcdm.PCDMDualSVM(), svm.LinearSVC(**HINGE), *heart))
+        found.insert(6, ("heart_scale", pcdm.PCDMLasso(0.01), linear_model.Lasso(0.01), *heart))
     return found
 
 
