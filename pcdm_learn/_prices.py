@@ -357,7 +357,7 @@ GRADIENTS_PATIENCE = 0.5  # share of a factorisation's cost, after which they ha
 PROBE_ITERATIONS = 1000  # [limit] to find the columns that depend on others
 CLASS_FACTOR_PRODUCTS = 60  # of them that a factor for each class may cost, to precondition them
 TRIAL_SHARE = 1.5  # of a factorisation's cost that they may spend on a certificate, to spare it
-LEAST_TRIAL = 15  # of them, with which that is worth trying
+LEAST_TRIAL = 100  # of them, with which that is worth trying
 CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
 
 # Dask, timed by `make bench-dask`.

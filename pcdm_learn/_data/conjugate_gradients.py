@@ -8,8 +8,10 @@ import numpy as np
 from scipy.linalg.blas import daxpy
 
 from .._typing import Floats
-from .hessian import Hessian
+from .hessian import Hessian, sum_error
 from .pivoting import Solve
+
+PROBE_FALL = 1e-9  # of the gradient, in each of two solves; a third would reach what it looks for
 
 
 class ConjugateGradients:
@@ -48,3 +50,18 @@ class ConjugateGradients:
                 break
             most_gain -= gain
         return step
+
+
+def hides_nothing(hessian: Hessian, count: int) -> bool:
+    """Whether `count` iterations show that each direction is either long enough for its gradient to
+    show, or mere rounding error. Between the two lies, say, the difference of two time stamps: its
+    gradient looks like noise, and yet it may gain much. A random vector keeps its part in that."""
+    lengths, precondition = np.sqrt(hessian.diagonal), hessian.preconditioner()
+    probe = np.random.default_rng(0).normal(size=hessian.size) * (lengths > 0) / hessian.noise
+    floor = lengths / sum_error(hessian.n_rows)  # about the size of its first product
+    for _ in range(2):
+        solver, floor = ConjugateGradients.of(hessian, precondition), PROBE_FALL * floor
+        probe += solver.run(hessian.times(probe), floor, count // 2)
+        if solver.iterations == count // 2:
+            return False
+    return bool(probe @ hessian.times(probe) <= 1)

@@ -58,6 +58,10 @@ class Hessian(ABC):
     def preconditioner(self) -> Callable[[Floats], Floats]:
         return jacobi(self.diagonal)
 
+    def of_one_task(self) -> Hessian:
+        """One whose columns depend on each other as these do."""
+        return self
+
 
 def jacobi(diagonal: Floats) -> Callable[[Floats], Floats]:
     scales = np.divide(1.0, diagonal, out=np.zeros(len(diagonal)), where=diagonal > 1e-280)

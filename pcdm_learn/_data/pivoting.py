@@ -92,7 +92,9 @@ class Pivoted:
         while count := doubtful.shape[1]:
             doubtful = self._in_noise_units(doubtful)
             # Usually all are null, as in one-hot data, and one random mixture shows that.
-            if self._measure(doubtful @ random.uniform(1, 2, (count, 1)))[1].item() <= count:
+            # Like shares would be little more than a shift of all classes, which is always null.
+            shares = random.uniform(1, 4, (count, 1)) * random.choice([-1, 1], (count, 1))
+            if self._measure(doubtful @ shares)[1].item() <= count:
                 break
             doubtful, squares = self._measure(doubtful)
             if not (top := squares.diagonal().max()) > 1:

@@ -94,6 +94,21 @@ class MarginHessian(Hessian):
     def matrix(self) -> Floats:
         return self.gram(self.curvatures[0])
 
+    @property
+    def has_cheap_blocks(self) -> bool:
+        """Whether all the tasks' own blocks fit, and cost no more than a few dozen products."""
+        most = prices.CLASS_FACTOR_PRODUCTS * 2 * self.design.pass_cost(self.columns)
+        fit = self.size * self.width <= prices.LARGEST_FACTOR**2
+        return fit and factor_cost(self.design, self.columns) <= most
+
+    def preconditioner(self) -> Solve:
+        if not self.has_cheap_blocks:
+            return super().preconditioner()
+        solves = [rough_inverse(self.gram(weights)) for weights in self.curvatures]
+        return lambda gradient: np.concatenate(
+            [f(g) for f, g in zip(solves, np.split(gradient, len(solves)), strict=True)]
+        )
+
 
 class SoftmaxBend:
     """Multiplies by the rows' Hessians, relative to each row's top class, so nothing cancels."""
@@ -137,18 +152,17 @@ class SoftmaxHessian(MarginHessian):
         return class_hessian(pieces).reshape(self.size, self.size)
 
     def preconditioner(self) -> Solve:
-        """Each class's own block, if all fit and cost no more than a few dozen products."""
-        count, cost = len(self.curvatures), factor_cost(self.design, self.columns)
-        dear = cost > prices.CLASS_FACTOR_PRODUCTS * 2 * self.design.pass_cost(self.columns)
-        if dear or self.size * self.width > prices.LARGEST_FACTOR**2:
-            return super().preconditioner()
-        solves = [rough_inverse(self.gram(weights)) for weights in self.curvatures]
+        solve, count = super().preconditioner(), len(self.curvatures)
 
-        def solve(gradient: Floats) -> Floats:
-            steps = np.array([f(g) for f, g in zip(solves, np.split(gradient, count), strict=True)])
+        def centred(gradient: Floats) -> Floats:
+            steps = solve(gradient).reshape(count, -1)
             return (steps - steps.mean(axis=0)).ravel()
 
-        return solve
+        return centred if self.has_cheap_blocks else solve
+
+    def of_one_task(self) -> MarginHessian:
+        curvatures = self.curvatures.mean(axis=0, keepdims=True)
+        return MarginHessian(self.design, self.columns, self.intercept, curvatures)
 
     def on(self, design: Design, columns: Indices) -> SoftmaxHessian:
         """The same rows' Hessian, on other columns."""

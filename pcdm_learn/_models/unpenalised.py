@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .. import _prices as prices
-from .._data.conjugate_gradients import ConjugateGradients
+from .._data.conjugate_gradients import ConjugateGradients, hides_nothing
 from .._data.hessian import Hessian, sum_error
 from .._data.inverse import Inverse
 from .._typing import Floats, Indices
@@ -49,6 +49,7 @@ class Search:
     def __init__(self, iterations: int) -> None:
         self.iterations, self.target, self.too_much = iterations, math.inf, math.inf
         self.hopeful = True  # whether no `attempt` has failed
+        self.probed: dict[int, bool] = {}  # `hides_nothing`, by the Hessian's size
 
     def attempt(
         self, hessian: Hessian, gradient: Floats, lengths: Floats, most: int
@@ -56,7 +57,9 @@ class Search:
         """An exact step within `most` iterations, which would spare a factorisation."""
         if not (self.hopeful and 0 < most <= self.iterations):
             return None
-        step, cosine = Search(2 * most).step(hessian, None, gradient, lengths)
+        trial = Search(2 * most)
+        trial.probed = self.probed
+        step, cosine = trial.step(hessian, None, gradient, lengths)
         self.hopeful = not cosine
         return step if self.hopeful else None
 
@@ -77,7 +80,13 @@ class Search:
         if inverse is not None:
             left -= hessian.times(inverse.solve(left))  # only its part in the null space is final
         cosine = float(np.max(np.abs(left) / (lengths + 1e-300)))
-        return step, 0.0 if cosine <= error else cosine
+        exact = cosine <= error and (inverse is not None or self.sees_all(hessian))
+        return step, 0.0 if exact else max(cosine, 1e-300)
+
+    def sees_all(self, hessian: Hessian) -> bool:
+        if hessian.size not in self.probed:
+            self.probed[hessian.size] = hides_nothing(hessian.of_one_task(), self.iterations)
+        return self.probed[hessian.size]
 
 
 class Unpenalised:
@@ -101,13 +110,13 @@ class Unpenalised:
         if problem.newton_step is None and 2 * MARGIN * self.promised > target:  # it was taken
             self.retry_below, self.largest_gain = math.inf, max(self.largest_gain, self.promised)
         problem.newton_step, self.promised = None, 0.0
-        if pulls.max() <= sum_error(design.n_rows) * problem.slopes_norm():
-            return self._certificate(rough, estimate, exact=True)
-
         columns = self.penalty.off_bounds(flat, problem.iterate.x)
         cost, threshold = problem.projection_cost(columns), min(target, self.retry_below)
+        level = pulls.max() <= sum_error(design.n_rows) * problem.slopes_norm()
+        if level and (cost < math.inf or not pulls.any()):  # or else a direction may be hidden
+            return self._certificate(rough, estimate, exact=True)
         self.saved += prices.CHECK_OVERHEAD + 4 * design.columns.starts[-1]
-        due = estimate <= threshold
+        due = estimate <= threshold or (level and estimate <= target)
         if not (self.has_stalled(problem, objective, target) or due or cost <= self.saved):
             aim = estimate * target / threshold if threshold else estimate
             return self._certificate(rough, max(aim, objective - self.guess), exact=False)

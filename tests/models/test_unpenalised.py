@@ -233,3 +233,29 @@ def test_infinite_weights_in_paths_folds_and_solve():
         )
     with pytest.raises(ValueError, match="infinity"):
         pcdm.PCDMLasso(penalty_weights=-weights).fit(X, y)
+
+
+@pytest.mark.parametrize("way", ["factor", "too large to factor", "tried before a factor"])
+@pytest.mark.parametrize("tol", [1e-6, 1e-10])
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+@pytest.mark.exhaustive
+def test_no_certificate_misses_a_direction_that_is_barely_there(n_classes, tol, way, monkeypatch):
+    """The two last features differ by a trillionth, which matters."""
+    random = np.random.default_rng(0)
+    others, (start, span) = random.normal(size=(3000, 3)), random.normal(size=(2, 3000))
+    start, span = np.round(3e13 * start), np.round(30 * span)
+    y = others[:, 0] + span / 300 + random.logistic(size=3000)
+    model = pcdm.PCDMLeastSquares(tol=tol, random_state=0)
+    if n_classes:
+        y = np.digitize(y, [0, 1][: n_classes - 1])
+        model = pcdm.PCDMLogisticRegression(np.inf, tol=tol, max_iter=100, random_state=0)
+    best = model.fit(np.c_[others, start / 1e12, span], y).objective_
+    if way == "too large to factor":
+        monkeypatch.setattr(prices, "LARGEST_FACTOR", 0)
+        monkeypatch.setattr(prices, "SMALL_FACTOR", 0)
+    elif way == "tried before a factor":
+        monkeypatch.setattr(prices, "trial_iterations", lambda *_: 500)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model.fit(np.c_[others, start, start + span], y)
+    assert model.objective_ - model.dual_gap_ <= best * (1 + 1e-5)
