@@ -178,6 +178,10 @@ CHECK_GROWTH = 0.3  # epochs until the next check of all blocks, for each one so
 EARLY_CHECKS = 12  # checks beyond one an epoch, after which rounds aim further
 LEAST_TASK_SHARE = 0.01  # of a block's largest v, for a class whose model is nearly flat
 MODEL_PASSES = 16  # passes on one local model, at most
+HEAVY_INTERCEPT = 0.6  # of v's growth with τ, from which an SVM's intercept is lightened
+LIGHT_INTERCEPT = 0.4  # the largest share of its curvature that is worth such a model
+INTERCEPT_OVERLAP = 1.0  # its least curvature there, over the squared mean of the free samples
+MULTIPLIER_LEAD = 3  # times a round's goal: the distance at which that model is centred anew
 
 # Shortcuts.
 ASK_AGAIN = 1.4  # times the allowance at which a shortcut was too dear, before it is priced anew

@@ -16,6 +16,7 @@ from .._paper.algorithm import Weaker
 from .._paper.steps import Steps
 from .._typing import Floats, Indices
 from .descent import Descent
+from .light_intercept import LightInterceptSolver
 from .newton import NewtonSolver
 from .shortcuts.momentum import LastingMomentum
 from .shortcuts.subspace import SubspaceStep
@@ -53,6 +54,10 @@ class NamedSteps(WorkingSets):
             reduction *= prices.ROUND_REDUCTION**2
             budget = min(budget, 2 * self.steps.n_blocks)
         super().improve(blocks, distance, reduction, budget)
+
+
+class NamedDualSteps(NamedSteps):
+    solver_class = LightInterceptSolver
 
 
 class NamedNewtonSolver(NewtonSolver):

@@ -16,7 +16,7 @@ from .._accelerations.interior_point import InteriorPoint
 from .._accelerations.margin_newton import MarginNewton
 from .._accelerations.multinomial import MultinomialNewton
 from .._accelerations.multipliers import Multipliers
-from .._accelerations.named_steps import LocalModels, NamedSteps
+from .._accelerations.named_steps import LocalModels, NamedDualSteps, NamedSteps
 from .._accelerations.newton import Newton
 from .._accelerations.path import PathSteps
 from .._accelerations.quasi_newton import QuasiNewton
@@ -57,7 +57,7 @@ METHODS: dict[str, type[Method]] = {
     "passes": DualPasses,
     "path": PathSteps,
 }
-DUAL_METHODS = METHODS | {"working sets": DualSets}
+DUAL_METHODS = METHODS | {"working sets": DualSets, "pcdm on working sets": NamedDualSteps}
 # These step in all their features at once, and so need no sets.
 ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
     "small newton": (SmallProblem, SmallNewton),

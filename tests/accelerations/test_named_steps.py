@@ -142,3 +142,35 @@ def test_sigma_from_the_last_sets_eigenvector_is_still_an_upper_bound(signed):
         chosen = np.sort(random.permutation(1500)[:count])
         exact = np.linalg.eigvalsh((X[chosen] @ X[chosen].T).toarray())[-1]
         assert exact <= sizes.sigma(chosen) <= 1.05 * exact
+
+
+@pytest.mark.parametrize("eso", ["fr", "rt-d", "adaptive"])
+@pytest.mark.parametrize(
+    "model",
+    [pcdm.PCDMDualSVM(), pcdm.PCDMDualSVM(loss="squared_hinge"), pcdm.PCDMDualSVR(epsilon=0.1)],
+    ids=str,
+)
+def test_an_intercept_does_not_hold_back_large_sets_of_texts(model, eso, monkeypatch):
+    X, y = make_text_classification(1500, 3000, random_state=0)
+    best = clone(model).set_params(tol=1e-9).fit(X, y).objective_
+    light = clone(model).set_params(tau=64, eso=eso, random_state=0).fit(X, y)
+    assert light.certified_ and -1e-8 * best <= light.objective_ - best <= light.dual_gap_
+    signs = np.where(y == y.max(), 1, -1) if hasattr(light, "classes_") else 1
+    duals = signs * light.dual_coef_.ravel()
+    assert np.r_[light.coef_.ravel(), light.intercept_] == pytest.approx(
+        np.r_[X.T @ duals, duals.sum()], abs=1e-8
+    )
+    monkeypatch.setattr(prices, "LIGHT_INTERCEPT", 0)
+    assert light.n_iter_ < 0.7 * clone(light).fit(X, y).n_iter_
+
+
+def test_a_light_intercept_that_strays_gives_way(monkeypatch):
+    monkeypatch.setattr(prices, "INTERCEPT_OVERLAP", 0)
+    monkeypatch.setattr(prices, "HEAVY_INTERCEPT", 0)
+    X, y = datasets.load_iris(return_X_y=True)
+    X, y = X / 10, y == 2
+    best = pcdm.PCDMDualSVM(tol=1e-9).fit(X, y).objective_
+    model = pcdm.PCDMDualSVM(tau=1.0, eso="fr", random_state=0).fit(X, y)
+    history = model.history_
+    assert model.certified_ and model.objective_ == pytest.approx(best, rel=model.tol)
+    assert np.diff(history["objective"] - history["dual_gap"]).min() >= -1e-9 * best
