@@ -315,6 +315,11 @@ SHORT_SHIFT = 0.1  # share of the slope that such a one leaves
 LIGHT_MODELS = 0.2  # entries of the models over a step's work, up to which it comes first
 FILLED_CLASSES = 0.3  # share of the coefficients in use, at which working sets else hand over to it
 CLASS_PATIENCE = 2  # whole Hessians that the steps may cost, for each penalty
+GROUP_MODELS = 2  # entries of the models over a step's work, up to which they serve groups
+GROUP_STIFFNESS = 4  # that ties the models to the penalty, over its curvature
+LEAST_STIFFNESS = 0.01  # of a coefficient's own curvature; the most is all of that
+GROUP_TURNS = 30  # [limit] between the models and the penalty, in a step
+GROUP_TOL = 0.07  # how far apart the two may end, as a share of the move
 PRODUCT_SHARE = 0.75  # of a step that a product with the Hessian may cost, to be taken in its place
 TRUNCATION = 0.2  # an iteration's gain over the mean of those so far, at which they end
 PRECONDITIONER_PASSES = 16  # that they must have cost, before their preconditioner is renewed
@@ -730,6 +735,10 @@ class TableCosts:
         small = 1 < self.tasks <= self.step / self.width**2 and self.refresh(1, False) < math.inf
         whole = self.refresh(self.sample_size(0, True), True)
         return small and whole > KINK_STEPS * (self.step + self.class_solves)
+
+    def by_groups_pays(self) -> bool:
+        small = self.tasks * self.width**2 <= GROUP_MODELS * self.step
+        return small and self.refresh(1, False) < math.inf
 
     def has_light_models(self) -> bool:
         return self.tasks * self.width**2 <= LIGHT_MODELS * self.step

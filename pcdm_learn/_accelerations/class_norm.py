@@ -1,8 +1,7 @@
-"""The norm of a quasi-Newton step for many classes under a penalty with kinks.
+"""The classes' models under a penalty on single coefficients, each solved on its active set.
 
-Each class has its own block Hₖ of the Hessian, and so a small model of its own. Two things tie
-them together. A shift v of all classes changes no loss, so a move d costs only the least
-``Σ (dₖ - v)ᵀ Hₖ (dₖ - v) / 2``. And the last few steps show what else the blocks leave out.
+Only a shift v of all classes ties them together. It changes no loss, so with Hₖ for each class's
+Hessian, a move d costs only the least ``Σ (dₖ - v)ᵀ Hₖ (dₖ - v) / 2``.
 """
 
 from __future__ import annotations
@@ -18,60 +17,24 @@ from .._threads import for_each
 from .._typing import Floats
 from .class_shift import ShiftNewton, best_shifted
 from .curvature import Curvature
-from .norms import KinkedNorm
+from .mixed_norm import MixedNorm
 
 
-class ClassNorm(KinkedNorm):
-    """`pairs` are moves, each with the change of the loss's gradient and of the subgradient."""
-
-    whole = False
-
+class ClassNorm(MixedNorm):
     def __init__(self, problem: SmoothProblem) -> None:
         super().__init__(problem)
-        self.hessians: list[Floats] = []
         self.quadratics: list[Quadratic] = []
         self.shift = ShiftNewton(problem.costs)
 
     def renew(self, curvature: Curvature, count: int) -> None:
-        self.hessians, self.quadratics = [], []  # frees the old ones first
-        problem, weights = self.problem, curvature.of_classes()
-        if problem.x[: problem.n_blocks].any():  # see `curvature_floor`
-            weights = np.maximum(weights, prices.CURVATURE_FLOOR * np.abs(problem.slopes))
-            self.hessians = [curvature.gram(own, count, float) for own in weights]
-        else:  # the classes differ only in size
-            shared = curvature.gram(weights.sum(axis=0), count, float)
-            self.hessians = [share * shared for share in weights.sum(axis=1) / weights.sum()]
-        added = (max(self.damping, 1e-20) * self.largest).reshape(problem.x.shape).T
-        for hessian, diagonal in zip(self.hessians, added, strict=True):
-            hessian.ravel()[:: len(hessian) + 1] += diagonal
+        self.quadratics = []  # frees the old ones first
+        super().renew(curvature, count)
         self.quadratics = [Quadratic(hessian) for hessian in self.hessians]
         self.shift.renew(reduce(np.add, self.hessians))
-
-    def minimise(self, terms: Floats, start: Floats, goal: float) -> Floats:
-        if self.pairs:
-            end = self.solve_model(terms, start, goal, *self.extrapolation())
-            if np.vdot(self.problem.gradient, end - start) + self.rise(terms, start, end) < 0:
-                return end
-            self.pairs.clear()
-        return self.solve_model(terms, start, goal, *np.zeros((2, len(start))))
-
-    def extrapolation(self) -> tuple[Floats, Floats]:
-        """The best mixture of the last moves, were the subgradient linear along them, as in
-        Anderson's method; and how that changes the loss's gradient."""
-        problem, (moves, changes, turns) = self.problem, np.stack(self.pairs, axis=1)
-        products = moves @ turns.T
-        scales = products.diagonal() ** -0.5
-        values, vectors = np.linalg.eigh((products + products.T) * np.outer(scales, scales / 2))
-        kept = values > prices.LEAST_MIXTURE * values[-1]
-        directions = scales[:, None] * vectors[:, kept] / np.sqrt(values[kept])
-        slopes = moves @ _least_subgradient(problem.terms, problem.x, problem.gradient)
-        shares = -directions @ (slopes @ directions)
-        return shares @ moves, shares @ changes
 
     def solve_model(
         self, terms: Floats, start: Floats, goal: float, ahead: Floats, change: Floats
     ) -> Floats:
-        """The one about the point `ahead` of the start, whose gradient differs by `change`."""
         problem, quadratics = self.problem, self.quadratics
         (width, count), lanes = problem.x.shape, min(problem.table.lanes, len(quadratics))
         tables = terms.reshape(width, count, -1).transpose(1, 0, 2).copy()
@@ -110,18 +73,9 @@ class ClassNorm(KinkedNorm):
             x.T[features] = best_shifted(x.T[features], tables[0, features].T[:, :, None])
         return x.T.ravel()
 
-    def learn(self, move: Floats, change: Floats) -> None:
-        terms, x, gradient = self.problem.terms, self.problem.x, self.problem.gradient
-        turn = _least_subgradient(terms, x, gradient)
-        turn -= _least_subgradient(terms, x - move, gradient - change)
-        if np.vdot(move, turn) > 1e-300:
-            self.pairs.append(np.array([move.ravel(), change.ravel(), turn]))
-
-
-def _least_subgradient(terms: Floats, x: Floats, gradient: Floats) -> Floats:
-    """Of the objective, whose loss has this `gradient`."""
-    (l1, l2, linear, lower, upper), x = terms.T, x.ravel()
-    smooth = gradient.ravel() + l2 * x + linear
-    least = np.where(x <= lower, -np.inf, np.where(x > 0, l1, -l1))
-    most = np.where(x >= upper, np.inf, np.where(x < 0, -l1, l1))
-    return smooth + np.clip(-smooth, least, most)
+    def subgradient(self, x: Floats, gradient: Floats) -> Floats:
+        (l1, l2, linear, lower, upper), x = self.problem.terms.T, x.ravel()
+        smooth = gradient.ravel() + l2 * x + linear
+        least = np.where(x <= lower, -np.inf, np.where(x > 0, l1, -l1))
+        most = np.where(x >= upper, np.inf, np.where(x < 0, -l1, l1))
+        return smooth + np.clip(-smooth, least, most)

@@ -207,5 +207,5 @@ class QuasiNewton(Method[SmoothProblem]):
 
     def learn(self, move: Floats, earlier_gradient: Floats) -> None:
         """Unless the next step takes the Hessian itself."""
-        if not (self.costs.always_fresh or self.truncated):
+        if not ((self.costs.always_fresh and self.kinked_norm.whole) or self.truncated):
             self.norm.learn(move, self.problem.gradient - earlier_gradient)

@@ -73,6 +73,5 @@ class SampleSpan(Method[SmoothProblem]):
     def step_to(self, weaker: Weaker) -> bool:
         if not self.problem.take_penalty(weaker.model):
             return False
-        self.problem.model = weaker.model
         self.reduced, self.cold = None, False
         return True

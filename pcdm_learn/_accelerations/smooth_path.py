@@ -8,6 +8,8 @@ from .. import _prices as prices
 from .._paper.algorithm import Weaker
 from .._typing import Floats
 from .class_norm import ClassNorm
+from .group_norm import GroupNorm
+from .mixed_norm import MixedNorm
 from .quasi_newton import QuasiNewton
 
 
@@ -73,10 +75,15 @@ class SmoothPath(QuasiNewton):
 class ByClass(SmoothPath):
     """For one penalty or a path of them."""
 
-    kinked_norm, has_exact_heir = ClassNorm, True
+    kinked_norm: type[MixedNorm] = ClassNorm
+    has_exact_heir = True
 
     def is_beaten(self) -> bool:
         return self.problem.stuck or super().is_beaten()
 
     def is_due(self, price: float) -> bool:
         return super().is_due(price * self.costs.step / (self.costs.step + self.costs.class_solves))
+
+
+class ByGroups(ByClass):
+    kinked_norm = GroupNorm

@@ -1,8 +1,8 @@
-"""A dense Cholesky factor on several threads, each of which calls a serial BLAS."""
+"""Dense Cholesky factors on several threads, each of which calls a serial BLAS."""
 
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t
-from scipy.linalg.cython_blas cimport dgemm, dtrsm, sgemm, strsm
+from scipy.linalg.cython_blas cimport dgemm, dtrsm, sgemm, strsm, strsv
 from scipy.linalg.cython_lapack cimport dpotrf, spotrf
 
 ctypedef fused real:
@@ -38,6 +38,14 @@ def factorise(real[::1, :] matrix, int lanes, int threads):
                            width + below * (lane + 1) // lanes)
             first += width
     return not failed
+
+
+def solve_each(float[:, :, ::1] factors, float[:, ::1] rights, int threads):
+    """In place, each row with its own factor, which is the transpose of one from `factorise`."""
+    cdef int k, one = 1, size = rights.shape[1]
+    for k in prange(rights.shape[0], nogil=True, num_threads=threads):
+        strsv("L", "N", "N", &size, &factors[k, 0, 0], &size, &rights[k, 0], &one)
+        strsv("L", "T", "N", &size, &factors[k, 0, 0], &size, &rights[k, 0], &one)
 
 
 cdef void update(real* A, int size, int first, int width, int top, int end) noexcept nogil:

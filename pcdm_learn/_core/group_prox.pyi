@@ -15,6 +15,7 @@ class WeightedGroupProx(GroupProx):
         strengths: Floats,
         scales: Floats,
     ) -> None: ...
+    def minimiser(self, pulls: Floats) -> Floats: ...
 
 class MetricProx(GroupProx):
     def __init__(

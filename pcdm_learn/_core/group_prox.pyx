@@ -3,6 +3,8 @@
 Beside a plain norm, a block's terms may hold an L1 part, one L2 strength and a bound at zero.
 """
 
+import numpy as np
+
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
@@ -115,6 +117,16 @@ cdef class WeightedGroupProx(GroupProx):
     def __init__(self, table, block_starts, n_tasks, strengths, scales):
         super().__init__(table, block_starts, n_tasks, strengths)
         self.scales = scales
+
+    def minimiser(self, const double[::1] pulls):
+        """Of the penalty less `pulls` times x. Every coordinate must have an L2 part."""
+        result, gradient = np.zeros(pulls.shape[0]), np.negative(pulls)
+        cdef double[::1] out = result, slopes = gradient
+        cdef int64_t block, at
+        for block in range(self.strengths.shape[0]):
+            at = self.first(block)
+            self.apply_block(block, &out[at], &slopes[at], 0.0, &out[at], NULL)
+        return result
 
     cdef inline double stiffness(self, int64_t block, int64_t k) noexcept nogil:
         return self.strengths[block] * self.scales[self.first(block) + k] ** 2

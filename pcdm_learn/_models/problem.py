@@ -83,7 +83,8 @@ class Problem(ABC):
     def solution(self) -> Solution: ...
 
     def take_penalty(self, model: Model) -> bool:
-        """Keep the point under another model's penalty, or say that it cannot."""
+        """Keep the point under another model's penalty, or say that it cannot. That becomes the
+        `model`, which a fallback would be given."""
         return False
 
     def is_separated(self, finished: bool) -> bool:

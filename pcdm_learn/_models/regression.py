@@ -42,6 +42,7 @@ class Regression(PrimalProblem):
         return QuadraticIterate(design, model.penalty, x, np.ascontiguousarray(slopes))
 
     def take_penalty(self, model: Model) -> bool:
+        self.model = model
         self.iterate.replace_penalty(model.penalty)
         if model.start is not None:
             self.start_at(self.x_of(model.start))

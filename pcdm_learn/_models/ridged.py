@@ -16,20 +16,18 @@ from .table import SmoothProblem
 
 
 class RidgedProblem(SmoothProblem):
-    def take_penalty(self, model: Model) -> bool:
-        self.true, tasks = model.penalty, model.penalty.n_tasks
+    def terms_of(self, model: Model) -> BlockPenalty:
         shortest = self.norms.min(initial=math.inf, where=self.norms > 0)
         entry = self.norms.sum() / max(self.table.X.n_entries, 1) or 1.0
         trace = prices.TRACE_RIDGE * model.loss.typical_curvature * min(shortest, entry)
         l1, l2, linear, lower, upper = model.penalty.table.T
         terms = {"l1": l1, "l2": l2 + trace, "linear": linear, "lower": lower, "upper": upper}
-        return super().take_penalty(
-            model._replace(penalty=BlockPenalty(model.penalty.blocks, tasks, **terms))
-        )
+        return BlockPenalty(model.penalty.blocks, model.penalty.n_tasks, **terms)
 
     def certify(self, tol: float) -> Certificate:
         """No objective is negative."""
-        objective = self.value + self.true.value(self.true.blocks.all, self.x[: self.n_blocks])
+        true = self.model.penalty
+        objective = self.value + true.value(true.blocks.all, self.x[: self.n_blocks])
         return Certificate(objective, objective, objective, objective)
 
     def rounding_ratio(self) -> float:
@@ -40,5 +38,5 @@ class RidgedProblem(SmoothProblem):
         return min(gap, prices.STEPS_LEFT * decrease)
 
     def has_served(self, done: bool) -> bool:
-        separated = self.true.ridge == 0 and self.loss.separates(self.margins, False)
+        separated = self.model.penalty.ridge == 0 and self.loss.separates(self.margins, False)
         return done or self.stuck or separated

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._typing import EPSILON, Floats, indices
 from .margin import tasks_solution
 from .model import Model
 from .obstacles import Obstacle, large_feature
-from .penalties.base import L2, of_terms
+from .penalties.base import L2, BlockPenalty, of_terms
 from .problem import Certificate, Problem
 
 
@@ -70,11 +71,15 @@ class TableProblem(Problem):
             leverages /= table.row_lengths() + prices.ROW_START
         return leverages
 
+    def terms_of(self, model: Model) -> BlockPenalty:
+        """Its penalty, or one on single coordinates that stands in for that."""
+        return model.penalty
+
     def take_penalty(self, model: Model) -> bool:
-        penalty, constant, tasks = model.penalty, model.features.constant, self.x.shape[1]
+        penalty, constant, tasks = self.terms_of(model), model.features.constant, self.x.shape[1]
         if len(penalty.flat):
             return False
-        self.penalty, self.unit, self.stuck = penalty, model.unit, False
+        self.model, self.penalty, self.unit, self.stuck = model, penalty, model.unit, False
         self.terms, count = np.empty((self.x.size, 5)), self.n_blocks * tasks
         self.terms[:count], self.terms[count:] = penalty.table, (0, 0, 0, -np.inf, np.inf)
         if constant:
@@ -211,4 +216,7 @@ class SmoothProblem(TableProblem):
                 return 0.0
             return self.loss.fenchel_gap(self.value, self.margins, scale * slopes)
 
-        return self.singles.gap(self.penalised, self.x, self.settled(gradient, slopes), loss_gap)[0]
+        return self.penalty_gap(self.settled(gradient, slopes), loss_gap)
+
+    def penalty_gap(self, gradient: Floats, loss_gap: Callable[[float], float]) -> float:
+        return self.singles.gap(self.penalised, self.x, gradient, loss_gap)[0]

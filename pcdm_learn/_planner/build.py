@@ -22,12 +22,13 @@ from .._accelerations.path import PathSteps
 from .._accelerations.quasi_newton import QuasiNewton
 from .._accelerations.sample_span import SampleSpan
 from .._accelerations.small_newton import SmallNewton
-from .._accelerations.smooth_path import ByClass, SmoothPath
+from .._accelerations.smooth_path import ByClass, ByGroups, SmoothPath
 from .._accelerations.tuned_steps import TunedSteps
 from .._data.blocks import spectra_of
 from .._loop.fit import aside
 from .._models.dual import DualProblem
 from .._models.dual_intercept import SmoothDual
+from .._models.grouped_table import GroupedProblem
 from .._models.hinge_table import HingeProblem
 from .._models.iterate import Iterate
 from .._models.margin import MarginProblem
@@ -64,6 +65,7 @@ ON_TABLES: dict[str, tuple[Callable[[Model, int], Any], type[Method]]] = {
     "quasi-newton": (SmoothProblem, QuasiNewton),
     "quasi-newton path": (SmoothProblem, SmoothPath),
     "quasi-newton by class": (SmoothProblem, ByClass),
+    "quasi-newton by groups": (GroupedProblem, ByGroups),
     "margin newton": (SmoothProblem, MarginNewton),
     "sample span": (SmoothProblem, SampleSpan),
     "multipliers": (HingeProblem, Multipliers),

@@ -92,14 +92,15 @@ def test_it_hands_over_when_it_has_cost_too_much(monkeypatch):
     assert model.objective_ == pytest.approx(best, rel=1e-8)
 
 
-def test_a_search_agrees_with_other_routes(monkeypatch):
+@pytest.mark.parametrize("patience", [np.inf, 3, 1, 0.3, 0.1])
+def test_a_search_agrees_with_other_routes_wherever_it_hands_over(patience, monkeypatch):
     X, y = correlated(300, 12, 5)
     model = pcdm.PCDMLogisticRegressionCV(
         Cs=np.logspace(-2, 1, 6), l1_ratios=[0.5, 1], scoring="neg_log_loss", cv=3, tol=1e-9
     )
     other = clone(model).fit(X, y)
-    force(monkeypatch)
-    assert model.fit(X, y).route_ == ROUTE != other.route_
+    force(monkeypatch, patience)
+    assert model.fit(X, y).route_.startswith(ROUTE) and ROUTE not in other.route_
     np.testing.assert_allclose(model.scores_, other.scores_, rtol=1e-5)
 
 

@@ -230,6 +230,7 @@ def test_a_subclass_may_compute_an_option_and_use_the_names_of_others():
 
 def test_many_grouped_classes_need_no_whole_hessian(monkeypatch):
     monkeypatch.setattr(pcdm._prices, "LARGEST_CLASS_HESSIAN", 10)
+    monkeypatch.setattr(pcdm._prices, "GROUP_MODELS", 0)
     X, y, _ = draw("classes")
     model = pcdm.PCDMLogisticRegression(0.3, 1, feature_groups=[0, 1, 0, 1, 2, 2, 2]).fit(X, y)
     assert model.route_ == "pcdm on local models"

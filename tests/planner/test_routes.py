@@ -15,7 +15,7 @@ from pcdm_learn._models.losses.squared import SquaredLoss
 from pcdm_learn._models.losses.squared_hinge import SquaredHingeLoss
 from pcdm_learn._models.losses.tweedie import TweedieLoss
 from pcdm_learn._models.penalties.base import BlockPenalty
-from pcdm_learn._models.penalties.group import GroupPenalty
+from pcdm_learn._models.penalties.group import GroupPenalty, WeightedGroupPenalty
 from pcdm_learn._paper.options import Options
 from pcdm_learn._planner.routes import Shape, plan, plan_family
 
@@ -27,6 +27,7 @@ SOFTMAX, POISSON = SoftmaxLoss(np.arange(3), 3, None), TweedieLoss(SIGNS + 1, No
 NONE, RIDGE, LASSO, POSITIVE = (
     BlockPenalty(Blocks(4), **terms) for terms in ({}, {"l2": 1.0}, {"l1": 1.0}, {"lower": 0.0})
 )
+GROUPS = WeightedGroupPenalty(Blocks(4), np.ones(4), np.ones(12), 3)
 TABLE = Shape(10_000, 50, sample_norm=lambda: 50)
 GENES = Shape(70, 7000, sample_norm=lambda: 7000)
 RATINGS = Shape(500_000, 25_000, 1_000_000, sample_norm=lambda: 2)
@@ -123,6 +124,8 @@ ROUTES = [
     (TEXT._replace(remote=True), SQUARED, RIDGE, {"tau": 4}, "dual rounds"),
     (TABLE._replace(remote=True), LOGISTIC, LASSO, {}, "newton rounds"),
     (TEXT._replace(remote=True, **SAMPLES), HINGE, RIDGE, {}, "multiplier rounds"),
+    (TABLE, SOFTMAX, GROUPS, {}, "quasi-newton by groups"),
+    (TEXT, SOFTMAX, GROUPS, {}, "pcdm on local models"),
     (TABLE, POISSON, LASSO, {}, "quasi-newton"),
     (TEXT, POISSON, RIDGE, {}, "quasi-newton"),
     (TEXT, POISSON, RIDGE, {"eso": "fr"}, "pcdm on local models"),

@@ -84,9 +84,7 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: boo
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
     on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
     if not penalty.piecewise_quadratic:
-        if loss.n_tasks == 1 or costs.size <= prices.LARGEST_CLASS_HESSIAN:
-            return on_sets
-        return Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
+        return on_sets if loss.n_tasks == 1 else _with_groups(shape, costs, penalty, on_sets)
     flat = bool(len(penalty.flat))
     if flat and (shape.warm or shape.n_penalties):
         return on_sets  # whose Newton steps are quick from a good start
@@ -96,6 +94,17 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: boo
     if route.method == on_sets.method:
         return on_sets
     return route._replace(ridged=True, fallback=lambda: on_sets)
+
+
+def _with_groups(
+    shape: Shape, costs: prices.TableCosts, penalty: BlockPenalty, on_sets: Route
+) -> Route:
+    if large := costs.size > prices.LARGEST_CLASS_HESSIAN:
+        on_sets = Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
+    plain = penalty.scales is not None and not (penalty.bounded or len(penalty.flat))
+    if plain and fits_table(shape) and (not large or costs.by_groups_pays()):
+        return Route("quasi-newton by groups", fallback=lambda: on_sets)
+    return on_sets
 
 
 def _on_table(

@@ -1,0 +1,92 @@
+"""The classes' models under a penalty on groups, by the alternating direction method (ADMM).
+
+The loss's model comes apart by class, and the penalty by group, so the two take turns. They are
+tied by a stiffness for each coefficient. Where that is the curvature of its group's norm, a turn
+about halves the error, however ill-conditioned the classes are.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _prices as prices
+from .._core.dense_cholesky import solve_each
+from .._models.grouped_table import GroupedProblem
+from .._threads import for_each, team_for
+from .._typing import Floats
+from .curvature import Curvature, Factor
+from .mixed_norm import MixedNorm
+
+RELAXATION = 1.5
+SHORT_STEP = 1e-4  # so short that it follows the least subgradient
+
+
+class GroupNorm(MixedNorm):
+    """The `factors` are of the classes' Hessians plus that stiffness, in `units` that give them a
+    unit diagonal. `diagonal` is that of the centred features."""
+
+    problem: GroupedProblem
+
+    def renew(self, curvature: Curvature, count: int) -> None:
+        problem, (width, tasks) = self.problem, self.problem.x.shape
+        self.factors = np.empty((tasks, width, width), np.float32)  # frees the old ones first
+        super().renew(curvature, count)
+        whole = np.transpose([hessian.diagonal() for hessian in self.hessians]) + 1e-100
+        own = whole.copy()
+        if problem.free_intercept:  # it takes off the means
+            sums = np.transpose([hessian[-1, :-1] for hessian in self.hessians])
+            own[:-1] = np.maximum(whole[:-1] - sums * sums / whole[-1], 1e-6 * whole[:-1])
+        bends = prices.GROUP_STIFFNESS * problem.bends()
+        stiffness = bends.clip(prices.LEAST_STIFFNESS * own, own)
+        stiffness[problem.n_blocks :] = 1e-6 * whole[problem.n_blocks :]
+        self.diagonal, self.stiffness, self.units = own, stiffness, whole**-0.5
+
+        def factorise(k: int) -> None:
+            scaled = self.hessians[k] * self.units[:, k]
+            scaled *= self.units[:, k, None]
+            self.factors[k] = Factor(scaled, stiffness[:, k] / whole[:, k], np.float32).factor.T
+
+        for_each(factorise, tasks, problem.table.lanes)
+        self.hessians = []
+
+    def subgradient(self, x: Floats, gradient: Floats) -> Floats:
+        v = self.diagonal / SHORT_STEP
+        return ((x - self.problem.step_by(v)(x, gradient)) * v).ravel()
+
+    def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
+        problem, start = self.problem, self.problem.x.ravel()
+        end = self.minimise(problem.terms, start, 0.0)
+        return (end - start).reshape(problem.x.shape), self.rise(problem.terms, start, end), 0.0
+
+    def rise(self, terms: Floats, start: Floats, end: Floats) -> float:
+        problem, shape = self.problem, self.problem.x.shape
+        return problem.penalty_at(end.reshape(shape)) - problem.penalty_at(start.reshape(shape))
+
+    def solve_model(
+        self, terms: Floats, start: Floats, goal: float, ahead: Floats, change: Floats
+    ) -> Floats:
+        """The `multipliers` tend to the model's gradient at x."""
+        problem, stiffness = self.problem, self.stiffness
+        centre = problem.x + ahead.reshape(problem.x.shape)
+        gradient = problem.gradient + change.reshape(centre.shape)
+        x = problem.step_by(self.diagonal)(centre, gradient)
+        multipliers, turn = gradient + self.diagonal * (x - centre), problem.step_by(stiffness)
+        for _ in range(prices.GROUP_TURNS):
+            apart = centre - x + self.solve(multipliers - gradient + stiffness * (x - centre))
+            middle = x + RELAXATION * apart
+            x = turn(middle, multipliers)
+            multipliers += stiffness * (x - middle)
+            size = np.vdot(multipliers - gradient, move := x - centre)
+            near = np.vdot(stiffness * apart, apart) <= prices.GROUP_TOL**2 * size
+            if near and np.vdot(gradient, move) + self.rise(terms, centre, x) < 0:
+                break
+        # A shift of all classes changes no loss, and this one lowers every norm.
+        x[: problem.n_blocks] -= x[: problem.n_blocks].mean(axis=1, keepdims=True)
+        return x.ravel()
+
+    def solve(self, pulls: Floats) -> Floats:
+        """Scaled first, since single precision has little range."""
+        size = np.abs(scaled := pulls * self.units).max() or 1.0
+        steps = (scaled.T / size).astype(np.float32, order="C")
+        solve_each(self.factors, steps, team_for(min(self.problem.table.lanes, len(steps))))
+        return steps.T * (size * self.units)
