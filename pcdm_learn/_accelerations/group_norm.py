@@ -22,8 +22,8 @@ SHORT_STEP = 1e-4  # so short that it follows the least subgradient
 
 
 class GroupNorm(MixedNorm):
-    """The `factors` are of the classes' Hessians plus that stiffness, in `units` that give them a
-    unit diagonal. `diagonal` is that of the centred features."""
+    """Each class's model is of the features less their `means`, which the intercept takes over.
+    The `factors` are of its Hessian plus the stiffness, in units of its `diagonal`."""
 
     problem: GroupedProblem
 
@@ -31,20 +31,22 @@ class GroupNorm(MixedNorm):
         problem, (width, tasks) = self.problem, self.problem.x.shape
         self.factors = np.empty((tasks, width, width), np.float32)  # frees the old ones first
         super().renew(curvature, count)
-        whole = np.transpose([hessian.diagonal() for hessian in self.hessians]) + 1e-100
-        own = whole.copy()
-        if problem.free_intercept:  # it takes off the means
-            sums = np.transpose([hessian[-1, :-1] for hessian in self.hessians])
-            own[:-1] = np.maximum(whole[:-1] - sums * sums / whole[-1], 1e-6 * whole[:-1])
+        self.means, self.diagonal, self.stiffness = np.zeros((3, width, tasks))
         bends = prices.GROUP_STIFFNESS * problem.bends()
-        stiffness = bends.clip(prices.LEAST_STIFFNESS * own, own)
-        stiffness[problem.n_blocks :] = 1e-6 * whole[problem.n_blocks :]
-        self.diagonal, self.stiffness, self.units = own, stiffness, whole**-0.5
 
         def factorise(k: int) -> None:
-            scaled = self.hessians[k] * self.units[:, k]
-            scaled *= self.units[:, k, None]
-            self.factors[k] = Factor(scaled, stiffness[:, k] / whole[:, k], np.float32).factor.T
+            hessian = self.hessians[k]
+            least = 1e-12 * hessian.diagonal() + 1e-100
+            if problem.free_intercept:
+                self.means[:-1, k] = hessian[-1, :-1] / (hessian[-1, -1] + 1e-100)
+                hessian[:-1] -= np.outer(self.means[:-1, k], hessian[-1])
+                hessian[-1, :-1] = 0.0
+            self.diagonal[:, k] = diagonal = np.maximum(hessian.diagonal(), least)
+            shares = (bends[:, k] / diagonal).clip(prices.LEAST_STIFFNESS, 1.0)
+            self.stiffness[:, k], units = shares * diagonal, diagonal**-0.5
+            hessian *= units
+            hessian *= units[:, None]
+            self.factors[k] = Factor(hessian, shares, np.float32).factor.T
 
         for_each(factorise, tasks, problem.table.lanes)
         self.hessians = []
@@ -69,6 +71,7 @@ class GroupNorm(MixedNorm):
         problem, stiffness = self.problem, self.stiffness
         centre = problem.x + ahead.reshape(problem.x.shape)
         gradient = problem.gradient + change.reshape(centre.shape)
+        gradient -= self.means * gradient[-1]
         x = problem.step_by(self.diagonal)(centre, gradient)
         multipliers, turn = gradient + self.diagonal * (x - centre), problem.step_by(stiffness)
         for _ in range(prices.GROUP_TURNS):
@@ -80,13 +83,15 @@ class GroupNorm(MixedNorm):
             near = np.vdot(stiffness * apart, apart) <= prices.GROUP_TOL**2 * size
             if near and np.vdot(gradient, move) + self.rise(terms, centre, x) < 0:
                 break
+        x[-1] -= (self.means * (x - centre)).sum(axis=0)
         # A shift of all classes changes no loss, and this one lowers every norm.
         x[: problem.n_blocks] -= x[: problem.n_blocks].mean(axis=1, keepdims=True)
         return x.ravel()
 
     def solve(self, pulls: Floats) -> Floats:
         """Scaled first, since single precision has little range."""
-        size = np.abs(scaled := pulls * self.units).max() or 1.0
+        units = self.diagonal**-0.5
+        size = np.abs(scaled := pulls * units).max() or 1.0
         steps = (scaled.T / size).astype(np.float32, order="C")
         solve_each(self.factors, steps, team_for(min(self.problem.table.lanes, len(steps))))
-        return steps.T * (size * self.units)
+        return steps.T * (size * units)
