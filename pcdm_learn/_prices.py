@@ -315,9 +315,12 @@ SHORT_SHIFT = 0.1  # share of the slope that such a one leaves
 LIGHT_MODELS = 0.2  # entries of the models over a step's work, up to which it comes first
 FILLED_CLASSES = 0.3  # share of the coefficients in use, at which working sets else hand over to it
 CLASS_PATIENCE = 2  # whole Hessians that the steps may cost, for each penalty
-GROUP_MODELS = 2  # entries of the models over a step's work, up to which they serve groups
-GROUP_STIFFNESS = 4  # that ties the models to the penalty, over its curvature
-LEAST_STIFFNESS = 0.01  # of a coefficient's own curvature; the most is all of that
+
+# The same models, under a penalty on groups.
+GROUP_MODELS = 2  # entries of the models over a step's work, up to which they serve several classes
+GROUP_STIFFNESS = 3  # that ties the models to the penalty, over its curvature
+LEAST_STIFFNESS = 0.01  # of a coefficient's own curvature
+MOST_STIFFNESS = 8  # the same, as at zero; correlated features need more than 1
 GROUP_TURNS = 30  # [limit] between the models and the penalty, in a step
 GROUP_TOL = 0.07  # how far apart the two may end, as a share of the move
 PRODUCT_SHARE = 0.75  # of a step that a product with the Hessian may cost, to be taken in its place
@@ -736,8 +739,13 @@ class TableCosts:
         whole = self.refresh(self.sample_size(0, True), True)
         return small and whole > KINK_STEPS * (self.step + self.class_solves)
 
-    def by_groups_pays(self) -> bool:
-        small = self.tasks * self.width**2 <= GROUP_MODELS * self.step
+    def by_groups_pays(self, path: bool) -> bool:
+        """Working sets serve one task well, and several only while few groups are in use."""
+        if self.tasks == 1:
+            small = self.has_light_models()
+        else:
+            small = self.size * self.width <= GROUP_MODELS * self.step
+            small = small or (self.size <= LARGEST_CLASS_HESSIAN and not path)
         return small and self.refresh(1, False) < math.inf
 
     def has_light_models(self) -> bool:

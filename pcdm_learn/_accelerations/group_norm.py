@@ -42,7 +42,7 @@ class GroupNorm(MixedNorm):
                 hessian[:-1] -= np.outer(self.means[:-1, k], hessian[-1])
                 hessian[-1, :-1] = 0.0
             self.diagonal[:, k] = diagonal = np.maximum(hessian.diagonal(), least)
-            shares = (bends[:, k] / diagonal).clip(prices.LEAST_STIFFNESS, 1.0)
+            shares = (bends[:, k] / diagonal).clip(prices.LEAST_STIFFNESS, prices.MOST_STIFFNESS)
             self.stiffness[:, k], units = shares * diagonal, diagonal**-0.5
             hessian *= units
             hessian *= units[:, None]
@@ -72,8 +72,8 @@ class GroupNorm(MixedNorm):
         centre = problem.x + ahead.reshape(problem.x.shape)
         gradient = problem.gradient + change.reshape(centre.shape)
         gradient -= self.means * gradient[-1]
-        x = problem.step_by(self.diagonal)(centre, gradient)
-        multipliers, turn = gradient + self.diagonal * (x - centre), problem.step_by(stiffness)
+        x = problem.step_by(first := prices.MOST_STIFFNESS * self.diagonal)(centre, gradient)
+        multipliers, turn = gradient + first * (x - centre), problem.step_by(stiffness)
         for _ in range(prices.GROUP_TURNS):
             apart = centre - x + self.solve(multipliers - gradient + stiffness * (x - centre))
             middle = x + RELAXATION * apart
@@ -84,8 +84,8 @@ class GroupNorm(MixedNorm):
             if near and np.vdot(gradient, move) + self.rise(terms, centre, x) < 0:
                 break
         x[-1] -= (self.means * (x - centre)).sum(axis=0)
-        # A shift of all classes changes no loss, and this one lowers every norm.
-        x[: problem.n_blocks] -= x[: problem.n_blocks].mean(axis=1, keepdims=True)
+        if x.shape[1] > 1:  # a shift of all classes changes no loss, and this one lowers every norm
+            x[: problem.n_blocks] -= x[: problem.n_blocks].mean(axis=1, keepdims=True)
         return x.ravel()
 
     def solve(self, pulls: Floats) -> Floats:

@@ -1,4 +1,6 @@
-"""Quasi-Newton steps for several classes under a penalty on groups, against a convex solver."""
+"""Quasi-Newton steps under a penalty on groups, against a convex solver."""
+
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,11 +26,17 @@ def test_every_gap_is_true_and_the_last_closes(data):
     def pick(*choices):
         return data.draw(st.sampled_from(choices))
 
-    X, y = make_data("classes", 60, 6, seed=pick(0, 1, 2))
+    kind, maker = pick(
+        ("classes", pcdm.PCDMLogisticRegression),
+        ("binary", pcdm.PCDMLogisticRegression),
+        ("counts", pcdm.PCDMGLM),
+        ("one target", partial(pcdm.PCDMGLM, family="huber")),
+    )
+    X, y = make_data(kind, 60, 6, seed=pick(0, 1, 2))
     X = np.column_stack([X + pick(0, 8), X[:, 0], np.zeros(60)])
-    model = pcdm.PCDMLogisticRegression(
+    model = maker(
         pick(0.1, 10),
-        pick(1.0, 0.3),
+        l1_ratio=pick(1.0, 0.3),
         feature_groups=pick(np.arange(8), np.arange(8) // 4, [2, 0, 1, 2, 0, 3, 1, 3]),
         penalty_weights=pick(None, [3, 1, 2, 1, 5, 1, 1, 2]),
         standardize=pick(False, True),
@@ -51,6 +59,15 @@ def test_groups_of_unlike_scales_enter_whole_in_few_epochs():
     assert_optimal(model, X, y)
     shares = np.bincount(labels, (model.coef_ != 0).mean(axis=0)) / 3
     assert set(shares) == {0, 1}
+
+
+def test_features_with_much_in_common_need_no_other_route():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(1500, 3)) @ random.normal(size=(3, 200))
+    X += 0.2 * random.normal(size=X.shape)
+    y = X[:, :5].sum(axis=1) + random.logistic(size=1500) > 0
+    model = pcdm.PCDMLogisticRegression(0.02, 1.0, feature_groups=2).fit(X + 3, y)
+    assert model.route_ == ROUTE and model.certified_ and model.n_iter_ < 15
 
 
 def test_a_held_feature_stays_at_zero_from_a_warm_start():

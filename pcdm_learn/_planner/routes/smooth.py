@@ -84,7 +84,7 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: boo
     costs = prices.TableCosts(*shape[:3], loss.n_tasks)
     on_sets = Route("newton" if loss.n_tasks == 1 else "multinomial newton")
     if not penalty.piecewise_quadratic:
-        return on_sets if loss.n_tasks == 1 else _with_groups(shape, costs, penalty, on_sets)
+        return _with_groups(shape, costs, penalty, on_sets)
     flat = bool(len(penalty.flat))
     if flat and (shape.warm or shape.n_penalties):
         return on_sets  # whose Newton steps are quick from a good start
@@ -99,10 +99,10 @@ def _smooth_primal(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: boo
 def _with_groups(
     shape: Shape, costs: prices.TableCosts, penalty: BlockPenalty, on_sets: Route
 ) -> Route:
-    if large := costs.size > prices.LARGEST_CLASS_HESSIAN:
+    if costs.size > prices.LARGEST_CLASS_HESSIAN and costs.tasks > 1:
         on_sets = Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
     plain = penalty.scales is not None and not (penalty.bounded or len(penalty.flat))
-    if plain and fits_table(shape) and (not large or costs.by_groups_pays()):
+    if plain and fits_table(shape) and costs.by_groups_pays(shape.n_penalties is not None):
         return Route("quasi-newton by groups", fallback=lambda: on_sets)
     return on_sets
 
