@@ -53,7 +53,7 @@ class GroupNorm(MixedNorm):
 
     def subgradient(self, x: Floats, gradient: Floats) -> Floats:
         v = self.diagonal / SHORT_STEP
-        return ((x - self.problem.step_by(v)(x, gradient)) * v).ravel()
+        return ((x - self.problem.prox_step(x, gradient, v)) * v).ravel()
 
     def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
         problem, start = self.problem, self.problem.x.ravel()
@@ -72,12 +72,12 @@ class GroupNorm(MixedNorm):
         centre = problem.x + ahead.reshape(problem.x.shape)
         gradient = problem.gradient + change.reshape(centre.shape)
         gradient -= self.means * gradient[-1]
-        x = problem.step_by(first := prices.MOST_STIFFNESS * self.diagonal)(centre, gradient)
-        multipliers, turn = gradient + first * (x - centre), problem.step_by(stiffness)
+        x = problem.prox_step(centre, gradient, first := prices.MOST_STIFFNESS * self.diagonal)
+        multipliers = gradient + first * (x - centre)
         for _ in range(prices.GROUP_TURNS):
             apart = centre - x + self.solve(multipliers - gradient + stiffness * (x - centre))
             middle = x + RELAXATION * apart
-            x = turn(middle, multipliers)
+            x = problem.prox_step(middle, multipliers, stiffness)
             multipliers += stiffness * (x - middle)
             size = np.vdot(multipliers - gradient, move := x - centre)
             near = np.vdot(stiffness * apart, apart) <= prices.GROUP_TOL**2 * size

@@ -60,6 +60,13 @@ class NamedDualSteps(NamedSteps):
     solver_class = LightInterceptSolver
 
 
+class _SoftmaxIterate(MarginIterate):
+    loss: SoftmaxModel  # type: ignore[assignment]
+
+    def loss_value(self) -> float:
+        return self.loss.value(self.vectors, self.slopes)
+
+
 class NamedNewtonSolver(NewtonSolver):
     """Each quadratic model of the loss gets its own v, by the named ESO. That v falls as the
     fit improves, so a model is kept only for some passes, and the momentum outlasts it."""
@@ -73,13 +80,13 @@ class NamedNewtonSolver(NewtonSolver):
         budget = min(budget, prices.MODEL_PASSES * len(blocks))
         if not isinstance(loss, SoftmaxLoss):
             return super().minimise_model(blocks, reduction, budget)
-        local = SoftmaxModel(loss, iterate.vectors, iterate.slopes)
+        local = SoftmaxModel(loss, iterate.vectors, iterate.slopes, self.floor.share)
         unmoved = np.zeros(iterate.vectors.shape, order="F")
-        model = MarginIterate(iterate.design, iterate.penalty, local, unmoved)  # type: ignore[arg-type]
+        model = _SoftmaxIterate(iterate.design, iterate.penalty, local, unmoved)  # type: ignore[arg-type]
         model.x[:] = model.origin[:] = iterate.x
         columns = iterate.blocks.columns(blocks)
         weigh = partial(reweighted, iterate.design, subset=columns, centre=False)
-        if iterate.penalty.piecewise_quadratic and iterate.blocks.starts is None:
+        if iterate.penalty.has_diagonal_prox:
             model.task_designs = [weigh(weights) for weights in local.class_curvatures()]
         else:
             model.eso_design = weigh(local.largest_curvatures())

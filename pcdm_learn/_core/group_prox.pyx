@@ -24,6 +24,10 @@ cdef inline double excess(const Term* term, double gradient) noexcept nogil:
     return clip(soft(-gradient, term.l1), term.lower, term.upper)
 
 
+cdef inline double own_v(double v, const double* norm, int64_t k) noexcept nogil:
+    return v if norm == NULL else v * norm[k]
+
+
 cdef class GroupProx(Prox):
     cdef const double[::1] strengths
 
@@ -118,14 +122,14 @@ cdef class WeightedGroupProx(GroupProx):
         super().__init__(table, block_starts, n_tasks, strengths)
         self.scales = scales
 
-    def minimiser(self, const double[::1] pulls):
-        """Of the penalty less `pulls` times x. Every coordinate must have an L2 part."""
-        result, gradient = np.zeros(pulls.shape[0]), np.negative(pulls)
-        cdef double[::1] out = result, slopes = gradient
+    def step(self, const double[::1] x, const double[::1] gradient, const double[::1] v):
+        """The end of a proximal step on all blocks, with a v for each coordinate."""
+        result = np.empty(x.shape[0])
+        cdef double[::1] out = result
         cdef int64_t block, at
         for block in range(self.strengths.shape[0]):
             at = self.first(block)
-            self.apply_block(block, &out[at], &slopes[at], 0.0, &out[at], NULL)
+            self.apply_in_norm(block, &x[at], &gradient[at], 1.0, &v[at], &out[at])
         return result
 
     cdef inline double stiffness(self, int64_t block, int64_t k) noexcept nogil:
@@ -138,22 +142,24 @@ cdef class WeightedGroupProx(GroupProx):
             squares += (self.scales[self.first(block) + k] * x[k]) ** 2
         return sqrt(squares)
 
-    cdef double best_length(self, int64_t block, const double* pull, double factor,
-                            double v) noexcept nogil:
-        """Of the minimiser of v x^2 / 2 - `factor` `pull` x + the penalty; never too short."""
+    cdef double best_length(self, int64_t block, const double* pull, double factor, double v,
+                            const double* norm) noexcept nogil:
+        """Of the minimiser of v `norm` x^2 / 2 - `factor` `pull` x + penalty; never too short."""
         cdef double low = 1e-140, high = 1e140, t = low, squares, rise, reach, free, share, step
+        cdef double bend
         cdef int64_t k, first = self.first(block)
         cdef const Term* term
         for _ in range(200):
             squares = rise = 0.0
             for k in range(self.size(block)):
                 term = self.term(first + k)
-                reach = 1.0 / ((v + term.l2) * t + self.stiffness(block, k))
+                bend = own_v(v, norm, k) + term.l2
+                reach = 1.0 / (bend * t + self.stiffness(block, k))
                 free = factor * pull[k] * reach
                 share = clip(free, term.lower / t, term.upper / t)
                 step = min((share * self.scales[first + k]) ** 2, 1e150)
                 squares += step
-                rise += step * ((v + term.l2) * reach if share == free else 1.0 / t)
+                rise += step * (bend * reach if share == free else 1.0 / t)
             if squares <= 1.0 + 1e-14 and (t == 1e-140 or squares >= 1.0 - 1e-13):
                 return 0.0 if t == 1e-140 else t
             low, high = (t, high) if squares > 1.0 else (low, t)
@@ -166,14 +172,19 @@ cdef class WeightedGroupProx(GroupProx):
 
     cdef void apply_block(self, int64_t block, const double* x, const double* gradient, double v,
                           double* out, double* scratch) noexcept nogil:
+        self.apply_in_norm(block, x, gradient, v, NULL, out)
+
+    cdef void apply_in_norm(self, int64_t block, const double* x, const double* gradient, double v,
+                            const double* norm, double* out) noexcept nogil:
         cdef int64_t k
         cdef const Term* term
         for k in range(self.size(block)):
-            out[k] = v * x[k] - gradient[k]
-        cdef double t = self.best_length(block, out, 1.0, v) if self.strengths[block] else 1.0
+            out[k] = own_v(v, norm, k) * x[k] - gradient[k]
+        cdef double t = self.best_length(block, out, 1.0, v, norm) if self.strengths[block] else 1.0
         for k in range(self.size(block)):
             term = self.term(self.first(block) + k)
-            out[k] = out[k] / (v + term.l2 + self.stiffness(block, k) / t) if t else 0.0
+            out[k] = out[k] / (
+                own_v(v, norm, k) + term.l2 + self.stiffness(block, k) / t) if t else 0.0
             out[k] = clip(out[k], term.lower, term.upper)
 
     cdef double block_value(self, int64_t block, const double* x) noexcept nogil:
@@ -215,7 +226,7 @@ cdef class WeightedGroupProx(GroupProx):
         if self.strengths[block] == 0.0:
             return Prox.block_conjugate(self, block, gradient, scale)
         cdef double stiffness, free, best, total = 0.0
-        cdef double t = self.best_length(block, gradient, -scale, 0.0)
+        cdef double t = self.best_length(block, gradient, -scale, 0.0, NULL)
         cdef int64_t k
         cdef const Term* term
         for k in range(self.size(block) if t else 0):

@@ -29,6 +29,8 @@ cdef class Prox:
     cdef void apply(self, const int64_t* blocks, int64_t count, const double* x,
                     const double* gradient, const double* v, double* out,
                     double* scratch) noexcept nogil
+    cdef void apply_in_norm(self, int64_t block, const double* x, const double* gradient, double v,
+                            const double* norm, double* out) noexcept nogil
     cdef double block_value(self, int64_t block, const double* x) noexcept nogil
     cdef double change(self, const int64_t* blocks, int64_t count, const double* old,
                        const double* new) noexcept nogil

@@ -68,6 +68,13 @@ cdef class Prox:
                 out[slot] = scalar_prox(self.term(coordinate), x[slot], gradient[slot], v[block])
                 slot += 1
 
+    cdef void apply_in_norm(self, int64_t block, const double* x, const double* gradient, double v,
+                            const double* norm, double* out) noexcept nogil:
+        """The same for one block, whose norm has this diagonal."""
+        cdef int64_t k, first = self.first(block)
+        for k in range(self.size(block)):
+            out[k] = scalar_prox(self.term(first + k), x[k], gradient[k], v * norm[k])
+
     cdef double block_value(self, int64_t block, const double* x) noexcept nogil:
         cdef double total = 0.0
         cdef int64_t k

@@ -129,7 +129,7 @@ cdef class Stepper:
     lane, other scalar ones are shared out among the threads.
 
     `norms`, if not None, holds the diagonals of the blocks' norms, laid out as x is. It is for
-    several tasks under a plain `Prox`.
+    several tasks under a plain `Prox` or a `WeightedGroupProx`.
     """
 
     cdef Columns columns
@@ -399,13 +399,12 @@ cdef inline void solve_proxes(Shape* shape, const Run* run, Worker* w, Prox prox
 
 
 cdef inline void solve_in_norms(const Run* run, Worker* w, Prox prox) noexcept nogil:
-    cdef int64_t position, block, at, slot = 0
+    cdef int64_t position, block, slot = 0
     for position in range(w.count):
         block = w.blocks[position]
-        for at in range(prox.first(block), prox.first(block + 1)):
-            w.new[slot] = scalar_prox(prox.term(at), w.old[slot], w.gradient[slot],
-                                      run.v[block] * run.norms[at])
-            slot += 1
+        prox.apply_in_norm(block, w.old + slot, w.gradient + slot, run.v[block],
+                           run.norms + prox.first(block), w.new + slot)
+        slot += prox.size(block)
 
 
 cdef inline bint passes_test(Shape* shape, Run* run, Worker* w, Loss loss,

@@ -55,18 +55,10 @@ class GroupedProblem(SmoothProblem):
         bends[self.order] += squares * self._by_row(groups.strengths / (lengths + 1e-100))
         return bends
 
-    def step_by(self, v: Floats) -> Callable[[Floats, Floats], Floats]:
-        """From x and a gradient to the end of a proximal step, with a v for each coordinate.
-        The prox takes that as an L2 part."""
-        groups, order = self.groups, self.order
-        terms = self.terms.reshape(*v.shape, -1)[order] * [0, 1, 0, 1, 1]
-        terms[:, :, L2] += v[order]
-        layout = terms.reshape(-1, 5), groups.blocks.starts, groups.n_tasks
-        prox = WeightedGroupProx(*layout, groups.strengths, groups.scales)
-
-        def step(x: Floats, gradient: Floats) -> Floats:
-            end = (pulls := v * x - gradient) / v
-            end[order] = prox.minimiser(pulls[order].ravel()).reshape(groups.size)
-            return end
-
-        return step
+    def prox_step(self, x: Floats, gradient: Floats, v: Floats) -> Floats:
+        """The end of a proximal step, with a v for each coordinate."""
+        end, prox = x - gradient / v, self.groups.prox
+        assert isinstance(prox, WeightedGroupProx)
+        packed = (each[self.order].ravel() for each in (x, gradient, v))
+        end[self.order] = prox.step(*packed).reshape(self.groups.size)
+        return end

@@ -144,7 +144,11 @@ class Steps(Progress):
     def _into_norms(self, v: Floats) -> Floats:
         """A v for each task is the largest of them, in a diagonal norm of the block."""
         largest, norms = v.max(axis=1), np.ones(self.iterate.x.shape)
-        norms[self.blocks] = np.maximum(v / largest[:, None], prices.LEAST_TASK_SHARE)
+        shares, blocks = (
+            np.maximum(v / largest[:, None], prices.LEAST_TASK_SHARE),
+            self.iterate.blocks,
+        )
+        norms[blocks.columns(self.blocks)] = shares.repeat(blocks.sizes[self.blocks], axis=0)
         self.iterate.stepper.norms = norms.ravel()
         return largest
 

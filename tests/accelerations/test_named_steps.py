@@ -17,6 +17,7 @@ from pcdm_learn._paper.block_matrix import BlockMatrix
 from pcdm_learn._paper.eso import Earlier, StepSizes, TaskStepSizes
 from pcdm_learn.datasets import make_paper_least_squares, make_text_classification
 
+from ..glm_reference import optimum
 from ..models.test_certificates import fit_and_check
 from ..reference import MODELS, make
 
@@ -174,3 +175,20 @@ def test_a_light_intercept_that_strays_gives_way(monkeypatch):
     history = model.history_
     assert model.certified_ and model.objective_ == pytest.approx(best, rel=model.tol)
     assert np.diff(history["objective"] - history["dual_gap"]).min() >= -1e-9 * best
+
+
+@pytest.mark.parametrize("groups", [np.arange(9), np.arange(9) % 4])
+@pytest.mark.parametrize("eso", ["fr", "rt-d", "adaptive"])
+def test_groups_take_a_v_for_each_class(groups, eso):
+    model, X, y = make("multinomial", feature_groups=groups, tau=3, eso=eso, tol=1e-8)
+    best = fit_and_check(model, X, y, best=optimum(clone(model).fit(X, y), X, y))
+    assert model.route_ == "pcdm on local models" and model.certified_
+    assert model.objective_ == pytest.approx(best, rel=1e-7)
+
+
+def test_a_floor_bounds_the_move_that_an_unlikely_sample_asks_for():
+    loss, margins = SoftmaxLoss(np.zeros(1, int), 3, None), np.array([[-30.0], [0.0], [-1.0]])
+    slopes, move = loss.slopes(margins), np.array([[1.0], [0.0], [0.0]])
+    for floor, bend in (0.0, 0.0), (0.2, 0.16):
+        model = SoftmaxModel(loss, margins, slopes, floor)
+        assert model.value(move, model.slopes(move)) == pytest.approx(bend / 2 - 1)

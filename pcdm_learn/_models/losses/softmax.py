@@ -121,10 +121,14 @@ class SoftmaxModel:
 
     typical_curvature = 1.0  # its bound for each row is in the weights of the ESO's design
 
-    def __init__(self, loss: SoftmaxLoss, margins: Floats, slopes: Floats) -> None:
-        """Its vectors are interleaved, since a move of one class changes the slopes of all."""
+    def __init__(
+        self, loss: SoftmaxLoss, margins: Floats, slopes: Floats, floor: float = 0.0
+    ) -> None:
+        """Its vectors are interleaved, since a move of one class changes the slopes of all. It
+        bends as if a share `floor` of each row's probability had moved to its own class."""
         self.loss, self.n_tasks, self.first_slopes = loss, loss.n_tasks, slopes.copy("F")
-        self.probabilities = loss.probabilities(margins).copy("F")
+        self.probabilities = np.multiply(loss.probabilities(margins), 1 - floor, order="F")
+        self.probabilities[loss.own] += floor
         self.rows = SoftmaxBend(self.probabilities, loss.weights)
 
     def largest_curvatures(self) -> Floats:
@@ -138,8 +142,8 @@ class SoftmaxModel:
         shares = np.ascontiguousarray(self.probabilities)
         return 2 * self.loss.weights * shares * (1 + 1e-15 - shares)
 
-    def value(self, moves: Floats) -> float:
-        return inner(self.first_slopes + self.slopes(moves), moves) / 2
+    def value(self, moves: Floats, slopes: Floats) -> float:
+        return (inner(self.first_slopes, moves) + inner(slopes, moves)) / 2
 
     def slopes(self, moves: Floats) -> Floats:
         return np.add(self.first_slopes, self.rows(moves), order="F")

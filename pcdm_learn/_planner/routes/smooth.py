@@ -100,7 +100,9 @@ def _with_groups(
     shape: Shape, costs: prices.TableCosts, penalty: BlockPenalty, on_sets: Route
 ) -> Route:
     if costs.size > prices.LARGEST_CLASS_HESSIAN and costs.tasks > 1:
-        on_sets = Route("pcdm on local models", fallback=lambda: Route("pcdm on working sets"))
+        on_sets = Route(
+            "pcdm on local models", tuned=False, fallback=lambda: Route("pcdm on working sets")
+        )
     plain = penalty.scales is not None and not (penalty.bounded or len(penalty.flat))
     if plain and fits_table(shape) and costs.by_groups_pays(shape.n_penalties is not None):
         return Route("quasi-newton by groups", fallback=lambda: on_sets)
