@@ -82,6 +82,11 @@ REFINED_RESIDUAL = 1e-11  # [digits] of a target's length, that a refined solve 
 REFINED_FALL = 0.3  # of that in one refinement, or the Gram matrix is too coarse
 GRAM_ROUNDS = 200  # [limit] sweeps and solves there, before the gradient is measured against X
 GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
+GROUP_PASS = 3  # passes that working sets of groups cost, for each of the Lasso's
+GROUP_ASPECT = 1.5  # samples a feature, from which many features in groups take one Gram matrix
+GROUP_ROUNDS = 500  # [limit] as `GRAM_ROUNDS`, under a penalty on groups
+GROUP_PATIENCE = 50  # sweeps there, after which Newton steps are taken at any price
+SWEEP_WORTH = 0.5  # work of those steps that a multiplication in the sweeps earns
 WIDE_NEWTON_PASSES = 110  # that Newton's method costs on a wide dense X under a strong penalty
 SPAN_FACTORS = 6  # factorisations that a fit in the span of the samples costs
 SPAN_REUSE = 0.33  # share of Newton's cost that this saves for each of many classes or penalties
@@ -657,6 +662,13 @@ def gram_solve_excess(n_rows: int, size: int, kept: bool, sparse: bool) -> float
         return max(7 * FLOP, size / 2000) * size**2 - RUN_OVERHEAD * min(1, n_rows / 1000)
     runs = 1 if sparse else BOUNDED_RUNS
     return 5.0 * size * min(size, n_rows) + 6 * FLOP * size**2 - runs * RUN_OVERHEAD
+
+
+def sweeps_suit(n_rows: int, size: int, n_models: int, n_tasks: int) -> bool:
+    """Whether groups may be fitted on their whole Gram matrix. That holds a few such matrices,
+    and some ten copies of all coefficients."""
+    room = size <= LARGEST_SPAN and 2 * (n_models + 2) * n_tasks * size <= LARGEST_SPAN**2
+    return room and size <= max(n_rows / GROUP_ASPECT, SMALL_FACTOR)
 
 
 def product_cost(n_rows: int, width: int, entries: int, share: float = 1.0) -> float:

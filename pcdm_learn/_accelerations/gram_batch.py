@@ -6,6 +6,8 @@ the gap is measured against the data instead.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from .. import _prices as prices
@@ -13,7 +15,7 @@ from .._core.quadratic import Quadratic
 from .._data.inverse import Inverse, invert
 from .._data.normal_equations import NormalEquations
 from .._models.model import Family
-from .._models.penalties.base import L1, L2
+from .._models.penalties.base import L2
 from .._models.unpenalised import MARGIN
 from .._paper.options import Options
 from .._solution import Batch
@@ -30,12 +32,12 @@ class GramBatch:
         self.family, self.equations, self.penalty = family, equations, family.penalty
         self.tol, self.max_iter = options.tol, options.max_iter
         self.strengths, count = family.strengths, len(family.strengths)
-        self.chained = len(family.targets) < count
+        self.chained = len(equations.null_losses) < count
         self.which = indices(count) * (not self.chained)
         self.null_losses = equations.null_losses[self.which]
         self.x, self.epochs = np.zeros((count, equations.size)), np.zeros(count, np.int64)
         self.objectives, self.targets = np.zeros((2, count))
-        self.gaps = np.full(count, np.inf)
+        self.gaps, self.v = np.full(count, np.inf), equations.diagonal
 
     def solve(self) -> Batch:
         equations, family, kinks = self.equations, self.family, self.penalty.has_kinks
@@ -62,23 +64,24 @@ class GramBatch:
                 self.x[kept], self.epochs[kept] = starts[kept], 0
                 self.objectives[kept], self.gaps[kept] = at_start[kept], start_gaps[kept]
             ends, began = (
-                (x, equations.intercepts(x), family.unit * objectives, family.unit * gaps)
+                (*equations.models(x), family.unit * objectives, family.unit * gaps)
                 for x, objectives, gaps in (
                     (self.x, self.objectives, self.gaps),
                     (starts, at_start, start_gaps),
                 )
             )
-        return Batch(*ends, self.epochs, certified, equations.diagonal, began)
+        return Batch(*ends, self.epochs, certified, self.v, began)
 
     def _start_at(self, starts: Floats) -> Floats:
         """Return the objectives."""
-        self.x[:] = [self.penalty.clip(row) for row in np.atleast_2d(starts)]
+        self.x[:] = [
+            self.penalty.clip(row).ravel() for row in starts.reshape(-1, *self.penalty.size)
+        ]
         return self._objectives_at(self.x)
 
     def _objectives_at(self, x: Floats) -> Floats:
-        losses = self._by_gram(x, slice(None))[0]
-        l1, l2 = self.penalty.table.T[:2]
-        return losses + self.strengths * (np.abs(x) * (l1 + l2 / 2 * np.abs(x))).sum(axis=1)
+        losses, gradients, _ = self._by_gram(x, slice(None))
+        return losses + self._gaps(x, gradients, losses, self.strengths)[0]
 
     def _is_reliable(self) -> bool:
         """A column of which centring left only rounding error must be one that cannot move."""
@@ -87,13 +90,13 @@ class GramBatch:
             return True
         lengths = np.sqrt(equations.diagonal + equations.error * equations.lengths**2)
         pulls = lengths * (2 * self.null_losses.max()) ** 0.5
-        return bool((pulls < self.strengths.min() * self.penalty.table[:, L1])[lost].all())
+        return bool((pulls < self.strengths.min() * self.penalty.thresholds)[lost].all())
 
     def _by_gram(self, x: Floats, members: Indices | slice) -> tuple[Floats, Floats, Floats]:
         """The losses, the gradients, and the size of the terms that cancel in them."""
         equations, which = self.equations, self.which[members]
         pulls = equations.pulls[which]
-        gradients = x @ equations.hessian - pulls
+        gradients = equations.bends(x) - pulls
         losses = equations.null_losses[which] + ((gradients - pulls) * x).sum(axis=1) / 2
         return losses, gradients, equations.sizes(x, which)
 
@@ -108,13 +111,24 @@ class GramBatch:
         errors = self.equations.error * sizes**2
         return np.where(errors <= min(self.tol / 10, prices.GRAM_TOL) * objectives, errors, np.inf)
 
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        return Quadratic(self.equations.hessian)
+
+    def minimise(
+        self, members: Indices | slice, x: Floats, gradients: Floats, most: int, refining: bool
+    ) -> Indices:
+        """Move some members' x in place, and return their epochs. When `refining`, the gradients
+        are the data's own, and all digits count."""
+        goals = (prices.GRAM_DISTANCE * self.tol * (not refining)) ** 2 * self.null_losses[members]
+        rounds = min(most, prices.MODEL_ROUNDS if refining else prices.GRAM_ROUNDS)
+        work = rounds, self.strengths[members], self.chained and not refining
+        return self.quadratic.minimise_each(self.penalty.table, x, gradients, goals, *work)
+
     def _find_active_sets(self) -> None:
         equations, x, flat = self.equations, self.x, self.penalty.flat
-        quadratic, table = Quadratic(equations.hessian), self.penalty.table
-        goals = (prices.GRAM_DISTANCE * self.tol) ** 2 * self.null_losses
-        gradients = x @ equations.hessian - equations.pulls[self.which]
-        work = min(self.max_iter, prices.GRAM_ROUNDS), self.strengths, self.chained
-        self.epochs += quadratic.minimise_each(table, x, gradients, goals, *work)
+        gradients = equations.bends(x) - equations.pulls[self.which]
+        self.epochs += self.minimise(slice(None), x, gradients, self.max_iter, refining=False)
         if not len(flat):
             losses, gradients, sizes = self._by_gram(x, slice(None))
             noise = equations.error * sizes[:, None] * equations.lengths
@@ -133,11 +147,8 @@ class GramBatch:
             open_ = ~(self.gaps[left] <= self.targets[left]) & (self.epochs[left] < self.max_iter)
             left, own, gradients = left[open_], own[open_], gradients[open_]
             if len(left) and count < MOST_REFINEMENTS - 1:
-                most = min(self.max_iter - self.epochs[left].max(), prices.MODEL_ROUNDS)
-                work = most, self.strengths[left], False
-                self.epochs[left] += quadratic.minimise_each(
-                    table, own, gradients, 0 * goals, *work
-                )
+                most = self.max_iter - self.epochs[left].max()
+                self.epochs[left] += self.minimise(left, own, gradients, most, refining=True)
                 x[left] = own
 
     def _gaps_by_data(

@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
-from .proxes cimport Prox, Term, clip, is_open, scalar_prox, soft
+from .proxes cimport Prox, Shares, Term, clip, is_open, scalar_prox, soft
 
 
 cdef inline double norm(const double* x, int64_t size) noexcept nogil:
@@ -29,7 +29,12 @@ cdef inline double own_v(double v, const double* norm, int64_t k) noexcept nogil
 
 
 cdef class GroupProx(Prox):
+    """A norm is the least of (norm^2 / t + t) / 2 over t. At a given t the coordinates come apart,
+    so where they differ in v or in scale, each problem of a block is a search for its length t.
+    """
+
     cdef const double[::1] strengths
+    cdef const double* scales
 
     def __init__(self, table, block_starts, n_tasks, strengths):
         super().__init__(table, block_starts, n_tasks)
@@ -53,6 +58,54 @@ cdef class GroupProx(Prox):
         cdef double threshold = self.strengths[block] / (v + self.term(first).l2)
         for k in range(size):
             out[k] = 0.0 if length <= threshold else out[k] * (1.0 - threshold / length)
+
+    cdef inline double scale(self, int64_t coordinate) noexcept nogil:
+        return 1.0 if self.scales == NULL else self.scales[coordinate]
+
+    cdef inline double stiffness(self, int64_t block, int64_t k) noexcept nogil:
+        return self.strengths[block] * self.scale(self.first(block) + k) ** 2
+
+    cdef double best_length(self, int64_t block, const double* pull, double factor, double v,
+                            const double* norm) noexcept nogil:
+        """Of the minimiser of v `norm` x^2 / 2 - `factor` `pull` x + penalty; never too short."""
+        cdef double low = 1e-140, high = 1e140, t = low, squares, rise, reach, free, share, step
+        cdef double bend
+        cdef int64_t k, first = self.first(block)
+        cdef const Term* term
+        for _ in range(200):
+            squares = rise = 0.0
+            for k in range(self.size(block)):
+                term = self.term(first + k)
+                bend = own_v(v, norm, k) + term.l2
+                reach = 1.0 / (bend * t + self.stiffness(block, k))
+                free = factor * pull[k] * reach
+                share = clip(free, term.lower / t, term.upper / t)
+                step = min((share * self.scale(first + k)) ** 2, 1e150)
+                squares += step
+                rise += step * (bend * reach if share == free else 1.0 / t)
+            if squares <= 1.0 + 1e-14 and (t == 1e-140 or squares >= 1.0 - 1e-13):
+                return 0.0 if t == 1e-140 else t
+            low, high = (t, high) if squares > 1.0 else (low, t)
+            t += squares * (sqrt(squares) - 1.0) / rise  # Newton's method on 1 / sqrt(squares)
+            if not low < t < high:
+                t = sqrt(low) * sqrt(high)
+                if not low < t < high:
+                    break
+        return high
+
+    cdef void apply_in_norm(self, int64_t block, const double* x, const double* gradient, double v,
+                            const double* norm, double* out) noexcept nogil:
+        cdef int64_t k
+        cdef const Term* term
+        for k in range(self.size(block)):
+            term = self.term(self.first(block) + k)
+            out[k] = soft(own_v(v, norm, k) * x[k] - gradient[k], term.l1)
+        cdef double t = self.best_length(block, out, 1.0, v, norm) if self.strengths[block] else 1.0
+        for k in range(self.size(block)):
+            term = self.term(self.first(block) + k)
+            out[k] = out[k] / (
+                own_v(v, norm, k) + term.l2 + self.stiffness(block, k) / t) if t else 0.0
+            out[k] = clip(out[k], term.lower, term.upper)
 
     cdef double block_value(self, int64_t block, const double* x) noexcept nogil:
         return Prox.block_value(self, block, x) + self.strengths[block] * norm(x, self.size(block))
@@ -108,19 +161,38 @@ cdef class GroupProx(Prox):
         return max(0.0, self.excess_norm(block, gradient, scale) - self.strengths[block]) ** 2 / (
             2.0 * l2)
 
+    cdef Shares shares(self, const double* x, const double* gradient,
+                       int64_t count) noexcept nogil:
+        cdef double own, pull, scale = 1.0, value = 0.0, whole = 0.0, scaled = 0.0
+        cdef int64_t k, at, block, n_blocks = self.strengths.shape[0]
+        for block in range(n_blocks):
+            at = self.first(block)
+            own = self.block_scale(block, x + at, gradient + at, 1.0)
+            scale = min(scale, own)
+            for k in range(at, self.first(block + 1) * (own < 1.0)):
+                if self.term(k).l2 == 0.0:
+                    whole = INFINITY
+        for block in range(n_blocks):
+            at, pull = self.first(block), 0.0
+            for k in range(at, self.first(block + 1)):
+                pull += gradient[k] * x[k]
+            own = self.block_value(block, x + at)
+            value += own
+            scaled += self.block_conjugate(block, gradient + at, scale) + own + scale * pull
+            if scale < 1.0 and whole < INFINITY:
+                whole += self.block_conjugate(block, gradient + at, 1.0) + own + pull
+        return Shares(value, scale, scaled, whole if scale < 1.0 else scaled)
+
 
 cdef class WeightedGroupProx(GroupProx):
-    """The norm of `scales` times x, beside any L2 strengths and any bounds, but no L1 part.
+    """The norm of `scales` times x, beside any L2 strengths and any bounds, but no L1 part."""
 
-    A norm is the least of (norm^2 / t + t) / 2 over t. At a given t the coordinates come apart,
-    so each problem of a block is a search for its length t.
-    """
-
-    cdef const double[::1] scales
+    cdef const double[::1] kept_scales
 
     def __init__(self, table, block_starts, n_tasks, strengths, scales):
         super().__init__(table, block_starts, n_tasks, strengths)
-        self.scales = scales
+        self.kept_scales = scales
+        self.scales = &self.kept_scales[0]
 
     def step(self, const double[::1] x, const double[::1] gradient, const double[::1] v):
         """The end of a proximal step on all blocks, with a v for each coordinate."""
@@ -132,9 +204,6 @@ cdef class WeightedGroupProx(GroupProx):
             self.apply_in_norm(block, &x[at], &gradient[at], 1.0, &v[at], &out[at])
         return result
 
-    cdef inline double stiffness(self, int64_t block, int64_t k) noexcept nogil:
-        return self.strengths[block] * self.scales[self.first(block) + k] ** 2
-
     cdef double length_of(self, int64_t block, const double* x) noexcept nogil:
         cdef double squares = 0.0
         cdef int64_t k
@@ -142,50 +211,9 @@ cdef class WeightedGroupProx(GroupProx):
             squares += (self.scales[self.first(block) + k] * x[k]) ** 2
         return sqrt(squares)
 
-    cdef double best_length(self, int64_t block, const double* pull, double factor, double v,
-                            const double* norm) noexcept nogil:
-        """Of the minimiser of v `norm` x^2 / 2 - `factor` `pull` x + penalty; never too short."""
-        cdef double low = 1e-140, high = 1e140, t = low, squares, rise, reach, free, share, step
-        cdef double bend
-        cdef int64_t k, first = self.first(block)
-        cdef const Term* term
-        for _ in range(200):
-            squares = rise = 0.0
-            for k in range(self.size(block)):
-                term = self.term(first + k)
-                bend = own_v(v, norm, k) + term.l2
-                reach = 1.0 / (bend * t + self.stiffness(block, k))
-                free = factor * pull[k] * reach
-                share = clip(free, term.lower / t, term.upper / t)
-                step = min((share * self.scales[first + k]) ** 2, 1e150)
-                squares += step
-                rise += step * (bend * reach if share == free else 1.0 / t)
-            if squares <= 1.0 + 1e-14 and (t == 1e-140 or squares >= 1.0 - 1e-13):
-                return 0.0 if t == 1e-140 else t
-            low, high = (t, high) if squares > 1.0 else (low, t)
-            t += squares * (sqrt(squares) - 1.0) / rise  # Newton's method on 1 / sqrt(squares)
-            if not low < t < high:
-                t = sqrt(low) * sqrt(high)
-                if not low < t < high:
-                    break
-        return high
-
     cdef void apply_block(self, int64_t block, const double* x, const double* gradient, double v,
                           double* out, double* scratch) noexcept nogil:
         self.apply_in_norm(block, x, gradient, v, NULL, out)
-
-    cdef void apply_in_norm(self, int64_t block, const double* x, const double* gradient, double v,
-                            const double* norm, double* out) noexcept nogil:
-        cdef int64_t k
-        cdef const Term* term
-        for k in range(self.size(block)):
-            out[k] = own_v(v, norm, k) * x[k] - gradient[k]
-        cdef double t = self.best_length(block, out, 1.0, v, norm) if self.strengths[block] else 1.0
-        for k in range(self.size(block)):
-            term = self.term(self.first(block) + k)
-            out[k] = out[k] / (
-                own_v(v, norm, k) + term.l2 + self.stiffness(block, k) / t) if t else 0.0
-            out[k] = clip(out[k], term.lower, term.upper)
 
     cdef double block_value(self, int64_t block, const double* x) noexcept nogil:
         return Prox.block_value(self, block, x) + self.strengths[block] * self.length_of(block, x)

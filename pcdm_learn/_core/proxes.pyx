@@ -224,7 +224,7 @@ cdef class Prox:
 
     def gaps(self, const double[:, ::1] x, const double[:, ::1] gradients,
              const double[::1] losses):
-        """For each row of single coordinates, the penalty, and the gap beside a squared loss."""
+        """For each row of coordinates, the penalty, and the gap beside a squared loss."""
         result = np.empty((2, x.shape[0]))
         cdef double[:, ::1] out = result
         cdef int64_t row

@@ -155,6 +155,10 @@ class NormalEquations(Hessian):
     def times_each(self, vectors: Floats) -> Floats:
         return self.measure(vectors.T, None)[1].T
 
+    def bends(self, x: Floats) -> Floats:
+        """The rows of x times the matrix."""
+        return x @ self.hessian
+
     def sizes(self, x: Floats, which: Indices) -> Floats:
         return self.target_lengths[which] + np.abs(x) @ self.lengths
 
@@ -163,8 +167,9 @@ class NormalEquations(Hessian):
         excess = np.abs(self.lengths - np.sqrt(self.diagonal))
         return 2 * EPSILON * (np.abs(x) @ excess) * np.sqrt(2 * np.abs(losses) / self.n_rows)
 
-    def intercepts(self, x: Floats) -> Floats:
-        return self.rows.levels + self.target_means - x @ (self.means + self.rows.shifts)
+    def models(self, x: Floats) -> tuple[Floats, Floats]:
+        """The caller's coefficients and intercepts."""
+        return x, self.rows.levels + self.target_means - x @ (self.means + self.rows.shifts)
 
     def measure(self, x: Floats, which: Indices | None) -> tuple[Floats, Floats]:
         """From the data itself, the loss and gradient of each row of x for the target `which`,

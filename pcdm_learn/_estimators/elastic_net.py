@@ -36,11 +36,12 @@ class ElasticNet:
         one.start = self.start and Solution(self.start.coef[index], 0.0)
         return one
 
-    def family(self, alphas: Floats) -> Family | None:
-        """Each target apart at its α, or the one target at every α."""
-        if not (self.loss.quadratic and alphas.all()) or self.penalty.grouped:
+    def family(self, alphas: Floats, apart: bool = False) -> Family | None:
+        """The model at every α, or each target `apart` at its own."""
+        if not (self.loss.quadratic and alphas.all()):
             return None
-        total, penalty = self.features.total_weight, self.penalty.at(1.0, self.l1_ratio)
+        total, n_tasks = self.features.total_weight, 1 if apart else self.loss.n_tasks
+        penalty = self.penalty.at(1.0, self.l1_ratio, n_tasks, joint=True)
         if len(penalty.flat) and not penalty.has_kinks:
             return None
         starts = None if self.start is None else self.start.coef

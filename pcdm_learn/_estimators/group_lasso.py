@@ -14,7 +14,7 @@ from .._data.features import Features
 from .._data.groups import parse_groups
 from .._docstrings import documented
 from .._models.losses.squared import SquaredLoss
-from .._models.model import Model, Models
+from .._models.model import Family, Model, Models
 from .._models.penalties.group import GroupPenalty
 from .._solution import Solution
 from .._typing import Floats
@@ -121,7 +121,9 @@ class PCDMGroupLasso(SparseRegressor):
             loss = SquaredLoss(targets[k, None], weights)
             return Model(features, loss, penalty, 1 / total, starts[k], "features")
 
-        return Models(model, len(targets))
+        rows = None if starts[0] is None else np.array([start.coef for start in starts if start])
+        family = Family(features, targets, penalty, np.ones(len(targets)), 1 / total, rows)
+        return Models(model, len(targets), family if alpha else None)
 
 
 @documented
@@ -195,7 +197,7 @@ class PCDMMultiTaskLasso(SparseRegressor):
         penalty = NetPenalty(X, weights, NetOptions(self.fit_intercept))
         start = None if rows[0] is None else Solution(np.array(rows), 0.0)
         net = ElasticNet(penalty, SquaredLoss(y.T, weights), 1.0, start)
-        return Models(lambda _: net.at(alpha), 1)
+        return Models(lambda _: net.at(alpha), 1, net.family(np.array([alpha])))
 
     def _attributes(self, solutions: Sequence[Solution], y: Floats) -> dict[str, Any]:
         ((coef, intercept, _),) = solutions

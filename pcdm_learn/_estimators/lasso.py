@@ -46,7 +46,7 @@ class ElasticNetModel(SparseRegressor):
         (alpha, l1_ratio), loss = self._penalty(), self._loss(y, weights)
         penalty = NetPenalty(X, weights, NetOptions.of(self), l1_ratio > 0)
         net = ElasticNet(penalty, loss, l1_ratio, self._warm_start(loss.n_tasks, X.shape[1]))
-        family = net.family(np.full(loss.n_tasks, alpha))
+        family = net.family(np.full(loss.n_tasks, alpha), apart=True)
         return Models(lambda k: net.for_target(k).at(alpha), loss.n_tasks, family)
 
     def _attributes(self, solutions: Sequence[Solution], y: Any) -> dict[str, Any]:

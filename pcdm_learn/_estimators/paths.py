@@ -73,9 +73,8 @@ def net_path(
         penalty = NetPenalty(data, loss.given_weights, options, l1_ratio > 0)
         net = ElasticNet(penalty, loss, l1_ratio, start)
         (grid,) = alpha_grids(fit, penalty, loss, alphas, eps, [l1_ratio])
-        family = net.family(grid) if loss.n_tasks == 1 else None
         with fit.showing_progress(len(grid)):
-            legs = follow_path(fit, net.at, family, grid, data.threads)
+            legs = follow_path(fit, net.at, net.family(grid), grid, data.threads)
             batch, short = joined(legs, len(grid), lambda: fit.stopped)
     warn_about(short, fit.options, "The path", len(batch.gaps), names)
     batch = batch._replace(intercepts=batch.intercepts - fit.background.shifts(batch.coefs))

@@ -23,7 +23,7 @@ class Replay:
         self.fit, self.batch, self.route, self.first = fit, batch, route, first
         self.elapsed, self.epochs = time.perf_counter() - fit.started, batch.epochs.tolist()
         ends = batch.began or batch[:4], batch[:4]
-        self.points = [(coefs, *(part.tolist() for part in rest)) for coefs, *rest in ends]
+        self.points = [[part.tolist() if part.ndim == 1 else part for part in end] for end in ends]
 
     def run(self, member: int) -> Run:
         fit, history, outcome, last = self.fit, [], Outcome.CERTIFIED, self.epochs[member]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .._accelerations.gram_batch import GramBatch
+from .._accelerations.group_batch import batch_of
 from .._accelerations.kernel_batch import solve_by_kernel
 from .._accelerations.refined_batch import solve_by_refinement
 from .._data.normal_equations import Rows
@@ -26,7 +26,7 @@ def route_of_family(
     if family is None:
         return None
     shape = shape_of_features(family.features)._replace(
-        n_targets=len(family.targets),
+        n_targets=len(family.targets) // family.penalty.n_tasks,
         n_penalties=len(family.strengths),
         warm=family.starts is not None,
         in_folds=in_folds,
@@ -39,9 +39,8 @@ def solve_family(family: Family, route: Route, options: Options, threads: int) -
         return solve_by_kernel(family, options, threads)
     if route.single and (batch := solve_by_refinement(family, options, threads)):
         return batch
-    return GramBatch(
-        family, Rows(family.features, family.targets, threads).whole(), options
-    ).solve()
+    equations = Rows(family.features, family.targets, threads).whole()
+    return batch_of(family, equations, options).solve()
 
 
 def handed_over(model: Model, batch: Batch, member: int, options: Options) -> Model:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from threading import local
 
 from .. import _prices as prices
-from .._accelerations.gram_batch import GramBatch
+from .._accelerations.group_batch import batch_of
 from .._data.hessian import sum_error
 from .._data.normal_equations import Rows
 from .._loop.batch import Leg
@@ -61,7 +61,7 @@ class SharedFolds:
             len(rows) if weights is None else weights[rows].sum() for rows in (train, test)
         )
         family = family._replace(strengths=alphas * seen, unit=1 / seen)
-        batch = GramBatch(family, equations, fit.options).solve()
+        batch = batch_of(family, equations, fit.options).solve()
 
         def errors(batch: Batch) -> Floats | None:
             losses, sizes = held.losses(self.rows.with_intercepts(batch.coefs, batch.intercepts))

@@ -16,8 +16,7 @@ from scipy.linalg.lapack import dposv, dpotrf, dpotri, dpotrs
 from ... import _prices as prices
 from ..._core.gram import submatrix
 from ..._data.gram import gram_cost, gram_of
-from ..._models.iterate import Iterate
-from ..._models.penalties.base import L2
+from ..._models.penalties.base import L2, BlockPenalty
 from ..._typing import Floats, Indices, indices
 from .base import Shortcut, Task
 
@@ -40,14 +39,14 @@ class _Ridge(NamedTuple):
 class _Lengths:
     """F on some columns, with any L2 part in their Gram matrix."""
 
-    def __init__(self, iterate: Iterate, columns: Indices) -> None:
-        penalty, self.start = iterate.penalty, iterate.x[columns]
+    def __init__(
+        self, penalty: BlockPenalty, columns: Indices, point: Floats, gram: Floats, slopes: Floats
+    ) -> None:
         assert penalty.strengths is not None
-        self.strengths = penalty.strengths[columns]
+        self.start, self.gram, self.strengths = point[columns], gram, penalty.strengths[columns]
         l2 = penalty.terms(columns * self.start.shape[1])[L2]
-        self.gram = gram_of(iterate.design, columns)
         np.einsum("ii->i", self.gram)[:] += l2
-        self.gradient = iterate.gradient(columns) + l2[:, None] * self.start
+        self.gradient = slopes + l2[:, None] * self.start
         self.pulls = self.gram @ self.start - self.gradient
         self.at_start = np.linalg.norm(self.start, axis=1)
 
@@ -106,6 +105,25 @@ def _nonnegative_shares(hessian: Floats, pulls: Floats) -> Floats:
     return shares
 
 
+def length_steps(
+    penalty: BlockPenalty,
+    columns: Indices,
+    point: Floats,
+    gram: Floats,
+    slopes: Floats,
+    least_gain: float = 0.0,
+) -> tuple[Floats, int]:
+    """The `columns`' rows of a point that is no higher, and the steps that it took. `gram`, which
+    is used up, and the loss's `slopes` are theirs."""
+    lengths, count = _Lengths(penalty, columns, point, gram, slopes), 0
+    end = lengths.ridge(lengths.at_start / lengths.strengths)
+    while count < prices.LENGTH_STEPS and math.isfinite(end.change):
+        before, end, count = end.change, lengths.step(end), count + 1
+        if before - end.change <= max(least_gain, -prices.LENGTH_GAIN * end.change):
+            break
+    return end.x if end.change < 0 else lengths.start, count
+
+
 class LengthNewton(Shortcut):
     def applies(self, task: Task) -> bool:
         return task.iterate.quadratic and task.iterate.penalty.is_multi_task
@@ -123,12 +141,8 @@ class LengthNewton(Shortcut):
         return (self.gram_cost + count * self.step_cost) / prices.ACTIVE_SET_ADVANCE
 
     def advance(self, task: Task) -> None:
-        lengths, count = _Lengths(task.iterate, self.columns), 0
-        point = lengths.ridge(lengths.at_start / lengths.strengths)
-        while count < prices.LENGTH_STEPS and math.isfinite(point.change):
-            before, point, count = point.change, lengths.step(point), count + 1
-            if before - point.change <= max(task.goal**2, -prices.LENGTH_GAIN * point.change):
-                break
-        if point.change < 0:
-            task.iterate.move_to(self.columns, point.x)
+        iterate, columns = task.iterate, self.columns
+        local = gram_of(iterate.design, columns), iterate.gradient(columns)
+        end, count = length_steps(iterate.penalty, columns, iterate.x, *local, task.goal**2)
+        iterate.move_to(columns, end)
         task.descent.pay(self.gram_cost + count * self.step_cost)

@@ -91,6 +91,11 @@ class BlockPenalty:
         return float(self.table[0, L2]) if plain else None
 
     @property
+    def thresholds(self) -> Floats:
+        """The pull that it takes to move each coordinate alone off zero."""
+        return self.table[:, L1]
+
+    @property
     def is_multi_task(self) -> bool:
         """Whether it is a positive multiple of the norm of each row of x, and any L2 part."""
         if self.n_tasks == 1 or self.strengths is None or self.blocks.starts is not None:
@@ -107,7 +112,7 @@ class BlockPenalty:
     @property
     def has_diagonal_prox(self) -> bool:
         """Whether it has one with a v for each coordinate of a block."""
-        return self.piecewise_quadratic or self.scales is not None
+        return self.piecewise_quadratic or self.smooth_off_zero
 
     def in_metric(self, spectra: Spectra) -> BlockPenalty:
         same = copy(self)

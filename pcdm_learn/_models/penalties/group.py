@@ -47,6 +47,11 @@ class GroupPenalty(BlockPenalty):
     def make_prox(self) -> Prox:
         return GroupProx(self.table, self.blocks.starts, self.n_tasks, self.strengths)
 
+    @property
+    def thresholds(self) -> Floats:
+        own = np.repeat(self.strengths, self.blocks.sizes * self.n_tasks)
+        return super().thresholds + (own if self.scales is None else own * self.scales)
+
     def clip(self, x: Floats) -> Floats:
         return super().clip(x) * np.repeat(self.strengths < HELD, self.blocks.sizes)[:, None]
 

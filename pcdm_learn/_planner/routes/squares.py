@@ -96,6 +96,10 @@ def plan_family(
     if not (options.may_skip_checks and penalty.admits_zero) or rows > prices.TABLE_ROWS:
         return None
     one_pass, count = prices.pass_cost(rows, columns, entries), shape.n_penalties or 1
+    if not penalty.piecewise_quadratic:
+        if len(penalty.flat) or not prices.sweeps_suit(rows, columns, count, penalty.n_tasks):
+            return None
+        one_pass *= prices.GROUP_PASS * penalty.n_tasks
     path, ridge = count > shape.n_targets, prices.ridge_descent_cost(rows, columns, entries) * count
     cold_ridge = weakest and penalty.ridge and not (path or shape.warm or shape.in_folds)
     if not penalty.has_kinks and columns > rows:
