@@ -11,6 +11,7 @@ class BlockSweeps:
         loss: float,
         strength: float,
         tol: float,
+        goal: float,
         most_sweeps: int,
         most_work: float,
     ) -> tuple[int, float]: ...

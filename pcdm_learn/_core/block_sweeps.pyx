@@ -9,6 +9,8 @@ method.
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport daxpy, ddot
 from scipy.linalg.cython_lapack cimport dposv
@@ -24,7 +26,7 @@ cdef int ONE = 1
 cdef double SMALLEST = 1e-150
 cdef double SOLVED = 1e-2  # share of a block's first movement at which its steps end
 cdef double OVERSHOOT = 1.5  # of the curvature over the norm; up to 2, a step descends
-cdef double PROX = 100  # multiplications that a coordinate's prox or gap takes as long as
+cdef double PROX = 150  # multiplications that a coordinate's prox takes as long as
 cdef double BETWEEN_SIGNALS = 5e7
 
 
@@ -36,9 +38,10 @@ cdef class BlockSweeps:
     cdef const double[:, ::1] hessian
     cdef double[:, ::1] by_task  # the gradient, transposed
     cdef double[:, ::1] points, gradients  # since the last mixing
-    cdef double[::1] norms, multiples, new, trial, pull, step, bend
+    cdef double[::1] norms, multiples
+    cdef double[::1] new, pull, start, trial, step, bend  # scratch, for a block
     cdef readonly double work
-    cdef double unit, loss
+    cdef double unit, loss, movement
     cdef int count, tasks, size
 
     def __init__(self, const double[:, ::1] hessian, Prox prox, int64_t n_blocks):
@@ -47,68 +50,80 @@ cdef class BlockSweeps:
         self.size, self.by_task = self.count * self.tasks, np.empty((self.tasks, self.count))
         self.norms = np.maximum(np.diagonal(hessian), SMALLEST).repeat(self.tasks)
         self.points, self.gradients = np.empty((2, MIXED + 1, self.size))
-        self.new, self.trial, self.pull, self.step, self.bend = np.empty((5, self.size))
+        self.new, self.pull, self.start, self.trial, self.step, self.bend = np.empty((6, self.size))
 
     def run(self, double[::1] x, double[::1] gradient, double loss, double strength, double tol,
-            int64_t most_sweeps, double most_work):
-        """Update x and the loss's `gradient`, under a multiple of the penalty, until the gap is
-        `tol` of the objective. Return the sweeps, and that share."""
+            double goal, int64_t most_sweeps, double most_work):
+        """Update x and the loss's `gradient`, under a multiple of the penalty, until a sweep moves
+        Σ v h² <= `goal`, or the gap of a squared `loss` is a positive `tol` of the objective.
+        Return the sweeps, and the last one's movement, or 0 if they are done."""
         cdef int64_t k, sweeps = 0
-        cdef double share, checked = self.work, end = self.work + most_work
-        self.unit, self.loss = 1.0 / strength, loss / strength
+        cdef double checked = self.work, end = self.work + most_work
+        self.unit, self.loss, self.movement = 1.0 / strength, loss / strength, INFINITY
         with nogil:
             for k in range(self.size):
                 gradient[k] *= self.unit
-            share = self.relative_gap(&x[0], &gradient[0])
-            while share > tol and sweeps < most_sweeps and (self.work < end or not sweeps):
+            while True:
+                if self.movement <= goal or tol and self.is_within(tol, &x[0], &gradient[0]):
+                    self.movement = 0.0
+                if not self.movement or sweeps and (sweeps == most_sweeps or self.work >= end):
+                    break
                 if sweeps and sweeps % MIXED == 0:
                     self.keep(MIXED, &x[0], &gradient[0])
                     self.mix(&x[0], &gradient[0])
                 self.keep(sweeps % MIXED, &x[0], &gradient[0])
                 self.sweep(&x[0], &gradient[0])
-                share, sweeps = self.relative_gap(&x[0], &gradient[0]), sweeps + 1
+                sweeps += self.movement != 0.0
                 if self.work > checked + BETWEEN_SIGNALS:
                     checked = self.work
                     with gil:
                         PyErr_CheckSignals()
             for k in range(self.size):
                 gradient[k] *= strength
-        return sweeps, share
+        return sweeps, self.movement
 
-    cdef double relative_gap(self, const double* x, const double* gradient) noexcept nogil:
+    cdef bint is_within(self, double tol, const double* x, const double* gradient) noexcept nogil:
         cdef Shares found = self.prox.shares(x, gradient, self.size)
         cdef double gap = min(found.scaled + (1.0 - found.scale) ** 2 * self.loss, found.whole)
-        self.work += PROX * self.size
-        return gap / max(self.loss + found.value, SMALLEST)
+        return gap <= tol * (self.loss + found.value)
 
     cdef void sweep(self, double* x, double* gradient) noexcept nogil:
-        cdef int64_t block, column, task
+        """A movement that is all rounding error counts as none."""
+        cdef int64_t k, block, column, task
+        cdef double size = 0.0
+        self.movement = 0.0
         for column in range(self.count):
             for task in range(self.tasks):
                 self.by_task[task, column] = gradient[column * self.tasks + task]
         for block in range(self.multiples.shape[0]):
-            self.visit(block, x + self.prox.first(block), gradient + self.prox.first(block))
+            self.visit(block, x + self.prox.first(block))
         for column in range(self.count):
             for task in range(self.tasks):
                 gradient[column * self.tasks + task] = self.by_task[task, column]
+        for k in range(self.size):
+            size += self.norms[k] * x[k] ** 2
+        if not self.movement > 100 * DBL_EPSILON ** 2 * size:
+            self.movement = 0.0
 
-    cdef void visit(self, int64_t block, double* x, double* gradient) noexcept nogil:
-        """x and the gradient are the block's own."""
+    cdef void visit(self, int64_t block, double* x) noexcept nogil:
+        """x is the block's own."""
         cdef int64_t j, k, task, first = self.prox.first_column(block)
         cdef int width = self.prox.first_column(block + 1) - first
-        cdef double factor
+        cdef double step, factor
         for j in range(width):
             for task in range(self.tasks):
                 k = j * self.tasks + task
-                gradient[k] = self.pull[k] = self.by_task[task, first + j]
                 self.new[k] = x[k]
+                self.start[k] = self.pull[k] = self.by_task[task, first + j]
         self.solve(block, first, width)
         for j in range(width):
             for task in range(self.tasks):
                 k = j * self.tasks + task
                 if self.new[k] != x[k]:
-                    self.loss += (self.new[k] - x[k]) * (gradient[k] + self.pull[k]) / 2
-                    factor, x[k] = self.unit * (self.new[k] - x[k]), self.new[k]
+                    step, x[k] = self.new[k] - x[k], self.new[k]
+                    self.movement += self.norms[first * self.tasks + k] * step * step
+                    self.loss += step * (self.start[k] + self.pull[k]) / 2
+                    factor = self.unit * step
                     daxpy(&self.count, &factor, <double*>&self.hessian[first + j, 0], &ONE,
                           &self.by_task[task, 0], &ONE)
                     self.work += self.count
@@ -177,7 +192,8 @@ cdef class BlockSweeps:
             loss += (self.new[k] - x[k]) * (gradient[k] + self.pull[k]) / 2
         for block in range(self.multiples.shape[0]):
             k = self.prox.first(block)
-            penalty += self.prox.block_value(block, &self.new[k]) - self.prox.block_value(block, x + k)
+            penalty += (self.prox.block_value(block, &self.new[k])
+                        - self.prox.block_value(block, x + k))
         if loss + penalty < 0.0:
             self.loss += loss
             for k in range(self.size):

@@ -22,7 +22,7 @@ SUITS = {
     "LengthNewton": ("multi-task", {}),
     "RowSpaceStep": ("hinge", {}),
     "CompactCopy": ("hinge", {}),
-    "ScaledGramSolve": ("huber", {"feature_groups": [0, 1, 2] * 3}),
+    "GroupSetSolve": ("huber", {"feature_groups": [0, 1, 2] * 3}),
 }
 
 

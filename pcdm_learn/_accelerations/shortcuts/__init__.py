@@ -4,15 +4,15 @@ from .active_set import ActiveSetSolve, SmallSetSolve
 from .compact import CompactCopy
 from .gram import GramSteps
 from .group_newton import GroupNewton
+from .group_set import GroupSetSolve
 from .length_newton import LengthNewton
 from .momentum import Momentum
 from .restless import RestlessSolve
 from .row_space import RowSpaceStep
-from .scaled_gram import ScaledGramSolve
 
 SHORTCUTS = (
     SmallSetSolve,
-    ScaledGramSolve,
+    GroupSetSolve,
     GramSteps,
     CompactCopy,
     RowSpaceStep,

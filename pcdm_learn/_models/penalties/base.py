@@ -38,7 +38,6 @@ class BlockPenalty:
     compiled = True  # its prox runs without Python, so on threads and on working sets
     piecewise_quadratic = True  # `terms_near` describe it
     smooth_off_zero = False  # it has `derivatives` on the blocks that are not zero
-    rescales = False  # it has `in_units`, though its blocks' coordinates share one step size
     least_value = 0.0
     prox_cost = 1.0  # for a coordinate, relative to a soft threshold
     strengths: Floats | None = None  # of the blocks' Euclidean norms
@@ -142,10 +141,6 @@ class BlockPenalty:
         each coordinate becomes a column."""
         terms = self.terms_with_free(self.blocks.coordinates(blocks, self.n_tasks), free)
         return of_terms(terms, terms.shape[1] // n_tasks, n_tasks)
-
-    def in_units(self, units: Floats) -> BlockPenalty:
-        """The same penalty of ``units · x``, for one task."""
-        raise NotImplementedError
 
     def terms_with_free(self, coordinates: Indices, free: bool) -> Floats:
         terms = np.empty((5, len(coordinates) + free * self.n_tasks))

@@ -71,7 +71,6 @@ class GroupPenalty(BlockPenalty):
 class WeightedGroupPenalty(GroupPenalty):
     """``Σ strengths ‖scales · block‖``, with positive scales, beside any L2 part and bounds."""
 
-    rescales = True
     scales: Floats
 
     def __init__(
@@ -87,11 +86,6 @@ class WeightedGroupPenalty(GroupPenalty):
     def make_prox(self) -> Prox:
         layout = self.table, self.blocks.starts, self.n_tasks
         return WeightedGroupProx(*layout, self.strengths, self.scales)
-
-    def in_units(self, units: Floats) -> BlockPenalty:
-        _, l2, _, lower, upper = self.table.T
-        terms = {"l2": l2 / units**2, "lower": lower * units, "upper": upper * units}
-        return WeightedGroupPenalty(self.blocks, self.strengths, self.scales / units, **terms)
 
     def part(self, blocks: Indices, free: bool, n_tasks: int) -> BlockPenalty:
         coordinates = self.blocks.coordinates(blocks, self.n_tasks)
