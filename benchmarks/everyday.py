@@ -88,6 +88,7 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
         ("scaled one-hot", *logistic, scale(dummies), outcome > 0),
         ("long embeddings", *logistic, *long),
         ("long embeddings", *ridge, long[0], np.eye(20, dtype=np.float32)[long[1]]),
+        ("many embeddings", *tasks, many[0], np.eye(20)[many[1]]),
         ("many embeddings", *logistic, *many),
         ("many embeddings, 2 classes, no penalty", *free, many[0], many[1] % 2),
         ("many embeddings", *squared, *many),

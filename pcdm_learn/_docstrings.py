@@ -106,7 +106,8 @@ bounds : (lower, upper) or None, default=None
     "standardize": """\
 standardize : bool, default=False
     Penalise the coefficients as if each feature had unit variance, under the sample weights.
-    `coef_` stays in the units of X, which is not copied. Folds use their own variances.""",
+    `coef_` stays in the units of X, which is not copied. Folds use their own variances.
+    A constant feature is penalised as it is.""",
     "feature_groups": """\
 feature_groups : int, array-like of shape (n_features,), list of lists or None, default=None
     The size of consecutive groups, a label for each feature, or the features of each group.

@@ -85,6 +85,7 @@ GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the
 GROUP_PASS = 3  # passes that working sets of groups cost, for each of the Lasso's
 GROUP_ASPECT = 1.5  # samples a feature, from which many features in groups take one Gram matrix
 GROUP_ROUNDS = 500  # [limit] as `GRAM_ROUNDS`, under a penalty on groups
+NEAR_GAP = 1e-2  # of the objective, within which their point is handed over
 GROUP_PATIENCE = 50  # sweeps there, after which Newton steps are taken at any price
 SWEEP_WORTH = 0.5  # work of those steps that a multiplication in the sweeps earns
 WIDE_NEWTON_PASSES = 110  # that Newton's method costs on a wide dense X under a strong penalty

@@ -68,6 +68,7 @@ def objective_in(ops, model, X, y, weights, offset, W, b):
     factors, deviations = np.where(np.isinf(factors), 0, factors)[:, None], np.ones((count, 1))
     if model.standardize:
         deviations = np.cov(X.T, aweights=weights, ddof=0).diagonal()[:, None] ** 0.5
+        deviations[deviations < 1e-14] = 1.0  # as StandardScaler treats a constant
     scaled, labels = ops.multiply(factors * deviations, W), getattr(model, "feature_groups", None)
     if labels is None:
         norms = ops.sum(ops.abs(scaled))

@@ -11,14 +11,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf, dpotri, dpotrs
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 
 from .. import _prices as prices
 from .._core.gram import submatrix
+from .._core.quadratic import Quadratic
 from .._models.penalties.base import L2, BlockPenalty
-from .._typing import Floats, Indices, indices
+from .._typing import Floats, Indices
 
-MOST_PIVOTS, MOST_HALVINGS = 8, 4
+MOST_ROUNDS, MOST_HALVINGS = 10, 4
+NONNEGATIVE = np.array([[0.0, 0.0, 0.0, 0.0, np.inf]])  # a penalty's table
 NOISE = 1e-13  # of an entry of the inverse; it hides the curvature of a tiny row
 DAMPING = 1e-10  # equal columns make the Hessian singular
 
@@ -86,20 +88,9 @@ class _Lengths:
 
 
 def _nonnegative_shares(hessian: Floats, pulls: Floats) -> Floats:
-    """About the least point of a quadratic that has these `pulls` at ones. All the variables that
-    would turn negative are held at zero, and the others are solved for again."""
-    free, shares = indices(len(pulls)), np.ones(len(pulls))
-    np.einsum("ii->i", hessian)[:] *= 1 + DAMPING
-    at_zero = pulls + hessian.sum(axis=1)
-    for _ in range(MOST_PIVOTS):
-        matrix = submatrix(hessian, free).T
-        _, found, failed = dposv(matrix, at_zero[free], lower=True, overwrite_a=True)
-        if failed or not np.isfinite(found).all():
-            break
-        shares[free] = np.maximum(found, 0.0)
-        if (found > 0).all() or not shares.any():
-            break
-        free = free[found > 0]
+    """About the least point of a quadratic that has these `pulls` at ones."""
+    shares = np.ones(len(pulls))
+    Quadratic(hessian, DAMPING).minimise(NONNEGATIVE, shares, -pulls, 0.0, MOST_ROUNDS)
     return shares
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from .. import _prices as prices
 from .._accelerations.group_batch import batch_of
 from .._accelerations.kernel_batch import solve_by_kernel
 from .._accelerations.refined_batch import solve_by_refinement
@@ -46,8 +47,11 @@ def solve_family(family: Family, route: Route, options: Options, threads: int) -
 def handed_over(model: Model, batch: Batch, member: int, options: Options) -> Model:
     """A member that the Gram matrix could not certify goes on from its point, if that is a
     finished one: `max_iter` counts from the model's own start."""
-    sound = 0 < batch.objectives[member] < batch.began[2][member] and model.penalty.has_kinks
-    if sound and batch.epochs[member] < options.max_iter:
+    penalty, objective = model.penalty, batch.objectives[member]
+    sound = 0 < objective < batch.began[2][member] and penalty.has_kinks
+    # Groups that are far from their optimum do better by the continuation of a cold start.
+    near = penalty.piecewise_quadratic or batch.gaps[member] < prices.NEAR_GAP * objective
+    if sound and near and batch.epochs[member] < options.max_iter:
         return model._replace(start=Solution(batch.coefs[member], 0.0))
     return model
 
