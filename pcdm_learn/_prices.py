@@ -665,11 +665,9 @@ def gram_solve_excess(n_rows: int, size: int, kept: bool, sparse: bool) -> float
     return 5.0 * size * min(size, n_rows) + 6 * FLOP * size**2 - runs * RUN_OVERHEAD
 
 
-def sweeps_suit(n_rows: int, size: int, n_models: int, n_tasks: int) -> bool:
-    """Whether groups may be fitted on their whole Gram matrix. That holds a few such matrices,
-    and some ten copies of all coefficients."""
-    room = size <= LARGEST_SPAN and 2 * (n_models + 2) * n_tasks * size <= LARGEST_SPAN**2
-    return room and size <= max(n_rows / GROUP_ASPECT, SMALL_FACTOR)
+def has_room_for_sweeps(size: int, n_models: int, n_tasks: int) -> bool:
+    """They hold a few Gram matrices, and some ten copies of all coefficients."""
+    return size <= LARGEST_SPAN and 2 * (n_models + 2) * n_tasks * size <= LARGEST_SPAN**2
 
 
 def product_cost(n_rows: int, width: int, entries: int, share: float = 1.0) -> float:

@@ -30,6 +30,8 @@ def test_every_gap_is_true_and_the_last_closes(data):
 
     kind, model = pick(
         ("real", pcdm.PCDMGroupLasso(SCATTERED, group_weights=[1, 3, 0.5, 1])),
+        ("real", pcdm.PCDMGroupLasso(SCATTERED, group_weights=[0, 1, 0, 2])),
+        ("real", pcdm.PCDMGroupLasso(3, l1_ratio=1.0)),
         ("real", pcdm.PCDMGroupLasso(3, l1_ratio=0.4)),
         ("real", pcdm.PCDMGroupLasso(SCATTERED, l1_ratio=0.2, positive=True)),
         ("tasks", pcdm.PCDMMultiTaskLasso()),
@@ -110,6 +112,15 @@ def test_a_path_of_several_targets_is_scikit_learns(l1_ratio):
     theirs = linear_model.enet_path(X, Y, **options)
     np.testing.assert_allclose(ours[0], theirs[0])
     np.testing.assert_allclose(ours[1], theirs[1], atol=1e-5)
+
+
+def test_groups_without_a_norm_are_ridge_or_least_squares():
+    X, Y = make_data("tasks")
+    coefs = pcdm.enet_path(X, Y, l1_ratio=0, alphas=[0.1], tol=1e-12)[1][..., 0]
+    ridge = linear_model.Ridge(0.1 * len(X), fit_intercept=False)
+    np.testing.assert_allclose(coefs, ridge.fit(X, Y).coef_, atol=1e-5)
+    free = pcdm.PCDMGroupLasso(3, group_weights=[0, 0, 0], tol=1e-12)
+    assert_same_model(free.fit(X, Y), linear_model.LinearRegression().fit(X, Y))
 
 
 def test_a_search_with_a_level_that_one_fold_lacks_is_a_grid_search():

@@ -87,6 +87,19 @@ def _factor_pays(shape: Shape, of_samples: bool, condition: float = math.inf) ->
     return columns <= prices.SMALL_FACTOR or _factor_cost(shape, of_samples, steps) < steps
 
 
+def _sweeps_suit(shape: Shape, penalty: BlockPenalty) -> bool:
+    """Whether groups may be fitted on their whole Gram matrix. Flat columns need all digits, which
+    come slowly where that is singular."""
+    rows, columns = shape[:2]
+    room = prices.has_room_for_sweeps(columns, shape.n_penalties or 1, penalty.n_tasks)
+    if not (room and penalty.sparse):
+        return False
+    tall = rows >= prices.GROUP_ASPECT * columns
+    if len(penalty.flat):
+        return tall and penalty.n_tasks == 1
+    return tall or columns <= prices.SMALL_FACTOR
+
+
 def plan_family(
     shape: Shape, penalty: BlockPenalty, weakest: float, options: Options
 ) -> Route | None:
@@ -97,7 +110,7 @@ def plan_family(
         return None
     one_pass, count = prices.pass_cost(rows, columns, entries), shape.n_penalties or 1
     if not penalty.piecewise_quadratic:
-        if len(penalty.flat) or not prices.sweeps_suit(rows, columns, count, penalty.n_tasks):
+        if not _sweeps_suit(shape, penalty):
             return None
         one_pass *= prices.GROUP_PASS * penalty.n_tasks
     path, ridge = count > shape.n_targets, prices.ridge_descent_cost(rows, columns, entries) * count
