@@ -11,8 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from .. import _prices as prices
+from .._core.gram import submatrix
 from .._core.quadratic import Quadratic
-from .._data.inverse import Inverse, invert
+from .._data.hessian import Restricted
+from .._data.inverse import Inverse, has_safe_pivots, invert
 from .._data.normal_equations import NormalEquations
 from .._models.model import Family
 from .._models.penalties.base import L2
@@ -166,7 +168,14 @@ class GramBatch:
         feasible[:, flat] -= pulls.T
         noise = equations.error * np.sqrt(2 * losses * equations.diagonal[flat, None])
         penalties, gaps = self._gaps(x, feasible, losses, strengths)
-        return penalties, np.where((np.abs(pulls) <= noise).all(axis=0), gaps, np.inf)
+        level = (np.abs(pulls) <= noise).all(axis=0)
+        free = (inside & level).any(axis=1)
+        if not has_safe_pivots(submatrix(equations.hessian, flat[free])):
+            # Columns that all but depend on each other hide a long step behind so small a pull.
+            rows = pulls[free].T
+            gains = (rows * invert(Restricted(equations, flat[free])).solve(rows)).sum(axis=1) / 2
+            level &= gains <= equations.error * losses
+        return penalties, np.where(level, gaps, np.inf)
 
     def _note(
         self, members: Indices, x: Floats, losses: Floats, penalties: Floats, gaps: Floats

@@ -15,12 +15,12 @@ class GroupedEquations(NormalEquations):
 
     def __init__(self, plain: NormalEquations, order: Indices | None, n_tasks: int) -> None:
         self.plain, self.order, self.n_tasks = plain, order, n_tasks
-        self.size, self.error = plain.size * n_tasks, plain.error
+        self.size, self.error, self.n_rows = plain.size * n_tasks, plain.error, plain.n_rows
         self.hessian = plain.hessian if order is None else submatrix(plain.hessian, order)
         self.pulls, self.null_losses = self.joined(plain.pulls), self._total(plain.null_losses)
-        self.diagonal, self.lengths = (
+        self.diagonal, self.lengths, self.offsets = (
             (each if order is None else each[order]).repeat(n_tasks)
-            for each in (plain.diagonal, plain.lengths)
+            for each in (plain.diagonal, plain.lengths, plain.offsets + np.zeros(plain.size))
         )
 
     def joined(self, rows: Floats) -> Floats:

@@ -13,6 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from .. import _prices as prices
+from .._core.gram import submatrix
 from .._typing import EPSILON, Floats, Indices
 from .design import Design
 from .gram import gram_cost, gram_of, whole_gram
@@ -72,6 +73,26 @@ def factor_cost(design: Design, columns: Indices, n_tasks: int = 1) -> float:
     """Of building and factoring the Hessian of some columns."""
     grams = max(1, n_tasks * (n_tasks - 1) / 2) * gram_cost(design, columns)
     return grams + prices.cholesky_cost(len(columns) * n_tasks)
+
+
+class Restricted(Hessian):
+    """On some `columns` of a whole one."""
+
+    def __init__(self, whole: Hessian, columns: Indices) -> None:
+        self.whole, self.columns, self.lanes = whole, columns, whole.lanes
+        offsets = whole.offsets[columns] if isinstance(whole.offsets, np.ndarray) else whole.offsets
+        super().__init__(whole.diagonal[columns], offsets, whole.n_rows)
+
+    def matrix(self) -> Floats:
+        return submatrix(self.whole.matrix(), self.columns)
+
+    def times(self, vector: Floats) -> Floats:
+        return self.times_each(vector[:, None])[:, 0]
+
+    def times_each(self, vectors: Floats) -> Floats:
+        spread = np.zeros((self.whole.size, vectors.shape[1]))
+        spread[self.columns] = vectors
+        return self.whole.times_each(spread)[self.columns]
 
 
 class GramHessian(Hessian):

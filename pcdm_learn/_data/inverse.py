@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpocon
+from scipy.linalg.lapack import dpocon, dpotrf
 
 from .. import _prices as prices
 from .._core.gram import transpose, with_unit_diagonal
@@ -46,6 +46,12 @@ def invert(hessian: Hessian, l2: Floats | None = None) -> Inverse:
         return inverse or _invert_dense(hessian, added)
 
     return hessian.design.remember(_key(hessian.design, added), make)
+
+
+def has_safe_pivots(matrix: Floats) -> bool:
+    """Whether no column is nearly a combination of those before it."""
+    factor, failed = dpotrf(matrix.T, lower=True, clean=False)
+    return not failed and bool((factor.diagonal() ** 2 > SAFE_PIVOT * matrix.diagonal()).all())
 
 
 def rough_inverse(matrix: Floats) -> Solve:

@@ -113,7 +113,8 @@ class Unpenalised:
         columns = self.penalty.off_bounds(flat, problem.iterate.x)
         cost, threshold = problem.projection_cost(columns), min(target, self.retry_below)
         level = pulls.max() <= sum_error(design.n_rows) * problem.slopes_norm()
-        if level and (cost < math.inf or not pulls.any()):  # or else a direction may be hidden
+        # Nearly dependent columns hide a long step behind a tiny pull, until a factor shows it.
+        if level and (max(cost, self.guess) < math.inf or not pulls.any()):
             return self._certificate(rough, estimate, exact=True)
         self.saved += prices.CHECK_OVERHEAD + 4 * design.columns.starts[-1]
         due = estimate <= threshold or (level and estimate <= target)

@@ -19,7 +19,7 @@ import pcdm_learn.dask as remote
 from pcdm_learn import _prices as prices
 from pcdm_learn import losses, penalties, solve
 
-from ..reference import make, make_data, objective
+from ..reference import make, make_data, objective, optimum
 
 # The first two features have no penalty, so mixing them changes no objective.
 FREE_PAIR = {
@@ -259,3 +259,21 @@ def test_no_certificate_misses_a_direction_that_is_barely_there(n_classes, tol, 
         warnings.simplefilter("ignore", ConvergenceWarning)
         model.fit(np.c_[others, start, start + span], y)
     assert model.objective_ - model.dual_gap_ <= best * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("check_every", ["auto", 10])
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize("difference", [1e-11, 1e-12])
+def test_a_sparse_model_finds_the_difference_of_two_free_features(difference, grouped, check_every):
+    random = np.random.default_rng(0)
+    X, weights = random.normal(size=(5000, 8)), np.array([0, 0, 1, 1, 1, 1, 1, 1.0])
+    y = X @ np.r_[1, 0.01, np.ones(6)] + random.normal(size=5000)
+    close = X.copy()
+    close[:, 1] = X[:, 0] + difference * X[:, 1]
+    X[:, 1] = (close[:, 1] - X[:, 0]) / difference  # the same span, well conditioned
+    model = pcdm.PCDMLasso(0.05, penalty_weights=weights)
+    if grouped:
+        model = pcdm.PCDMGroupLasso(2, 0.05, group_weights=weights[::2])
+    model.set_params(check_every=check_every, random_state=0).fit(close, y)
+    best = optimum(model, X, y)
+    assert model.certified_ and model.objective_ - best <= model.dual_gap_ + 1e-7 * best
