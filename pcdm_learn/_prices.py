@@ -202,6 +202,7 @@ GRAM_GOAL = 0.3  # share of the distance wanted, since accuracy is cheaper there
 WHOLE_GRAM_GOAL = 1e-3  # the same with the Gram matrix of all columns
 COMPACT_COLUMNS = 2000  # columns from which a quarter of them is worth copying together
 ACTIVE_SET_ADVANCE = 1.2  # an active-set step may cost so many times the passes before it
+SOLVE_DAMPING = 1e-10  # [digits] of the diagonal in such a step, whose columns may be dependent
 DROP_OVERRUN = 3  # times the allowance that its drops of coordinates may cost
 GROUP_OVERRUN = 10  # the same for a group penalty
 GROUP_STEPS = 5  # Newton steps that a group penalty takes, since each ends where a block drops out

@@ -21,7 +21,6 @@ from .._models.margin_hessian import SoftmaxHessian
 from .._models.penalties.base import BlockPenalty
 from .._typing import Floats, Mask, indices
 from .class_model import ClassModel
-from .shortcuts.active_set import DAMPING
 from .shortcuts.momentum import nesterov
 from .tuned_steps import TunedSteps
 from .unrest import Unrest
@@ -36,7 +35,10 @@ class JointSolve:
         classes, places = np.c_[chosen[used].T, np.ones((len(self.blocks), self.free))].nonzero()
         matrix = hessian.on(hessian.design, hessian.columns[used]).submatrix(places, classes)
         terms = [penalty.terms_with_free(blocks, hessian.intercept) for blocks in self.blocks]
-        self.quadratic, self.table = Quadratic(matrix, DAMPING), np.hstack(terms).T.copy()
+        self.quadratic, self.table = (
+            Quadratic(matrix, prices.SOLVE_DAMPING),
+            np.hstack(terms).T.copy(),
+        )
 
     def solve(self, models: list[ClassModel]) -> None:
         values, gradients = [], []

@@ -14,7 +14,7 @@ from .._core.quadratic import Quadratic
 from .._data.gram import gram_of
 from .._models.iterate import QuadraticIterate
 from .._typing import Floats, Indices
-from .shortcuts.active_set import DAMPING, terms_on
+from .shortcuts.active_set import terms_on
 from .tuned_steps import TunedSteps
 
 
@@ -31,7 +31,7 @@ class ClassModel:
         if len(blocks) and steps is not None:
             steps.focus(iterate, blocks)
         elif len(blocks):
-            self.quadratic = Quadratic(gram_of(iterate.design, blocks), DAMPING)
+            self.quadratic = Quadratic(gram_of(iterate.design, blocks), prices.SOLVE_DAMPING)
 
     def value(self) -> float:
         """Since the start."""

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import _prices as prices
 from .._core.quadratic import Quadratic
 from .._models.penalties.base import LOWER, UPPER, BlockPenalty
 from .._typing import Floats, Indices
-
-DAMPING = 1e-10  # unpenalised columns may depend on each other
 
 
 def group_step(
@@ -25,7 +24,7 @@ def group_step(
     gradient, hessian = gradient + slopes, np.add(hessian, gram, out=hessian)
     table, end = np.zeros((len(x), 5)), x.copy()
     table[:, LOWER], table[:, UPPER] = lower, upper
-    Quadratic(hessian, DAMPING).descend(table, end, gradient, len(x))
+    Quadratic(hessian, prices.SOLVE_DAMPING).descend(table, end, gradient, len(x))
     direction = end - x
     # A block stops at zero once it has lost its whole length along its own direction.
     owners = np.repeat(np.arange(len(blocks)), penalty.blocks.sizes[blocks] * n_tasks)

@@ -22,7 +22,6 @@ from .._typing import Floats, Indices
 MOST_ROUNDS, MOST_HALVINGS = 10, 4
 NONNEGATIVE = np.array([[0.0, 0.0, 0.0, 0.0, np.inf]])  # a penalty's table
 NOISE = 1e-13  # of an entry of the inverse; it hides the curvature of a tiny row
-DAMPING = 1e-10  # equal columns make the Hessian singular
 
 
 class _Ridge(NamedTuple):
@@ -90,7 +89,7 @@ class _Lengths:
 def _nonnegative_shares(hessian: Floats, pulls: Floats) -> Floats:
     """About the least point of a quadratic that has these `pulls` at ones."""
     shares = np.ones(len(pulls))
-    Quadratic(hessian, DAMPING).minimise(NONNEGATIVE, shares, -pulls, 0.0, MOST_ROUNDS)
+    Quadratic(hessian, prices.SOLVE_DAMPING).minimise(NONNEGATIVE, shares, -pulls, 0.0, MOST_ROUNDS)
     return shares
 
 

@@ -86,10 +86,7 @@ class NamedNewtonSolver(NewtonSolver):
         model.x[:] = model.origin[:] = iterate.x
         columns = iterate.blocks.columns(blocks)
         weigh = partial(reweighted, iterate.design, subset=columns, centre=False)
-        if iterate.penalty.has_diagonal_prox:
-            model.task_designs = [weigh(weights) for weights in local.class_curvatures()]
-        else:
-            model.eso_design = weigh(local.largest_curvatures())
+        model.task_designs = [weigh(weights) for weights in local.class_curvatures()]
         violations = iterate.penalty.violations(blocks, iterate.x, self.gradient)
         distance = distance_of(model.scores(blocks, violations))
         self.descent.run(model, blocks, reduction * distance, budget, distance)

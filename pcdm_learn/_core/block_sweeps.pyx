@@ -15,7 +15,7 @@ from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport daxpy, ddot
 from scipy.linalg.cython_lapack cimport dposv
 
-from .proxes cimport Prox, Shares, clip
+from .proxes cimport Prox, Shares, clip, gap_beside_squares
 
 
 cdef enum:
@@ -84,8 +84,7 @@ cdef class BlockSweeps:
 
     cdef bint is_within(self, double tol, const double* x, const double* gradient) noexcept nogil:
         cdef Shares found = self.prox.shares(x, gradient, self.size)
-        cdef double gap = min(found.scaled + (1.0 - found.scale) ** 2 * self.loss, found.whole)
-        return gap <= tol * (self.loss + found.value)
+        return gap_beside_squares(found, self.loss) <= tol * (self.loss + found.value)
 
     cdef void sweep(self, double* x, double* gradient) noexcept nogil:
         """A movement that is all rounding error counts as none."""

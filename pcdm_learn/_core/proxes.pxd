@@ -56,6 +56,11 @@ cdef class Prox:
         return self.terms + coordinate * self.stride
 
 
+cdef inline double gap_beside_squares(Shares shares, double loss) noexcept nogil:
+    """The whole gap, at the better dual point, where the loss is a sum of squares."""
+    return min(shares.scaled + (1.0 - shares.scale) ** 2 * loss, shares.whole)
+
+
 cdef inline double clip(double value, double lower, double upper) noexcept nogil:
     value = lower if value < lower else value
     return upper if value > upper else value

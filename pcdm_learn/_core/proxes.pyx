@@ -231,8 +231,7 @@ cdef class Prox:
         cdef Shares found
         for row in range(x.shape[0]):
             found = self.shares(&x[row, 0], &gradients[row, 0], x.shape[1])
-            found.scaled += (1.0 - found.scale) ** 2 * losses[row]
-            out[0, row], out[1, row] = found.value, min(found.scaled, found.whole)
+            out[0, row], out[1, row] = found.value, gap_beside_squares(found, losses[row])
         return result
 
     cdef Shares shares(self, const double* x, const double* gradient,

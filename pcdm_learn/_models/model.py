@@ -57,7 +57,7 @@ class Family(NamedTuple):
     """Least-squares models on the same features, at multiples of one penalty.
 
     `targets` and any `starts` have a row a member. One row for many is a path, on which each
-    member starts from the one before.
+    member starts from the one before. Under a penalty of several tasks, all rows are one target.
     """
 
     features: Features

@@ -20,8 +20,6 @@ from ..._typing import Floats, Indices
 from .base import Shortcut, Task
 from .row_space import has_few_features
 
-DAMPING = 1e-10  # more than usual, since unpenalised columns may depend on each other
-
 
 def terms_on(iterate: Iterate, columns: Indices) -> tuple[Floats, Floats, Floats]:
     """The penalty's table, x and the gradient."""
@@ -92,7 +90,7 @@ class ActiveSetSolve(Shortcut):
         iterate, free, drop_cost = task.iterate, self.free, prices.DROP * len(self.free) ** 2
         most_drops = min(len(free), 1 + prices.DROP_OVERRUN * task.descent.allowance / drop_cost)
         table, x, gradient = terms_on(iterate, free)
-        quadratic = Quadratic(gram_of(iterate.design, free), DAMPING)
+        quadratic = Quadratic(gram_of(iterate.design, free), prices.SOLVE_DAMPING)
         drops = quadratic.descend(table, x, gradient, int(most_drops))
         iterate.move_to(free, x[:, None])
         task.descent.pay(self.price + drops * drop_cost / 2)

@@ -14,7 +14,7 @@ from ..._data.gram import gram_cost, gram_of
 from ..._models.iterate import Iterate
 from ..._typing import Floats, Indices
 from ..unrest import Unrest
-from .active_set import DAMPING, free_columns, is_solvable, terms_on
+from .active_set import free_columns, is_solvable, terms_on
 from .base import Shortcut, Task
 
 
@@ -23,7 +23,11 @@ class Subproblem:
 
     def __init__(self, task: Task, columns: Indices, gram: Floats) -> None:
         self.blocks, self.penalty = task.blocks, task.iterate.penalty
-        self.columns, self.gram, self.quadratic = columns, gram, Quadratic(gram, DAMPING)
+        self.columns, self.gram, self.quadratic = (
+            columns,
+            gram,
+            Quadratic(gram, prices.SOLVE_DAMPING),
+        )
 
     def within(self, task: Task) -> Subproblem | None:
         """Momentum pushes only the task's blocks, so no others may move."""

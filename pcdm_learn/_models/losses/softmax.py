@@ -131,12 +131,6 @@ class SoftmaxModel:
         self.probabilities[loss.own] += floor
         self.rows = SoftmaxBend(self.probabilities, loss.weights)
 
-    def largest_curvatures(self) -> Floats:
-        """Of each row, in any direction: by Gershgorin's circles, or from diag(p) alone."""
-        shares = self.probabilities
-        bounds = np.minimum((2 * shares * (1 + 1e-15 - shares)).max(axis=0), shares.max(axis=0))
-        return self.loss.weights * bounds
-
     def class_curvatures(self) -> Floats:
         """A diagonal that bounds each row's Hessian, which twice its own diagonal dominates."""
         shares = np.ascontiguousarray(self.probabilities)

@@ -108,11 +108,6 @@ class BlockPenalty:
         simple = self.piecewise_quadratic or self.smooth_off_zero
         return simple and not (self.bounded or self.table[:, L1].any()) and self.n_tasks == 1
 
-    @property
-    def has_diagonal_prox(self) -> bool:
-        """Whether it has one with a v for each coordinate of a block."""
-        return self.piecewise_quadratic or self.smooth_off_zero
-
     def in_metric(self, spectra: Spectra) -> BlockPenalty:
         same = copy(self)
         same.spectra = spectra
