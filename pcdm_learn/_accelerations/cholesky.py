@@ -5,14 +5,12 @@ A further step corrects the rounding error of the last one against the data itse
 
 from __future__ import annotations
 
-import numpy as np
-
 from .. import _prices as prices
-from .._data.hessian import GramHessian, ScaledHessian
+from .._data.hessian import GramHessian
 from .._data.inverse import invert
 from .._models.problem import BlockProblem, Certificate
+from .._models.wide_regression import WideRegression
 from .._paper.algorithm import BlockMethod
-from .._paper.steps import Steps
 from .._typing import EPSILON, Floats
 
 
@@ -45,13 +43,7 @@ class Cholesky(BlockMethod[BlockProblem]):
 class CholeskyOfRows(Cholesky):
     """With no penalty and more columns than rows, the step is a combination of the rows."""
 
-    def __init__(self, problem: BlockProblem, steps: Steps) -> None:
-        super().__init__(problem, steps)
-        weights, rows = problem.design.weights, problem.model.features.rows()
-        self.roots = np.ones(rows.n_columns) if weights is None else np.sqrt(weights)
-        # Centred rows sum to zero. So does the residual, which lets a level fill that null space.
-        level = rows.norms.min() / rows.n_columns * problem.model.features.intercept
-        self.hessian = ScaledHessian(GramHessian(rows, rows.all), self.roots, level)
+    problem: WideRegression
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         super().advance(certificate, target, budget)
@@ -60,9 +52,4 @@ class CholeskyOfRows(Cholesky):
         iterate.sums[:] = iterate.slopes.sum() / iterate.design.total_weight
 
     def step(self, gradient: Floats) -> tuple[Floats, float]:
-        design, iterate, roots = self.problem.design, self.problem.iterate, self.roots
-        inverse = design.remember("rows", lambda: invert(self.hessian))
-        slopes = iterate.slopes + design.low_rank_slopes(iterate.sums)
-        residual = slopes[0] / np.where(roots > 0, roots, np.inf)
-        shares = roots * inverse.off_null(inverse.solve(inverse.off_null(residual)))
-        return design.gradient(shares[None], 0 * iterate.sums, design.all)[:, 0], inverse.condition
+        return -self.problem.least_step(), self.problem.row_inverse.condition

@@ -93,9 +93,10 @@ class Regression(PrimalProblem):
             self._inverse = columns, invert(self.hessian(columns))
         return self._inverse[1]
 
-    def project(self, columns: Indices, search: Search) -> Projection:
-        pulls, cosine = self.iterate.penalty.pulls(self.gradient_of(columns), columns), 0.0
-        steps, factored = np.zeros(pulls.shape), math.isfinite(self.projection_cost(columns))
+    def newton_steps(self, columns: Indices, pulls: Floats, search: Search) -> tuple[Floats, float]:
+        """That cancel the `pulls`, and the cosine that they leave."""
+        steps, cosine = np.zeros(pulls.shape), 0.0
+        factored = math.isfinite(self.projection_cost(columns))
         for task, pull in enumerate(pulls.T if len(columns) else []):
             inverse = self.inverse(columns) if factored else None
             if inverse is not None and not self.iterate.penalty.least_value:
@@ -105,6 +106,11 @@ class Regression(PrimalProblem):
             lengths = np.sqrt(self.design.norms[columns]) * self.slopes_norm()
             steps[:, task], left = search.step(self.hessian(columns), inverse, pull, lengths)
             cosine = max(cosine, left)
+        return steps, cosine
+
+    def project(self, columns: Indices, search: Search) -> Projection:
+        pulls = self.iterate.penalty.pulls(self.gradient_of(columns), columns)
+        steps, cosine = self.newton_steps(columns, pulls, search)
         gain, gradient = abs(float(np.vdot(pulls, steps))) / 2, np.zeros(self.gradient.shape)
         if len(columns) < len(gradient):
             gradient = self.gradient_after(columns, steps)

@@ -38,6 +38,7 @@ from .._models.regression import Regression
 from .._models.ridged import RidgedProblem
 from .._models.small import SmallProblem
 from .._models.table import SmoothProblem
+from .._models.wide_regression import WideRegression
 from .._paper.algorithm import PCDM, Method
 from .._paper.steps import Progress, Resources, Steps
 from .narrowing import narrowed
@@ -139,6 +140,8 @@ def problem_for(route: Route, model: Model) -> BlockProblem:
     design, penalty = features.primal(), model.penalty
     if route.group_metric:
         model = model._replace(penalty=penalty.in_metric(spectra_of(design, penalty.blocks)))
+    if route.method == "cholesky of rows":
+        return WideRegression(model, design)
     problem = Regression(model, design)
     problem.factored = {"cholesky": True, "conjugate gradients": False}.get(route.method)
     return problem

@@ -12,12 +12,13 @@ from sklearn import datasets
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.preprocessing import OneHotEncoder
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures
 
 import pcdm_learn as pcdm
 import pcdm_learn.dask as remote
 from pcdm_learn import _prices as prices
 from pcdm_learn import losses, penalties, solve
+from pcdm_learn._data.conjugate_gradients import ConjugateGradients
 
 from ..reference import make, make_data, objective, optimum
 
@@ -202,6 +203,33 @@ def test_least_norm(shape, large, request):
     expected = LinearRegression(tol=1e-10).fit(X, y, weights).coef_
     np.testing.assert_allclose(model.fit(sp.csr_array(X), y, weights).coef_, expected, atol=1e-4)
     assert model.certified_
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_factor_of_dependent_rows_certifies_their_fit(weighted, intercept, layout, monkeypatch):
+    """Products of pixels, of which the rare ones are too light for conjugate gradients."""
+    monkeypatch.setattr(ConjugateGradients, "run", None)
+    X, y = datasets.load_digits(return_X_y=True)
+    X, y = PolynomialFeatures().fit_transform(X[:330, :28] / 16)[:, 1:], y[:330]
+    weights = np.arange(330) % 3.0 if weighted else np.ones(330)
+    X[-30:] = X[1:31]
+    model = pcdm.PCDMLeastSquares(fit_intercept=intercept).fit(layout(X), y, weights)
+    peer = LinearRegression(fit_intercept=intercept, tol=1e-12).fit(X, y, weights)
+    assert model.route_ == "cholesky of rows" and model.certified_
+    assert model.objective_ == pytest.approx(weights @ (y - peer.predict(X)) ** 2 / 2, rel=1e-9)
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e-10, 1e-13, 1e-15, 1e-18])
+def test_no_certificate_misses_a_short_column_that_sets_equal_rows_apart(size):
+    X, y = make_data("real", 30, 400)
+    X[1], X[:, 0] = X[0], 0.0
+    X[0, 0] = size
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model = pcdm.PCDMLeastSquares(max_iter=10).fit(X, y)
+    assert model.objective_ - model.dual_gap_ <= 1e-12  # a perfect fit exists
 
 
 @pytest.mark.parametrize("alpha", [0, 0.05])
