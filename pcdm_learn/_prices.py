@@ -220,6 +220,15 @@ UNREST_KEPT = 0.8  # share of its past movement that counts for a coordinate at 
 ROW_SPACE_ROWS = 2000  # [limit] features of a dual problem that may be solved for directly
 ROW_SPACE_FACTORS = 40  # factorisations that a whole fit in the row space takes
 
+# Interior points for least squares with kinks.
+BARRIER_ADVANCE = 5.0  # their cost over the work so far, at which they take over from a wide gap
+WIDE_GAP = 1e4  # over its target
+BARRIER_EPOCHS = 150  # of `max_iter` that are kept for them, whatever they cost
+LEAST_BARRIER = 1e-3  # share of the objective that their first gap has, at least
+BARRIER_ITERATIONS = 20  # of conjugate gradients, that a step takes on an easy X without a factor
+MOST_BARRIER_ITERATIONS = 100  # [limit] in one solve, after which they give up
+BARRIER_RESIDUAL = 1e-3  # share of the gradient that such a solve may leave
+
 # Newton's method.
 MODEL_REDUCTION = 0.2  # share of the distance left in a quadratic model, which is only a model
 CHEAP_MODEL_SHARE = 0.25  # share of that, if its passes cost less than setting up the next
@@ -773,6 +782,24 @@ def interior_point_cost(n_rows: int, size: int, entries: int | None) -> float:
     products = 2 * n_rows * size if entries is None else 4 * entries
     gram = table_gram_cost(n_rows, size, entries) + cholesky_cost(size)
     return INTERIOR_STEPS * (STEP_OVERHEAD + gram + products + 2 * ROW * n_rows)
+
+
+def work_to_come(work: float, excess: float) -> float:
+    """Of steps that have taken `work`, and left a gap of `excess` times its target."""
+    return BARRIER_ADVANCE * work * min(1.0, math.log(max(excess, 1.0), WIDE_GAP))
+
+
+def barrier_cost(size: int) -> float:
+    """Of an interior-point step on so many coefficients, without its factor."""
+    return 3 * STEP_OVERHEAD + 300 * size
+
+
+def least_barrier_cost(n_rows: int, size: int, entries: int | None) -> float:
+    """Of all such steps. With less to spend, even finding their price is a waste."""
+    factor = min(cholesky_cost(size) / 4, least_elimination_cost(n_rows, size, entries))
+    if size > LARGEST_FACTOR:
+        factor = min(factor, gradients_cost(n_rows, size, entries, BARRIER_ITERATIONS))
+    return INTERIOR_STEPS * (factor + barrier_cost(size))
 
 
 def multipliers_cost(n_rows: int, size: int, entries: int | None) -> float:

@@ -8,13 +8,17 @@ from __future__ import annotations
 
 from .. import _prices as prices
 from .._models.problem import Certificate
-from .working_sets import TunedWorkingSets
+from .barrier_sets import BarrierSets
 
 
-class Continuation(TunedWorkingSets):
+class Continuation(BarrierSets):
     multiple: float | None = None  # of the penalty, in the next stage
 
-    def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+    def turn(self, certificate: Certificate) -> None:
+        super().turn(certificate)
+        self.multiple = 0.0
+
+    def descend(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, penalty = self.problem, self.problem.iterate.penalty
         if self.multiple is None and not penalty.sparse:
             self.multiple = 0.0
@@ -24,7 +28,7 @@ class Continuation(TunedWorkingSets):
             tiny = share < prices.TINY_PENALTY and problem.design.n_columns > problem.design.n_rows
             self.multiple = prices.FIRST_STAGE / share if tiny and not len(penalty.flat) else 0.0
         if self.multiple <= 1:
-            return super().advance(certificate, target, budget)
+            return super().descend(certificate, target, budget)
         problem.iterate.replace_penalty(penalty.times(self.multiple))
         end = self.steps.updates + budget
         while self.steps.updates < end:
@@ -33,5 +37,5 @@ class Continuation(TunedWorkingSets):
                 self.multiple *= prices.STAGE_RATIO
                 self.descent.start_afresh()
                 break
-            super().advance(stage, prices.STAGE_TOL * stage.objective, end - self.steps.updates)
+            super().descend(stage, prices.STAGE_TOL * stage.objective, end - self.steps.updates)
         problem.iterate.replace_penalty(penalty)

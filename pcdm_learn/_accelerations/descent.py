@@ -34,10 +34,15 @@ class Descent:
         self.finishers = [kind() for kind in shortcuts if kind.finishes]
         self.long_steps = [kind() for kind in shortcuts if not kind.finishes]
         self.expected_passes: float | None = None  # if the caller knows
-        self.spent = self.allowance = 0.0
+        self.spent = self.paid = self.allowance = 0.0
         self.slow = False
         # Finding a price can cost a tenth of a pass, so a refusal stands until this allowance.
         self.ask_at: dict[Shortcut, float] = {}
+
+    @property
+    def work(self) -> float:
+        """Of its passes and its shortcuts."""
+        return self.spent + self.paid
 
     def start_afresh(self) -> None:
         """The function has changed, so what was learnt of its pace no longer holds."""
@@ -45,7 +50,7 @@ class Descent:
         self._interrupt(afresh=True)
 
     def pay(self, cost: float) -> None:
-        self.allowance = min(0.0, self.allowance - cost)
+        self.paid, self.allowance = self.paid + cost, min(0.0, self.allowance - cost)
         self.ask_at.clear()
 
     def run(

@@ -10,12 +10,13 @@ from .._paper.algorithm import Weaker
 from .._paper.steps import Steps
 from .._solution import Batch
 from .._typing import Floats
+from .barrier_sets import BarrierSets
 from .gram_legs import GramLegs, has_legs
 from .shortcuts.momentum import Trail
-from .working_sets import TunedWorkingSets, distance_of
+from .working_sets import distance_of
 
 
-class PathSteps(TunedWorkingSets):
+class PathSteps(BarrierSets):
     """The solution moves almost linearly along a path, and the gradient and the accuracy of
     the last step are nearly right for the next. So each step begins without a gap check."""
 

@@ -84,8 +84,10 @@ class Design:
 
     def take(self, subset: Indices) -> Design:
         columns = self.columns.take(subset, self.team(len(subset)))
+        # The mean of samples has an entry for each row.
+        means = self.means if self.means is None or len(self.mix) > 1 else self.means[subset]
         return Design(
-            columns, self.norms[subset], self.weights, self.factors[subset], self.mix, self.means
+            columns, self.norms[subset], self.weights, self.factors[subset], self.mix, means
         )
 
     @property

@@ -37,15 +37,26 @@ class Inverse(NamedTuple):
 def invert(hessian: Hessian, l2: Floats | None = None) -> Inverse:
     """Of the Hessian plus the diagonal `l2`."""
     added = np.zeros(1) if l2 is None else l2
+    if isinstance(hessian, GramHessian):
+        hessian = standing_alone(hessian)
     if not (isinstance(hessian, GramHessian) and hessian.whole):
         return _invert_dense(hessian, added)
 
     def make() -> Inverse:
-        elimination = _eliminate(hessian.design, added, math.inf).elimination
+        elimination = eliminate(hessian.design, added, math.inf).elimination
         inverse = elimination and _invert_sparse(hessian, added, elimination)
         return inverse or _invert_dense(hessian, added)
 
     return hessian.design.remember(_key(hessian.design, added), make)
+
+
+def standing_alone(hessian: GramHessian) -> GramHessian:
+    """On a design of only its columns, if those might then be eliminated."""
+    design, columns = hessian.design, hessian.columns
+    shape = design.n_rows, len(columns), design.count_entries(columns)
+    if hessian.whole or math.isinf(prices.least_elimination_cost(*shape)):
+        return hessian
+    return GramHessian(part := design.take(columns), part.all)
 
 
 def has_safe_pivots(matrix: Floats) -> bool:
@@ -66,7 +77,7 @@ def elimination_cost(design: Design, l2: Floats, rival: float) -> float:
     """Of inverting its whole Hessian so, or infinity. If that beats a `rival`, it is done now."""
 
     def find() -> float:
-        cost, elimination = _eliminate(design, l2, rival)
+        cost, elimination = eliminate(design, l2, rival)
         if elimination:
             if not (inverse := _invert_sparse(GramHessian(design, design.all), l2, elimination)):
                 return math.inf
@@ -94,11 +105,12 @@ def _sparse_gram(design: Design) -> SparseGram | None:
     return design.remember("sparse gram", make)
 
 
-def _eliminate(design: Design, l2: Floats, rival: float) -> Attempt:
+def eliminate(design: Design, l2: Floats, rival: float, least: float = SAFE_PIVOT) -> Attempt:
+    """Of its Hessian plus a diagonal. A centred design gains a last column of ones."""
     if (gram := _sparse_gram(design)) is None:
         return Attempt()
     added = _padded(l2, design.n_columns, gram.constant)
-    return gram.eliminate(design.weights, added, rival, SAFE_PIVOT)
+    return gram.eliminate(design.weights, added, rival, least)
 
 
 def _padded(values: Floats | float, size: int, zeros: int) -> Floats:

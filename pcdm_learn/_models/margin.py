@@ -106,11 +106,6 @@ class MarginProblem(PrimalProblem):
     def projection_cost(self, columns: Indices) -> float:
         return factor_cost(self.design, columns, self.loss.n_tasks)
 
-    def trial_iterations(self, columns: Indices) -> int:
-        """Of conjugate gradients, that are worth trying before that factorisation."""
-        costs = self.projection_cost(columns), self.design.pass_cost(columns)
-        return prices.trial_iterations(*costs, self.design.n_rows, self.loss.n_tasks)
-
     def served(self, hessian: MarginHessian) -> MarginHessian:
         """The same Hessian, in the form that can reach this problem's X."""
         return hessian

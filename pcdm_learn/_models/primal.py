@@ -41,6 +41,11 @@ class PrimalProblem(BlockProblem):
     @abstractmethod
     def project(self, columns: Indices, search: Search) -> Projection: ...
 
+    def trial_iterations(self, columns: Indices) -> int:
+        """Of conjugate gradients, that are worth trying before a projection's factor."""
+        costs = self.projection_cost(columns), self.design.pass_cost(columns)
+        return prices.trial_iterations(*costs, self.design.n_rows, self.model.loss.n_tasks)
+
     @property
     def unpenalised(self) -> bool:  # type: ignore[override]
         penalty = self.iterate.penalty

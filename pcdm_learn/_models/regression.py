@@ -98,13 +98,18 @@ class Regression(PrimalProblem):
         steps, cosine = np.zeros(pulls.shape), 0.0
         factored = math.isfinite(self.projection_cost(columns))
         for task, pull in enumerate(pulls.T if len(columns) else []):
+            hessian = self.hessian(columns)
+            lengths = np.sqrt(self.design.norms[columns]) * self.slopes_norm()
+            trial = self.trial_iterations(columns) if factored else 0
+            if (step := search.attempt(hessian, pull, lengths, trial)) is not None:
+                steps[:, task] = step
+                continue
             inverse = self.inverse(columns) if factored else None
             if inverse is not None and not self.iterate.penalty.least_value:
                 # The gradient of the loss has no part in the null space.
                 steps[:, task] = -inverse.off_null(inverse.solve(pull))
                 continue
-            lengths = np.sqrt(self.design.norms[columns]) * self.slopes_norm()
-            steps[:, task], left = search.step(self.hessian(columns), inverse, pull, lengths)
+            steps[:, task], left = search.step(hessian, inverse, pull, lengths)
             cosine = max(cosine, left)
         return steps, cosine
 

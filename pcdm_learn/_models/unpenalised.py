@@ -156,6 +156,9 @@ class Unpenalised:
             if not len(freed):
                 return first, projection
             columns = np.union1d(columns, freed)
+            hopeless = projection.step.gain > self.search.target  # more columns only gain more
+            if hopeless and problem.projection_cost(columns) > self.saved:
+                break
             projection = problem.project(columns, self.search)
         return first, projection._replace(cosine=100 * STATIONARY)
 
