@@ -220,10 +220,10 @@ UNREST_KEPT = 0.8  # share of its past movement that counts for a coordinate at 
 ROW_SPACE_ROWS = 2000  # [limit] features of a dual problem that may be solved for directly
 ROW_SPACE_FACTORS = 40  # factorisations that a whole fit in the row space takes
 
-# Interior points for least squares with kinks.
-BARRIER_ADVANCE = 5.0  # their cost over the work so far, at which they take over from a wide gap
+# Interior points for an L1 penalty or bounds.
+BARRIER_ADVANCE = 3.0  # their cost over the work so far, at which they take over from a wide gap
 WIDE_GAP = 1e4  # over its target
-BARRIER_EPOCHS = 150  # of `max_iter` that are kept for them, whatever they cost
+BARRIER_AIM = 1e-7  # share of the target for their own gap, since rounding off to kinks widens it
 LEAST_BARRIER = 1e-3  # share of the objective that their first gap has, at least
 BARRIER_ITERATIONS = 20  # of conjugate gradients, that a step takes on an easy X without a factor
 MOST_BARRIER_ITERATIONS = 100  # [limit] in one solve, after which they give up

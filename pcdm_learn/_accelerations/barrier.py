@@ -1,4 +1,4 @@
-"""Mehrotra's interior-point method for least squares under an L1 penalty or bounds.
+"""Mehrotra's interior-point method for an L1 penalty or bounds: all features as one block.
 
 Where columns depend on each other and the penalty is weak, F has many long, flat valleys that end
 at kinks. An exact solve follows them one kink at a time; these steps pass them all in about twenty.
@@ -10,34 +10,39 @@ import numpy as np
 
 from .._models.iterate import Iterate
 from .._models.penalties.base import HELD
-from .._typing import Floats, Indices
+from .._typing import Floats
+from .barrier_losses import QuadraticLoss
 from .interior_point import TO_BOUNDARY
 from .ridge_solver import RidgeSolver
 
 # With t for |x|, each coordinate has four slacks: t - x, t + x, x - lower and upper - x.
 BY_X, BY_T = np.array([[-1.0, 1, 1, -1], [1, 1, 0, 0]])[:, :, None]
-
-
-def movable_columns(iterate: Iterate) -> Indices:
-    l1, _, _, lower, upper = iterate.penalty.terms(iterate.design.all)
-    return np.flatnonzero((iterate.design.norms > 0) & (l1 < HELD) & (lower < upper))
+RIGID = 1e30  # times its own curvature, which holds a coordinate still
 
 
 class Barrier:
     """The iterate stays where it is. `products` is the gap, once the other conditions hold."""
 
-    def __init__(self, iterate: Iterate, solver: RidgeSolver, products: float) -> None:
-        self.solver, self.products, columns = solver, products, solver.hessian.columns
-        terms = np.broadcast_to(iterate.penalty.terms(columns), (5, len(columns)))
-        self.l1, self.l2, linear, self.lower, self.upper = terms
-        self.x, self.v = iterate.x[columns, 0], solver.hessian.diagonal + self.l2
-        self.gradient = iterate.gradient(columns)[:, 0] + linear + self.l2 * self.x
-        kinked = self.l1 > 0
-        self.present = np.array([kinked, kinked, self.lower > -np.inf, self.upper < np.inf])
+    def __init__(
+        self, iterate: Iterate, loss: QuadraticLoss, solver: RidgeSolver, products: float
+    ) -> None:
+        self.loss, self.solver, self.products = loss, solver, products
+        self.x = iterate.x[:, 0].copy()
+        terms = np.broadcast_to(iterate.penalty.terms(iterate.design.all), (5, len(self.x)))
+        l1, self.l2, self.linear, self.lower, self.upper = terms
+        diagonal = loss.hessian.diagonal
+        self.movable = (diagonal > 0) & (l1 < HELD) & (self.lower < self.upper)
+        self.l1, self.v = l1 * self.movable, np.where(self.movable, diagonal + self.l2, 1.0)
+        kinked, bounded = self.l1 > 0, np.isfinite(terms[-2:]) & self.movable
+        self.present = np.array([kinked, kinked, *bounded])
         product = products / max(1, self.present.sum())
         self.t = np.abs(self.x) + 2 * product / np.where(kinked, self.l1, 1.0)
         self.slacks = np.maximum(self.true_slacks(), (1 - BY_T) * np.sqrt(product / self.v))
         self.multipliers = self.present * product / self.slacks
+
+    @property
+    def gradient(self) -> Floats:
+        return self.movable * (self.loss.gradient + self.linear + self.l2 * self.x)
 
     def true_slacks(self) -> Floats:
         x, t = self.x, self.t
@@ -48,13 +53,14 @@ class Barrier:
         slacks, multipliers, present = self.slacks, self.multipliers, self.present
         curvatures, errors = multipliers / slacks, present * (self.true_slacks() - slacks)
         above, below, *at_bounds = curvatures
-        both = above + below + ~present[0]
+        both, hessian = above + below + ~present[0], self.loss.hessian
         tilt, aims = (below - above) / both, np.zeros(1)
-        solve = self.solver.with_diagonal(self.l2 + 4 * above * below / both + sum(at_bounds))
+        added = self.l2 + 4 * above * below / both + sum(at_bounds)
+        solve = self.solver.of(hessian, np.where(self.movable, added, RIGID * hessian.diagonal + 1))
         for _ in ("predictor", "corrector"):
             forces = present * aims / slacks - curvatures * errors
             on_t = forces[0] + forces[1] - self.l1
-            move = solve((BY_X * forces).sum(axis=0) - tilt * on_t - self.gradient)
+            move = self.movable * solve((BY_X * forces).sum(axis=0) - tilt * on_t - self.gradient)
             t_move = on_t / both - tilt * move
             moves = present * (BY_X * move + BY_T * t_move)
             slack_moves, changes = moves + errors, forces - curvatures * moves - multipliers
@@ -64,11 +70,13 @@ class Barrier:
             if not (0 < after < np.inf and length > 1e-10) or self.solver.has_failed:
                 return False
             aims = after * (after / self.products) ** 2 / present.sum() - slack_moves * changes
-        self.x, self.t, self.products = self.x + length * move, self.t + length * t_move, after
-        self.gradient += length * (self.solver.hessian.times(move) + self.l2 * move)
+        del solve  # its factor, before the next Hessian is made
+        length = self.loss.follow(move, length)
+        self.x, self.t = self.x + length * move, self.t + length * t_move
         slacks += length * slack_moves
         multipliers += length * changes
-        return True
+        self.products = float(np.vdot(slacks, multipliers))
+        return length > 0
 
     def rounded(self) -> Floats:
         """x, with the coordinates at their kinks that a step would put there."""

@@ -14,8 +14,8 @@ from .barrier_sets import BarrierSets
 class Continuation(BarrierSets):
     multiple: float | None = None  # of the penalty, in the next stage
 
-    def turn(self, certificate: Certificate) -> None:
-        super().turn(certificate)
+    def turn(self, certificate: Certificate, target: float) -> None:
+        super().turn(certificate, target)
         self.multiple = 0.0
 
     def descend(self, certificate: Certificate, target: float, budget: int) -> None:

@@ -14,16 +14,18 @@ from .. import _prices as prices
 from .._models.iterate import MarginIterate
 from .._typing import Floats
 
+LEAST_SHARE = 1e-6
+
 
 def floored(curvatures: Floats, iterate: MarginIterate, share: float) -> Floats:
     """A row that is far off, as a huge text may be, gets less of the `share`, since it has far to
     go. The least floor keeps the residual of the model, slope over curvature, finite."""
     loss, pulls = iterate.loss, np.abs(iterate.slopes)
     shares: Floats | float = share
-    if share > 1e-6 and (curvatures < math.exp(-prices.FAR_ROW) * pulls).any():
+    if share > LEAST_SHARE and (curvatures < math.exp(-prices.FAR_ROW) * pulls).any():
         losses = loss.weights * np.ravel(loss.row_value(iterate.vectors, loss.targets))
         shares = share * np.minimum(1.0, prices.FAR_ROW * pulls.max(axis=0) / (losses + 1e-300))
-    return np.maximum(curvatures, np.maximum(shares, 1e-6) * pulls + 1e-100 * loss.weights)
+    return np.maximum(curvatures, np.maximum(shares, LEAST_SHARE) * pulls + 1e-100 * loss.weights)
 
 
 class CurvatureFloor:

@@ -11,14 +11,17 @@ import numpy as np
 from .. import _prices as prices
 from .._data.design import Design
 from .._data.sides import reweighted
-from .._models.iterate import MarginIterate, QuadraticIterate
+from .._models.iterate import MarginIterate
 from .._models.losses.base import CurvatureModel
 from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem, Certificate, NewtonStep
 from .._typing import EPSILON, Floats, Indices
+from .barrier_losses import MarginLoss
+from .barrier_sets import BarrierSets
 from .curvature_floor import CurvatureFloor, floored
 from .descent import Descent
-from .working_sets import SetSolver, TunedWorkingSets, distance_of
+from .quadratic_model import QuadraticModel
+from .working_sets import SetSolver, distance_of
 
 STRETCH, MOST_STRETCHES = 1.5, 4
 
@@ -30,21 +33,6 @@ def local_curvatures(
     if model is None and loss.has_core_curvature:  # it has no flat part, and so needs no trace
         return floored(loss.exact_curvatures(iterate.vectors, iterate.slopes), iterate, floor)
     return floored((model or loss.curvatures)(iterate.vectors), iterate, 0.0)
-
-
-class QuadraticModel:
-    """The weighted least-squares model of one task. A free intercept is centred out of it."""
-
-    def __init__(self, design: Design, penalty: BlockPenalty, x: Floats, slopes: Floats) -> None:
-        """`design` is weighted by the curvatures, and `slopes` are the loss's at x."""
-        assert design.weights is not None
-        self.centre = design.means is not None
-        self.own_step = -slopes.sum() / design.weights.sum() if self.centre else 0.0
-        balanced = slopes + self.own_step * design.weights
-        self.iterate = QuadraticIterate(design, penalty, x, balanced[None])
-
-    def intercept_step(self) -> float:
-        return self.own_step - self.iterate.sums[0, 0] if self.centre else 0.0
 
 
 class NewtonSolver(SetSolver):
@@ -173,8 +161,8 @@ class NewtonSolver(SetSolver):
                 return
 
 
-class Newton(TunedWorkingSets):
-    solver_class = NewtonSolver
+class Newton(BarrierSets):
+    solver_class, loss_class = NewtonSolver, MarginLoss
     room = np.inf  # coefficients in use, past which it hands over
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:

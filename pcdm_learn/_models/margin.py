@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from .. import _prices as prices
 from .._data.design import Design
 from .._data.hessian import factor_cost
 from .._data.inverse import invert
