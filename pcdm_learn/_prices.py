@@ -357,6 +357,8 @@ NARROWING = 0.5  # of that width, at each update of the multipliers
 RECENTRE_GAIN = 0.03  # share of the hinges' gap that a step would gain, below which that is due
 MULTIPLIERS_AIM = 0.95  # share of the target gap aimed at
 SETTLING_STEPS = 4  # beyond that, for the coefficients to become those of the dual variables
+INTERIOR_ADVANCE = 2.0  # the cost of interior points over the work so far, at which they take over
+MULTIPLIERS_ITERATIONS = 1000  # of conjugate gradients, in a typical fit without a factor
 MULTIPLIERS_PATIENCE = 2  # times its price that a dual may spend first; a slow one means more steps
 WIDE_MARGIN = 0.1  # objective times mean squared norm, for each sample, at which a dual is quicker
 EASY_STEPS = 8  # within which that must show, for them to hand over to it
@@ -375,6 +377,7 @@ FILL_ROOM = 10_000_000  # [limit] entries that it and its factor may have; two s
 NULL_ROOM = 4_000_000  # [limit] entries of the null space of a matrix that is too large to factor
 SMALL_CORE = 100  # columns that are factored as a dense matrix
 SPARSE_PRODUCT = 6.0  # work of adding one to a sparse sum
+DENSE_FACTORS = 1  # after which the true price of an elimination replaces a guess above theirs
 FILL_GUESS = 10  # times its least cost at which one is priced, until it has been tried
 ROUND_OVERHEAD = 50_000  # the Python of a round
 
@@ -778,9 +781,11 @@ class TableCosts:
         return whole <= steps * self.step + 5 * RUN_OVERHEAD * (self.tasks > 1) * self.tasks
 
 
-def interior_point_cost(n_rows: int, size: int, entries: int | None) -> float:
+def interior_point_cost(
+    n_rows: int, size: int, entries: int | None, elimination: float = math.inf
+) -> float:
     products = 2 * n_rows * size if entries is None else 4 * entries
-    gram = table_gram_cost(n_rows, size, entries) + cholesky_cost(size)
+    gram = min(table_gram_cost(n_rows, size, entries) + cholesky_cost(size), elimination)
     return INTERIOR_STEPS * (STEP_OVERHEAD + gram + products + 2 * ROW * n_rows)
 
 

@@ -6,7 +6,7 @@ from .. import _prices as prices
 from .._models.dual import DualProblem
 from .._models.losses.base import SmoothLoss
 from .._models.problem import Certificate
-from .interior_point import can_factor
+from .interior_point import interior_pays
 from .working_sets import TunedWorkingSets
 
 
@@ -24,5 +24,9 @@ class DualSets(TunedWorkingSets):
 
     def is_beaten(self) -> bool:
         slow, model = self.is_late or self.descent.spent > self.patience, self.problem.model
+        if interior_pays(model.features, prices.INTERIOR_ADVANCE * self.descent.spent):
+            return True
         iterative = model.features.X.sparse and not isinstance(model.loss, SmoothLoss)
-        return slow and (iterative or can_factor(model.features))  # its heir needs no factor then
+        return slow and (
+            iterative or interior_pays(model.features)
+        )  # its heir needs no factor then

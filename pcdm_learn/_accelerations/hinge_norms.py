@@ -25,6 +25,7 @@ class HingeNorm(ABC):
 
     solve: Solve
     scale: float
+    spent = 0.0  # on conjugate gradients
     settling_steps = 0  # that may follow once the gap is met, for x to become what the dual implies
 
     def __init__(self, rounded: RoundedHinges) -> None:
@@ -104,6 +105,7 @@ class IterativeNorm(HingeNorm):
             total += gain
             if is_spent(solver.iterations, gain, total):
                 break
+        self.spent += (1 + solver.iterations) * product + 3 * table.X.n_entries
         if len(heavy := self.heavy):
             hessian = table.gram_of_part(heavy, weights)
             move[heavy] -= Factor(hessian, l2[heavy])(rest[heavy])

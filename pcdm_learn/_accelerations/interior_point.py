@@ -28,20 +28,20 @@ from .curvature import Factor, SparseFactor, TableHessian
 TO_BOUNDARY = 0.995
 
 
-def _elimination_cost(features: Features) -> float:
-    return features.remember("elimination cost", lambda: features.eliminate(None, np.ones(1)).cost)
-
-
-def can_factor(features: Features) -> bool:
-    """Whether the Hessian is small enough, or is after sparse elimination."""
-    return features.X.shape[1] <= prices.LARGEST_FACTOR or _elimination_cost(features) < math.inf
+def interior_pays(features: Features, rival: float = math.inf) -> bool:
+    """Whether it costs less than a `rival`. Without one, whether the Hessian has a factor."""
+    shape = *features.X.shape, features.X.n_entries if features.X.sparse else None
+    if prices.interior_point_cost(*shape) < rival:
+        return True
+    room = (rival - prices.interior_point_cost(*shape, 0.0)) / prices.INTERIOR_STEPS
+    return features.elimination_cost(room) < room
 
 
 def _solver(problem: TableProblem, weights: Floats, rows: Indices | None = None) -> Solve:
     """For the Hessian with these curvatures, which are zero outside any `rows`. Two time stamps
     can be too alike for a plain factor."""
     table, l2, features = problem.table, problem.l2.ravel(), problem.model.features
-    sparse = _elimination_cost(features) < prices.cholesky_cost(table.width)
+    sparse = features.elimination_cost(dense := prices.cholesky_cost(table.width)) < dense
     if sparse and (elimination := features.eliminate(weights, l2).elimination):
         factor: Factor = SparseFactor(elimination, table.lanes)
         if not (factor.doubtful and table.width <= prices.LARGEST_SPAN):

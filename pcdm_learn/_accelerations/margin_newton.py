@@ -12,7 +12,7 @@ import numpy as np
 from .. import _prices as prices
 from .._models.problem import Certificate
 from .._typing import Floats
-from .interior_point import InteriorSteps, can_factor
+from .interior_point import InteriorSteps, interior_pays
 from .quasi_newton import QuasiNewton
 
 
@@ -28,7 +28,7 @@ class MarginNewton(QuasiNewton):
         slow = steps.updates - self.began >= prices.SLOW_EPOCHS * problem.n_blocks
         has_dual = self.has_fallback
         left = (prices.DUAL_ZIGZAG if has_dual else self.most_hessians()) - self.hessians
-        if left > 0 and not (slow and can_factor(problem.model.features)):  # an epoch each
+        if left > 0 and not (slow and interior_pays(problem.model.features)):  # an epoch each
             return super().advance(certificate, target, min(budget, left * problem.n_blocks))
         if has_dual:
             return self.hand_over()

@@ -20,7 +20,7 @@ from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._typing import EPSILON
 from .hinge_norms import FactoredNorm, HingeNorm, IterativeNorm
-from .interior_point import can_factor
+from .interior_point import interior_pays
 from .line_search import search
 from .rounded_hinges import RoundedHinges
 
@@ -60,10 +60,12 @@ class Multipliers(Method[HingeProblem]):
 
     def is_beaten(self) -> bool:
         """Its heir needs some epochs too."""
-        slow = (
-            self.count >= prices.MOST_MULTIPLIER_STEPS and self.epochs_left >= prices.MOST_INTERIOR
-        )
-        return slow and can_factor(self.problem.model.features)
+        if self.norm is None or self.epochs_left < prices.MOST_INTERIOR:
+            return False
+        last_call = self.is_late and self.epochs_left < 2 * prices.MOST_INTERIOR
+        slow = last_call or self.count >= prices.MOST_MULTIPLIER_STEPS
+        work = math.inf if slow else prices.INTERIOR_ADVANCE * self.norm.spent
+        return work > 0 and interior_pays(self.problem.model.features, work)
 
     def descend(self, norm: HingeNorm, tol: float, enough: float, end: int) -> bool:
         """Until the gap seems to meet `tol`, or to be `enough`. True if it stops as easy."""

@@ -128,8 +128,8 @@ class QuasiNewton(Method[SmoothProblem]):
             whole = self.kinked_norm.whole if self.kinks else costs.whole_pays(self.spent)
             count = costs.sample_size(self.refreshes, whole)
             dense = costs.refresh(count, whole)
-            # Its price is a guess at first, so the pace must call for it. It cannot be careful.
-            if (self.refreshes or self.age) and not (dense < math.inf and self.is_struggling()):
+            # Its price is a guess at first, so the pace must call for it.
+            if self.refreshes or self.age:
                 sparse = self.sparse
             if not self.is_due(min(dense, sparse) / costs.step):
                 bare = not (self.refreshes or self.truncated) and self.age in prices.STAND_IN_STEPS
@@ -150,6 +150,8 @@ class QuasiNewton(Method[SmoothProblem]):
             else:
                 norm.solve = self.curvature.by_class(count, dtype, added)
             norm.pairs.clear()
+            if self.hessians == prices.DENSE_FACTORS and dense <= self.sparse < math.inf:
+                self.sparse = self.problem.model.features.elimination_cost(dense)
         self.refreshes, self.hessians = self.refreshes + 1, self.hessians + whole
         self.age, self.pace, self.truncated = 0.0, [], None
         return True
@@ -160,7 +162,10 @@ class QuasiNewton(Method[SmoothProblem]):
         features = self.problem.model.features
         self.sparse, elimination = features.eliminate(self.curvature.weights(), added, most)
         if elimination:
-            return SparseFactor(elimination, self.problem.table.lanes)
+            factor = SparseFactor(elimination, self.problem.table.lanes)
+            if not (factor.doubtful and dense < math.inf and self.is_struggling()):
+                return factor
+            self.sparse = math.inf  # only a dense factor can be careful
         self.sparse = max(self.sparse, 2 * most)  # so that all tries cost little more than the last
         return None
 

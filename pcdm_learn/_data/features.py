@@ -145,6 +145,19 @@ class Features:
         gram = self.remember("sparse gram", make) if self.X.sparse else None
         return gram.eliminate(weights, added, rival) if gram else Attempt()
 
+    def elimination_cost(self, rival: float) -> float:
+        """Or infinity, if it is well above a `rival`'s. To find out can cost twice that much."""
+        (rows, size), entries = self.X.shape, self.X.n_entries if self.X.sparse else None
+        if not prices.least_elimination_cost(rows, size, entries) < rival:
+            return math.inf
+        most = float(np.exp2(np.ceil(np.log2(rival))))  # so that like rivals share one try
+
+        def find() -> float:
+            cost, elimination = self.eliminate(None, np.ones(1), most)
+            return cost if elimination else math.inf
+
+        return self.remember(("elimination cost", most), find)
+
     def light_share(self) -> float:
         """Of a typical sparse sample's squared norm, the share in features that hold little of
         the samples' norms on average."""

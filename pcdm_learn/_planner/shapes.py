@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .. import _prices as prices
-from .._accelerations.interior_point import can_factor
+from .._accelerations.interior_point import interior_pays
 from .._data.features import Features
 from .._data.inverse import elimination_cost
 from .._models.model import Model
@@ -23,7 +23,7 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
         typical_share=lambda: X.typical_square / float(X.samples.squares.mean() + 1e-300),
         light_share=features.light_share,
         far_off_centre=lambda: not features.dual(),
-        can_factor=lambda: can_factor(features),
+        interior_pays=lambda rival: interior_pays(features, rival),
         huge_means=lambda: features.cancels(prices.SPARSE_OFF_CENTRE),
     )
 

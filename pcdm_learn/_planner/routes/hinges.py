@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ... import _prices as prices
 from ..._models.losses.base import RowLoss, SmoothLoss
 from ..._models.losses.hinge import HingedLoss
@@ -22,13 +24,16 @@ def plan_hinges(shape: Shape, loss: RowLoss) -> Route:
     if _has_slow_dual(shape, loss):
         return multipliers
     price = prices.multipliers_cost(*shape[:3])
-    primal = multipliers if price < cost else interior
-    sets = sets._replace(
-        fallback=lambda: primal if shape.can_factor() else multipliers,
-        patience=min(prices.MULTIPLIERS_PATIENCE * price, cost),
-    )
+    rival = price
+    if price == math.inf and shape.entries is not None:
+        rival = prices.gradients_cost(*shape[:3], prices.MULTIPLIERS_ITERATIONS)
+
+    def primal() -> Route:
+        return interior if shape.interior_pays(rival) else multipliers
+
+    sets = sets._replace(fallback=primal, patience=min(prices.MULTIPLIERS_PATIENCE * price, cost))
     if min(price, cost) < _dual_descent_cost(shape, loss):
-        return primal._replace(if_easy=sets if loss.most_samples_rest else None)
+        return primal()._replace(if_easy=sets if loss.most_samples_rest else None)
     return sets
 
 
