@@ -377,7 +377,7 @@ FILL_ROOM = 10_000_000  # [limit] entries that it and its factor may have; two s
 NULL_ROOM = 4_000_000  # [limit] entries of the null space of a matrix that is too large to factor
 SMALL_CORE = 100  # columns that are factored as a dense matrix
 SPARSE_PRODUCT = 6.0  # work of adding one to a sparse sum
-DENSE_FACTORS = 1  # after which the true price of an elimination replaces a guess above theirs
+DENSE_FACTORS = 2  # after which the true price of an elimination replaces a guess above theirs
 FILL_GUESS = 10  # times its least cost at which one is priced, until it has been tried
 ROUND_OVERHEAD = 50_000  # the Python of a round
 

@@ -51,7 +51,7 @@ class QuasiNewton(Method[SmoothProblem]):
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         if self.is_beaten():
             return self.hand_over()
-        if not self.steps.iterations and self.problem.is_bad_start(certificate.objective):
+        if not self.spent and self.problem.is_bad_start(certificate.objective):
             self.problem.start_at_null()
         if (estimate := self.problem.estimate()[1]) < certificate.gap < 100 * target:
             self.caution = min(certificate.gap / max(estimate, 1e-300), 100)
@@ -150,9 +150,9 @@ class QuasiNewton(Method[SmoothProblem]):
             else:
                 norm.solve = self.curvature.by_class(count, dtype, added)
             norm.pairs.clear()
-            if self.hessians == prices.DENSE_FACTORS and dense <= self.sparse < math.inf:
-                self.sparse = self.problem.model.features.elimination_cost(dense)
         self.refreshes, self.hessians = self.refreshes + 1, self.hessians + whole
+        if self.hessians == prices.DENSE_FACTORS and dense <= self.sparse < math.inf:
+            self.sparse = self.problem.model.features.elimination_cost(dense)
         self.age, self.pace, self.truncated = 0.0, [], None
         return True
 

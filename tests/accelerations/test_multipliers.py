@@ -36,6 +36,7 @@ STEPS = [(norm, layout) for norm in NORMS for layout in LAYOUTS[3 * (norm == "it
 def multipliers(monkeypatch):
     """However small the table."""
     monkeypatch.setattr(prices, "multipliers_cost", lambda *shape: 0.0)
+    monkeypatch.setattr(prices, "INTERIOR_ADVANCE", 0.0)
 
 
 @pytest.mark.usefixtures("multipliers", "eager_threads")
@@ -184,3 +185,16 @@ def test_classes_that_lie_far_apart_go_to_the_dual(distance):
     implied = (shares * y) @ np.column_stack([X, np.ones(len(y))])
     assert model.certified_ and shares.max() <= 1
     assert primal - (shares.sum() - implied @ implied / 2) <= 1.001 * model.tol * primal
+
+
+@pytest.mark.parametrize("last_call", [False, True])
+def test_conjugate_gradients_give_way_to_interior_points(last_call, monkeypatch):
+    monkeypatch.setattr(prices, "multipliers_cost", lambda *shape: 0.0)
+    monkeypatch.setattr(prices, "LARGEST_SPAN", 0)
+    monkeypatch.setattr(prices, "INTERIOR_ADVANCE", 0.0 if last_call else 100.0)
+    monkeypatch.setattr(prices, "SLOW_EPOCHS", 3)
+    X, y = make_data("binary", 400, 7)
+    model = PCDMDualSVM(2.0, tol=1e-9, max_iter=122 if last_call else 1000)
+    best = fit_and_check(model, X, y, stored=sp.csr_array(X))
+    assert model.route_ == "multipliers + interior point"
+    assert model.objective_ == pytest.approx(best, rel=1e-8)

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from sklearn.ensemble import RandomTreesEmbedding
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 
@@ -68,3 +69,16 @@ def test_a_target_whose_alpha_leaves_no_factor_is_not_certified_at_zero():
         model = PCDMLeastSquares(alphas, max_iter=5).fit(X, Y)
     assert model.coef_[0].any()
     np.testing.assert_allclose(model.coef_[1], Ridge(solver="svd").fit(X, Y[:, 1]).coef_, atol=1e-9)
+
+
+def test_a_dual_on_dependent_samples_hands_over(monkeypatch):
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 100)
+    random = np.random.default_rng(0)
+    Z = random.normal(size=(1200, 4))
+    X = RandomTreesEmbedding(40, max_depth=7, random_state=0).fit_transform(Z)
+    y = np.sin(2 * Z[:, 0]) + random.normal(size=1200)
+    model = PCDMLeastSquares(0.003, random_state=0).fit(X, y)
+    twin = Ridge(0.003, solver="svd").fit(X.toarray(), y)
+    assert model.route_ == "dual working sets + quasi-newton" and model.certified_
+    best = objective(model, X.toarray(), y, coef=twin.coef_, intercept=twin.intercept_)
+    assert model.objective_ == pytest.approx(best, rel=1e-8)

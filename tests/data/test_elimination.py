@@ -10,6 +10,7 @@ from sklearn.preprocessing import OneHotEncoder
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
+from pcdm_learn._accelerations.curvature import Curvature
 from pcdm_learn._data.data import Data
 from pcdm_learn._data.features import Features
 
@@ -149,3 +150,21 @@ def test_conjugate_gradients_do_not_settle_for_a_nearly_perfect_fit(seed, monkey
     A = sp.hstack([X, level - 1e7])  # the same span
     best = np.linalg.norm(A @ least_norm(A, y, intercept=False) - y) ** 2 / 2
     assert model.certified_ and model.objective_ == pytest.approx(best, rel=1e-6)
+
+
+def test_a_slow_dual_soon_turns_to_interior_points_that_eliminate():
+    X, y = one_hot(6000, [2600, 30, 9])
+    model = pcdm.PCDMDualSVM(300, random_state=0).fit(X, y > 0)
+    assert model.route_ == "dual working sets + interior point"
+    assert model.certified_ and model.n_iter_ < prices.SLOW_EPOCHS
+
+
+def test_newton_steps_leave_dense_factors_if_elimination_is_cheaper_than_guessed(monkeypatch):
+    dense, whole = [], Curvature.whole
+    monkeypatch.setattr(Curvature, "whole", lambda *given: dense.append(1) or whole(*given))
+    monkeypatch.setattr(prices, "FILL_GUESS", 1e9)
+    X, y = one_hot(8000, [900, 30, 9])
+    X = sp.hstack([X, np.random.default_rng(0).normal(0, 50, (8000, 3))])
+    model = pcdm.PCDMDualSVM(1000, loss="squared_hinge").fit(X, y > 0)
+    assert model.route_ == "margin newton" and model.certified_
+    assert len(dense) == prices.DENSE_FACTORS

@@ -29,7 +29,7 @@ def plan_hinges(shape: Shape, loss: RowLoss) -> Route:
         rival = prices.gradients_cost(*shape[:3], prices.MULTIPLIERS_ITERATIONS)
 
     def primal() -> Route:
-        return interior if shape.interior_pays(rival) else multipliers
+        return interior if cost < rival or shape.interior_pays(rival) else multipliers
 
     sets = sets._replace(fallback=primal, patience=min(prices.MULTIPLIERS_PATIENCE * price, cost))
     if min(price, cost) < _dual_descent_cost(shape, loss):

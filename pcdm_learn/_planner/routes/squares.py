@@ -56,11 +56,14 @@ def plan_ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     if dual and loss.weights.all() and _factor_pays(shape, True, condition):
         return Route("cholesky", dual=True)
     if dual and not is_coupled(shape, condition):
-        return Route("working sets", dual=True)
+        return Route("working sets", dual=True, fallback=lambda: _primal_steps(shape))
     if _factor_pays(shape, False):
         return Route("cholesky")
-    on_table = is_well_filled(shape) and fits_table(shape)
-    return Route("quasi-newton" if on_table else "working sets")
+    return _primal_steps(shape) if is_well_filled(shape) else Route("working sets")
+
+
+def _primal_steps(shape: Shape) -> Route:
+    return Route("quasi-newton" if fits_table(shape) else "working sets")
 
 
 def _has_dear_factor(shape: Shape) -> bool:

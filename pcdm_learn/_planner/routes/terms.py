@@ -28,7 +28,7 @@ class Shape(NamedTuple):
     light_share: Callable[[], float] = lambda: 0.5  # of that, in features that hold little of it
     far_off_centre: Callable[[], bool] = bool  # whether centring the samples would lose digits
     huge_means: Callable[[], bool] = bool  # whether a table cannot centre the features
-    interior_pays: Callable[[float], bool] = lambda rival: False  # against that cost
+    interior_pays: Callable[[float], bool] = lambda rival: False  # if need be, by elimination
     elimination_cost: Callable[[float], float] = lambda rival: math.inf
 
 
