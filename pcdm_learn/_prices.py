@@ -61,6 +61,9 @@ SHORT_ROW = 160  # entries a sample; with fewer, as many times fewer samples a f
 SHORT_ROW_GAIN = 10  # the most of that
 OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
 SPARSE_OFF_CENTRE = 1e7  # [digits] the same for a feature, up to which a table needs no shift
+MODEST_CONSTANT = (
+    100  # [digits] a constant feature's square over all variances, with the same effect
+)
 CENTRED = 1e-4  # a feature's squared mean over its mean square, up to which it needs no shift
 WIDE_FEATURES = 5000  # from which the empty ones may be left out
 THIN_COLUMN = 16  # entries a feature, up to which they are looked for
@@ -506,8 +509,9 @@ def alone_cost(pass_cost: float, passes: float) -> float:
     return RUN_OVERHEAD + max(GRAM_PASSES * pass_cost, ALONE_WORK * passes)
 
 
-def cholesky_cost(size: int) -> float:
-    return FLOP * size**3 / 3 if size <= LARGEST_FACTOR else math.inf
+def cholesky_cost(size: int, room: float = 0.0) -> float:
+    """Beside a large X, the caller may have `room` for a matrix of more entries than the limit."""
+    return FLOP * size**3 / 3 if size <= LARGEST_FACTOR or size**2 <= room else math.inf
 
 
 def round_cost(products: float) -> float:
@@ -700,6 +704,7 @@ class TableCosts:
     def __init__(self, n_rows: int, width: int, entries: int | None, tasks: int) -> None:
         self.n_rows, self.width, self.entries, self.tasks = n_rows, width, entries, tasks
         self.size = width * tasks
+        self.room = max(2 * LARGEST_FACTOR**2, entries or n_rows * width)  # for all its matrices
         dense = n_rows * width * (1 + 4 * FLOP * tasks)
         products = dense if entries is None else entries * (1 + tasks)
         self.step = STEP_OVERHEAD + products + (ROW * n_rows + 40 * width) * (1 + tasks) / 2
@@ -733,10 +738,10 @@ class TableCosts:
 
     def refresh(self, count: int, whole: bool) -> float:
         size, copies = (self.size, 1) if whole else (self.width, self.tasks)
-        room = max(LARGEST_FACTOR**2 / 2, (self.entries or self.n_rows * self.width) / 4)
-        if (size**2 if whole else (copies + 2) * size**2 / 2) > room:
+        alone = whole and self.tasks == 1  # then only the Hessian and its factor are held
+        if (2 if alone else 4 if whole else 2 * copies + 4) * size**2 > self.room:
             return math.inf
-        factors = copies * (cholesky_cost(size) + 3 * size**2)
+        factors = copies * (cholesky_cost(size, self.room if alone else 0) + 3 * size**2)
         return self._grams(count, whole) + factors + 5 * self.n_rows * self.tasks
 
     def zigzag(self, count: int) -> int:
@@ -778,7 +783,8 @@ class TableCosts:
     def serves_kinks(self, path: bool) -> bool:
         whole = self.refresh(self.sample_size(0, True), True)
         steps = KINK_STEPS if path or self.entries is None or self.tasks > 1 else SPARSE_KINK_STEPS
-        return whole <= steps * self.step + 5 * RUN_OVERHEAD * (self.tasks > 1) * self.tasks
+        cheap = whole <= steps * self.step + 5 * RUN_OVERHEAD * (self.tasks > 1) * self.tasks
+        return cheap and self.size <= min(math.sqrt(self.room / 4), LARGEST_FACTOR)
 
 
 def interior_point_cost(

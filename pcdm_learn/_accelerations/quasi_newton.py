@@ -146,6 +146,7 @@ class QuasiNewton(Method[SmoothProblem]):
                     return self.refresh()
                 norm.solve = solve
             elif whole:
+                vars(norm).pop("solve", None)  # to make room
                 norm.solve = self.curvature.whole(count, dtype, added, self.is_struggling())
             else:
                 norm.solve = self.curvature.by_class(count, dtype, added)

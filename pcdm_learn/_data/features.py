@@ -189,6 +189,14 @@ class Features:
         """Whether the mean square of a sparse feature is over so many times its variance."""
         return self.X.sparse and bool((ratio * self.spread().norms < self.moments()[0][1]).any())
 
+    def has_huge_means(self) -> bool:
+        """Whether a table cannot centre them. A constant of modest size has no digits to lose."""
+        if not self.cancels(prices.SPARSE_OFF_CENTRE):
+            return False
+        norms, squares = self.spread().norms, self.moments()[0][1]
+        modest = (norms <= 1e-12 * squares) & (squares <= prices.MODEST_CONSTANT * norms.sum())
+        return bool((prices.SPARSE_OFF_CENTRE * norms < squares)[~modest].any())
+
     def signs(self, features: Indices, rows: Mask) -> Floats:
         """For some of the caller's features that have only zeros outside `rows`, whether any
         entry is positive, and any negative; and last, which have other entries with weight."""

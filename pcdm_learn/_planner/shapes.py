@@ -24,7 +24,7 @@ def shape_of_features(features: Features, weight: float | None = None) -> Shape:
         light_share=features.light_share,
         far_off_centre=lambda: not features.dual(),
         interior_pays=lambda rival: interior_pays(features, rival),
-        huge_means=lambda: features.cancels(prices.SPARSE_OFF_CENTRE),
+        huge_means=features.has_huge_means,
     )
 
 

@@ -10,6 +10,7 @@ from scipy.special import expit
 from sklearn import linear_model as linear
 from sklearn.base import clone
 from sklearn.datasets import make_classification
+from sklearn.kernel_approximation import RBFSampler
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import KFold, ShuffleSplit
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures
@@ -298,3 +299,14 @@ def test_one_wide_gap_does_not_slow_the_rest_of_a_path(monkeypatch):
         monkeypatch.setattr(SmoothPath, "step_to", counted)
         pcdm.glm_path(*make_data("counts", 200, 6), l1_ratio=1)
     assert 50 < sum(counts[100.0]) <= 1.05 * sum(counts[1.0])
+
+
+@pytest.mark.parametrize("n_targets", [1, 5])
+def test_a_tall_x_makes_room_for_a_larger_factor(n_targets, monkeypatch):
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 350)
+    Z = np.random.default_rng(0).normal(size=(1600, 5))
+    X, y = RBFSampler(gamma=0.2, n_components=500, random_state=0).fit_transform(Z), Z**2
+    model = pcdm.PCDMLeastSquares(1e-4).fit(X, y := y[:, :n_targets])
+    assert np.all(model.certified_) and np.max(model.n_iter_) < 30
+    expected = linear.Ridge(1e-4, solver="svd").fit(X, y).predict(X)
+    assert_allclose(model.predict(X).ravel(), expected.ravel(), atol=1e-4)

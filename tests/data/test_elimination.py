@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.base import clone
 from sklearn.linear_model import PoissonRegressor
 from sklearn.preprocessing import OneHotEncoder
 
@@ -168,3 +169,12 @@ def test_newton_steps_leave_dense_factors_if_elimination_is_cheaper_than_guessed
     model = pcdm.PCDMDualSVM(1000, loss="squared_hinge").fit(X, y > 0)
     assert model.route_ == "margin newton" and model.certified_
     assert len(dense) == prices.DENSE_FACTORS
+
+
+@pytest.mark.parametrize(("value", "route"), [(1.0, "quasi-newton"), (1e6, "newton")])
+def test_a_modest_constant_feature_keeps_the_route(value, route):
+    X, y = one_hot(4000, [500, 30])
+    plain = pcdm.PCDMLogisticRegression(100, tol=1e-10).fit(X, y > 0)
+    model = clone(plain).fit(sp.hstack([np.full((4000, 1), value), X]).tocsr(), y > 0)
+    assert model.route_ == route and model.certified_
+    np.testing.assert_allclose(model.coef_[0], np.r_[0, plain.coef_[0]], atol=0.01)

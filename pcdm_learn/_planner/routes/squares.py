@@ -122,7 +122,8 @@ def plan_family(
         kernel = prices.table_gram_cost(columns, rows, None) + prices.cholesky_cost(rows)
         if entries is None and cold_ridge and kernel < ridge:
             return Route("cholesky", dual=True)
-    if columns > prices.LARGEST_FACTOR:
+    once = not (penalty.has_kinks or path or shape.in_folds)  # that holds three matrices
+    if math.isinf(factor := prices.cholesky_cost(columns, once * (entries or rows * columns) / 3)):
         return None
     # Steps read features, and a Gram matrix reads samples or a dense X as it is.
     turns = shape.by_features if entries is not None else -(not shape.by_features)
@@ -134,7 +135,7 @@ def plan_family(
         kept = path and not penalty.has_l2
         solves = count * prices.gram_solve_excess(rows, columns, kept, penalty.sparse)
         return Route("gram") if gram + solves < steps else None
-    factors = gram + prices.cholesky_cost(columns) * (count if path else 1)
+    factors = gram + factor * (count if path else 1)
     sparse_factor = count == 1 and prices.least_elimination_cost(rows, columns, entries) < factors
     rival = ridge if weakest else _gradients_cost(shape)
     single_ridge = weakest and penalty.ridge and not (path or shape.in_folds)
