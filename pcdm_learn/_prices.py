@@ -34,9 +34,11 @@ PACKED_FACTOR = 80  # columns from which two triangular solves beat one call of 
 
 # The planner's choice of a route.
 SMALL_FACTOR = 300  # columns that are always factored, since users expect all digits
-LARGEST_FACTOR = 4000  # [limit] columns; their Gram matrix takes 128 MB
+LARGEST_FACTOR = 4100  # [limit] columns, as wide embeddings have; their Gram matrix takes 134 MB
 RIDGE_PASSES = 60  # passes that coordinate descent typically needs
 EASY_PRODUCTS = 27  # with the Hessian, that conjugate gradients need for an easy sparse fit
+WEAK_RIDGE = 4  # times as many under a weak penalty, on a dense X that is not tall
+SQUARE_ASPECT = 2  # samples a feature, up to which it is not
 EASY_RIDGE_PASSES = 15  # those of a dual, over the root of its condition, if that is fewer
 RIDGE_DUAL_CONDITION = 20  # a sample's squared norm over α, up to which the dual is fast
 NOISY_DUAL_CONDITION = 1e8  # [digits] the same, from which the dual variables are noise

@@ -35,8 +35,8 @@ class DualSets(TunedWorkingSets):
         return self.least_gap > first * (target / first) ** (epochs / (2 * prices.SLOW_EPOCHS))
 
     def is_beaten(self) -> bool:
-        slow, model = self.is_late or self.descent.spent > self.patience, self.problem.model
-        if interior_pays(model.features, prices.INTERIOR_ADVANCE * self.descent.spent):
+        slow, model = self.is_late or self.descent.work > self.patience, self.problem.model
+        if interior_pays(model.features, prices.INTERIOR_ADVANCE * self.descent.work):
             return True
         iterative = model.features.X.sparse and not isinstance(model.loss, SmoothLoss)
         return slow and (

@@ -21,7 +21,7 @@ class Custom(Penalty):
 
     It is called once an iteration, on one thread and under the GIL, so it is much slower
     than the built-in ones unless τ is large. Its conjugate is unknown, so a run is
-    certified only if A has up to 4000 columns, none of which depends on the others.
+    certified only if A has up to 4100 columns, none of which depends on the others.
     Otherwise it stops at a stationary point, and its gap is infinite.
 
     Parameters

@@ -90,6 +90,14 @@ def _factor_pays(shape: Shape, of_samples: bool, condition: float = math.inf) ->
     return columns <= prices.SMALL_FACTOR or _factor_cost(shape, of_samples, steps) < steps
 
 
+def _beats_steps(factor: float, steps: float, shape: Shape, alpha: float) -> bool:
+    """Unless it is tall, a dense X has small singular values, which slow steps at a weak `alpha`."""
+    if factor < steps or not alpha or shape.entries or is_tall(shape, prices.SQUARE_ASPECT):
+        return factor < steps
+    slow = factor < prices.WEAK_RIDGE * steps
+    return slow and shape.sample_norm() > prices.RIDGE_DUAL_CONDITION * alpha
+
+
 def _sweeps_suit(shape: Shape, penalty: BlockPenalty) -> bool:
     """Whether groups may be fitted on their whole Gram matrix. Flat columns need all digits, which
     come slowly where that is singular."""
@@ -118,9 +126,10 @@ def plan_family(
         one_pass *= prices.GROUP_PASS * penalty.n_tasks
     path, ridge = count > shape.n_targets, prices.ridge_descent_cost(rows, columns, entries) * count
     cold_ridge = weakest and penalty.ridge and not (path or shape.warm or shape.in_folds)
+    alpha = weakest * (penalty.ridge or 0)
     if not penalty.has_kinks and columns > rows:
         kernel = prices.table_gram_cost(columns, rows, None) + prices.cholesky_cost(rows)
-        if entries is None and cold_ridge and kernel < ridge:
+        if entries is None and cold_ridge and _beats_steps(kernel, ridge, shape, alpha):
             return Route("cholesky", dual=True)
     once = not (penalty.has_kinks or path or shape.in_folds)  # that holds three matrices
     if math.isinf(factor := prices.cholesky_cost(columns, once * (entries or rows * columns) / 3)):
@@ -139,7 +148,8 @@ def plan_family(
     sparse_factor = count == 1 and prices.least_elimination_cost(rows, columns, entries) < factors
     rival = ridge if weakest else _gradients_cost(shape)
     single_ridge = weakest and penalty.ridge and not (path or shape.in_folds)
-    steps_pay = single_ridge and _ridge_steps_pay(shape, weakest * (penalty.ridge or 0))
-    pays = columns <= rows and not (sparse_factor or steps_pay) and factors < rival
+    steps_pay = single_ridge and _ridge_steps_pay(shape, alpha)
+    pays = columns <= rows and not (sparse_factor or steps_pay)
+    pays = pays and _beats_steps(factors, rival, shape, alpha)
     single = bool(cold_ridge) and entries is None and prices.single_gram_pays(columns, count)
     return Route("cholesky", single=single) if pays or columns <= prices.SMALL_FACTOR else None
