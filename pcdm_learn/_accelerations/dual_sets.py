@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .. import _prices as prices
 from .._models.dual import DualProblem
 from .._models.losses.base import SmoothLoss
@@ -17,14 +19,16 @@ class DualSets(TunedWorkingSets):
     least_gap = math.inf
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        self.least_gap = min(self.least_gap, certificate.gap)
+        problem, self.least_gap = self.problem, min(self.least_gap, certificate.gap)
         if self.has_fallback and self.epochs_left >= prices.MOST_INTERIOR:
-            if self.lags(target) if self.problem.model.loss.quadratic else self.is_beaten():
+            if self.lags(target) if problem.model.loss.quadratic else self.is_beaten(certificate):
                 return self.hand_over()
-            left = prices.SLOW_EPOCHS * self.problem.n_blocks - self.steps.updates
+            early = not self.steps.updates and self.is_crowded(problem.n_blocks)
+            epochs = prices.CROWD_EPOCHS if early else prices.SLOW_EPOCHS
+            left = epochs * problem.n_blocks - self.steps.updates
             budget = min(budget, left) if left > 0 else budget
         super().advance(certificate, target, budget)
-        self.problem.balance()
+        problem.balance()
 
     def lags(self, target: float) -> bool:
         """Whether a ridge has gained too few of its digits. On independent samples, such as texts,
@@ -34,11 +38,22 @@ class DualSets(TunedWorkingSets):
             return False
         return self.least_gap > first * (target / first) ** (epochs / (2 * prices.SLOW_EPOCHS))
 
-    def is_beaten(self) -> bool:
-        slow, model = self.is_late or self.descent.work > self.patience, self.problem.model
-        if interior_pays(model.features, prices.INTERIOR_ADVANCE * self.descent.work):
+    def is_crowded(self, count: int) -> bool:
+        """Whether so many samples with a squared loss are more than the features can fit. Then
+        Newton's method does not zigzag, and the dual is slow. Early on, many have yet to rest."""
+        epochs = max(self.steps.updates / self.problem.n_blocks, prices.CROWD_EPOCHS)
+        smooth = isinstance(self.problem.model.loss, SmoothLoss)
+        return smooth and count > (1 + prices.CROWD / epochs) * self.problem.design.n_rows
+
+    def is_beaten(self, certificate: Certificate) -> bool:
+        model, work, patience = self.problem.model, self.descent.work, self.patience
+        if interior_pays(model.features, prices.INTERIOR_ADVANCE * work):
             return True
+        far = certificate.gap > certificate.objective / 2
+        if far and self.is_crowded(np.count_nonzero(self.problem.iterate.x)):
+            patience *= prices.CROWD_PATIENCE
         iterative = model.features.X.sparse and not isinstance(model.loss, SmoothLoss)
+        slow = self.is_late or work > patience
         return slow and (
             iterative or interior_pays(model.features)
         )  # its heir needs no factor then

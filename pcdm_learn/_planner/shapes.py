@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from .. import _prices as prices
 from .._accelerations.interior_point import interior_pays
 from .._data.features import Features
 from .._data.inverse import elimination_cost

@@ -310,3 +310,17 @@ def test_a_tall_x_makes_room_for_a_larger_factor(n_targets, monkeypatch):
     assert np.all(model.certified_) and np.max(model.n_iter_) < 30
     expected = linear.Ridge(1e-4, solver="svd").fit(X, y).predict(X)
     assert_allclose(model.predict(X).ravel(), expected.ravel(), atol=1e-4)
+
+
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+def test_a_squared_hinge_soon_leaves_its_dual_unless_the_classes_are_separable(noise, monkeypatch):
+    monkeypatch.setattr(prices, "SMOOTH_DUAL_FEATURES", 100)
+    random = np.random.default_rng(0)
+    X = random.normal(size=(3500, 350))
+    y = X[:, 0] + noise * random.normal(size=3500) > 0
+    X[:, 0] += 0 if noise else 2 * y - 1
+    model = pcdm.PCDMDualSVM(loss="squared_hinge", tol=1e-7, random_state=0).fit(X, y)
+    assert model.route_ == "dual working sets" + " + margin newton" * bool(noise)
+    assert model.certified_ and model.n_iter_ < 40
+    twin = LinearSVC(dual=False, tol=1e-10).fit(X, y)
+    assert_allclose(model.coef_, twin.coef_, atol=1e-3)

@@ -82,3 +82,10 @@ def test_a_dual_on_dependent_samples_hands_over(monkeypatch):
     assert model.route_ == "dual working sets + quasi-newton" and model.certified_
     best = objective(model, X.toarray(), y, coef=twin.coef_, intercept=twin.intercept_)
     assert model.objective_ == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize(("alpha", "route"), [(1.0, "dual cholesky"), (1e4, "dual working sets")])
+def test_a_weak_penalty_pays_for_a_larger_factor(alpha, route, monkeypatch):
+    monkeypatch.setattr(prices, "RIDGE_PASSES", 20)
+    X = np.random.default_rng(0).normal(size=(600, 900))
+    assert PCDMLeastSquares(alpha).fit(X, X[:, 0]).route_ == route

@@ -91,7 +91,7 @@ def _factor_pays(shape: Shape, of_samples: bool, condition: float = math.inf) ->
 
 
 def _beats_steps(factor: float, steps: float, shape: Shape, alpha: float) -> bool:
-    """Unless it is tall, a dense X has small singular values, which slow steps at a weak `alpha`."""
+    """A dense X that is not tall has small singular values, which slow steps at a weak α."""
     if factor < steps or not alpha or shape.entries or is_tall(shape, prices.SQUARE_ASPECT):
         return factor < steps
     slow = factor < prices.WEAK_RIDGE * steps
