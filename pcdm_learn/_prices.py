@@ -98,6 +98,7 @@ GROUP_PATIENCE = 50  # sweeps there, after which Newton steps are taken at any p
 SWEEP_WORTH = 0.5  # work of those steps that a multiplication in the sweeps earns
 WIDE_NEWTON_PASSES = 110  # that Newton's method costs on a wide dense X under a strong penalty
 SPAN_FACTORS = 6  # factorisations that a fit in the span of the samples costs
+SPAN_PATIENCE = 0.5  # share of its cost that working sets may spend first, if they seem cheaper
 SPAN_REUSE = 0.33  # share of Newton's cost that this saves for each of many classes or penalties
 LARGEST_SPAN = 2500  # [limit] side of the square matrices of a method that holds a few, of 50 MB
 SPAN_SHARE = 0.01  # of the gap on X, below which that in the span shows what rounding hid from it
@@ -309,6 +310,7 @@ LIKE_NORMS = 100  # ratio of the columns' squared norms, within which they need 
 FRESH_STEPS = 2  # steps that a Hessian may cost, to be built for every step
 FIRST_FACTOR_STEPS = 8  # the same, for the first step to have one
 KINK_STEPS = 25  # the same, for a penalty with kinks to take this route
+FILLED_PATH = 0.7  # share of the features in use, from which a dense path takes it all the same
 SPARSE_KINK_STEPS = 10  # the same for one sparse model, whose working sets are cheap
 SINGULAR_KINKS = 150  # features, past which a wide model's drops cost more than working sets
 REFRESH_ADVANCE = 3  # a Hessian may cost so many times the steps since the last
@@ -789,7 +791,10 @@ class TableCosts:
         whole = self.refresh(self.sample_size(0, True), True)
         steps = KINK_STEPS if path or self.entries is None or self.tasks > 1 else SPARSE_KINK_STEPS
         cheap = whole <= steps * self.step + 5 * RUN_OVERHEAD * (self.tasks > 1) * self.tasks
-        return cheap and self.size <= min(math.sqrt(self.room / 4), LARGEST_FACTOR)
+        return cheap and self.has_room_for_kinks()
+
+    def has_room_for_kinks(self) -> bool:
+        return self.size <= min(math.sqrt(self.room / 4), LARGEST_FACTOR)
 
 
 def interior_point_cost(

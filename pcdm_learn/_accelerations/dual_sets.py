@@ -50,7 +50,7 @@ class DualSets(TunedWorkingSets):
         if interior_pays(model.features, prices.INTERIOR_ADVANCE * work):
             return True
         far = certificate.gap > certificate.objective / 2
-        if far and self.is_crowded(np.count_nonzero(self.problem.iterate.x)):
+        if far and self.is_crowded(int(np.count_nonzero(self.problem.iterate.x))):
             patience *= prices.CROWD_PATIENCE
         iterative = model.features.X.sparse and not isinstance(model.loss, SmoothLoss)
         slow = self.is_late or work > patience

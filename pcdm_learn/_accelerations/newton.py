@@ -166,9 +166,10 @@ class Newton(BarrierSets):
     room = np.inf  # coefficients in use, past which it hands over
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
-        if self.has_fallback and (self.is_late or self.is_crowded()):
+        if self.has_fallback and self.is_beaten():
             return self.hand_over()
         super().advance(certificate, target, budget)
 
-    def is_crowded(self) -> bool:
-        return bool(np.count_nonzero(self.problem.iterate.x) > self.room)
+    def is_beaten(self) -> bool:
+        crowded = np.count_nonzero(self.problem.iterate.x) > self.room
+        return bool(crowded) or self.is_late or self.descent.work > self.patience

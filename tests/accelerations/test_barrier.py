@@ -8,12 +8,14 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
+from sklearn.linear_model import lasso_path
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
 from pcdm_learn._accelerations.barrier import Barrier
 from pcdm_learn._accelerations.barrier_sets import BarrierSets
+from pcdm_learn._accelerations.descent import Descent
 
 from ..glm_reference import FAMILIES, assert_optimal, draw
 
@@ -115,12 +117,12 @@ def test_checks_between_their_steps_change_nothing(family, monkeypatch):
 
 
 def test_a_path_turns_at_each_penalty_that_needs_it(monkeypatch):
-    X, y, _ = draw("binary")
-    search = pcdm.PCDMLogisticRegressionCV(Cs=[0.5, 2, 10], l1_ratios=[1], cv=2, tol=1e-9)
-    expected = search.set_params(scoring="neg_log_loss").fit(X, y).scores_
+    (X, y, _), alphas = draw("gaussian"), [0.1, 0.01, 0.001]
     runs = watch(monkeypatch, at_once=True)
-    np.testing.assert_allclose(search.fit(X, y).scores_, expected, rtol=1e-5)
-    assert len(runs) >= 6
+    monkeypatch.setattr(Descent, "run", lambda *_: None)
+    coefs = pcdm.lasso_path(X, y, alphas=alphas, tol=1e-7, check_every=1)[1]
+    np.testing.assert_allclose(coefs, lasso_path(X, y, alphas=alphas, tol=1e-12)[1], atol=1e-5)
+    assert len(runs) == len(alphas)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])

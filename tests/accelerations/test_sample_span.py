@@ -129,3 +129,15 @@ def test_a_search_scores_as_it_would_on_the_features(family):
     np.testing.assert_allclose(search.scores_, other.scores_, rtol=1e-3)
     assert_same_model(search, other, 1e-4)
     np.testing.assert_array_equal(search.coef_, clone(search).fit(X, y).coef_)
+
+
+def test_slow_working_sets_hand_over_to_it(monkeypatch):
+    monkeypatch.setattr(prices, "WIDE_NEWTON_PASSES", 0)
+    random = np.random.default_rng(0)
+    X = random.normal(size=(250, 5)) @ random.normal(size=(5, 400)) + random.normal(size=(250, 400))
+    y = X[:, 0] + random.normal(size=250)
+    model = pcdm.PCDMGLM(1e-4, family="huber", random_state=0).fit(X, y)
+    monkeypatch.undo()
+    direct = clone(model).fit(X, y)
+    assert model.route_ == "newton + sample span" and direct.route_ == "sample span"
+    assert model.certified_ and model.objective_ == pytest.approx(direct.objective_, rel=1e-6)

@@ -324,3 +324,21 @@ def test_a_squared_hinge_soon_leaves_its_dual_unless_the_classes_are_separable(n
     assert model.certified_ and model.n_iter_ < 40
     twin = LinearSVC(dual=False, tol=1e-10).fit(X, y)
     assert_allclose(model.coef_, twin.coef_, atol=1e-3)
+
+
+def test_a_dense_path_leaves_working_sets_once_most_features_are_in_use(monkeypatch):
+    X, y = make_data("binary", 900, 150, density=1)
+    search = pcdm.PCDMLogisticRegressionCV(
+        Cs=np.geomspace(0.01, 10, 6), l1_ratios=[1], cv=2, scoring="neg_log_loss", tol=1e-9
+    )
+    expected, supports, begin = search.fit(X, y).scores_, [], SmoothPath.__init__
+
+    def record(self, problem, steps):
+        supports.append(np.count_nonzero(problem.model.start.coef))
+        begin(self, problem, steps)
+
+    monkeypatch.setattr(prices, "KINK_STEPS", 0)
+    monkeypatch.setattr(prices, "SMALL_HESSIAN", 0)
+    monkeypatch.setattr(SmoothPath, "__init__", record)
+    assert_allclose(search.fit(X, y).scores_, expected, rtol=1e-5)
+    assert len(supports) >= 2 and min(supports) > 100

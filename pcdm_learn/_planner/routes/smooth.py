@@ -7,7 +7,16 @@ import numpy as np
 from ... import _prices as prices
 from ..._models.losses.base import RowLoss
 from ..._models.penalties.base import BlockPenalty
-from .terms import Route, Shape, fits_table, has_small_hessian, is_coupled, is_well_filled, is_wide
+from .terms import (
+    Route,
+    Shape,
+    fits_table,
+    has_small_hessian,
+    is_coupled,
+    is_tall,
+    is_well_filled,
+    is_wide,
+)
 
 
 def is_small(shape: Shape, loss: RowLoss, penalty: BlockPenalty) -> bool:
@@ -70,6 +79,9 @@ def _in_span(shape: Shape, loss: RowLoss, penalty: BlockPenalty, easy: bool = Fa
             if quick and steps.method == "quasi-newton":
                 return steps._replace(fallback=lambda: span, patience=cost)
             return span
+        if steps.method == "newton":
+            span = Route("sample span", fallback=lambda: steps)
+            return steps._replace(fallback=lambda: span, patience=prices.SPAN_PATIENCE * cost)
     return steps
 
 
@@ -118,13 +130,23 @@ def _on_table(
     if kinks and costs.by_class_pays() and fits_table(shape):
         return _by_class(shape, costs, on_sets)
     if not ((costs.serves_kinks(path) if kinks else few) and fits_table(shape)):
-        return on_sets
+        return _until_filled(shape, costs, on_sets) if kinks and shape.warm else on_sets
     if path:
         return Route("quasi-newton path")
     # From a cold start far more coefficients move than the samples hold, and drops are dear.
     if kinks and shape.n_features > max(shape.n_samples, prices.SINGULAR_KINKS):
         return on_sets._replace(fallback=lambda: Route("quasi-newton"))
     return Route("quasi-newton")
+
+
+def _until_filled(shape: Shape, costs: prices.TableCosts, on_sets: Route) -> Route:
+    """Once a path has taken in most of a tall dense X, one Hessian serves many of its steps.
+    On working sets each of its penalties is planned anew, as a warm start."""
+    dense = shape.entries is None and is_tall(shape, prices.SQUARE_ASPECT)
+    if not (dense and costs.tasks == 1 and costs.has_room_for_kinks() and fits_table(shape)):
+        return on_sets
+    room = prices.FILLED_PATH * costs.size
+    return on_sets._replace(fallback=lambda: Route("quasi-newton path"), room=room)
 
 
 def _by_class(shape: Shape, costs: prices.TableCosts, on_sets: Route) -> Route:
