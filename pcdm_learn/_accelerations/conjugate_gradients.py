@@ -16,6 +16,7 @@ import numpy as np
 from .. import _prices as prices
 from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import GramHessian, jacobi, sum_error
+from .._data.inverse import can_invert
 from .._models.model import Model
 from .._models.problem import Certificate
 from .._models.regression import Regression
@@ -46,7 +47,8 @@ class LeastNormGradients(BlockMethod[Regression]):
         each = prices.gradients_cost(*design.shape, design.count_entries(design.all), 1)
         self.most_iterations = min(patience / each, max(epochs, 0) * prices.ITERATIONS_AN_EPOCH)
         # A certificate takes half of these, and needs more digits.
-        self.problem.search_iterations, self.has_exact_heir = int(4 * self.most_iterations), True
+        self.problem.search_afresh(int(4 * self.most_iterations))
+        self.has_exact_heir = True
 
     @cached_property
     def solver(self) -> ConjugateGradients:
@@ -70,7 +72,10 @@ class LeastNormGradients(BlockMethod[Regression]):
         stalled = solver.iterations < due - prices.ITERATIONS_AN_EPOCH
         uncertified = certificate.estimate <= target
         if self.has_exact_heir and (stalled or uncertified or due >= self.most_iterations):
-            return self.hand_over()
+            if can_invert(problem.design):
+                return self.hand_over()
+            self.has_exact_heir = False  # its price was a guess
+            problem.search_afresh(prices.CERTIFICATE_ITERATIONS)
         floor = sum_error(problem.design.n_rows) * iterate.lengths * certificate.objective**0.5
         step = solver.run(problem.gradient[:, 0], floor / 8, prices.ITERATIONS_AN_EPOCH)
         iterate.move_to(problem.design.all, iterate.x + step[:, None])

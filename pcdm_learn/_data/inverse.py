@@ -87,6 +87,12 @@ def elimination_cost(design: Design, l2: Floats, rival: float) -> float:
     return design.remember((_key(design, l2), rival), find)
 
 
+def can_invert(design: Design) -> bool:
+    """Whether there is room for the inverse of its whole Hessian."""
+    small = design.n_columns <= prices.LARGEST_FACTOR
+    return small or elimination_cost(design, np.zeros(1), math.inf) < math.inf
+
+
 def _key(design: Design, l2: Floats) -> tuple[str, bytes]:
     return "inverse", _padded(l2, design.n_columns, 0).tobytes()
 

@@ -41,6 +41,9 @@ class PrimalProblem(BlockProblem):
     @abstractmethod
     def project(self, columns: Indices, search: Search) -> Projection: ...
 
+    def search_afresh(self, iterations: int) -> None:
+        self.search_iterations, self._flat = iterations, None
+
     def trial_iterations(self, columns: Indices) -> int:
         """Of conjugate gradients, that are worth trying before a projection's factor."""
         costs = self.projection_cost(columns), self.design.pass_cost(columns)

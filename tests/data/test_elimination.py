@@ -12,6 +12,7 @@ from sklearn.preprocessing import OneHotEncoder
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
 from pcdm_learn._accelerations.curvature import Curvature
+from pcdm_learn._data import inverse
 from pcdm_learn._data.data import Data
 from pcdm_learn._data.features import Features
 
@@ -178,3 +179,15 @@ def test_a_modest_constant_feature_keeps_the_route(value, route):
     model = clone(plain).fit(sp.hstack([np.full((4000, 1), value), X]).tocsr(), y > 0)
     assert model.route_ == route and model.certified_
     np.testing.assert_allclose(model.coef_[0], np.r_[0, plain.coef_[0]], atol=0.01)
+
+
+def test_conjugate_gradients_go_on_if_the_null_space_has_no_room(monkeypatch):
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 400)
+    monkeypatch.setattr(prices, "NULL_ROOM", 100)
+    monkeypatch.setattr(prices, "TYPICAL_ITERATIONS", 60)
+    monkeypatch.setattr(prices, "GRADIENTS_PATIENCE", 0.01)
+    monkeypatch.setattr(inverse, "_invert_dense", None)
+    X, y = one_hot(3000, [600, 500, 400, 20])
+    model = pcdm.PCDMLeastSquares().fit(X, y)
+    assert model.route_ == "conjugate gradients" and model.certified_
+    np.testing.assert_allclose(model.coef_, least_norm(X, y), atol=0.05)
