@@ -14,7 +14,7 @@ from .. import _prices as prices
 from .._models.iterate import MarginIterate
 from .._typing import Floats
 
-LEAST_SHARE = 1e-6
+LEAST_SHARE = 1e-6  # of a row's slope
 
 
 def floored(curvatures: Floats, iterate: MarginIterate, share: float) -> Floats:

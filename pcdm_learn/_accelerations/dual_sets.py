@@ -52,8 +52,6 @@ class DualSets(TunedWorkingSets):
         far = certificate.gap > certificate.objective / 2
         if far and self.is_crowded(int(np.count_nonzero(self.problem.iterate.x))):
             patience *= prices.CROWD_PATIENCE
-        iterative = model.features.X.sparse and not isinstance(model.loss, SmoothLoss)
+        needs_no_factor = model.features.X.sparse and not isinstance(model.loss, SmoothLoss)
         slow = self.is_late or work > patience
-        return slow and (
-            iterative or interior_pays(model.features)
-        )  # its heir needs no factor then
+        return slow and (needs_no_factor or interior_pays(model.features))

@@ -38,7 +38,7 @@ def invert(hessian: Hessian, l2: Floats | None = None) -> Inverse:
     """Of the Hessian plus the diagonal `l2`."""
     added = np.zeros(1) if l2 is None else l2
     if isinstance(hessian, GramHessian):
-        hessian = standing_alone(hessian)
+        hessian = _standing_alone(hessian)
     if not (isinstance(hessian, GramHessian) and hessian.whole):
         return _invert_dense(hessian, added)
 
@@ -50,7 +50,7 @@ def invert(hessian: Hessian, l2: Floats | None = None) -> Inverse:
     return hessian.design.remember(_key(hessian.design, added), make)
 
 
-def standing_alone(hessian: GramHessian) -> GramHessian:
+def _standing_alone(hessian: GramHessian) -> GramHessian:
     """On a design of only its columns, if those might then be eliminated."""
     design, columns = hessian.design, hessian.columns
     shape = design.n_rows, len(columns), design.count_entries(columns)
