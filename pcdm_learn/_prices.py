@@ -69,6 +69,7 @@ SPARSE_OFF_CENTRE = 1e7  # [digits] the same for a feature, up to which a table 
 MODEST_CONSTANT = (
     100  # [digits] a constant feature's square over all variances, with the same effect
 )
+ROWS_OFF_CENTRE = 1e6  # [digits] the same, up to which products by rows serve a certificate
 CENTRED = 1e-4  # a feature's squared mean over its mean square, up to which it needs no shift
 WIDE_FEATURES = 5000  # from which the empty ones may be left out
 THIN_COLUMN = 16  # entries a feature, up to which they are looked for
@@ -250,6 +251,7 @@ SURROGATE_PENALTY = 1e-4  # share of the penalty on the squared loss that finds 
 SURROGATE_TOL = 1e-4  # the relative gap of that
 INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
 INTERCEPT_CONDITION = 10  # the loss's curvature in that intercept over the penalty's, at least
+ROW_STEP_FALL = 0.5  # share of the gap that refined steps by the rows of a wide X may leave
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
 
 # Newton's method on several classes.
@@ -385,6 +387,7 @@ STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables a
 SPARSE_GRAM_WORK = 5e7  # [limit] products of a Gram matrix that is kept sparse
 FILL_ROOM = 10_000_000  # [limit] entries that it and its factor may have; two such take 240 MB
 NULL_ROOM = 4_000_000  # [limit] entries of the null space of a matrix that is too large to factor
+NULL_ENTRY = 50  # work of finding and checking one of those
 SMALL_CORE = 100  # columns that are factored as a dense matrix
 SPARSE_PRODUCT = 6.0  # work of adding one to a sparse sum
 DENSE_FACTORS = 2  # after which the true price of an elimination replaces a guess above theirs
@@ -394,8 +397,11 @@ ROUND_OVERHEAD = 50_000  # the Python of a round
 # Conjugate gradients, in iterations.
 ITERATIONS_AN_EPOCH = 8  # [limit] so that `max_iter` bounds them
 TYPICAL_ITERATIONS = 100  # that least squares needs on a sparse X
+EARLY_ELIMINATION = 0.6  # share of their typical cost, for which an elimination is tried first
+ELIMINATION_ADVANCE = 2  # the cost of one over the work so far, at which it preconditions them
 GRADIENTS_PATIENCE = 0.5  # share of a factorisation's cost, after which they hand over to it
-PROBE_ITERATIONS = 1000  # [limit] to find the columns that depend on others
+PROBE_ITERATIONS = 2000  # [limit] to find the columns that depend on others
+TIED_QUANTILE = 0.75  # of their squared norms, by which all of those are scaled
 CLASS_FACTOR_PRODUCTS = 60  # of them that a factor for each class may cost, to precondition them
 TRIAL_SHARE = 1.5  # of a factorisation's cost that they may spend on a certificate, to spare it
 LEAST_TRIAL = 100  # of them, with which that is worth trying
@@ -526,6 +532,11 @@ def round_cost(products: float) -> float:
     return ROUND_OVERHEAD + SPARSE_PRODUCT * products
 
 
+def null_space_cost(size: int, count: int) -> float:
+    """Of an orthonormal basis with so many vectors."""
+    return size * count * (NULL_ENTRY + 4 * FLOP * count)
+
+
 def core_column_cost(size: int) -> float:
     """Of the last column of a dense core."""
     return min(size, LARGEST_FACTOR) * (FLOP * min(size, LARGEST_FACTOR) + 10)
@@ -558,6 +569,12 @@ def least_elimination_cost(n_rows: int, size: int, entries: int | None) -> float
 def gradients_cost(n_rows: int, size: int, entries: int | None, iterations: int) -> float:
     """Of conjugate gradients."""
     return iterations * (STEP_OVERHEAD + 2 * pass_cost(n_rows, size, entries))
+
+
+def tied_iterations(n_groups: int, spread: float) -> float:
+    """That conjugate gradients lose by scaling groups of columns alike, whose squared norms have
+    this `spread`."""
+    return min(n_groups // 2, 15 * (math.sqrt(spread) - 1))
 
 
 def trial_iterations(factor_cost: float, pass_cost: float, n_rows: int, tasks: int) -> int:

@@ -18,6 +18,16 @@ from .._typing import Floats
 from .curvature import Factor, SparseFactor
 
 
+def by_elimination(hessian: GramHessian, added: Floats, rival: float) -> tuple[float, Solve | None]:
+    """The cost of a solver of the Hessian plus a diagonal, and the solver if it beats a `rival`."""
+    cost, found = eliminate(hessian.design, added, rival, 0.0)
+    if found is None:
+        return cost, None
+    factor, size = SparseFactor(found, hessian.lanes), len(added)
+    border = np.zeros(len(found.diagonal) - size)
+    return cost, lambda right: factor(np.append(right, border))[:size]
+
+
 class RidgeSolver:
     """By elimination or a dense factor. Without room for either it takes conjugate gradients, and
     `has_failed` once they are slow. If the loss `bends`, each Hessian has other weights."""
@@ -46,10 +56,8 @@ class RidgeSolver:
 
     def of(self, hessian: GramHessian, added: Floats) -> Solve:
         self.has_failed, self.iterations = False, 0
-        if self.eliminates and (found := eliminate(hessian.design, added, math.inf, 0.0)[1]):
-            factor, size = SparseFactor(found, hessian.lanes), len(added)
-            border = np.zeros(len(found.diagonal) - size)
-            return lambda right: factor(np.append(right, border))[:size]
+        if self.eliminates and (solve := by_elimination(hessian, added, math.inf)[1]):
+            return solve
         if self.dense_cost < math.inf:
             return Factor(hessian.matrix(), added, lanes=hessian.lanes)
         return partial(self._iterate, hessian, added, np.zeros(len(added)))

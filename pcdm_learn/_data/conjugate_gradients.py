@@ -8,10 +8,8 @@ import numpy as np
 from scipy.linalg.blas import daxpy
 
 from .._typing import Floats
-from .hessian import Hessian, sum_error
+from .hessian import Hessian
 from .pivoting import Solve
-
-PROBE_FALL = 1e-9  # of the gradient, in each of two solves; a third would reach what it looks for
 
 
 class ConjugateGradients:
@@ -24,6 +22,9 @@ class ConjugateGradients:
     @classmethod
     def of(cls, hessian: Hessian, precondition: Solve | None = None) -> ConjugateGradients:
         return cls(hessian.times, precondition or hessian.preconditioner(), hessian.size)
+
+    def restart(self) -> None:
+        self.energy = np.inf
 
     def gains(self, step: Floats, gradient: Floats, count: int) -> Iterator[float]:
         """Move both in place, and tell by how much each iteration lowers the quadratic."""
@@ -50,18 +51,3 @@ class ConjugateGradients:
                 break
             most_gain -= gain
         return step
-
-
-def hides_nothing(hessian: Hessian, count: int) -> bool:
-    """Whether `count` iterations show that each direction is either long enough for its gradient to
-    show, or mere rounding error. Between the two lies, say, the difference of two time stamps: its
-    gradient looks like noise, and yet it may gain much. A random vector keeps its part in that."""
-    lengths, precondition = np.sqrt(hessian.diagonal), hessian.preconditioner()
-    probe = np.random.default_rng(0).normal(size=hessian.size) * (lengths > 0) / hessian.noise
-    floor = lengths / sum_error(hessian.n_rows)  # about the size of its first product
-    for _ in range(2):
-        solver, floor = ConjugateGradients.of(hessian, precondition), PROBE_FALL * floor
-        probe += solver.run(hessian.times(probe), floor, count // 2)
-        if solver.iterations == count // 2:
-            return False
-    return bool(probe @ hessian.times(probe) <= 1)

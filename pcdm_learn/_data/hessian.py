@@ -30,6 +30,7 @@ class Hessian(ABC):
     """`offsets` are the lengths of what centring took off the columns of √D A."""
 
     lanes = 1  # threads that may factor it
+    hides_nothing = False  # whether a `Probe` has shown that already
 
     def __init__(self, diagonal: Floats, offsets: Floats | float, n_rows: int) -> None:
         self.diagonal, self.offsets, self.n_rows = diagonal, offsets, n_rows
@@ -122,7 +123,13 @@ class GramHessian(Hessian):
         return design.gradient(*design.image(columns, vectors, True, True), columns)
 
     def image(self, vector: Floats) -> tuple[Floats, Floats]:
-        return self.design.image(self.columns, vector[:, None], weighted=True)
+        """Its mean is taken from the image itself. Any other rounding of it would put a part of
+        the product in the null space, as the levels of a category have one."""
+        design = self.design
+        slopes, sums = design.image(self.columns, vector[:, None], weighted=True)
+        if design.means is not None and len(design.mix) == 1:
+            sums = slopes.sum() / -design.mix
+        return slopes, sums
 
 
 class ScaledHessian(Hessian):

@@ -79,7 +79,8 @@ def elimination_cost(design: Design, l2: Floats, rival: float) -> float:
     def find() -> float:
         cost, elimination = eliminate(design, l2, rival)
         if elimination:
-            if not (inverse := _invert_sparse(GramHessian(design, design.all), l2, elimination)):
+            hessian = GramHessian(design, design.all)
+            if not (inverse := _invert_sparse(hessian, l2, elimination, rival)):
                 return math.inf
             design.remember(_key(design, l2), lambda: inverse)
         return cost
@@ -134,14 +135,19 @@ def _with_ones(hessian: GramHessian, norms: Floats) -> Hessian:
     return bordered
 
 
-def _invert_sparse(hessian: GramHessian, l2: Floats, elimination: Elimination) -> Inverse | None:
-    """None if the order of the columns hid a small pivot, or too many depend on others."""
+def _invert_sparse(
+    hessian: GramHessian, l2: Floats, elimination: Elimination, rival: float = math.inf
+) -> Inverse | None:
+    """None if the order of the columns hid a small pivot, or if so many depend on others that
+    the null space has no room, or costs more than a `rival`."""
     size, lengths = hessian.size, np.sqrt(elimination.diagonal)
     core, scale = elimination.take_core(), _unit_scale(elimination.diagonal[elimination.left])
     core *= scale
     core *= scale[:, None]
     solve_core, doubtful = pivot(core, scale)
     if size > prices.LARGEST_FACTOR and size * doubtful.shape[1] > prices.NULL_ROOM:
+        return None
+    if prices.null_space_cost(size, doubtful.shape[1]) > rival:
         return None
     solve: Solve = partial(elimination.solve, solve_core)
     if not (condition := _inverse_norm(solve, lengths)) < 10 / LEAST_PIVOT:

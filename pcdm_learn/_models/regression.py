@@ -24,6 +24,7 @@ class Regression(PrimalProblem):
     """A centred design makes the intercept optimal at every x."""
 
     factored: bool | None = None  # whether the route has a factor, if that is known
+    whole_hessian: Hessian | None = None  # if the method has one of its own
     _inverse: tuple[Indices, Inverse] | None = None
 
     def __init__(self, model: Model, design: Design) -> None:
@@ -55,11 +56,16 @@ class Regression(PrimalProblem):
             return Solution(coef[0], float(intercept[0]))
         return Solution(coef, intercept)
 
+    def centre_residual(self) -> None:
+        """Any mean left in it gives a gradient outside the rows' span, where no step goes."""
+        self.iterate.sums[:] = self.iterate.slopes.sum() / self.design.total_weight
+
     def size_of_terms(self) -> float:
         return super().size_of_terms() + (2 * self.null_objective) ** 0.5
 
     def hessian(self, columns: Indices) -> Hessian:
-        return GramHessian(self.design, columns)
+        whole = self.whole_hessian if len(columns) == self.design.n_columns else None
+        return whole or GramHessian(self.design, columns)
 
     def gradient_of(self, columns: Indices) -> Floats:
         # A check does not read the columns that rest firmly at a bound.
@@ -121,4 +127,8 @@ class Regression(PrimalProblem):
             gradient = self.gradient_after(columns, steps)
             gradient[columns] = 0.0
         step = NewtonStep(columns, steps, np.zeros(self.iterate.penalty.n_tasks), gain)
+        return self.projection(step, gradient, cosine)
+
+    def projection(self, step: NewtonStep, gradient: Floats, cosine: float) -> Projection:
+        gain = step.gain
         return Projection(step, gradient, lambda s: self.loss_gap(s) + s * (2 - s) * gain, cosine)

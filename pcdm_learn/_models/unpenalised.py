@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .. import _prices as prices
-from .._data.conjugate_gradients import ConjugateGradients, hides_nothing
+from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import Hessian, sum_error
 from .._data.inverse import Inverse
+from .._data.probe import Probe
 from .._typing import Floats, Indices
 from .penalties.base import BlockPenalty
 from .problem import Certificate, NewtonStep
@@ -49,7 +50,7 @@ class Search:
     def __init__(self, iterations: int) -> None:
         self.iterations, self.target, self.too_much = iterations, math.inf, math.inf
         self.hopeful = True  # whether no `attempt` has failed
-        self.probed: dict[int, bool] = {}  # `hides_nothing`, by the Hessian's size
+        self.probed: dict[int, bool] = {}  # `Probe.hides_nothing`, by the Hessian's size
 
     def attempt(
         self, hessian: Hessian, gradient: Floats, lengths: Floats, most: int
@@ -84,8 +85,11 @@ class Search:
         return step, 0.0 if exact else max(cosine, 1e-300)
 
     def sees_all(self, hessian: Hessian) -> bool:
+        if hessian.hides_nothing:
+            return True
         if hessian.size not in self.probed:
-            self.probed[hessian.size] = hides_nothing(hessian.of_one_task(), self.iterations)
+            probe = Probe(hessian.of_one_task()).run(self.iterations)
+            self.probed[hessian.size] = probe.hides_nothing()
         return self.probed[hessian.size]
 
 
@@ -163,7 +167,8 @@ class Unpenalised:
         return first, projection._replace(cosine=100 * STATIONARY)
 
     def _certificate(self, rough: Certificate, estimate: float, exact: bool) -> Certificate:
-        gap = max(rough.objective - self.lower_bound, 0.0)
+        # An objective below the bound shows that rounding errors are as large.
+        gap = abs(rough.objective - self.lower_bound)
         if exact and estimate < gap:
             gap, self.lower_bound = estimate, rough.objective - estimate
         return rough._replace(gap=gap, estimate=min(estimate, gap))

@@ -16,12 +16,14 @@ def plan_least_squares(shape: Shape) -> Route:
     gradients = Route("conjugate gradients", least_norm=True)
     wide = columns > max(rows, prices.SMALL_FACTOR)
     exact = Route("cholesky of rows" if wide else "cholesky", least_norm=True)
-    typical = _gradients_cost(shape)
-    if math.isinf(cost := _factor_cost(shape, wide, typical)):
-        return gradients
-    if wide or cost <= typical:  # a wide fit is perfect, which takes all digits
+    typical, dense = _gradients_cost(shape), _factor_cost(shape, wide, 0.0)
+    if dense < math.inf and (wide or dense <= typical):  # a perfect fit takes all digits
         return exact
-    return gradients._replace(fallback=lambda: exact, patience=prices.GRADIENTS_PATIENCE * cost)
+    if wide or shape.entries is None:
+        return gradients
+    if _factor_cost(shape, False, rival := prices.EARLY_ELIMINATION * typical) <= rival:
+        return exact
+    return gradients._replace(fallback=lambda: exact, patience=prices.GRADIENTS_PATIENCE * dense)
 
 
 def _gradients_cost(shape: Shape) -> float:
