@@ -5,6 +5,10 @@ A further step corrects the rounding error of the last one against the data itse
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
 from .. import _prices as prices
 from .._data.hessian import GramHessian
 from .._data.inverse import invert
@@ -12,6 +16,9 @@ from .._models.problem import BlockProblem, Certificate
 from .._models.wide_regression import WideRegression
 from .._paper.algorithm import BlockMethod
 from .._typing import EPSILON, Floats
+from .curvature import Factor
+
+FAINT = 1e-13  # of the trace: a ridge under which a combination of the rows keeps some digits
 
 
 class Cholesky(BlockMethod[BlockProblem]):
@@ -41,15 +48,42 @@ class Cholesky(BlockMethod[BlockProblem]):
 
 
 class CholeskyOfRows(Cholesky):
-    """With no penalty and more columns than rows, the step is a combination of the rows."""
+    """With no penalty and more columns than rows, the step is a combination of the rows. Where they
+    all but depend on each other, that cancels. A faint ridge then fits what can be fitted."""
 
     problem: WideRegression
+    ridge: Factor | None = None
+    last = math.inf  # objective
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
+        problem, steps, iterate = self.problem, self.steps, self.problem.iterate
+        stalled, self.last = certificate.objective >= self.last, certificate.objective
+        if stalled or self.ridge is not None:
+            problem.has_no_digits_left = True
+            steps.updates += problem.n_blocks
+            return
+        start, updates = iterate.x.copy(), steps.updates
         super().advance(certificate, target, budget)
-        # Any mean left in the residual gives a gradient outside the rows' span, where no step goes.
-        iterate = self.problem.iterate
-        iterate.sums[:] = iterate.slopes.sum() / iterate.design.total_weight
+        if self.has_failed(certificate.gap, target):
+            matrix, steps.updates = problem.row_hessian.matrix(), updates
+            added = np.full(1, FAINT * matrix.trace())
+            self.ridge = Factor(matrix, added, lanes=problem.row_hessian.lanes)
+            iterate.restart_at(start)
+            super().advance(certificate, target, budget)
+        problem.centre_residual()
+
+    def has_failed(self, gap: float, target: float) -> bool:
+        """Whether the steps left much of that `gap`."""
+        problem = self.problem
+        perfect = problem.iterate.loss_value() <= self.steps.options.tol * problem.scale
+        if perfect or problem.row_inverse.condition < prices.REFINE_ABOVE:
+            return False
+        left = problem.reachable_residual()
+        return not left @ left / 2 <= max(target, prices.ROW_STEP_FALL * gap)
 
     def step(self, gradient: Floats) -> tuple[Floats, float]:
-        return -self.problem.least_step(), self.problem.row_inverse.condition
+        problem = self.problem
+        residual = problem.reachable_residual()
+        if self.ridge is not None:
+            return problem.combine(self.ridge(residual)), math.inf
+        return -problem.least_step(residual), problem.row_inverse.condition

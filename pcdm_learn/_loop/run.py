@@ -141,7 +141,7 @@ def _best_point(
     # The last dual point bounds the optimum for any coefficients, and is the best warm start.
     gap = chosen.objective - (last.objective - last.gap) + 4 * EPSILON * last.gap
     solution = chosen.solution._replace(dual=last.solution.dual)
-    return _Point(solution, chosen.objective, max(0.0, min(chosen.gap, gap)))
+    return _Point(solution, chosen.objective, min(chosen.gap, abs(gap)))
 
 
 def _certify(problem: Problem, tol: float) -> Certificate:

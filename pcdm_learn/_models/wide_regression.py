@@ -10,14 +10,17 @@ import numpy as np
 from .._data.hessian import GramHessian, Hessian, ScaledHessian
 from .._data.inverse import Inverse, invert
 from .._typing import Floats, Indices
+from .problem import NewtonStep
 from .regression import Regression
-from .unpenalised import Search
+from .unpenalised import Projection, Search
 
 REFINEMENTS = 3
 
 
 class WideRegression(Regression):
     """The fit is perfect unless some rows depend on others, as copies of a sample do."""
+
+    has_no_digits_left = False  # for any step on the rows
 
     @cached_property
     def roots(self) -> Floats:
@@ -49,12 +52,15 @@ class WideRegression(Regression):
         most = inverse.off_null(residual)
         return most + inverse.off_null(inverse.solve(self.row_hessian.times(residual - most)))
 
-    def least_step(self) -> Floats:
-        """The shortest that minimises the loss."""
-        iterate, inverse = self.iterate, self.row_inverse
+    def reachable_residual(self) -> Floats:
+        iterate = self.iterate
         slopes = iterate.slopes + self.design.low_rank_slopes(iterate.sums)
-        residual = slopes[0] / np.where(self.roots > 0, self.roots, np.inf)
-        return -self.combine(inverse.off_null(inverse.solve(self.reachable(residual))))
+        return self.reachable(slopes[0] / np.where(self.roots > 0, self.roots, np.inf))
+
+    def least_step(self, residual: Floats) -> Floats:
+        """The shortest that removes a reachable `residual`."""
+        inverse = self.row_inverse
+        return -self.combine(inverse.off_null(inverse.solve(residual)))
 
     @cached_property
     def has_true_null_space(self) -> bool:
@@ -70,10 +76,18 @@ class WideRegression(Regression):
                 return True
         return False
 
+    def rounding_ratio(self) -> float:
+        return 0.0 if self.has_no_digits_left else super().rounding_ratio()
+
     def projection_cost(self, columns: Indices) -> float:
         return 0.0 if self.iterate.x.any() and self.has_true_null_space else math.inf
 
-    def newton_steps(self, columns: Indices, pulls: Floats, search: Search) -> tuple[Floats, float]:
+    def project(self, columns: Indices, search: Search) -> Projection:
+        """The gain comes from the residual: where rows nearly depend on others, a step that
+        combines them loses twice the digits."""
         if self.projection_cost(columns):
-            return super().newton_steps(columns, pulls, search)
-        return self.least_step()[:, None], 0.0
+            return super().project(columns, search)
+        residual = self.reachable_residual()
+        gain = float(residual @ residual) / 2
+        step = NewtonStep(columns, self.least_step(residual)[:, None], np.zeros(1), gain)
+        return self.projection(step, np.zeros(self.gradient.shape), 0.0)

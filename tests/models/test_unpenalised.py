@@ -305,3 +305,47 @@ def test_a_sparse_model_finds_the_difference_of_two_free_features(difference, gr
     model.set_params(check_every=check_every, random_state=0).fit(close, y)
     best = optimum(model, X, y)
     assert model.certified_ and model.objective_ - best <= model.dual_gap_ + 1e-7 * best
+
+
+def near_twins_beside(levels, apart, random):
+    """With a target that needs their difference, and its least objective."""
+    stamp, difference, noise = random.normal(size=(3, levels.shape[0], 1))
+    X = sp.hstack([levels, stamp, stamp + apart * difference, np.ones_like(stamp)])
+    plain = np.c_[levels.toarray(), stamp, difference, np.ones_like(stamp)]
+    y = (difference + noise)[:, 0]
+    best = np.linalg.norm(plain @ np.linalg.lstsq(plain, y, rcond=1e-10)[0] - y) ** 2 / 2
+    return X.tocsr()[:, random.permutation(X.shape[1])], y, best
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_null_space_of_a_category_hides_no_near_twins(seed):
+    random = np.random.default_rng(seed)
+    levels = random.integers(0, 12, 340)
+    X, y, best = near_twins_beside(
+        OneHotEncoder().fit_transform(np.c_[levels, levels % 3]), 1e-9, random
+    )
+    model = pcdm.PCDMLeastSquares().fit(X, y)
+    assert model.certified_ and model.objective_ == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_the_gap_of_wide_rows_that_all_but_repeat_is_true(seed):
+    random = np.random.default_rng(seed)
+    rows = sp.csr_array(random.random((160, 400)) * (random.random((160, 400)) < 0.02))
+    X, y, best = near_twins_beside(rows[np.arange(320) // 2], 1e-10 * (1 + seed), random)
+    model = pcdm.PCDMLeastSquares().fit(X, y)
+    assert model.route_ == "cholesky of rows" and model.n_iter_ < 100
+    assert model.objective_ - model.dual_gap_ <= best * (1 + 1e-5)
+    assert model.objective_ <= np.var(y) * len(y) / 2 * 0.6
+
+
+def test_smooth_wide_spectra_get_the_fit_that_rounding_allows():
+    random = np.random.default_rng(0)
+    peaks = np.exp(-((np.linspace(0, 1, 600) - random.random((60, 1))) ** 2) / 0.005)
+    X, y = random.random((100, 60)) @ peaks, random.normal(size=100)
+    with pytest.warns(ConvergenceWarning, match="rounding errors"):
+        model = pcdm.PCDMLeastSquares().fit(X, y)
+    centred = X - X.mean(axis=0)
+    truncated = centred @ np.linalg.lstsq(centred, y, rcond=1e-5)[0] + y.mean()
+    assert model.objective_ < np.linalg.norm(truncated - y) ** 2 / 2
