@@ -31,13 +31,23 @@ class Cholesky(BlockMethod[BlockProblem]):
         for count in range(min(3, max(1, budget // problem.n_blocks))):
             gradient = iterate.gradient(problem.design.all) if count else problem.gradient
             step, condition = self.step(gradient[:, 0])
-            iterate.restart_at(iterate.x - step[:, None])
+            self.move(-step[:, None])
             steps.updates += problem.n_blocks
             steps.iterations += 1
             norms = problem.design.norms
             negligible = norms @ step**2 <= EPSILON * (norms @ iterate.x[:, 0] ** 2)
             if condition < prices.REFINE_ABOVE or negligible:
                 return
+
+    def move(self, steps: Floats) -> None:
+        """Under a penalty, the gradient of a huge column must come nearer to optimal than the last
+        digit of its coefficient allows. So the residual keeps all digits of a short step."""
+        iterate, norms = self.problem.iterate, self.problem.design.norms
+        if iterate.penalty.has_l2 and 4 * norms @ steps**2 < norms @ iterate.x**2:
+            iterate.shift_vectors(iterate.design.all, steps)
+            iterate.x += steps
+        else:
+            iterate.restart_at(iterate.x + steps)
 
     def step(self, gradient: Floats) -> tuple[Floats, float]:
         design, iterate = self.problem.design, self.problem.iterate

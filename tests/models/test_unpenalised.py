@@ -349,3 +349,17 @@ def test_smooth_wide_spectra_get_the_fit_that_rounding_allows():
     centred = X - X.mean(axis=0)
     truncated = centred @ np.linalg.lstsq(centred, y, rcond=1e-5)[0] + y.mean()
     assert model.objective_ < np.linalg.norm(truncated - y) ** 2 / 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ridge_certifies_two_unix_times_beside_many_levels(seed):
+    random = np.random.default_rng(seed)
+    levels = OneHotEncoder().fit_transform(random.integers(0, [400, 8], (900, 2)))
+    began, lasted = random.integers(1.6e9, 1.7e9, (900, 1)), random.integers(0, 600, (900, 1))
+    y = lasted[:, 0] / 200 + random.normal(size=900)
+    model = pcdm.PCDMLeastSquares(1.0).fit(sp.hstack([levels, began, began + lasted]), y)
+    turned = np.c_[levels.toarray(), (2 * began + lasted) / 2**0.5, lasted / 2**0.5]
+    A = np.vstack([turned - turned.mean(axis=0), np.eye(turned.shape[1])])
+    b = np.r_[y - y.mean(), np.zeros(turned.shape[1])]
+    best = np.linalg.lstsq(A / np.linalg.norm(A, axis=0), b, rcond=None)[1][0] / 2
+    assert model.certified_ and model.objective_ == pytest.approx(best, rel=1e-8)
