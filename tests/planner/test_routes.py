@@ -60,6 +60,7 @@ ROUTES = [
     (GENES, SquaredLoss(SIGNS[None], np.arange(3.0)), RIDGE, {}, "dual working sets"),
     (GENES, SQUARED, NONE, {}, "cholesky of rows"),
     (TEXT, SQUARED, RIDGE, {}, "dual working sets"),
+    (Shape(60_000, 850, 180_000, sample_norm=lambda: 3), SQUARED, RIDGE, {}, "cholesky"),
     (TEXT, SQUARED, NONE, {}, "conjugate gradients"),
     (TEXT._replace(**SAMPLES), HINGE, RIDGE, {}, "dual working sets"),
     (TEXT._replace(**SAMPLES), HINGE, RIDGE, {"tau": 4}, "dual pcdm on working sets"),

@@ -45,13 +45,15 @@ def _factor_cost(shape: Shape, of_samples: bool, rival: float) -> float:
 def plan_ridge(shape: Shape, loss: RowLoss, alpha: float) -> Route:
     rows, columns, entries = shape[:3]
     condition = shape.sample_norm() / alpha
-    dear_factor = _has_dear_factor(shape)
-    faster = rows < columns or (condition <= prices.RIDGE_DUAL_CONDITION and dear_factor)
+    dear_factor, tall = _has_dear_factor(shape), is_tall(shape, prices.TALL_ASPECT)
+    faster = rows < columns or (
+        condition <= prices.RIDGE_DUAL_CONDITION and dear_factor and not (tall and entries)
+    )
     exact = condition <= prices.NOISY_DUAL_CONDITION
     if entries and rows < columns and not exact:  # a few huge samples do a wide dual no harm
         exact = shape.typical_share() * condition <= prices.NOISY_DUAL_CONDITION
     steps = dear_factor if entries is None else _ridge_steps_pay(shape, alpha)
-    if steps and is_tall(shape, prices.TALL_ASPECT) and fits_table(shape):
+    if steps and tall and fits_table(shape):
         return Route("quasi-newton")
     dual = shape.blocks is None and faster and exact and not shape.far_off_centre()
     # A sample without weight has a bound.
