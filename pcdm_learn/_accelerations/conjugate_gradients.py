@@ -11,7 +11,7 @@ import numpy as np
 from .. import _prices as prices
 from .._data.conjugate_gradients import ConjugateGradients
 from .._data.hessian import jacobi, sum_error
-from .._data.inverse import can_invert
+from .._data.inverse import can_invert, elimination_cost
 from .._data.row_hessian import RowHessian
 from .._models.model import Model
 from .._models.problem import Certificate
@@ -50,7 +50,11 @@ class LeastNormGradients(BlockMethod[Regression]):
 
     def has_failed(self, uncertified: bool) -> bool:
         late = self.solver.iterations + 1 > self.most_iterations
-        return late or uncertified or self.has_stalled or not self.hessian.hides_nothing
+        if late or uncertified or self.has_stalled or not self.hessian.hides_nothing:
+            return True
+        design, doubled = self.problem.design, 1 << self.solver.iterations.bit_length()
+        rival = doubled * iteration_cost(design)
+        return self.solver.iterations > 0 and elimination_cost(design, np.zeros(1), rival) < rival
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, steps, solver = self.problem, self.steps, self.solver

@@ -16,6 +16,7 @@ from .._typing import Floats, Indices
 from .hessian import Hessian
 
 LEAST_PIVOT = 1e-8  # at unit diagonal; a smaller one has lost half of its digits
+TRACE = 1e-10  # of a null direction, up to which a column is left out of it
 Solve = Callable[[Floats], Floats]  # multiplies by an inverse
 
 
@@ -103,5 +104,6 @@ class Pivoted:
             white = solve_triangular(triangle, doubtful[:, kept].T, lower=True).T
             self.root, doubtful = np.hstack([self.root, white]), doubtful[:, rest] - white @ below.T
         # A trace of a short column is rounding error, but would count for much in the norm.
+        # To shorten its coefficient, those of the long ones would grow until they lost all digits.
         shares = np.abs(doubtful) * self.hessian.noise[:, None]
-        return doubtful * (shares > 1e-13 * shares.max(axis=0))
+        return doubtful * (shares > TRACE * shares.max(axis=0))

@@ -101,6 +101,20 @@ def test_many_nests_take_an_elimination(monkeypatch):
     np.testing.assert_allclose(model.predict(X), means, atol=1e-8)
 
 
+def test_huge_dependent_columns_soon_hand_over_to_an_elimination(monkeypatch):
+    """They are scaled like the levels, which slows the iterations."""
+    monkeypatch.setattr(prices, "EARLY_ELIMINATION", 0)
+    monkeypatch.setattr(prices, "tied_iterations", lambda *groups: 0)
+    random = np.random.default_rng(0)
+    products = (random.random(6000) ** 3 * 2000).astype(int)
+    levels = OneHotEncoder().fit_transform(np.c_[products, products % 20])
+    numbers = random.normal(size=(6000, 12)) * np.geomspace(1, 1e4, 12)
+    X = sp.hstack([levels, numbers, numbers[:, :6] + numbers[:, 6:]])
+    model = pcdm.PCDMLeastSquares().fit(X, random.normal(size=6000))
+    assert model.route_ == "conjugate gradients + cholesky"
+    assert model.certified_ and model.n_iter_ < 30
+
+
 @pytest.mark.parametrize("eliminates", [False, True])
 def test_running_on_does_not_drift_into_the_null_space(eliminates, monkeypatch):
     without_factors(monkeypatch, eliminates)

@@ -363,3 +363,17 @@ def test_ridge_certifies_two_unix_times_beside_many_levels(seed):
     b = np.r_[y - y.mean(), np.zeros(turned.shape[1])]
     best = np.linalg.lstsq(A / np.linalg.norm(A, axis=0), b, rcond=None)[1][0] / 2
     assert model.certified_ and model.objective_ == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_huge_total_with_a_trace_of_a_dummy_keeps_its_digits(seed, layout):
+    random = np.random.default_rng(seed)
+    parts, dummy = random.normal(7, 1, (180, 3)), random.integers(0, 2, (180, 1))
+    money = np.c_[1e12 * parts, 1e12 * parts.sum(axis=1) + dummy[:, 0]]
+    X = np.c_[dummy, np.char.mod("%.15g", money).astype(float)]
+    y, plain = 20 * dummy[:, 0] + parts[:, 0] + random.normal(size=180), np.c_[dummy, parts]
+    model = pcdm.PCDMLeastSquares().fit(layout(X), y)
+    expected = LinearRegression().fit(plain, y).predict(plain)
+    assert model.certified_
+    np.testing.assert_allclose(model.predict(X), expected, atol=1e-6)
