@@ -18,7 +18,7 @@ from .._models.problem import Certificate
 from .._models.regression import Regression
 from .._paper.algorithm import BlockMethod, Method
 from .._typing import EPSILON, Floats
-from .least_norm import iteration_cost, probed_hessian
+from .least_norm import iteration_cost, study
 
 SOLVE_EPOCHS = 3  # that are left for a factorisation and its refinements
 
@@ -37,11 +37,12 @@ class LeastNormGradients(BlockMethod[Regression]):
 
     @cached_property
     def hessian(self) -> RowHessian:
-        """All targets share it."""
+        """All targets share what is found out about it."""
         problem, limit = self.problem, self.steps.options.max_iter * prices.ITERATIONS_AN_EPOCH
         most = int(min(self.most_iterations, limit, prices.PROBE_ITERATIONS))
-        make = partial(probed_hessian, problem.model.features, most, problem.model.siblings)
-        hessian = problem.whole_hessian = problem.design.remember("probed hessian", make)
+        hessian = problem.whole_hessian = RowHessian(problem.model.features)
+        find = partial(study, hessian, most, problem.model.siblings)
+        hessian.precondition, hessian.hides_nothing = problem.design.remember("study", find)
         return hessian
 
     @cached_property

@@ -12,11 +12,9 @@ import numpy as np
 
 from .. import _prices as prices
 from .._data.design import Design
-from .._data.features import Features
 from .._data.hessian import GramHessian, jacobi
 from .._data.pivoting import Solve
 from .._data.probe import Probe
-from .._data.row_hessian import RowHessian
 from .._typing import Floats, Indices
 from .ridge_solver import by_elimination
 
@@ -28,12 +26,10 @@ def iteration_cost(design: Design) -> float:
     return prices.gradients_cost(*design.shape, design.count_entries(design.all), 1)
 
 
-def probed_hessian(features: Features, most: int, n_targets: int) -> RowHessian:
-    """After a probe of at `most` so many iterations."""
-    hessian = RowHessian(features)
+def study(hessian: GramHessian, most: int, n_targets: int) -> tuple[Solve, bool]:
+    """A preconditioner, and `Probe.hides_nothing` after at `most` so many iterations."""
     if hessian.size > hessian.n_rows:  # all are dependent, and a perfect fit needs no probe
-        hessian.precondition = np.copy
-        return hessian
+        return np.copy, False
     diagonal, each = hessian.diagonal, iteration_cost(hessian.design)
     probe, ridge = _probe(hessian, most, each * prices.ELIMINATION_ADVANCE * (1 + n_targets) / 2)
     ties = Ties(diagonal, probe.ties())
@@ -41,16 +37,15 @@ def probed_hessian(features: Features, most: int, n_targets: int) -> RowHessian:
         # Only a ridge that is the same on all dependent columns maps the null space to itself.
         level = diagonal[ties.groups > 0].max(initial=0.0)
         ridge.factor(level, math.inf if ridge.solve else ties.excess * each * n_targets)
-    hessian.precondition, hessian.hides_nothing = ridge.solve or ties.solve, probe.hides_nothing()
-    return hessian
+    return ridge.solve or ties.solve, probe.hides_nothing()
 
 
 def _probe(hessian: GramHessian, most: int, worth: float) -> tuple[Probe, Ridge]:
     """By the diagonal, until its iterations are `worth` as much as an elimination."""
     probe, ridge, count = Probe(hessian), Ridge(hessian), float(prices.TYPICAL_ITERATIONS)
-    while (count := max(count, ridge.cost / worth + 1)) < most and not probe.run(
-        int(count)
-    ).has_ended:
+    while (count := max(count, ridge.cost / worth + 1)) < most:
+        if probe.run(int(count)).has_ended:
+            return probe, ridge
         diagonal = hessian.diagonal[hessian.diagonal > 0]
         ridge.factor(min(diagonal.max(), LIKELY_LEVEL * np.median(diagonal)), count * worth)
         if ridge.solve is not None:

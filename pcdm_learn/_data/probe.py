@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from .._typing import Indices, Mask
+from .._typing import Floats, Indices, Mask
 from .conjugate_gradients import ConjugateGradients
 from .hessian import Hessian, sum_error
 from .pivoting import Solve
@@ -19,6 +20,19 @@ TIE = 1e-10  # relative difference of two entries that count as equal
 LEAST_TIED = 3  # columns; among very many, two may tie by chance
 
 
+def _iterate(hessian: Hessian, vector: Floats, precondition: Solve) -> Iterator[None]:
+    """Take what the Hessian sees out of the `vector`, in place."""
+    floor = np.sqrt(hessian.diagonal) / sum_error(hessian.n_rows)  # about its first product
+    for _ in range(2):
+        gradient, floor = hessian.times(vector), FALL * floor
+        gains = ConjugateGradients.of(hessian, precondition).gains(vector, gradient, sys.maxsize)
+        while (np.abs(gradient) > floor).any() and next(gains, None) is not None:
+            if np.linalg.norm(vector * hessian.noise) <= VANISHED:
+                vector[:] = 0.0
+                return
+            yield
+
+
 class Probe:
     """The `vector` starts at about 1 in units of each column's rounding error."""
 
@@ -28,19 +42,7 @@ class Probe:
         self.hessian, self.iterations = hessian, 0
         draws = np.random.default_rng(0).normal(size=hessian.size)
         self.vector = draws * (hessian.diagonal > 0) / hessian.noise
-        self._steps = self._iterate(precondition or hessian.preconditioner())
-
-    def _iterate(self, precondition: Solve) -> Iterator[None]:
-        hessian, vector = self.hessian, self.vector
-        floor = np.sqrt(hessian.diagonal) / sum_error(hessian.n_rows)  # about its first product
-        for _ in range(2):
-            gradient, floor = hessian.times(vector), FALL * floor
-            gains = ConjugateGradients.of(hessian, precondition).gains(vector, gradient, 2**62)
-            while (np.abs(gradient) > floor).any() and next(gains, None) is not None:
-                if np.linalg.norm(vector * hessian.noise) <= VANISHED:
-                    vector[:] = 0.0
-                    return
-                yield
+        self._steps = _iterate(hessian, self.vector, precondition or hessian.preconditioner())
 
     def run(self, count: int) -> Probe:
         """Go on until it has ended, or has taken `count` iterations in all."""

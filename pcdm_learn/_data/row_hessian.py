@@ -26,14 +26,14 @@ class RowHessian(GramHessian):
 
     @cached_property
     def _bend(self) -> Solve | None:
-        """None where a column's mean, which rows do not take off, would cost digits."""
+        """None where the rows would be a copy, or a mean that they keep would cost digits."""
         features, X, weights = self.features, self.features.X, self.design.weights
         far = (self.offsets**2 > prices.ROWS_OFF_CENTRE * self.diagonal) & (self.diagonal > 0)
-        if not X.sparse or features.order is not None or far.any():
+        if not X.sparse or X.by_features or features.order is not None or far.any():
             return None
         table = Table(X, features.intercept, None, X.threads)
         weights = np.ones(self.n_rows) if weights is None else weights
-        return None if table.in_bands else table.bend(weights, np.zeros(table.width))
+        return table.bend(weights, np.zeros(table.width))
 
     def times(self, vector: Floats) -> Floats:
         if self._bend is None:
