@@ -45,6 +45,15 @@ def embeddings(n_samples: int, width: int, n_classes: int) -> tuple[Any, Any]:
     return normalize(latent @ mixing).astype(np.float32), labels
 
 
+def categories(n_samples: int, levels: list[int], skew: float) -> tuple[Any, Any]:
+    """Sparse and one-hot. A level's share falls as its rank to the power `skew`."""
+    random = np.random.default_rng(0)
+    shares = [np.arange(1, count + 1) ** -skew for count in levels]
+    drawn = [random.choice(len(each), n_samples, p=each / each.sum()) for each in shares]
+    X = OneHotEncoder().fit_transform(np.transpose(drawn))
+    return X, X @ random.normal(size=X.shape[1]) + random.normal(size=n_samples)
+
+
 def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
     diabetes, (cells, benign) = (
         datasets.load_diabetes(return_X_y=True),
@@ -61,6 +70,7 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
     long, many = embeddings(4000, 1536, 20), embeddings(20_000, 384, 20)
     logistic = pcdm.PCDMLogisticRegression(), linear_model.LogisticRegression()
     ridge = pcdm.PCDMLeastSquares(1), linear_model.Ridge(1)
+    plain = pcdm.PCDMLeastSquares(), linear_model.LinearRegression()
     squared = pcdm.PCDMDualSVM(loss="squared_hinge"), svm.LinearSVC()
     free = pcdm.PCDMLogisticRegression(np.inf), linear_model.LogisticRegression(C=np.inf)
     counts = pcdm.PCDMGLM(0), linear_model.PoissonRegressor(alpha=0, solver="newton-cholesky")
@@ -70,7 +80,7 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
     found = [
         ("diabetes", pcdm.PCDMLasso(0.1), linear_model.Lasso(0.1), *diabetes),
         ("diabetes", *ridge, *diabetes),
-        ("diabetes", pcdm.PCDMLeastSquares(), linear_model.LinearRegression(), *diabetes),
+        ("diabetes", *plain, *diabetes),
         ("diabetes, no penalty", *counts, *diabetes),
         ("diabetes, 3 targets", *tasks, diabetes[0][:, :7], scale(diabetes[0][:, 7:])),
         ("wine", *squared, scale(wine), grower),
@@ -86,6 +96,9 @@ def pairs() -> list[tuple[str, Any, Any, Any, Any]]:
         ("dense one-hot, no penalty", *free, dummies, outcome > 0),
         ("scaled one-hot", *squared, scale(dummies), outcome > 0),
         ("scaled one-hot", *logistic, scale(dummies), outcome > 0),
+        ("2 skewed categories", *plain, *categories(500_000, [30_000, 8000], 0.8)),
+        ("6 skewed categories", *plain, *categories(100_000, [5, 50, 300, 2000, 5000, 8000], 1.0)),
+        ("20 even categories", *plain, *categories(20_000, [400] * 20, 0.0)),
         ("long embeddings", *logistic, *long),
         ("long embeddings", *ridge, long[0], np.eye(20, dtype=np.float32)[long[1]]),
         ("many embeddings", *tasks, many[0], np.eye(20)[many[1]]),
