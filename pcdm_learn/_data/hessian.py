@@ -18,7 +18,6 @@ from .._typing import EPSILON, Floats, Indices
 from .design import Design
 from .gram import gram_cost, gram_of, whole_gram
 
-LAST_DIGIT = 3e-15  # of a value that a text file keeps to 15 digits
 AT_ONCE = 8  # vectors in one product with X
 
 
@@ -41,7 +40,7 @@ class Hessian(ABC):
     def noise(self) -> Floats:
         """The rounding error of each column of √D A."""
         error = sum_error(self.n_rows + self.size) * np.sqrt(self.diagonal)
-        return error + LAST_DIGIT * self.offsets + 1e-140
+        return error + 2 * EPSILON * self.offsets + 1e-140
 
     @abstractmethod
     def matrix(self) -> Floats:
