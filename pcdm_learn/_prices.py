@@ -91,6 +91,7 @@ REFINED_RESIDUAL = 1e-11  # [digits] of a target's length, that a refined solve 
 REFINED_FALL = 0.3  # of that in one refinement, or the Gram matrix is too coarse
 GRAM_ROUNDS = 200  # [limit] sweeps and solves there, before the gradient is measured against X
 GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
+FLAT_DISTANCE = 1e-14  # [digits] the same at most, whatever `tol` is, if some columns are flat
 GROUP_PASS = 3  # passes that working sets of groups cost, for each of the Lasso's
 GROUP_ASPECT = 1.5  # samples a feature, from which many features in groups take one Gram matrix
 GROUP_ROUNDS = 500  # [limit] as `GRAM_ROUNDS`, under a penalty on groups

@@ -121,8 +121,11 @@ class GramBatch:
         self, members: Indices | slice, x: Floats, gradients: Floats, most: int, refining: bool
     ) -> Indices:
         """Move some members' x in place, and return their epochs. When `refining`, the gradients
-        are the data's own, and all digits count."""
-        goals = (prices.GRAM_DISTANCE * self.tol * (not refining)) ** 2 * self.null_losses[members]
+        are the data's own, and all digits count. The gap of flat columns needs most of them."""
+        distance = prices.GRAM_DISTANCE * self.tol
+        if len(self.penalty.flat):
+            distance = min(distance, prices.FLAT_DISTANCE)
+        goals = (distance * (not refining)) ** 2 * self.null_losses[members]
         rounds = min(most, prices.MODEL_ROUNDS if refining else prices.GRAM_ROUNDS)
         work = rounds, self.strengths[members], self.chained and not refining
         return self.quadratic.minimise_each(self.penalty.table, x, gradients, goals, *work)

@@ -13,7 +13,7 @@ from ..._core.group_prox import MetricProx
 from ..._core.proxes import FAR_BOUND, Prox
 from ..._data.blocks import Blocks, Spectra
 from ..._data.design import Design
-from ..._typing import Floats, Indices, Mask
+from ..._typing import Floats, Indices, Mask, indices
 from ..._validation import ParameterError
 
 L1, L2, LINEAR, LOWER, UPPER = range(5)
@@ -217,8 +217,12 @@ class BlockPenalty:
     @cached_property
     def flat(self) -> Indices:
         """The columns that can move at no cost, which the dual must respect."""
-        if len(self.table) == 1 and self.table[0, :LINEAR].any():
-            return self.blocks.all[:0]
+        if len(self.table) == 1:
+            l1, l2, linear, lower, upper = self.table[0].tolist()
+            if l1 or l2 or linear or not lower < upper:
+                return self.blocks.all[:0]
+            if self.strengths is None:
+                return indices(self.blocks.n_columns)
         l1, l2, linear, lower, upper = self.table[:: self.n_tasks].T
         flat = (l1 == 0) & (l2 == 0) & (linear == 0) & (lower < upper)
         if self.strengths is not None:
