@@ -17,6 +17,10 @@ from .._data.pivoting import Solve
 from .._typing import Floats
 from .curvature import Factor, SparseFactor
 
+# Of the diagonal. Rough solves would otherwise run off along a ray that costs nothing, as when all
+# levels of a category rise against the intercept.
+ROUGH_DAMPING = 1e-9
+
 
 def by_elimination(hessian: GramHessian, added: Floats, rival: float) -> tuple[float, Solve | None]:
     """The cost of a solver of the Hessian plus a diagonal, and the solver if it beats a `rival`."""
@@ -60,6 +64,7 @@ class RidgeSolver:
             return solve
         if self.dense_cost < math.inf:
             return Factor(hessian.matrix(), added, lanes=hessian.lanes)
+        added = added + ROUGH_DAMPING * hessian.diagonal
         return partial(self._iterate, hessian, added, np.zeros(len(added)))
 
     def _iterate(self, hessian: GramHessian, added: Floats, last: Floats, right: Floats) -> Floats:

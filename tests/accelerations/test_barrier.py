@@ -89,6 +89,7 @@ def test_each_means_of_solving_finds_non_negative_least_squares(means, intercept
     assert value == pytest.approx(best, rel=1e-7)
     # The levels of a factor could all rise for ever against the intercept.
     assert model.certified_ and 0 <= model.coef_.min() <= model.coef_.max() < 100
+    assert model.n_iter_ < 300
 
 
 def test_slow_conjugate_gradients_give_way_to_the_working_sets(monkeypatch):
