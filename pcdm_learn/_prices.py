@@ -65,11 +65,11 @@ CACHED_COEFFICIENTS = 500_000  # of all classes, past which short rows do not fa
 SHORT_ROW = 160  # entries a sample; with fewer, as many times fewer samples a feature do
 SHORT_ROW_GAIN = 10  # the most of that
 OFF_CENTRE = 1e4  # [digits] the samples' squared mean over their variance, up to which they centre
+ROWS_OFF_CENTRE = 1e6  # [digits] the same for a feature, up to which products by rows certify
 SPARSE_OFF_CENTRE = 1e7  # [digits] the same for a feature, up to which a table needs no shift
 MODEST_CONSTANT = (
     100  # [digits] a constant feature's square over all variances, with the same effect
 )
-ROWS_OFF_CENTRE = 1e6  # [digits] the same, up to which products by rows serve a certificate
 CENTRED = 1e-4  # a feature's squared mean over its mean square, up to which it needs no shift
 WIDE_FEATURES = 5000  # from which the empty ones may be left out
 THIN_COLUMN = 16  # entries a feature, up to which they are looked for
@@ -89,7 +89,8 @@ GRAM_TOL = 1e-8  # [digits] the bound on a loss's relative error, up to which a 
 SINGLE_CONDITION = 3e7  # [digits] its trace over α, up to which single precision is tried
 REFINED_RESIDUAL = 1e-11  # [digits] of a target's length, that a refined solve may leave
 REFINED_FALL = 0.3  # of that in one refinement, or the Gram matrix is too coarse
-GRAM_ROUNDS = 200  # [limit] sweeps and solves there, before the gradient is measured against X
+ROW_STEP_FALL = 0.5  # share of the gap that refined steps by the rows of a wide X may leave
+GRAM_ROUNDS = 200  # [limit] sweeps and solves on a Gram matrix, between measures against X
 GRAM_DISTANCE = 1e-4  # distance from optimal wanted there, over `tol` times the target's length
 FLAT_DISTANCE = 1e-14  # [digits] the same at most, whatever `tol` is, if some columns are flat
 GROUP_PASS = 3  # passes that working sets of groups cost, for each of the Lasso's
@@ -252,7 +253,6 @@ SURROGATE_PENALTY = 1e-4  # share of the penalty on the squared loss that finds 
 SURROGATE_TOL = 1e-4  # the relative gap of that
 INTERCEPT_SHARE = 0.1  # of a sample's squared norm, for the multiplier of a free intercept
 INTERCEPT_CONDITION = 10  # the loss's curvature in that intercept over the penalty's, at least
-ROW_STEP_FALL = 0.5  # share of the gap that refined steps by the rows of a wide X may leave
 REFINE_ABOVE = 1e4  # [digits] the condition number from which one solve loses digits that matter
 
 # Newton's method on several classes.
@@ -402,7 +402,7 @@ EARLY_ELIMINATION = 0.6  # share of their typical cost, for which an elimination
 ELIMINATION_ADVANCE = 2  # the cost of one over the work so far, at which it preconditions them
 GRADIENTS_PATIENCE = 1.5  # times the cost of a factorisation, after which they hand over to it
 PROBE_ITERATIONS = 2000  # [limit] to find the columns that depend on others
-TIED_QUANTILE = 0.75  # of their squared norms, by which all of those are scaled
+TIED_QUANTILE = 0.75  # of the squared norms of their tied groups, by which all are scaled
 CLASS_FACTOR_PRODUCTS = 60  # of them that a factor for each class may cost, to precondition them
 TRIAL_SHARE = 1.5  # of a factorisation's cost that they may spend on a certificate, to spare it
 LEAST_TRIAL = 100  # of them, with which that is worth trying

@@ -18,7 +18,8 @@ from .._models.problem import Certificate
 from .._models.regression import Regression
 from .._paper.algorithm import BlockMethod, Method
 from .._typing import EPSILON, Floats
-from .least_norm import iteration_cost, study
+from .least_norm import study
+from .ridge_solver import iteration_cost
 
 SOLVE_EPOCHS = 3  # that are left for a factorisation and its refinements
 

@@ -11,19 +11,14 @@ import math
 import numpy as np
 
 from .. import _prices as prices
-from .._data.design import Design
 from .._data.hessian import GramHessian, jacobi
 from .._data.pivoting import Solve
 from .._data.probe import Probe
 from .._typing import Floats, Indices
-from .ridge_solver import by_elimination
+from .ridge_solver import by_elimination, iteration_cost
 
 RIDGE = 1e-7  # of the diagonal, which gives a singular Hessian a factor
 LIKELY_LEVEL = 1e5  # times its median, up to which a column is first taken to be dependent
-
-
-def iteration_cost(design: Design) -> float:
-    return prices.gradients_cost(*design.shape, design.count_entries(design.all), 1)
 
 
 def study(hessian: GramHessian, most: int, n_targets: int) -> tuple[Solve, bool]:

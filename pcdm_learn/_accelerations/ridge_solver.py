@@ -22,6 +22,11 @@ from .curvature import Factor, SparseFactor
 ROUGH_DAMPING = 1e-9
 
 
+def iteration_cost(design: Design) -> float:
+    """Of conjugate gradients."""
+    return prices.gradients_cost(*design.shape, design.count_entries(design.all), 1)
+
+
 def by_elimination(hessian: GramHessian, added: Floats, rival: float) -> tuple[float, Solve | None]:
     """The cost of a solver of the Hessian plus a diagonal, and the solver if it beats a `rival`."""
     cost, found = eliminate(hessian.design, added, rival, 0.0)
@@ -55,8 +60,7 @@ class RidgeSolver:
             return count * self.sparse_cost
         if self.dense_cost < math.inf or self.has_failed:
             return count * self.dense_cost + (0.0 if self.bends else gram_cost(design, design.all))
-        iterations = count * prices.BARRIER_ITERATIONS
-        return prices.gradients_cost(*design.shape, design.count_entries(design.all), iterations)
+        return count * prices.BARRIER_ITERATIONS * iteration_cost(design)
 
     def of(self, hessian: GramHessian, added: Floats) -> Solve:
         self.has_failed, self.iterations = False, 0
