@@ -17,6 +17,7 @@ from .._models.table import SmoothProblem
 from .._paper.algorithm import Method
 from .._paper.steps import Progress
 from .._typing import EPSILON, Floats, indices
+from .class_shift import best_shifted
 from .curvature import Curvature, SparseFactor
 from .heavy_columns import heavy_columns, newton_move
 from .norms import HessianNorm, InverseNorm, KinkedNorm
@@ -42,6 +43,10 @@ class QuasiNewton(Method[SmoothProblem]):
         self.spent, self.caution = 0.0, 1.0
         self.start_afresh()
 
+    @property
+    def has_exact_heir(self) -> bool:  # type: ignore[override]
+        return self.kinks and self.has_fallback
+
     def start_afresh(self) -> None:
         """Forget the pace."""
         self.pace: list[tuple[float, float]] = []  # the age, and a measure of what was left then
@@ -56,6 +61,15 @@ class QuasiNewton(Method[SmoothProblem]):
         if (estimate := self.problem.estimate()[1]) < certificate.gap < 100 * target:
             self.caution = min(certificate.gap / max(estimate, 1e-300), 100)
         self.descend(prices.CHECK_FALL * min(certificate.gap, estimate), budget)
+        if isinstance(self.norm, HessianNorm):
+            self.shift_classes()
+
+    def shift_classes(self) -> None:
+        """Damping hides the common shift of a huge column from the steps. No margin need move."""
+        problem, count = self.problem, self.problem.n_blocks
+        if (tasks := problem.x.shape[1]) > 1:
+            terms = problem.terms[: count * tasks : tasks].T[:, :, None]
+            problem.x = np.vstack([best_shifted(problem.x[:count], terms), problem.x[count:]])
 
     def descend(self, enough: float, budget: int) -> None:
         """Step until the gap seems to meet `tol`, or to be `enough`."""
@@ -91,7 +105,8 @@ class QuasiNewton(Method[SmoothProblem]):
         """Whether to hand over."""
         if self.problem.has_served(self.excess <= 1 or self.is_halfway):
             return True
-        return self.has_fallback and (self.is_late or self.spent > self.patience)
+        stuck = self.has_exact_heir and self.problem.stuck
+        return stuck or (self.has_fallback and (self.is_late or self.spent > self.patience))
 
     def truncated_step(self, newton: TruncatedNewton, before: float, aim: float, most: int) -> int:
         """Return its iterations. They pause when a refresh may have come due."""

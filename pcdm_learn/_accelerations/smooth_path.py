@@ -76,10 +76,6 @@ class ByClass(SmoothPath):
     """For one penalty or a path of them."""
 
     kinked_norm: type[MixedNorm] = ClassNorm
-    has_exact_heir = True
-
-    def is_beaten(self) -> bool:
-        return self.problem.stuck or super().is_beaten()
 
     def is_due(self, price: float) -> bool:
         return super().is_due(price * self.costs.step / (self.costs.step + self.costs.class_solves))

@@ -136,7 +136,7 @@ def _on_table(
     # From a cold start far more coefficients move than the samples hold, and drops are dear.
     if kinks and shape.n_features > max(shape.n_samples, prices.SINGULAR_KINKS):
         return on_sets._replace(fallback=lambda: Route("quasi-newton"))
-    return Route("quasi-newton")
+    return Route("quasi-newton", fallback=(lambda: on_sets) if kinks else None)
 
 
 def _until_filled(shape: Shape, costs: prices.TableCosts, on_sets: Route) -> Route:
