@@ -172,6 +172,7 @@ BATCH_PASSES = 30  # passes between two decisions, at most
 SMALL_PASS = 10_000  # work of a pass that is not worth making cheaper
 PASSES_A_CHECK = 50  # passes' work over the whole problem, at most, between two gap checks
 UNPENALISED_EPOCHS = 20  # [limit] epochs between checks, whose Newton steps cross flat valleys
+ROUND_EPOCHS = 100  # [limit] between any two checks of tuned working sets, which may show a stall
 CHECK_EPOCHS = 10  # [limit] epochs between checks of Algorithm 1
 SHRINK_TO = 0.95  # share of a set that may remain, for a shrink to be worth it
 COSTLY_SHRINK_TO = 0.5  # the same where the ESO must be found again, or the set is small
@@ -203,7 +204,7 @@ MULTIPLIER_LEAD = 3  # times a round's goal: the distance at which that model is
 
 # Shortcuts.
 ASK_AGAIN = 1.4  # times the allowance at which a shortcut was too dear, before it is priced anew
-MOST_HEAVY = 32  # [limit] columns that get a last step of their own
+MOST_HEAVY = 32  # [limit] columns that get a last step, or a projection, of their own
 HEAVY_NORM = 300  # times the squared norm of the next longest, from which they do
 COMPILED_SET = 400  # blocks up to which a set may be finished in compiled code
 COMPILED_PASSES = 3  # passes that this is expected to save

@@ -132,8 +132,8 @@ class TunedWorkingSets(WorkingSets):
             problem.newton_step = None
             problem.measure()
             scores = self.scores()
-        if len(problem.iterate.penalty.flat):
-            budget = min(budget, prices.UNPENALISED_EPOCHS * problem.n_blocks)
+        epochs = prices.UNPENALISED_EPOCHS if problem.finds_steps else prices.ROUND_EPOCHS
+        budget = min(budget, epochs * problem.n_blocks)
         end = self.steps.updates + budget
         self.round(scores, distance, certificate, target, budget)
         if len(self.heavy) and self.solver.is_near and (left := end - self.steps.updates) > 0:

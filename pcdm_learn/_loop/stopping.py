@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from enum import Enum, auto
 
-from .._models.problem import Certificate, Problem
+from .._models.problem import STALLED_RATIO, Certificate, Problem
 from .._paper.algorithm import Method
 from .._typing import EPSILON
 
@@ -48,7 +48,7 @@ def _at_rounding_level(problem: Problem, now: Certificate, previous: float) -> b
         return True
     if not stalled and now.estimate > 1e-11 * problem.scale:
         return False
-    return problem.rounding_ratio() <= (64 if stalled else 1)
+    return problem.rounding_ratio() <= (STALLED_RATIO if stalled else 1)
 
 
 def verdict(method: Method, now: Certificate, previous: float, last_check: bool) -> Outcome | None:

@@ -109,7 +109,7 @@ class MarginProblem(PrimalProblem):
         """The same Hessian, in the form that can reach this problem's X."""
         return hessian
 
-    def project(self, columns: Indices, search: Search) -> Projection:
+    def project(self, columns: Indices, search: Search, tilt: Floats) -> Projection:
         """The step must leave every slope in the conjugate's domain. Rows that some direction
         separates from the others break that, so their slopes are pinned to its edge."""
         design, loss, slopes = self.design, self.loss, self.iterate.slopes
@@ -123,8 +123,7 @@ class MarginProblem(PrimalProblem):
             hessian = self.served(
                 loss.hessian(design, columns, self.free_intercept, margins, slopes)
             )
-            added = self.iterate.penalty.pulls(0 * self.gradient[columns], columns)
-            pull = hessian.gradient(slopes) + hessian.packed(added, 0 * ones)
+            pull = hessian.gradient(slopes) + hessian.packed(tilt, 0 * ones)
             squares = hessian.packed(design.norms[columns, None] * ones, design.total_weight * ones)
             lengths, inverse, cosine = size * np.sqrt(squares), None, 0.0
             if (vector := search.attempt(hessian, pull, lengths, trial)) is None:
@@ -148,12 +147,17 @@ class MarginProblem(PrimalProblem):
         gradient = np.zeros(self.gradient.shape)
         if len(columns) < len(gradient):
             gradient = design.gradient(slopes + changes, self.iterate.sums, design.all)
-            gradient[columns] = 0.0
+        gradient[columns] = -tilt
+        null = None if inverse is None or inverse.null is None else hessian.on_columns(inverse.null)
         if inside:
-            return Projection(first, gradient, partial(self._loss_gap, slopes + changes), cosine)
+            return Projection(
+                first, gradient, partial(self._loss_gap, slopes + changes), cosine, null
+            )
         # In the tail of a loss, a Newton step promises half of what is left.
         guess = 2 * first.gain
-        return Projection(first, gradient, lambda s: self.loss_gap(s) + guess, max(cosine, 1e-300))
+        return Projection(
+            first, gradient, lambda s: self.loss_gap(s) + guess, max(cosine, 1e-300), null
+        )
 
     def is_separated(self, finished: bool) -> bool:
         iterate, flat = self.iterate, self.iterate.penalty.flat

@@ -58,6 +58,11 @@ class MarginHessian(Hessian):
         table = vector.reshape(-1, self.width).T
         return table[: len(self.columns)], table[-1] * self.intercept
 
+    def on_columns(self, vectors: Floats) -> Floats:
+        """Without their intercepts, and column by column."""
+        table = vectors.reshape(-1, self.width, vectors.shape[1])[:, : len(self.columns)]
+        return table.transpose(1, 0, 2).reshape(-1, vectors.shape[1])
+
     def gradient(self, slopes: Floats) -> Floats:
         return self.packed(self.design.correlate(slopes, self.columns), slopes.sum(axis=1))
 

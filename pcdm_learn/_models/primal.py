@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from .. import _prices as prices
 from .._solution import Solution
 from .._typing import Floats, Indices
+from .faint import Faint
 from .obstacles import Obstacle, parallel_features
-from .problem import BlockProblem, Certificate
+from .problem import STALLED_RATIO, BlockProblem, Certificate
 from .unpenalised import Projection, Search, Unpenalised
 
 
@@ -27,6 +29,10 @@ class PrimalProblem(BlockProblem):
     search_iterations = prices.CERTIFICATE_ITERATIONS  # of conjugate gradients, in all checks
     _flat: Unpenalised | None = None
 
+    @cached_property
+    def _faint(self) -> Faint:
+        return Faint()
+
     @abstractmethod
     def loss_gap(self, scale: float) -> float:
         """The loss's Fenchel-Young gap at `scale` times the dual point last measured."""
@@ -39,7 +45,8 @@ class PrimalProblem(BlockProblem):
         """Infinite where `project` would take conjugate gradients."""
 
     @abstractmethod
-    def project(self, columns: Indices, search: Search) -> Projection: ...
+    def project(self, columns: Indices, search: Search, tilt: Floats) -> Projection:
+        """Onto the dual points whose gradient on `columns` cancels the penalty's `tilt`."""
 
     def search_afresh(self, iterations: int) -> None:
         self.search_iterations, self._flat = iterations, None
@@ -55,6 +62,18 @@ class PrimalProblem(BlockProblem):
         return len(penalty.flat) == self.design.n_columns and not penalty.least_value
 
     def certify(self, tol: float) -> Certificate:
+        return self._faint.certify(self, self.plain_certificate(tol), tol)
+
+    def rounding_ratio(self) -> float:
+        ratio = super().rounding_ratio()
+        return math.inf if ratio <= STALLED_RATIO and self._faint.has_hope(self) else ratio
+
+    @property
+    def finds_steps(self) -> bool:
+        return self._faint.is_present or super().finds_steps
+
+    def plain_certificate(self, tol: float) -> Certificate:
+        """Without regard to faint penalties."""
         self.refresh()
         self.measure()
         penalty, x, gradient = self.iterate.penalty, self.iterate.x, self.gradient

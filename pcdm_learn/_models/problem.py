@@ -15,6 +15,8 @@ from .model import Model
 from .obstacles import Obstacle
 from .penalties.base import BlockPenalty
 
+STALLED_RATIO = 64  # the `rounding_ratio` within which steps may stall
+
 
 class Certificate(NamedTuple):
     """The gap bounds the objective's distance from the optimum.
@@ -120,6 +122,11 @@ class BlockProblem(Problem):
         self._point: tuple[Floats, Floats] | None = None
         self._drift = 0.0
         self._drift_at = np.zeros(self.n_blocks)
+
+    @property
+    def finds_steps(self) -> bool:
+        """Whether a check may find a `newton_step`."""
+        return len(self.iterate.penalty.flat) > 0
 
     def measure(self) -> None:
         """Bring the gradient and the violations up to date."""

@@ -99,7 +99,9 @@ class Regression(PrimalProblem):
             self._inverse = columns, invert(self.hessian(columns))
         return self._inverse[1]
 
-    def newton_steps(self, columns: Indices, pulls: Floats, search: Search) -> tuple[Floats, float]:
+    def newton_steps(
+        self, columns: Indices, pulls: Floats, search: Search, tilted: bool
+    ) -> tuple[Floats, float]:
         """That cancel the `pulls`, and the cosine that they leave."""
         steps, cosine = np.zeros(pulls.shape), 0.0
         factored = math.isfinite(self.projection_cost(columns))
@@ -111,7 +113,7 @@ class Regression(PrimalProblem):
                 steps[:, task] = step
                 continue
             inverse = self.inverse(columns) if factored else None
-            if inverse is not None and not self.iterate.penalty.least_value:
+            if inverse is not None and not tilted:
                 # The gradient of the loss has no part in the null space.
                 steps[:, task] = -inverse.off_null(inverse.solve(pull))
                 continue
@@ -119,16 +121,23 @@ class Regression(PrimalProblem):
             cosine = max(cosine, left)
         return steps, cosine
 
-    def project(self, columns: Indices, search: Search) -> Projection:
-        pulls = self.iterate.penalty.pulls(self.gradient_of(columns), columns)
-        steps, cosine = self.newton_steps(columns, pulls, search)
+    def project(self, columns: Indices, search: Search, tilt: Floats) -> Projection:
+        pulls = self.gradient_of(columns) + tilt
+        steps, cosine = self.newton_steps(columns, pulls, search, bool(tilt.any()))
         gain, gradient = abs(float(np.vdot(pulls, steps))) / 2, np.zeros(self.gradient.shape)
         if len(columns) < len(gradient):
             gradient = self.gradient_after(columns, steps)
-            gradient[columns] = 0.0
+        gradient[columns] = -tilt
         step = NewtonStep(columns, steps, np.zeros(self.iterate.penalty.n_tasks), gain)
-        return self.projection(step, gradient, cosine)
+        found = self.projection(step, gradient, cosine, float(np.vdot(tilt, steps)))
+        return found._replace(null=self._inverse[1].null) if cosine and self._inverse else found
 
-    def projection(self, step: NewtonStep, gradient: Floats, cosine: float) -> Projection:
-        gain = step.gain
-        return Projection(step, gradient, lambda s: self.loss_gap(s) + s * (2 - s) * gain, cosine)
+    def projection(
+        self, step: NewtonStep, gradient: Floats, cosine: float, rise: float = 0.0
+    ) -> Projection:
+        """`rise` is the step's product with the tilt."""
+
+        def loss_gap(s: float) -> float:
+            return self.loss_gap(s) + s * (2 - s) * step.gain + s * (1 - s) * rise
+
+        return Projection(step, gradient, loss_gap, cosine)

@@ -35,12 +35,14 @@ MOST_ROUNDS = 6  # of freeing coordinates from their bounds, or of pinning slope
 
 
 class Projection(NamedTuple):
-    """The dual point that `step` leads to. `cosine` is what is left of the gradient; 0 is none."""
+    """The dual point that `step` leads to. `cosine` is what is left of the gradient; 0 is none.
+    Where some is left, `null` may span the moves of the columns that change no margin."""
 
     step: NewtonStep
     gradient: Floats
     loss_gap: Callable[[float], float]
     cosine: float
+    null: Floats | None = None
 
 
 class Search:
@@ -106,7 +108,7 @@ class Unpenalised:
     def certify(self, problem: PrimalProblem, rough: Certificate, tol: float) -> Certificate:
         """`rough` leaves out the unpenalised columns."""
         flat, design, objective = self.penalty.flat, problem.design, rough.objective
-        pulls = self.penalty.pulls(problem.gradient[flat], flat)
+        pulls = problem.gradient[flat] + self.penalty.flat_tilt(flat)
         pulls = self.penalty.along_rays(pulls, flat, problem.iterate.x[flat])
         pulls = np.abs(pulls) / np.sqrt(design.norms[flat, None] + 1e-300)
         estimate, target = rough.gap + float(np.vdot(pulls, pulls)) / 2, tol * abs(objective)
@@ -149,7 +151,8 @@ class Unpenalised:
     def project(self, problem: PrimalProblem, columns: Indices) -> tuple[NewtonStep, Projection]:
         """A coordinate at a bound may keep its gradient, unless that points away from it.
         Return the step that moves none of those, and the projection."""
-        flat, projection = self.penalty.flat, problem.project(columns, self.search)
+        flat, tilt = self.penalty.flat, self.penalty.flat_tilt
+        projection = problem.project(columns, self.search, tilt(columns))
         first, design = projection.step, problem.design
         noise = sum_error(design.n_rows) * problem.slopes_norm() * np.sqrt(design.norms[flat, None])
         for _ in range(MOST_ROUNDS):
@@ -163,7 +166,7 @@ class Unpenalised:
             hopeless = projection.step.gain > self.search.target  # more columns only gain more
             if hopeless and problem.projection_cost(columns) > self.saved:
                 break
-            projection = problem.project(columns, self.search)
+            projection = problem.project(columns, self.search, tilt(columns))
         return first, projection._replace(cosine=100 * STATIONARY)
 
     def _certificate(self, rough: Certificate, estimate: float, exact: bool) -> Certificate:

@@ -82,11 +82,11 @@ class WideRegression(Regression):
     def projection_cost(self, columns: Indices) -> float:
         return 0.0 if self.iterate.x.any() and self.has_true_null_space else math.inf
 
-    def project(self, columns: Indices, search: Search) -> Projection:
+    def project(self, columns: Indices, search: Search, tilt: Floats) -> Projection:
         """The gain comes from the residual: where rows nearly depend on others, a step that
         combines them loses twice the digits."""
         if self.projection_cost(columns):
-            return super().project(columns, search)
+            return super().project(columns, search, tilt)
         residual = self.reachable_residual()
         gain = float(residual @ residual) / 2
         step = NewtonStep(columns, self.least_step(residual)[:, None], np.zeros(1), gain)

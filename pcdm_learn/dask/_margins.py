@@ -172,6 +172,7 @@ class _ProjectingHessian(CoordinateHessian, MarginHessian):  # type: ignore[misc
         super().__init__(local, coordinates, coordinates[:0] if large else None)
         self.columns, self.intercept = local.columns, local.intercept
         self.bend, self.unpacked = local.bend, local.unpacked  # type: ignore[method-assign]
+        self.on_columns = local.on_columns  # type: ignore[method-assign]
 
     offsets: Any = None  # a plain attribute again
 

@@ -229,9 +229,25 @@ class BlockPenalty:
             flat = flat & np.repeat(self.strengths == 0, self.blocks.sizes)
         return np.flatnonzero(np.broadcast_to(flat, self.blocks.n_columns))
 
-    def pulls(self, gradient: Floats, columns: Indices) -> Floats:
-        """What a dual point must cancel on some flat columns, from their gradient."""
-        return gradient
+    def flat_tilt(self, columns: Indices) -> Floats:
+        """The slope that a dual point must cancel on some flat columns."""
+        return np.zeros((len(columns), self.n_tasks))
+
+    def subgradient(self, columns: Indices, x: Floats, gradient: Floats) -> Floats:
+        """On the columns of some whole blocks: the one that cancels most of their gradient."""
+        l1, l2, linear, lower, upper = self.terms(columns * self.n_tasks)[:, :, None]
+        x, slope = x[columns], l2 * x[columns] + linear
+        least = np.where(x > lower, slope + np.where(x > 0, l1, -l1), -np.inf)
+        most = np.where(x < upper, slope + np.where(x < 0, -l1, l1), np.inf)
+        return (-gradient[columns]).clip(least, most)
+
+    def tolerated(self, blocks: Indices, tol: float, target: float) -> Floats:
+        """About the error in each block's gradient that adds `target`, which is `tol` of the
+        objective, to the gap."""
+        firsts = blocks if self.blocks.starts is None else self.blocks.starts[blocks]
+        l1, l2 = self.terms(firsts * self.n_tasks)[:2]
+        kinks = l1 if self.strengths is None else l1 + self.strengths[blocks]
+        return tol * kinks + np.sqrt(2 * target * l2)
 
     def along_rays(self, gradient: Floats, columns: Indices, x: Floats | None = None) -> Floats:
         """The part of the flat `columns`' gradient that points down an endless ray; given their

@@ -96,18 +96,18 @@ class NumpyPenalty(BlockPenalty):
         """Always of all blocks. This also finds the subgradient that the gap will use."""
         self.stepped = self._step(blocks, x[:, 0], gradient[:, 0], self.v)[:, None]
         pulls = np.repeat(self.v, self.blocks.sizes)[:, None] * (x - self.stepped)
-        self.subgradient = pulls - gradient
+        self.tilt = pulls - gradient
         return np.sqrt(self.blocks.total(pulls[:, 0] ** 2, blocks))
 
     def survey(self, blocks: Indices, x: Floats, gradient: Floats) -> tuple[Floats, Indices]:
         return self.violations(blocks, x, gradient), blocks
 
-    def pulls(self, gradient: Floats, columns: Indices) -> Floats:
-        return gradient + self.subgradient[columns]
+    def flat_tilt(self, columns: Indices) -> Floats:
+        return self.tilt[columns]
 
     def fenchel_gap(self, blocks: Indices, x: Floats, gradient: Floats, scale: float) -> float:
         if self.conjugate_of is None:
-            rest = -self.value(blocks, self.stepped) - np.vdot(self.subgradient, x - self.stepped)
+            rest = -self.value(blocks, self.stepped) - np.vdot(self.tilt, x - self.stepped)
         else:
             rest = np.sum(self.conjugate_of(-gradient[:, 0], self.order)) + np.vdot(gradient, x)
         return self.value(blocks, x) + float(rest)

@@ -55,6 +55,22 @@ class GroupPenalty(BlockPenalty):
     def clip(self, x: Floats) -> Floats:
         return super().clip(x) * np.repeat(self.strengths < HELD, self.blocks.sizes)[:, None]
 
+    def subgradient(self, columns: Indices, x: Floats, gradient: Floats) -> Floats:
+        owners = np.repeat(self.blocks.all, self.blocks.sizes)[columns]
+        scales = 1.0 if self.scales is None else self.scales.reshape(x.shape)[columns]
+
+        def norms(values: Floats) -> Floats:
+            return np.sqrt(np.bincount(owners, (values**2).sum(axis=1)))[owners, None]
+
+        lengths, strengths = norms(scales * x[columns]), self.strengths[owners, None]
+        own, gradient = strengths * scales**2 * x[columns] / (lengths + 1e-150), gradient.copy()
+        gradient[columns] += own
+        others = super().subgradient(columns, x, gradient)
+        left = -(gradient[columns] + others) * (lengths == 0)  # a block at zero may cancel that too
+        return (
+            own + others + left * strengths / np.maximum(norms(left / scales), strengths + 1e-300)
+        )
+
     def derivatives(self, blocks: Indices, x: Floats) -> tuple[Floats, Floats]:
         owners = np.repeat(np.arange(len(blocks)), self.blocks.sizes[blocks] * self.n_tasks)
         coordinates = self.blocks.coordinates(blocks, self.n_tasks)
