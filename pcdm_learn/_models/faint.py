@@ -93,6 +93,7 @@ class Faint:
     has_step = False  # that would gain more than the target
     last = math.inf  # the estimate of the last check
     tol = target = 0.0
+    dear_tries = MOST_ROUNDS  # on many columns
 
     def certify(self, problem: PrimalProblem, plain: Certificate, tol: float) -> Certificate:
         self.tol, self.target = tol, tol * abs(plain.objective)
@@ -103,6 +104,7 @@ class Faint:
         self.is_present, self.has_step, self.last = tangent is not None, False, plain.estimate
         if not (tangent and (self.is_stuck or 2 * tangent.gap_of_others() < plain.estimate)):
             return plain
+        self.dear_tries -= len(tangent.columns) > prices.MOST_HEAVY
         gap, step = tangent.project(self.target)
         if step:
             problem.newton_step, self.has_step = step, step.gain > self.target and not ignored
@@ -127,6 +129,9 @@ class Faint:
             return None
         if np.isin(columns := problem.blocks.columns(blocks), penalty.flat).all():
             return None
-        cheap = self.is_stuck or len(columns) <= prices.MOST_HEAVY
-        fits = cheap and problem.projection_cost(columns) < math.inf
+        dear = problem.design.n_rows if self.is_stuck and self.dear_tries else 0
+        fits = (
+            len(columns) <= max(dear, prices.MOST_HEAVY)
+            and problem.projection_cost(columns) < math.inf
+        )
         return Tangent(problem, blocks) if fits else None
