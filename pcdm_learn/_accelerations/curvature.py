@@ -146,7 +146,9 @@ class Curvature:
             rows, shares = self.sample(self.weights(), count)  # type: ignore[assignment]
         part = slice(None) if rows is None else rows
         probabilities = loss.probabilities(self.problem.margins[:, part])
-        probabilities[probabilities < 1e-15] = 0.0  # or their products would underflow
+        # Their products must not underflow. Far-apart classes leave only tiny ones, though.
+        least = 1e-15 * (min(self.problem.value / loss.weights.sum(), 1.0) if dtype is float else 1)
+        probabilities[probabilities < max(least, 1e-100)] = 0.0
         return self.table.class_gram(rows, shares * loss.weights[part], probabilities, dtype)
 
     def whole(self, count: int, dtype: Any, added: Floats, careful: bool) -> Solve:
