@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dger
 
 from .. import _prices as prices
 from .._data.data import LARGEST_SQUARES, Data
@@ -47,12 +48,18 @@ class _Found(NamedTuple):
 
 
 class _Kernel:
-    """`samples` is Zᵀ, and `matrix` is ZZᵀ in the precision of `dtype`. Each target has an α."""
+    """`samples` is Zᵀ, and `matrix` is ZZᵀ in the precision of `dtype`. Each target has an α.
 
-    def __init__(self, samples: Table, dtype: Any) -> None:
+    Centred samples cancel in the shares of the unit vector `null`. No target has a part along it,
+    so the matrix may gain one there, in place of an α that rounding could hide.
+    """
+
+    def __init__(self, samples: Table, dtype: Any, null: Floats) -> None:
         self.samples, self.rough = samples, dtype is not float
         self.matrix = samples.gram(None, None, dtype)
         self.norms = self.matrix.diagonal().astype(float)
+        if not self.rough:
+            dger(self.norms.mean(), null, null, a=self.matrix.T, overwrite_a=True)
 
     def inverse(self, alphas: Floats) -> Callable[[Floats], Floats]:
         """A single α has its factor made once, in the matrix's place. Several take turns, so
@@ -107,17 +114,19 @@ def _inverse(matrix: Floats, alpha: float, lanes: int) -> Callable[[Floats], Flo
     return partial(solve_factored, matrix.T) if factor_in_place(matrix.T, lanes) else np.zeros_like
 
 
-def _solve(Z: Floats, Y: Floats, alphas: Floats, tol: float, threads: int) -> tuple[_Found, Floats]:
+def _solve(
+    Z: Floats, null: Floats, Y: Floats, alphas: Floats, tol: float, threads: int
+) -> tuple[_Found, Floats]:
     """Also return the samples' squared norms."""
     samples = Table(Data(Z.T, 1), False, None, threads)
     pays = not np.ptp(alphas) and prices.single_gram_pays(len(Y), Y.shape[1], of_samples=True)
     if pays and suits_single(Z, 0.0, alphas[0]):
-        kernel = _Kernel(samples, np.float32)
+        kernel = _Kernel(samples, np.float32, null)
         found, exact = kernel.solve(Y, alphas, tol)
         if exact:
             return found, kernel.norms
         del kernel, found
-    kernel = _Kernel(samples, float)
+    kernel = _Kernel(samples, float, null)
     return kernel.solve(Y, alphas, tol)[0], kernel.norms
 
 
@@ -129,7 +138,9 @@ def solve_by_kernel(family: Family, options: Options, threads: int) -> Batch:
             _centred(matrix, features.weights, features.intercept)
             for matrix in (features.X, Data(family.targets.T, 1))
         )
-        (coefs, objectives, gaps), norms = _solve(Z, Y, alphas, tol, threads)
+        shares = np.ones(len(Z)) if features.weights is None else features.weights
+        roots = np.sqrt(shares / features.total_weight) * features.intercept
+        (coefs, objectives, gaps), norms = _solve(Z, roots, Y, alphas, tol, threads)
     if not norms.max() < LARGEST_SQUARES:
         _ = features.X.stored  # it says what is wrong
     solved = gaps <= tol * objectives

@@ -21,7 +21,7 @@ def precisions(monkeypatch):
     built, build = [], kernel_batch._Kernel
     monkeypatch.setattr(prices, "single_gram_pays", lambda *_, **__: True)
     monkeypatch.setattr(
-        kernel_batch, "_Kernel", lambda table, dtype: built.append(dtype) or build(table, dtype)
+        kernel_batch, "_Kernel", lambda *given: built.append(given[1]) or build(*given)
     )
     return built
 
