@@ -20,7 +20,11 @@ class DualSets(TunedWorkingSets):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, self.least_gap = self.problem, min(self.least_gap, certificate.gap)
-        if self.has_fallback and self.epochs_left >= prices.MOST_INTERIOR:
+        may_leave = self.has_fallback and self.epochs_left >= prices.MOST_INTERIOR
+        # A huge feature can leave it at rounding level while it is still far from any model.
+        lost = certificate.gap > prices.LOST_GAP * problem.scale
+        self.has_exact_heir = may_leave and lost and not self.is_late
+        if may_leave:
             if self.lags(target) if problem.model.loss.quadratic else self.is_beaten(certificate):
                 return self.hand_over()
             early = not self.steps.updates and self.is_crowded(problem.n_blocks)

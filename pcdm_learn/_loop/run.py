@@ -115,7 +115,7 @@ def run(method: Method, report: Report) -> Run:
         problem.model.loss.check_result(end.objective)
     epochs = min(options.max_iter, math.ceil((steps.updates - steps.overshoot) / n_blocks))
     result = selection.solution(end.solution), end.objective * unit, end.gap * unit, outcome, epochs
-    v = steps.v if problem.on_samples else selection.spread(steps.v)
+    v = steps.v if problem.on_samples else selection.spread_v(steps.v)
     obstacle = obstacle._replace(features=selection.numbers(obstacle.features))
     return Run(*result, method.route, steps.tau, options.eso, v, history, obstacle)
 

@@ -5,34 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from .._data.features import Features
 from .._solution import Solution
-from .._typing import Floats, Indices
+from .._typing import Floats
 from .losses.base import RowLoss
 from .penalties.base import BlockPenalty
-
-
-class Selection(NamedTuple):
-    """The caller's features that a model has `kept`, of so many. By default it has them all."""
-
-    kept: Indices | None = None
-    n_features: int = 0
-
-    def spread(self, values: Floats) -> Floats:
-        """Along the last axis, with zeros for the others."""
-        if self.kept is None:
-            return values
-        spread = np.zeros((*values.shape[:-1], self.n_features))
-        spread[..., self.kept] = values
-        return spread
-
-    def solution(self, solution: Solution) -> Solution:
-        return solution._replace(coef=self.spread(solution.coef))
-
-    def numbers(self, features: tuple[int, ...]) -> tuple[int, ...]:
-        return features if self.kept is None else tuple(self.kept[list(features)].tolist())
+from .selection import Selection
 
 
 class Model(NamedTuple):

@@ -63,8 +63,8 @@ def _run_path(
             with np.errstate(over="ignore", invalid="ignore"):
                 batch = method.run_ahead(first.penalty, multiples[done - 1], multiples[done:])
         if batch:
-            spread = first.selection.spread
-            batch = batch._replace(coefs=spread(batch.coefs), v=spread(batch.v))
+            coefs, v = first.selection.spread(batch.coefs), first.selection.spread_v(batch.v)
+            batch = batch._replace(coefs=coefs, v=v)
             yield from _told(fit, batch, method.route, done)
             done, solution = done + len(batch.gaps), Solution(batch.coefs[-1], batch.intercepts[-1])
             results = batch.objectives[-1], batch.gaps[-1]
@@ -73,9 +73,12 @@ def _run_path(
         last, now = changes[done : done + 2]
         beta = min(now / last, 2.0) if last else 0.0
         weaker = Weaker(narrowed(model, fit.options), beta, *results)
+        same = weaker.model.features is first.features  # a weak penalty may call for a rotation
         with np.errstate(over="ignore", invalid="ignore"):
-            if not method.step_to(weaker):
+            if not (same and method.step_to(weaker)):
                 method = start(model._replace(start=solution), fit.resources(threads))
+        if not same:
+            first, multiples = weaker.model, alphas[alphas > 0] / (alphas[done] or 1.0)
         yield leg_of(run := fit.run_one(done, method.latest))
         done, solution, results = done + 1, run.solution, (run.objective, run.gap)
 

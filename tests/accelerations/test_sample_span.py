@@ -89,7 +89,8 @@ def test_awkward_tables_keep_a_true_gap(data):
 
 
 @pytest.mark.parametrize("size", [1e8, 1e11])
-def test_a_feature_that_hides_the_others_hands_over(size):
+def test_a_feature_that_hides_the_others_hands_over(size, monkeypatch):
+    monkeypatch.setattr(prices, "LOST_CONDITION", np.inf)  # or X would be rotated
     X, y, _ = draw("binary", 30, 420)
     X[:, 0] *= size
     model = ridge("binary").fit(X, y)

@@ -211,6 +211,7 @@ def test_least_norm(shape, large, request):
 def test_the_factor_of_dependent_rows_certifies_their_fit(weighted, intercept, layout, monkeypatch):
     """Products of pixels, of which the rare ones are too light for conjugate gradients."""
     monkeypatch.setattr(ConjugateGradients, "run", None)
+    monkeypatch.setattr(prices, "LARGEST_SPAN", 0)  # or a dense X would be rotated
     X, y = datasets.load_digits(return_X_y=True)
     X, y = PolynomialFeatures().fit_transform(X[:330, :28] / 16)[:, 1:], y[:330]
     weights = np.arange(330) % 3.0 if weighted else np.ones(330)

@@ -45,6 +45,7 @@ class RowLoss(ABC):
     units = 1.0  # about how much the slope changes with a margin, near a good fit
     quadratic = False
     has_dual = False  # whether it has a `dual_penalty`
+    interpolates = False  # whether a wide fit can leave only the last digits of the residuals
     has_core_curvature = False  # whether its compiled form gives curvatures and gaps
     n_tasks = 1
     typical_value = np.inf  # of a plain guess, if a model without coefficients can be far worse

@@ -38,6 +38,8 @@ class Huber(Loss):
 
 
 class HuberLoss(SmoothLoss):
+    interpolates = True
+
     def __init__(self, targets: Floats, weights: Floats | None, delta: float) -> None:
         super().__init__(targets, weights)
         self.delta, self.core_loss = delta, partial(core.HuberLoss, delta=delta)

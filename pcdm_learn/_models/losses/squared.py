@@ -34,7 +34,7 @@ class Squared(Loss):
 class SquaredLoss(RowLoss):
     """``(z - y)² / 2``; `targets` has a row a task. The steps keep its residual."""
 
-    quadratic = has_dual = has_core_curvature = True
+    quadratic = has_dual = has_core_curvature = interpolates = True
 
     @property
     def n_tasks(self) -> int:  # type: ignore[override]

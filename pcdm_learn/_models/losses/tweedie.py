@@ -111,7 +111,7 @@ class TweedieLoss(SmoothLoss):
     In that form nothing cancels, however large y is.
     """
 
-    curvature, has_core_curvature = math.inf, True
+    curvature, has_core_curvature, interpolates = math.inf, True, True
 
     def __init__(
         self, targets: Floats, weights: Floats | None, offset: Floats | float, power: float

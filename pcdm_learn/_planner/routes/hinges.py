@@ -17,6 +17,8 @@ def plan_hinges(shape: Shape, loss: RowLoss) -> Route:
     interior, cost = Route("interior point"), prices.interior_point_cost(*shape[:3])
     sets = Route("working sets", dual=True, fallback=lambda: interior, patience=cost)
     if isinstance(loss, SmoothLoss):
+        if loss.most_samples_rest and _has_hard_margin(shape):
+            return interior
         if loss.most_samples_rest and has_small_hessian(shape):
             return Route("small newton", fallback=lambda: _squared_hinges(shape, loss, sets))
         return _squared_hinges(shape, loss, sets)
@@ -35,6 +37,14 @@ def plan_hinges(shape: Shape, loss: RowLoss) -> Route:
     if min(price, cost) < _dual_descent_cost(shape, loss):
         return primal()._replace(if_easy=sets if loss.most_samples_rest else None)
     return sets
+
+
+def _has_hard_margin(shape: Shape) -> bool:
+    """So many features separate most labellings. If they are huge, the dual is noise, and Newton's
+    steps meet the samples one at a time."""
+    rows, columns, entries = shape[:3]
+    square = entries is None and columns <= rows <= min(2 * columns, prices.LARGEST_SPAN)
+    return square and shape.sample_norm() > prices.NOISY_DUAL_CONDITION
 
 
 def _has_slow_dual(shape: Shape, loss: HingedLoss) -> bool:
