@@ -836,9 +836,18 @@ def barrier_cost(size: int) -> float:
     return 3 * STEP_OVERHEAD + 300 * size
 
 
+def rows_solver_cost(n_rows: int, size: int) -> float:
+    """Of a dense Hessian plus a diagonal, through the Gram matrix of its rows, with the passes
+    that make up for its rounding errors."""
+    factor = gram_cost(size, n_rows, None) + cholesky_cost(n_rows)
+    return factor + 24 * pass_cost(n_rows, size, None) if n_rows <= LARGEST_SPAN else math.inf
+
+
 def least_barrier_cost(n_rows: int, size: int, entries: int | None) -> float:
     """Of all such steps. With less to spend, even finding their price is a waste."""
     factor = min(cholesky_cost(size) / 4, least_elimination_cost(n_rows, size, entries))
+    if entries is None:
+        factor = min(factor, rows_solver_cost(n_rows, size))
     if size > LARGEST_FACTOR:
         factor = min(factor, gradients_cost(n_rows, size, entries, BARRIER_ITERATIONS))
     return INTERIOR_STEPS * (factor + barrier_cost(size))

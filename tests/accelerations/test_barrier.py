@@ -66,6 +66,7 @@ def test_they_reach_the_optimum_by_themselves(data):
         model = pcdm.PCDMLogisticRegression(0.02 / strength, **options)
     with pytest.MonkeyPatch.context() as patch:
         runs = watch(patch, at_once=True)
+        patch.setattr(prices, "rows_solver_cost", pick(lambda *_: 0.0, lambda *_: math.inf))
         model.fit(pick(np.asarray, sp.csr_array)(X), y, weights, offset=offset)
     assert_optimal(model, X, y, weights, offset)
     assert len(runs) == (model.n_iter_ > 0)
@@ -90,6 +91,20 @@ def test_each_means_of_solving_finds_non_negative_least_squares(means, intercept
     # The levels of a factor could all rise for ever against the intercept.
     assert model.certified_ and 0 <= model.coef_.min() <= model.coef_.max() < 100
     assert model.n_iter_ < 300
+
+
+def test_spectra_too_wide_for_a_factor_of_the_features_take_one_of_the_samples(monkeypatch):
+    random, grid = np.random.default_rng(0), np.linspace(0, 1, 900)
+    peaks = np.exp(-(((grid - random.random((15, 1))) / random.uniform(0.02, 0.2, (15, 1))) ** 2))
+    amounts = random.normal(size=(120, 15))
+    X = 2e4 + 3e3 * amounts @ peaks + random.normal(0, 5, (120, 900))
+    y = 30 * amounts[:, 0] + random.normal(0, 20, 120)
+    monkeypatch.setattr(prices, "LARGEST_FACTOR", 200)
+    runs = watch(monkeypatch, at_once=True)
+    model = pcdm.PCDMGLM(1.0, 0.5, family="gaussian").fit(X, y)
+    [(value, solver)] = runs
+    assert solver.iterations < 10 and value == pytest.approx(model.objective_, rel=1e-7)
+    assert_optimal(model, X, y)
 
 
 def test_slow_conjugate_gradients_give_way_to_the_working_sets(monkeypatch):
