@@ -385,6 +385,9 @@ ZIGZAG = 20  # and else to interior points
 CHEAP_ZIGZAG = 4  # times as many, at most, where they cost less than those do
 MOST_INTERIOR = 60  # [limit] steps of those
 SLOW_EPOCHS = 300  # after which an SVM or SVR turns to them at any cost, and others hand over
+FAR_GAP = 0.05  # of the objective; the dual of a logistic regression hands over if its gap is above
+FAR_EPOCHS = 30  # that after so many
+FAR_WIDTH = 2  # features a sample, up to which it does so
 STIFFNESS = 1e6  # of the samples on the margin, when the other dual variables are rounded off
 
 # Sparse elimination.

@@ -54,7 +54,7 @@ class DualPasses(BlockMethod[SmoothDual]):
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, steps, end = self.problem, self.steps, self.steps.updates + budget
-        if self.is_late:
+        if self.is_late or self.lags(certificate):
             return self.hand_over()
         # The gap is in proportion to a pass's movement, by a factor that the checks measure.
         goal = prices.FIRST_PASSES_AIM * target
@@ -77,6 +77,13 @@ class DualPasses(BlockMethod[SmoothDual]):
                 self.pushes.push()
             elif self.movement > prices.SLOW_RATE**2 * before:
                 self.pushes = Pushes(problem.iterate, *problem.bounds)
+
+    def lags(self, certificate: Certificate) -> bool:
+        """With many more features than samples, the primal would be slower still."""
+        features, samples = self.problem.design.shape
+        far = certificate.gap > prices.FAR_GAP * certificate.objective
+        tried = self.steps.updates >= prices.FAR_EPOCHS * samples
+        return far and tried and features <= prices.FAR_WIDTH * samples
 
     def move_intercept(self) -> None:
         before = self.problem.iterate.sums.flatten()

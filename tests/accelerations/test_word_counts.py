@@ -74,6 +74,16 @@ def test_logistic_regression_with_huge_texts_that_disagree(n_classes, monkeypatc
     assert 1.15 * model.n_iter_ < plain.n_iter_
 
 
+def test_a_dual_that_stays_far_from_the_optimum_is_soon_left():
+    """Logarithms of counts, as of genes in cells, with more samples than the features can fit."""
+    random = np.random.default_rng(0)
+    counts = random.poisson(10 ** random.normal(-1.6, 0.9, 1100), (3000, 1100))
+    X, y = sp.csr_array(np.log1p(40.0 * counts)), random.random(3000) < 0.5
+    model = pcdm.PCDMLogisticRegression(random_state=0).fit(X, y)
+    assert model.route_ == "dual passes + quasi-newton" and model.certified_
+    assert model.n_iter_ < 100 and objective(model, X, y) == pytest.approx(model.objective_)
+
+
 @pytest.mark.parametrize("C", [0.1, 10])
 def test_every_check_is_in_the_same_units_across_a_hand_over(C, monkeypatch):
     X, y = word_counts(600, 3000, 0)
