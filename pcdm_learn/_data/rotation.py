@@ -37,7 +37,10 @@ class Rotation:
         noise = np.concatenate([errors @ np.abs(basis[:, some]) for some in panels])
         pivots = np.abs(triangle.diagonal())
         rank = 1 + int(np.flatnonzero(pivots > noise).max(initial=0))
-        self.basis, self.is_sharp = basis[:, :rank], bool(pivots[:rank].min() > noise[:rank].max())
+        self.basis, pivots = basis[:, :rank], pivots[:rank] + 1e-300
+        # A direction passes its relative error on to what is left of the samples after it.
+        passed_on = noise[: rank - 1] * (pivots[1:] / pivots[:-1])
+        self.is_sharp = bool(pivots.min() > passed_on.max(initial=0.0))
         # The triangle would not show the basis's own errors, which a huge feature magnifies.
         coordinates = Data(np.vstack([self.reduce(X[rows]) for rows in panels]), whole.X.threads)
         self.features = Features(coordinates, weights, whole.intercept, whole.constant)
