@@ -791,7 +791,7 @@ class TableCosts:
     def whole_pays(self, spent: float) -> bool:
         """Once it costs little, or less than the steps so far."""
         cost = self.refresh(self.sample_size(0, True), True)
-        return self.tasks == 1 or cost <= FIRST_FACTOR_STEPS * self.step + spent / 2
+        return self.tasks == 1 or cost < FIRST_FACTOR_STEPS * self.step + spent / 2
 
     def by_class_pays(self) -> bool:
         """Under kinks, if the classes' models are smaller than X, and one for all is dear."""

@@ -140,7 +140,8 @@ class QuasiNewton(Method[SmoothProblem]):
         costs, norm, count, whole = self.costs, self.norm, self.problem.table.n_rows, True
         dense = sparse = math.inf
         if not costs.always_fresh:
-            whole = self.kinked_norm.whole if self.kinks else costs.whole_pays(self.spent)
+            worth = math.inf if self.stalls > 2 else self.spent  # or the run would end
+            whole = self.kinked_norm.whole if self.kinks else costs.whole_pays(worth)
             count = costs.sample_size(self.refreshes, whole)
             dense = costs.refresh(count, whole)
             # Its price is a guess at first, so the pace must call for it.

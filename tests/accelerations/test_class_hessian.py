@@ -74,3 +74,18 @@ def test_a_strong_penalty_on_many_classes_takes_few_steps(monkeypatch):
     least = 1 / np.abs(X.T @ (np.eye(30)[y] - 1 / 30)).max()
     model = pcdm.PCDMLogisticRegression(1.1 * least, l1_ratio=1, tol=1e-12).fit(X, y)
     assert model.certified_ and model.coef_.any() and len(models) <= 7
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_steps_that_stall_on_each_class_alone_take_the_hessian_of_all(seed):
+    """Raw amounts of money, whose outliers tie the classes together."""
+    random = np.random.default_rng(seed)
+    factors = random.normal(size=(1000, 10))
+    logs = factors @ random.normal(0, 0.5, (10, 100)) + random.normal(size=(1000, 100))
+    X = np.round(np.exp(logs) * 10 ** random.uniform(1, 6, 100))
+    y = np.digitize(factors[:, 0] + random.normal(0, 0.5, 1000), np.linspace(-1.2, 1.2, 7))
+    model = pcdm.PCDMLogisticRegression().fit(X, y)
+    shares = softmax(model.decision_function(X), axis=1)
+    value = np.sum(model.coef_**2) / 2 - np.log(shares[np.arange(1000), y]).sum()
+    assert model.certified_ and model.objective_ == pytest.approx(value, rel=1e-9)
+    assert np.abs(X.T @ (shares - np.eye(8)[y]) + model.coef_.T).max() < 0.1
