@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _prices as prices
 from .._typing import EPSILON, Floats, Indices
+from .penalties.base import BlockPenalty
 from .problem import STALLED_RATIO, Certificate, NewtonStep
 from .unpenalised import MARGIN, MOST_ROUNDS, Search
 
@@ -89,11 +90,12 @@ class Faint:
     """Looks for a few such columns whenever the gap falls slowly, and for any number once the run
     `is_stuck` at rounding level."""
 
-    is_present = is_stuck = False
-    has_step = False  # that would gain more than the target
-    last = math.inf  # the estimate of the last check
-    tol = target = 0.0
-    dear_tries = MOST_ROUNDS  # on many columns
+    def __init__(self, penalty: BlockPenalty) -> None:
+        self.penalty, self.tol, self.target = penalty, 0.0, 0.0
+        self.is_present = self.is_stuck = False
+        self.has_step = False  # that would gain more than the target
+        self.last = math.inf  # the estimate of the last check
+        self.dear_tries = MOST_ROUNDS  # on many columns
 
     def certify(self, problem: PrimalProblem, plain: Certificate, tol: float) -> Certificate:
         self.tol, self.target = tol, tol * abs(plain.objective)
@@ -120,7 +122,7 @@ class Faint:
 
     def tangent(self, problem: PrimalProblem) -> Tangent | None:
         """On the blocks that may be in use, and whose rounding error could keep the gap wide."""
-        iterate, penalty, blocks = problem.iterate, problem.iterate.penalty, problem.unscreened
+        iterate, penalty, blocks = problem.iterate, self.penalty, problem.unscreened
         noise = (STALLED_RATIO if self.is_stuck else NOISE) * EPSILON * problem.size_of_terms()
         errors = noise * iterate.lengths[blocks]
         tolerated = penalty.tolerated(blocks, self.tol, self.target)

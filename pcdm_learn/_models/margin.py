@@ -149,15 +149,12 @@ class MarginProblem(PrimalProblem):
             gradient = design.gradient(slopes + changes, self.iterate.sums, design.all)
         gradient[columns] = -tilt
         null = None if inverse is None or inverse.null is None else hessian.on_columns(inverse.null)
+        found = Projection(first, gradient, partial(self._loss_gap, slopes + changes), cosine, null)
         if inside:
-            return Projection(
-                first, gradient, partial(self._loss_gap, slopes + changes), cosine, null
-            )
+            return found
         # In the tail of a loss, a Newton step promises half of what is left.
         guess = 2 * first.gain
-        return Projection(
-            first, gradient, lambda s: self.loss_gap(s) + guess, max(cosine, 1e-300), null
-        )
+        return found._replace(loss_gap=lambda s: self.loss_gap(s) + guess, cosine=cosine or 1e-300)
 
     def is_separated(self, finished: bool) -> bool:
         iterate, flat = self.iterate, self.iterate.penalty.flat

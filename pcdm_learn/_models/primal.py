@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -28,10 +27,13 @@ class PrimalProblem(BlockProblem):
 
     search_iterations = prices.CERTIFICATE_ITERATIONS  # of conjugate gradients, in all checks
     _flat: Unpenalised | None = None
+    _last_faint: Faint | None = None
 
-    @cached_property
+    @property
     def _faint(self) -> Faint:
-        return Faint()
+        if self._last_faint is None or self._last_faint.penalty is not self.iterate.penalty:
+            self._last_faint = Faint(self.iterate.penalty)
+        return self._last_faint
 
     @abstractmethod
     def loss_gap(self, scale: float) -> float:

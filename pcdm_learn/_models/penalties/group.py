@@ -67,9 +67,8 @@ class GroupPenalty(BlockPenalty):
         gradient[columns] += own
         others = super().subgradient(columns, x, gradient)
         left = -(gradient[columns] + others) * (lengths == 0)  # a block at zero may cancel that too
-        return (
-            own + others + left * strengths / np.maximum(norms(left / scales), strengths + 1e-300)
-        )
+        share = strengths / np.maximum(norms(left / scales), strengths + 1e-300)
+        return own + others + share * left
 
     def derivatives(self, blocks: Indices, x: Floats) -> tuple[Floats, Floats]:
         owners = np.repeat(np.arange(len(blocks)), self.blocks.sizes[blocks] * self.n_tasks)
