@@ -9,7 +9,7 @@ from sklearn.linear_model import Ridge
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
-from pcdm_learn._accelerations.shortcuts import RestlessSolve
+from pcdm_learn._accelerations.shortcuts import RestlessBlocks, RestlessSolve
 from pcdm_learn._accelerations.working_sets import TunedWorkingSets
 
 from ..reference import make, objective
@@ -105,3 +105,19 @@ def test_weak_ridge_on_samples_of_very_unequal_lengths(weighted):
     best = objective(model, X, y, weights, peer.coef_, 0.0)
     assert model.route_.startswith("dual") and model.converged_
     assert objective(model, X, y, weights) == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("tasks", [1, 3])
+def test_restless_groups_and_rows_get_newton_steps(tasks, monkeypatch):
+    """The few levels of a category, beside the many of another."""
+    random = np.random.default_rng(0)
+    codes = np.c_[random.integers(0, 3000, 9000), 3000 + random.integers(0, 12, 9000)]
+    X = sp.csr_array((np.ones(codes.size), codes.ravel(), 2 * np.arange(9001)))
+    Y = np.squeeze(X @ random.normal(size=(3012, tasks)) + random.normal(size=(9000, tasks)))
+    model = pcdm.PCDMMultiTaskLasso(3e-5) if tasks > 1 else pcdm.PCDMGroupLasso(2, 3e-5)
+    epochs = model.set_params(random_state=0).fit(X, Y).n_iter_
+    least, value = model.objective_ - model.dual_gap_, objective(model, X, Y)
+    assert model.certified_ and value == pytest.approx(model.objective_, rel=1e-9)
+    monkeypatch.setattr(RestlessBlocks, "applies", lambda *_: False)
+    model.set_params(max_iter=10_000).fit(X, Y)
+    assert 2 * epochs < model.n_iter_ and least <= model.objective_ <= value + model.dual_gap_

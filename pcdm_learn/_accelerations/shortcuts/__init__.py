@@ -7,7 +7,7 @@ from .group_newton import GroupNewton
 from .group_set import GroupSetSolve
 from .length_newton import LengthNewton
 from .momentum import Momentum
-from .restless import RestlessSolve
+from .restless import RestlessBlocks, RestlessSolve
 from .row_space import RowSpaceStep
 
 SHORTCUTS = (
@@ -20,5 +20,6 @@ SHORTCUTS = (
     LengthNewton,
     GroupNewton,
     RestlessSolve,
+    RestlessBlocks,
     Momentum,
 )
