@@ -10,7 +10,7 @@ from sklearn.svm import LinearSVC
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
-from pcdm_learn._accelerations.shortcuts import SHORTCUTS
+from pcdm_learn._accelerations.shortcuts import SHORTCUTS, RestlessBlocks
 from pcdm_learn._accelerations.working_sets import TunedWorkingSets
 
 from ..models.test_certificates import fit_and_check
@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 SUITS = {
     "GroupNewton": ("sparse group", {}),
     "LengthNewton": ("multi-task", {}),
+    "RestlessBlocks": ("multi-task", {}),
     "RowSpaceStep": ("hinge", {}),
     "CompactCopy": ("hinge", {}),
     "GroupSetSolve": ("huber", {"feature_groups": [0, 1, 2] * 3}),
@@ -38,7 +39,8 @@ def test_each_shortcut_alone_reaches_the_optimum(shortcut, monkeypatch):
         monkeypatch.setattr(prices, price, 1)
     X, y = make_data(MODELS[name][1], 300, 9)
     model = make(name, tol=1e-7, max_iter=50_000, **options)[0]
-    best = fit_and_check(model, X + 2 * X[:, :1], y)
+    layout = sp.csr_array if shortcut is RestlessBlocks else np.asarray
+    best = fit_and_check(model, layout(X + 2 * X[:, :1]), y)
     assert taken and model.objective_ == pytest.approx(best, rel=1e-6)
 
 
