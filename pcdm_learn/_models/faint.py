@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 NOISE = 4  # times the rounding error of one term, for that of a sum
 MOST_HALVINGS = 10
+PROGRESS = 0.9  # of the least gap so far
 
 
 class Tangent:
@@ -95,7 +96,8 @@ class Faint:
         self.is_present = self.is_stuck = False
         self.has_step = False  # that would gain more than the target
         self.last = math.inf  # the estimate of the last check
-        self.dear_tries = MOST_ROUNDS  # on many columns
+        self.least = math.inf  # of the projected gaps
+        self.dear_tries = MOST_ROUNDS  # on many columns, that may be in vain
 
     def certify(self, problem: PrimalProblem, plain: Certificate, tol: float) -> Certificate:
         self.tol, self.target = tol, tol * abs(plain.objective)
@@ -106,8 +108,9 @@ class Faint:
         self.is_present, self.has_step, self.last = tangent is not None, False, plain.estimate
         if not (tangent and (self.is_stuck or 2 * tangent.gap_of_others() < plain.estimate)):
             return plain
-        self.dear_tries -= len(tangent.columns) > prices.MOST_HEAVY
         gap, step = tangent.project(self.target)
+        in_vain, self.least = not gap < PROGRESS * self.least, min(self.least, gap)
+        self.dear_tries -= in_vain and len(tangent.columns) > prices.MOST_HEAVY
         if step:
             problem.newton_step, self.has_step = step, step.gain > self.target and not ignored
         return plain._replace(gap=min(gap, plain.gap), estimate=min(gap, plain.estimate))
