@@ -140,7 +140,7 @@ class QuasiNewton(Method[SmoothProblem]):
         costs, norm, count, whole = self.costs, self.norm, self.problem.table.n_rows, True
         dense = sparse = math.inf
         if not costs.always_fresh:
-            worth = math.inf if self.stalls > 2 else self.spent  # or the run would end
+            worth = math.inf if self.is_stalling() else self.spent
             whole = self.kinked_norm.whole if self.kinks else costs.whole_pays(worth)
             count = costs.sample_size(self.refreshes, whole)
             dense = costs.refresh(count, whole)
@@ -200,11 +200,15 @@ class QuasiNewton(Method[SmoothProblem]):
     def is_struggling(self) -> bool:
         return self.hessians >= prices.CAREFUL_FACTORS or self.stalls > 1
 
+    def is_stalling(self) -> bool:
+        """Then a better norm is worth any price, or the run would end."""
+        return self.stalls > 2
+
     def is_due(self, price: float) -> bool:
         """For a refresh that costs `price` steps."""
         if not self.refreshes and not self.age:
             return self.kinks or price <= prices.FIRST_FACTOR_STEPS
-        if self.refreshes and (self.stalls > 2 or self.line.length < prices.FAILED_STEP):
+        if self.refreshes and (self.is_stalling() or self.line.length < prices.FAILED_STEP):
             return price < math.inf
         return self.age * prices.REFRESH_ADVANCE >= price and self.steps_left() > price
 

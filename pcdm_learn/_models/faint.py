@@ -126,11 +126,13 @@ class Faint:
     def tangent(self, problem: PrimalProblem) -> Tangent | None:
         """On the blocks that may be in use, and whose rounding error could keep the gap wide."""
         iterate, penalty, blocks = problem.iterate, self.penalty, problem.unscreened
+        if not penalty.compiled:
+            return None
         noise = (STALLED_RATIO if self.is_stuck else NOISE) * EPSILON * problem.size_of_terms()
         errors = noise * iterate.lengths[blocks]
         tolerated = penalty.tolerated(blocks, self.tol, self.target)
         blocks = blocks[errors > np.maximum(tolerated, -problem.violations)]
-        if not (len(blocks) and penalty.compiled):
+        if not len(blocks):
             return None
         if np.isin(columns := problem.blocks.columns(blocks), penalty.flat).all():
             return None
