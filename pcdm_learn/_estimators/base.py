@@ -60,6 +60,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
 
     fit_intercept: bool
     warm_start: bool
+    n_jobs: int | None
     coef_: Floats
     intercept_: Any
     objective_: float
@@ -241,7 +242,7 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
         check_is_fitted(self, "coef_")
         matrix = for_one_pass(X, self)
         validate_data(self, X, reset=False, skip_check_array=True)
-        scores = linear_scores(matrix, as_dense(self.coef_), self.intercept_)
+        scores = linear_scores(matrix, as_dense(self.coef_), self.intercept_, self.n_jobs)
         return scores if offset is None else (scores.T + check_offset(offset, len(scores))).T
 
     def __sklearn_tags__(self) -> Tags:

@@ -270,6 +270,7 @@ LAYOUTS = [np.ascontiguousarray, np.asfortranarray, sp.csr_array, sp.csc_matrix]
 @pytest.mark.parametrize("name", ["ridge", "multi-task", "hinge", "multinomial"])
 def test_float32_predictions_are_summed_in_float64(name, layout, monkeypatch):
     monkeypatch.setattr(scores, "PANEL", 20)
+    monkeypatch.setattr(scores, "STRIP", 200)
     monkeypatch.setattr(scores, "LEAST_ROWS", 5)
     model, X, y = make(name)
     predict = getattr(model.fit(X, y), "decision_function", model.predict)
@@ -280,6 +281,22 @@ def test_float32_predictions_are_summed_in_float64(name, layout, monkeypatch):
     with pytest.raises(ValueError, match="infinity"):
         predict(layout(X.astype("f4")))
     assert np.isfinite(predict(layout(np.full(X.shape, 3e38, "f4")))).all()
+
+
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("n_jobs", [1, 3])
+@pytest.mark.parametrize("layout", [*LAYOUTS[:2], lambda X: X.repeat(2, axis=1)[::-1, ::2]])
+@pytest.mark.parametrize(("name", "n_rows"), [("ridge", 2), ("ridge", 47), ("multi-task", 47)])
+def test_threads_share_out_a_prediction(name, n_rows, layout, n_jobs, monkeypatch):
+    for price, value in {"PANEL": 5, "STRIP": 5, "LEAST_ROWS": 4}.items():
+        monkeypatch.setattr(scores, price, value)
+    model, X, y = make(name)
+    model.fit(X, y).set_params(n_jobs=n_jobs)
+    X = layout(X[:n_rows])
+    assert_allclose(model.predict(X), X @ model.coef_.T + model.intercept_, atol=1e-12)
+    X[-1, -1] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        model.predict(X)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
