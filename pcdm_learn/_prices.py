@@ -121,7 +121,7 @@ LIGHTEST_ROW = 1e-6  # [digits] share of the largest weight, from which any row 
 
 # Threads.
 ENTRIES_PER_THREAD = 100_000  # with fewer, starting a thread costs more than it saves
-BRIEF_PASS = 3_000_000  # entries, up to which a pass ends before crowded threads are moved apart
+LONG_CALL = 3e7  # work, from which a call keeps its threads, since it may outlast any crowding
 SHARED_SMALL_PASS = 1_000_000  # entries, from which a pass is worth waking threads that have slept
 SIDE_BY_SIDE_PROBLEMS = 2_000_000  # entries in all; smaller problems queue for the GIL
 SIDE_BY_SIDE_FOLDS = 250_000  # work of one pass and its loss; the same for folds

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
+from . import _prices as prices
 from ._blas import serial_blas
 from ._core.runtime import call_each, is_on_one_cpu
 
@@ -76,6 +77,7 @@ def own_share(threads: int = sys.maxsize) -> Iterator[None]:
 
 @contextmanager
 def fit_threads() -> Iterator[None]:
+    crowding.suspect()
     with serial_blas, own_share():
         yield
 
@@ -84,8 +86,8 @@ def within_share(lanes: int) -> int:
     return min(lanes, _budget.share)
 
 
-def team_for(lanes: int) -> int:
-    """The threads to call on for `lanes` shares of work. The result never depends on it.
+def team_for(lanes: int, work: float = 0.0) -> int:
+    """The threads to call on for `lanes` shares of `work`. The result never depends on it.
 
     OpenMP ends the threads that a smaller team leaves out, and starts new ones for the next
     larger one. So within a fit a team of several never shrinks: its spare threads stand by.
@@ -94,7 +96,7 @@ def team_for(lanes: int) -> int:
         return 1
     if _budget.team:
         lanes = _budget.team = max(lanes, _budget.team)
-    return 1 if crowding.hinders(lanes) else lanes
+    return lanes if work > prices.LONG_CALL or not crowding.hinders(lanes) else 1
 
 
 def for_each(work: Callable[[int], None], count: int, lanes: int) -> None:

@@ -94,7 +94,7 @@ def eager_threads(monkeypatch):
     for module in ("_data.data", "_estimators.folds"):
         monkeypatch.setattr(f"pcdm_learn.{module}.count_threads", lambda n_jobs: n_jobs or 1)
     monkeypatch.setattr("pcdm_learn._prices.ENTRIES_PER_THREAD", 1)
-    monkeypatch.setattr("pcdm_learn._prices.BRIEF_PASS", 0)
+    monkeypatch.setattr("pcdm_learn._threads._Crowding.BLAS_SPIN", 0)
     monkeypatch.setattr("pcdm_learn._prices.LEAST_LANE_WORK", 1e-9)
     monkeypatch.setattr("pcdm_learn._prices.LEAST_LANE_LENGTH", 1e-9)
 

@@ -13,7 +13,7 @@ from .._core.columns import Columns
 from .._core.gram import transpose
 from .._core.scan import Fault, are_ones, partition, scan
 from .._cores import count_threads
-from .._threads import crowding, team_for
+from .._threads import team_for
 from .._typing import Floats, Indices, MatrixLike, indices
 from .checks import not_finite, out_of_range
 from .design import Memory
@@ -71,8 +71,6 @@ class Data:
         self.unchecked = _view(X, self.by_features)
         self.n_entries, self.remember = int(self.unchecked.starts[-1]), Memory()
         self.threads = threads_for(self.n_entries, n_jobs)
-        if self.threads > 1 and self.n_entries <= prices.BRIEF_PASS:
-            crowding.suspect()
         if self.sparse:
             _ = self.stored
 

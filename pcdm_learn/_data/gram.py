@@ -137,15 +137,19 @@ def dense_gram(
 ) -> tuple[Floats, Floats]:
     """See `panel_gram`."""
     size = panels.width * (1 if roots is None else len(roots))
-    lanes = gram_lanes(most_lanes, (panels.n_rows if rows is None else len(rows)) * size, size)
+    count = panels.n_rows if rows is None else len(rows)
+    lanes = gram_lanes(most_lanes, count * size, size)
     whole = size + (targets.width if targets else 0)
+    work = prices.gram_cost(count, whole, None)
     if dtype is float and whole <= NARROW:
-        both = gram.symmetric_sum(narrow_gram(panels, rows, roots, targets, lanes, team_for(lanes)))
+        team = team_for(lanes, work)
+        both = gram.symmetric_sum(narrow_gram(panels, rows, roots, targets, lanes, team))
         cross = np.column_stack([both[size:whole, :size], both.diagonal()[size:whole]])
         return both[:size, :size].copy(), cross
     parts = np.zeros((lanes, size, size), dtype)
     strips = max(1, min(most_lanes // lanes, size // prices.GRAM_LANE))
-    crosses = panel_gram(panels, rows, roots, parts, targets, strips, team_for(lanes * strips))
+    team = team_for(lanes * strips, work)
+    crosses = panel_gram(panels, rows, roots, parts, targets, strips, team)
     return gram.symmetric_sum(parts), crosses[0] if lanes == 1 else crosses.sum(axis=0)
 
 
@@ -166,8 +170,9 @@ def sparse_gram(
         roots = None if weights is None else np.sqrt(weights)[None]
         return dense_gram(Panels(rows, False, None, constant), most_lanes, subset, roots)[0]
     subset = indices(rows.n_columns) if subset is None else subset
-    lanes = gram_lanes(most_lanes, entries * len(subset) // rows.n_columns, size)
-    return gram.gram_of_rows(rows, subset, weights, lanes, team_for(lanes), constant)
+    lanes = gram_lanes(most_lanes, entries := entries * len(subset) // rows.n_columns, size)
+    team = team_for(lanes, entries**2 / max(1, len(subset)))
+    return gram.gram_of_rows(rows, subset, weights, lanes, team, constant)
 
 
 def pair_grams(

@@ -19,6 +19,7 @@ import pcdm_learn as pcdm
 from pcdm_learn import _blas, _cores, _openmp, _threads
 from pcdm_learn import _prices as prices
 from pcdm_learn._core.runtime import is_on_one_cpu, openmp_version
+from pcdm_learn._estimators import scores
 from pcdm_learn._loop import fit
 from pcdm_learn._paper import steps
 from pcdm_learn.datasets import make_text_classification
@@ -34,6 +35,10 @@ X, y = pcdm.datasets.make_text_classification(6000, 3000, random_state=0)
 def fit(**options):
     return pcdm.PCDMDualSVM(**{"n_jobs": 2, "random_state": 0, **options}).fit(X, y)
 """
+
+
+def blas_threads():
+    return {pool.get_num_threads() for pool in _blas._blas_pools()}
 
 
 def run_script(script, **environment):
@@ -199,9 +204,6 @@ def test_portable_instructions_and_a_smaller_team():
 
 @pytest.mark.usefixtures("threaded_blas")
 def test_blas_is_limited_and_restored_whichever_thread_fits():
-    def blas_threads():
-        return {pool.get_num_threads() for pool in _blas._blas_pools()}
-
     (model, X, y), seen = make("ridge"), []
     before = blas_threads()
     with ThreadPoolExecutor(1) as pool:
@@ -250,6 +252,22 @@ def test_a_team_that_starts_on_one_cpu_gives_way_until_it_no_longer_does(monkeyp
         assert _threads.team_for(4) == _threads.team_for(4) == team
         now[0] += 0.03
     assert not answers
+
+
+def test_only_long_calls_of_a_fit_keep_a_team_that_starts_on_one_cpu(monkeypatch):
+    monkeypatch.setattr(_threads, "crowding", _threads._Crowding())
+    monkeypatch.setattr(_threads, "time", SimpleNamespace(monotonic=lambda: 100.0))
+    monkeypatch.setattr(_threads, "is_on_one_cpu", lambda team: True)
+    with _threads.fit_threads():
+        assert (_threads.team_for(4), _threads.team_for(4, work=1e9)) == (1, 4)
+
+
+@pytest.mark.usefixtures("threaded_blas")
+def test_a_large_prediction_leaves_the_threads_of_blas_asleep(monkeypatch):
+    (model, X, y), seen, before = make("ridge"), [], blas_threads()
+    monkeypatch.setattr(scores, "check_finite", lambda *_: seen.append(blas_threads()))
+    model.fit(X, y).predict(np.ones((scores.STRIP // X.shape[1] + 1, X.shape[1])))
+    assert seen and set().union(*seen) <= {1} and blas_threads() == before
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not openmp_version(), reason="needs both")
