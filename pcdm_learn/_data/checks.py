@@ -12,17 +12,17 @@ from sklearn.utils import check_array
 
 from .._typing import Floats, MatrixLike
 from .._validation import ParameterError
-from .frames import FLOATS, from_sparse_frame, is_sparse_frame
+from .frames import FLOATS, from_sparse_frame, is_sparse_frame, plain_floats
 
 
 def check_matrix(X: MatrixLike, estimator: Any = None) -> MatrixLike:
     """Return X as a float array, or as CSR or CSC. The entries are checked by `Data`."""
+    if (floats := plain_floats(X)) is not None and floats.ndim == 2 and floats.size:
+        return floats
     if is_sparse_frame(X):
         X = from_sparse_frame(X)
     if sp.issparse(X):
         return _check_sparse(X)
-    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in FLOATS:
-        return X
     return check_array(
         X, dtype=list(FLOATS), ensure_all_finite=False, estimator=estimator, input_name="X"
     )
@@ -106,18 +106,17 @@ def check_finite(values: Any, name: str) -> None:
 
 def check_floats(values: Any, name: str) -> Floats:
     """Return a float64 array of any shape whose squares can be summed."""
-    if not (type(values) is np.ndarray and values.dtype.kind in "biuf"):
-        if np.isscalar(values):
-            values = np.asarray(values, dtype=float)
-        else:
-            values = check_array(
-                values,
-                dtype=np.float64,
-                ensure_2d=False,
-                ensure_all_finite=False,
-                ensure_min_samples=0,
-                input_name=name,
-            )
+    if (floats := plain_floats(values)) is not None:
+        values = floats
+    elif not np.isscalar(values):
+        values = check_array(
+            values,
+            dtype=np.float64,
+            ensure_2d=False,
+            ensure_all_finite=False,
+            ensure_min_samples=0,
+            input_name=name,
+        )
     values = np.asarray(values, dtype=np.float64)
     if not math.isfinite(np.vdot(values, values)):
         raise not_finite(values, name)

@@ -1,7 +1,8 @@
-"""pandas frames with sparse columns."""
+"""pandas frames: those of plain numbers, which need few checks, and those with sparse columns."""
 
 from __future__ import annotations
 
+import sys
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,35 @@ from sklearn.utils import check_array
 from .._typing import MatrixLike
 
 FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
+
+
+def is_pandas(X: Any, kind: str) -> bool:
+    return type(X) is getattr(sys.modules.get("pandas"), kind, None)
+
+
+def plain_floats(X: Any) -> Any:
+    """An array, pandas frame or series of NumPy's real types as float32 or float64, or else None.
+    scikit-learn's conversion of a small frame would take longer than the fit."""
+    if frame := is_pandas(X, "DataFrame"):
+        types = set(X.dtypes.tolist())
+    elif type(X) is np.ndarray or is_pandas(X, "Series"):
+        types = {X.dtype}
+    else:
+        return None
+    if not (types and are_real(types)):
+        return None
+    kind = FLOATS[np.result_type(*types) == np.float32]
+    return X.to_numpy(kind) if frame else np.asarray(X, kind)
+
+
+def are_real(types: set[Any]) -> bool:
+    return all(isinstance(each, np.dtype) and each.kind in "biuf" for each in types)
+
+
+def plain_names(X: Any) -> list[str] | None:
+    """Of a pandas frame's columns, if they are distinct strings."""
+    names = X.columns.tolist() if is_pandas(X, "DataFrame") else []
+    return names if set(map(type, names)) == {str} and len(set(names)) == len(names) else None
 
 
 def is_sparse_frame(X: MatrixLike) -> bool:
@@ -66,8 +96,8 @@ def _converts_to_coo(frame: Any) -> bool:
 
 
 def _as_floats(values: Any) -> Any:
-    if type(values) is np.ndarray and values.dtype.kind in "biuf":
-        return values if values.dtype in FLOATS else values.astype(np.float64)
+    if (floats := plain_floats(values)) is not None:
+        return floats
     return check_array(
         values, dtype=list(FLOATS), ensure_2d=False, ensure_all_finite=False, ensure_min_samples=0
     )

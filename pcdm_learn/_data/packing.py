@@ -19,6 +19,7 @@ from .._threads import team_for
 from .._typing import ALL, Floats, Indices, MatrixLike, indices
 from .checks import check_matrix
 from .data import GOLDEN, threads_for
+from .frames import are_real
 
 READ_IN_PLACE = tuple(map(np.dtype, (np.uint8, np.int64, np.float32, np.float64)))
 
@@ -53,7 +54,7 @@ def may_pack(X: Any) -> bool:
         return False
     if X.size < prices.PACKED_ENTRIES or max(X.shape) >= 2**31:
         return False
-    return all(isinstance(each, np.dtype) and each.kind in "biuf" for each in _types(X))
+    return are_real(_types(X))
 
 
 def for_one_pass(X: Any, estimator: Any) -> MatrixLike:
@@ -81,7 +82,7 @@ def pack(X: Any, may_shift: bool, n_jobs: int | None) -> tuple[MatrixLike, Float
 
 
 def _types(X: Any) -> set[Any]:
-    return {X.dtype} if type(X) is np.ndarray else set(X.dtypes)
+    return {X.dtype} if type(X) is np.ndarray else set(X.dtypes.tolist())
 
 
 def _spread(count: int, most: int) -> Indices:

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.checks import check_floats, check_matrix, check_offset, check_sample_weight
 from .._data.data import Data
+from .._data.frames import plain_names
 from .._data.packing import for_one_pass, may_pack
 from .._docstrings import documented
 from .._loop.fit import Fit
@@ -170,6 +171,8 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
             )
         if type(X) is np.ndarray or sp.issparse(X):  # no names; this saves a tenth of a small fit
             self.__dict__.pop("feature_names_in_", None)
+        elif names := plain_names(X):
+            self.feature_names_in_ = np.array(names, object)
         else:
             validate_data(self, X, skip_check_array=True)
         self.n_features_in_ = n_features
@@ -241,7 +244,8 @@ class PCDMEstimator(CallbackSupportMixin, BaseEstimator, metaclass=ABCMeta):
     def _scores(self, X: MatrixLike, offset: Any = None) -> Floats:
         check_is_fitted(self, "coef_")
         matrix = for_one_pass(X, self)
-        validate_data(self, X, reset=False, skip_check_array=True)
+        if self._feature_names is None or plain_names(X) != list(self._feature_names):
+            validate_data(self, X, reset=False, skip_check_array=True)
         scores = linear_scores(matrix, as_dense(self.coef_), self.intercept_, self.n_jobs)
         return scores if offset is None else (scores.T + check_offset(offset, len(scores))).T
 

@@ -19,8 +19,9 @@ from .._solution import Solution
 from .._typing import Floats
 from .._validation import check_number, is_number
 from .base import TakesOffset
-from .classifier import NEVER, Labels
+from .classifier import NEVER
 from .elastic_net import ElasticNet
+from .labels import Labels
 from .net_penalty import NetOptions, NetPenalty
 from .probabilities import LogisticModel
 

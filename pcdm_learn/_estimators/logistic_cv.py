@@ -19,9 +19,9 @@ from .._planner.paths import follow_path
 from .._solution import Solution
 from .._typing import Floats, MatrixLike
 from .._validation import ParameterError, is_integer
-from .classifier import Labels, weigh_labels
 from .fold_scorer import PLAIN, fold_scorer, plain_scores
 from .folds import CrossValidatedWithOffset, Folds, check_ratios, take_rows, take_weights
+from .labels import Labels, weigh_labels
 from .logistic import PCDMLogisticRegression, check_c, logistic_models
 from .net_penalty import NetOptions
 from .probabilities import LogisticModel

@@ -10,7 +10,8 @@ from sklearn.metrics import accuracy_score
 
 from .._docstrings import documented
 from .._typing import Floats, MatrixLike
-from .classifier import Labels, PCDMClassifier, decisions
+from .classifier import PCDMClassifier, decisions
+from .labels import Labels
 from .sparsity import PenaltyName
 
 

@@ -19,7 +19,8 @@ from .._models.penalties.base import BlockPenalty
 from .._solution import Solution
 from .._typing import Floats
 from .._validation import check_choice, check_number
-from .classifier import Labels, PCDMClassifier
+from .classifier import PCDMClassifier
+from .labels import Labels
 
 
 @documented
