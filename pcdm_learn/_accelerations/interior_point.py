@@ -114,6 +114,8 @@ class InteriorPoint(Method[HingeProblem]):
         enough = min(enough, interior.products / 4)
         while (taken := interior.step()) and interior.products > enough and steps.updates < end:
             pass
+        # A hinge feels their rounding errors in full, and the first steps may have been huge.
+        problem.margins[:] = problem.table.times(problem.x)
         problem.stuck = not (taken and interior.products > EPSILON * certificate.objective)
         if not interior.squared and interior.products <= steps.options.tol * problem.objective():
             self.round_off(interior.scale)

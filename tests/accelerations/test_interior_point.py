@@ -46,3 +46,18 @@ def test_two_time_stamps_that_differ_by_a_minute(regression, levels):
     )
     assert stamps.certified_ and turned.certified_
     assert stamps.objective_ == pytest.approx(turned.objective_, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*Feature 0 has values of about")
+@pytest.mark.parametrize("seed", range(4))
+def test_no_false_gap_after_long_steps_between_equal_time_stamps(seed):
+    """Their difference costs nothing, but the margins that it passes through lose digits."""
+    random = np.random.default_rng(seed)
+    stamp = 1000 * np.round(1.6e9 + 3e7 * random.random(100))
+    others, y = random.lognormal(0, 0.5, (100, 600)), random.normal(size=100)
+    X = np.column_stack([stamp, stamp, others])
+    model = PCDMDualSVR(random_state=0).fit(sp.csr_array(X), y)
+    coef, intercept = model.coef_, model.intercept_.item()
+    margins = coef[:2].sum() * stamp + others @ coef[2:] + intercept
+    value = np.abs(margins - y).sum() + (coef @ coef + intercept**2) / 2
+    assert value == pytest.approx(model.objective_, rel=model.tol if model.converged_ else 1e-2)
