@@ -18,6 +18,10 @@ ctypedef fused real:
     float
     double
 
+ctypedef fused stored:
+    float
+    double
+
 ctypedef fused index:
     int32_t
     int64_t
@@ -25,6 +29,8 @@ ctypedef fused index:
 
 cdef enum:
     TILE = 32
+    TALL = 512  # rows of a tile of a dense transpose
+    WIDE = 16  # and its columns
     AHEAD = 4  # rows that are prefetched
 
 
@@ -90,16 +96,30 @@ def transpose_sparse(Columns columns, const int64_t[::1] subset, int64_t[::1] en
 
 
 def transpose_dense(Columns columns, const int64_t[::1] subset, real[::1] values, int threads):
-    cdef Matrix A = columns.matrix
-    cdef int64_t tile, top, left, row, position, count = subset.shape[0]
-    cdef int64_t tall = (A.n_rows + TILE - 1) // TILE, wide = (count + TILE - 1) // TILE
+    """Each thread fills a run of the result, so that no two fault the same pages in."""
+    cdef const Matrix* A = &columns.matrix
+    cdef int64_t tile, top, left, count = subset.shape[0]
+    cdef int64_t tall = (A.n_rows + TALL - 1) // TALL, wide = (count + WIDE - 1) // WIDE
     for tile in prange(tall * wide, nogil=True, num_threads=threads, schedule="static"):
-        top, left = tile % tall * TILE, tile // tall * TILE
-        for row in range(top, min(top + TILE, A.n_rows)):
-            for position in range(left, min(left + TILE, count)):
-                values[row * count + position] = <real>(
-                    value_at(&A, subset[position] * A.n_rows + row)
-                    - shift_of(&A, subset[position]))
+        top, left = tile // wide * TALL, tile % wide * WIDE
+        if A.single:
+            turn_tile(A, <const float*>A.values + top, min(TALL, A.n_rows - top), &subset[left],
+                      min(WIDE, count - left), &values[top * count + left], count)
+        else:
+            turn_tile(A, <const double*>A.values + top, min(TALL, A.n_rows - top), &subset[left],
+                      min(WIDE, count - left), &values[top * count + left], count)
+
+
+cdef void turn_tile(const Matrix* A, const stored* values, int64_t height, const int64_t* columns,
+                    int64_t width, real* out, int64_t stride) noexcept nogil:
+    cdef const stored* lines[WIDE]
+    cdef double shifts[WIDE]
+    cdef int64_t row, k
+    for k in range(width):
+        lines[k], shifts[k] = values + columns[k] * A.n_rows, shift_of(A, columns[k])
+    for row in range(height):
+        for k in range(width):
+            out[row * stride + k] = <real>(lines[k][row] - shifts[k])
 
 
 cdef object total_of(parts):
