@@ -84,8 +84,9 @@ class Data:
 
     @property
     def _other_layout(self) -> Columns:
-        """Problems that run side by side must not make a copy each."""
-        return self.remember("other layout", lambda: self._transpose(self.stored.columns))
+        """Problems that run side by side must not make a copy each. A dense one is unchecked."""
+        columns = self.stored.columns if self.sparse else self.unchecked
+        return self.remember("other layout", lambda: self._transpose(columns))
 
     @cached_property
     def _transposed(self) -> Side:
