@@ -16,6 +16,6 @@ cdef class SmallTable:
     cdef double evaluate(self, const double* x) noexcept nogil
     cdef void correlate(self, const double* vector, double* out) noexcept nogil
     cdef object hessian(self)
-    cdef object dense_hessian(self)
+    cdef object dense_hessian(self, const int64_t[::1] curved)
     cpdef double move_dual(self) noexcept
     cpdef double loss_gap(self, double scale) noexcept

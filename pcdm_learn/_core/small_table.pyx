@@ -49,18 +49,20 @@ cdef class SmallTable:
         out[size] = total
 
     cdef object hessian(self):
-        cdef int64_t row
+        """From the rows that have curvature, which under a hinge are few."""
+        cdef int64_t row, count = 0
+        cdef int64_t[::1] curved = np.empty(self.A.n_rows, np.int64)
         for row in range(self.A.n_rows):
-            self.curvatures[row] = self.loss.row_curvature(row)
+            curved[count], self.curvatures[count] = row, self.loss.row_curvature(row)
+            count += self.curvatures[count] != 0.0
         if self.A.layout == DENSE:
-            return self.dense_hessian()
+            return self.dense_hessian(curved[:max(count, 1)])
         if self.rows is None:
             self.rows = transpose(self.columns, self.members, np.float64, 1)
-        return gram_of_rows(self.rows, np.arange(self.A.n_rows, dtype=np.int64), self.curvatures,
-                            1, 1, True)
+        return gram_of_rows(self.rows, curved[:count], self.curvatures, 1, 1, True)
 
-    cdef object dense_hessian(self):
-        cdef int width = self.members.shape[0] + 1, height = self.A.n_rows
+    cdef object dense_hessian(self, const int64_t[::1] curved):
+        cdef int width = self.members.shape[0] + 1, height = curved.shape[0]
         cdef double[:, ::1] panel = np.empty((width, height))
         result = np.empty((width, width))
         cdef double[:, ::1] H = result
@@ -73,8 +75,12 @@ cdef class SmallTable:
                 roots[row] = sqrt(self.curvatures[row])
             for k in range(width - 1):
                 first, shift = A.starts[self.members[k]], shift_of(&A, self.members[k])
+                if height == A.n_rows:  # which the compiler can vectorise
+                    for row in range(height):
+                        panel[k, row] = (value_at(&A, first + row) - shift) * roots[row]
+                    continue
                 for row in range(height):
-                    panel[k, row] = (value_at(&A, first + row) - shift) * roots[row]
+                    panel[k, row] = (value_at(&A, first + curved[row]) - shift) * roots[row]
             dsyrk("U", "T", &width, &height, &one, &panel[0, 0], &height, &zero, &H[0, 0], &width)
             for k in range(width):
                 for row in range(k):
