@@ -68,7 +68,7 @@ class Data:
         self.shape: tuple[int, int] = X.shape
         self.sparse = sp.issparse(X)
         self.by_features = X.format == "csc" if self.sparse else X.flags.f_contiguous
-        self.unchecked = _view(X, self.by_features)
+        self.unchecked = columns_of(X, self.by_features)
         self.n_entries, self.remember = int(self.unchecked.starts[-1]), Memory()
         self.threads = threads_for(self.n_entries, n_jobs)
         if self.sparse:
@@ -109,7 +109,7 @@ class Data:
         elif order is None:
             return self._flipped(columns, ones)
         elif columns.rows is None:
-            columns = _view(np.ascontiguousarray(self.dense().T[order]).T, True)
+            columns = columns_of(np.ascontiguousarray(self.dense().T[order]).T, True)
         else:
             places = np.argsort(order).astype(columns.rows.dtype)[columns.rows]
             return self._flipped(Columns(columns.values, places, columns.starts, len(order)), ones)
@@ -159,7 +159,7 @@ class Data:
         return self.stored.columns if self.by_features else self._other_layout
 
 
-def _view(A: MatrixLike, by_features: bool) -> Columns:
+def columns_of(A: MatrixLike, by_features: bool) -> Columns:
     """The columns of A or of its transpose, copied only if their type or strides demand it."""
     n_rows, n_columns = A.shape if by_features else A.shape[::-1]
     if not sp.issparse(A):
@@ -190,7 +190,7 @@ def _sum_duplicates(columns: Columns) -> Columns:
     shape = (columns.n_rows, columns.n_columns)
     A = sp.csc_array((columns.values, columns.rows, columns.starts), shape, copy=True)
     A.sum_duplicates()
-    return _view(A, True)
+    return columns_of(A, True)
 
 
 def _with_ones(columns: Columns) -> Columns:

@@ -76,7 +76,9 @@ class LogisticModel(PCDMClassifier):
             In the order of `classes_`.
         """
         scores = self._scores(X, offset)
-        return log_softmax(np.hstack([0 * scores, scores]) if scores.shape[1] == 1 else scores, 1)
+        if scores.shape[1] > 1:
+            return log_softmax(scores, axis=1)
+        return np.minimum(np.hstack([-scores, scores]), 0.0) - np.log1p(np.exp(-np.abs(scores)))
 
     @documented
     def predict_proba(self, X: MatrixLike, offset: Any = None) -> Floats:

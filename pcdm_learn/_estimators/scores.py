@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._blas import serial_blas
+from .._core import products
 from .._data.checks import check_finite, check_indices
-from .._data.data import threads_for
-from .._threads import for_each
-from .._typing import Floats, MatrixLike
+from .._data.data import columns_of, threads_for
+from .._threads import for_each, team_for
+from .._typing import Floats, MatrixLike, indices
 
 PANEL = 2**16  # entries made float64 at a time: few enough to stay in the cache
 STRIP = 2**19  # entries that are checked and then multiplied, if they need no copy
@@ -25,21 +25,22 @@ def linear_scores(X: MatrixLike, coef: Floats, intercept: Any, n_jobs: int | Non
     if sparse := sp.issparse(X):
         check_indices(X.indices, X.shape[X.format == "csr"])
     values = X.data if sparse else X
-    if values.size <= (PANEL if values.dtype != np.float64 else math.inf if sparse else STRIP):
+    most = {"dense": STRIP, "csr": PANEL, "csc": math.inf}[X.format if sparse else "dense"]
+    if values.size <= (most if X.dtype == np.float64 else PANEL):
         check_finite(values, "X")
         return X @ coef.T + intercept
-    scores, factors = np.zeros((X.shape[0], *coef.shape[:-1])), np.ascontiguousarray(coef.T)
-    if sparse:
-        _add_sparse(X, factors, scores)
-    else:
-        _add_dense(X, factors, scores, threads_for(X.size, n_jobs))
+    factors = np.ascontiguousarray(np.atleast_2d(coef).T, np.float64)
+    if len(factors) != X.shape[1]:
+        raise ValueError(f"X has {X.shape[1]} features, but coef_ has {len(factors)}.")
+    multiply = _sparse_product if sparse else _dense_product
+    scores = multiply(X, factors, threads_for(values.size, n_jobs))
     scores += intercept
-    return scores
+    return scores if coef.ndim > 1 else scores[:, 0]
 
 
-def _add_dense(X: MatrixLike, factors: Floats, scores: Floats, threads: int) -> None:
+def _dense_product(X: MatrixLike, factors: Floats, threads: int) -> Floats:
     """BLAS's own threads would go on spinning, and slow the next fit of a search."""
-    in_place = X.dtype == np.float64
+    in_place, scores = X.dtype == np.float64, np.zeros((len(X), factors.shape[1]))
     height = max(LEAST_ROWS, (STRIP if in_place else PANEL) // X.shape[1])
     count = threads * math.ceil(len(X) / height / threads)
     height = math.ceil(len(X) / count)
@@ -54,17 +55,19 @@ def _add_dense(X: MatrixLike, factors: Floats, scores: Floats, threads: int) -> 
 
     with serial_blas:
         for_each(add, math.ceil(len(X) / height), threads)
+    return scores
 
 
-def _add_sparse(X: MatrixLike, factors: Floats, scores: Floats) -> None:
-    check_finite(X.data, "X")
-    by_rows, starts = X.format == "csr", X.indptr
-    size = PANEL if by_rows else max(PANEL, X.shape[0])  # columns add to every score
-    cuts = starts.searchsorted(np.arange(0, starts[-1], size, dtype=starts.dtype))
-    for first, last in pairwise(np.unique(np.append(cuts, len(starts) - 1))):
-        entries, offsets = slice(starts[first], starts[last]), starts[first : last + 1]
-        parts = X.data[entries].astype(np.float64), X.indices[entries], offsets - offsets[0]
-        if by_rows:
-            scores[first:last] = sp.csr_array(parts, (last - first, X.shape[1])) @ factors
-        else:
-            scores += sp.csc_array(parts, (X.shape[0], last - first)) @ factors[first:last]
+def _sparse_product(X: MatrixLike, factors: Floats, threads: int) -> Floats:
+    lines = columns_of(X, by_features := X.format == "csc")
+    every = indices(lines.n_columns)
+    if by_features:  # unlike `accumulate`, it allows for duplicates
+        scores = np.zeros((X.shape[0], factors.shape[1]))
+        products.accumulate_each(lines, every, factors, None, scores, 1)
+    elif factors.shape[1] > 1:
+        scores = products.correlate_each(lines, every, factors, team_for(threads))
+    else:
+        scores = products.correlate(lines, every, factors.T, team_for(threads))
+    if not np.isfinite(scores).all():  # no product skips an entry
+        check_finite(X.data, "X")
+    return scores

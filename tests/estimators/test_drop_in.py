@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import log_expit
 from sklearn import config_context
 from sklearn import linear_model as linear
 from sklearn.base import clone
@@ -285,18 +286,28 @@ def test_float32_predictions_are_summed_in_float64(name, layout, monkeypatch):
 
 @pytest.mark.usefixtures("eager_threads")
 @pytest.mark.parametrize("n_jobs", [1, 3])
-@pytest.mark.parametrize("layout", [*LAYOUTS[:2], lambda X: X.repeat(2, axis=1)[::-1, ::2]])
+@pytest.mark.parametrize("layout", [*LAYOUTS, lambda X: X.repeat(2, axis=1)[::-1, ::2]])
 @pytest.mark.parametrize(("name", "n_rows"), [("ridge", 2), ("ridge", 47), ("multi-task", 47)])
 def test_threads_share_out_a_prediction(name, n_rows, layout, n_jobs, monkeypatch):
     for price, value in {"PANEL": 5, "STRIP": 5, "LEAST_ROWS": 4}.items():
         monkeypatch.setattr(scores, price, value)
     model, X, y = make(name)
     model.fit(X, y).set_params(n_jobs=n_jobs)
-    X = layout(X[:n_rows])
-    assert_allclose(model.predict(X), X @ model.coef_.T + model.intercept_, atol=1e-12)
-    X[-1, -1] = np.nan
-    with pytest.raises(ValueError, match="NaN"):
-        model.predict(X)
+    model.coef_[..., -1], given = 0.0, layout(X := X[:n_rows])
+    assert_allclose(model.predict(given), given @ model.coef_.T + model.intercept_, atol=1e-12)
+    X[-1, -1] = np.inf
+    with pytest.raises(ValueError, match="infinity"):
+        model.predict(layout(X))
+    model.coef_ = model.coef_[..., 1:]
+    with pytest.raises(ValueError, match=r"but coef_ has|dimension mismatch"):
+        model.predict(given)
+
+
+def test_small_probabilities_keep_their_digits():
+    model = pcdm.PCDMLogisticRegression().fit([[-1.0], [1.0]], [0, 1])
+    model.coef_, model.intercept_ = np.ones((1, 1)), np.zeros(1)
+    z = np.array([[-800.0], [-40], [0], [1e-3], [40], [800]])
+    assert_allclose(model.predict_log_proba(z), log_expit(np.hstack([-z, z])), rtol=1e-14)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])

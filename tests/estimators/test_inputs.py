@@ -78,6 +78,7 @@ FORMS = {
     "unsorted csc": lambda X: frozen(scrambled(X, sp.csc_array)),
     "duplicates csr": lambda X: frozen(doubled(X, sp.csr_array)),
     "duplicates csc": lambda X: frozen(doubled(X, sp.csc_array)),
+    "duplicates float32": lambda X: doubled(X.astype(np.float32), sp.csc_array),
     "duplicates coo": lambda X: doubled(X, sp.csr_array).tocoo(),
     "spare room": with_spare_room,
     "pandas": lambda X: pd.DataFrame(X).add_prefix("x"),
@@ -99,6 +100,17 @@ def test_every_form_of_x(name, form):
     assert_same_model(model, reference)
     np.testing.assert_allclose(model.predict(given), reference.predict(X), atol=1e-4)
     assert before is None or before == pickle.dumps(given)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("name", ["ridge", "multi-task"])
+def test_large_predictions_of_every_form(name, form, monkeypatch):
+    model, X, y = make(name, **TIGHT)
+    expected = X @ model.fit(X, y).coef_.T + model.intercept_
+    model.fit(given := FORMS[form](X.copy()), y)
+    for size in ("PANEL", "STRIP"):
+        monkeypatch.setattr(f"pcdm_learn._estimators.scores.{size}", 5)
+    np.testing.assert_allclose(model.predict(given), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", EVERY)
