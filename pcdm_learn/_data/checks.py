@@ -118,7 +118,9 @@ def check_floats(values: Any, name: str) -> Floats:
             input_name=name,
         )
     values = np.asarray(values, dtype=np.float64)
-    if not math.isfinite(np.vdot(values, values)):
+    flat = values.ravel("K")
+    # BLAS would wake its threads, which then spin on the cores of the fit that follows.
+    if not math.isfinite(np.einsum("i,i", flat, flat)):
         raise not_finite(values, name)
     return values
 

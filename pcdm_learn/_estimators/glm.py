@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
+from .._blas import serial_blas
 from .._data.checks import check_floats, check_offset, check_sample_weight
 from .._docstrings import documented
 from .._models.losses.base import RowLoss
@@ -85,7 +86,9 @@ class GeneralisedModel(ElasticNetModel):
         score : float
             1 is perfect, and 0 is as good as the best intercept alone, with the same offset.
         """
-        return self._explained(self._scores(X), y, sample_weight, offset)
+        scores = self._scores(X)
+        with serial_blas:  # its threads would go on spinning, and slow the next fit of a search
+            return self._explained(scores, y, sample_weight, offset)
 
     def _explained(self, scores: Floats, y: Any, sample_weight: Any, offset: Any) -> float:
         response = Response.checked(y, count := len(scores))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._blas import serial_blas
 from .._data.checks import check_matrix, check_offset, check_sample_weight
 from .._docstrings import documented
 from .._typing import MatrixLike
@@ -88,6 +89,7 @@ def glm_path(
     fit, X = path_fit(solver, tol, callback), check_matrix(X)
     distribution, count = Distribution.checked(family, power, delta), X.shape[0]
     response = Response.checked(y, count)._replace(offset=check_offset(offset, count))
-    loss = distribution.loss(response, check_sample_weight(sample_weight, count))
+    with serial_blas:
+        loss = distribution.loss(response, check_sample_weight(sample_weight, count))
     found = net_path(fit, X, loss, options, l1_ratio, alphas, eps, coef_init, names)
     return found.as_tuple(True, return_n_iter, return_intercept)

@@ -76,8 +76,8 @@ def net_path(
         with fit.showing_progress(len(grid)):
             legs = follow_path(fit, net.at, net.family(grid), grid, data.threads)
             batch, short = joined(legs, len(grid), lambda: fit.stopped)
+        batch = batch._replace(intercepts=batch.intercepts - fit.background.shifts(batch.coefs))
     warn_about(short, fit.options, "The path", len(batch.gaps), names)
-    batch = batch._replace(intercepts=batch.intercepts - fit.background.shifts(batch.coefs))
     return Path(grid[: len(batch.gaps)], batch)
 
 
