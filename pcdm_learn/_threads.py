@@ -23,13 +23,14 @@ class _Crowding:
     """Threads that compete with others for the cores are far slower than one thread alone."""
 
     WINDOW = 0.05  # seconds of steps that are judged together
-    PAUSE = 1.0  # seconds on one thread, before more are tried again
+    LONGEST_PAUSE = 1.0  # seconds on one thread, before more are tried again
     SHORT_PAUSE = 0.02  # the same for a team that has started on a single CPU
     BLAS_SPIN = 0.1  # seconds for which BLAS's idle threads spin after any call
     ROLL_CALL = 0.001  # seconds between two looks at where a team starts, at least
 
     def __init__(self) -> None:
         self.seconds = self.stalled = self.until = self.suspected_until = self.called = 0.0
+        self.pause = self.BLAS_SPIN
 
     def suspect(self) -> None:
         """Watch where teams start while BLAS may spin: one that finds no free core is woken on the
@@ -46,10 +47,14 @@ class _Crowding:
         return now < self.until
 
     def note(self, seconds: float, stalled: float) -> None:
+        """The first pause only waits for BLAS. They grow while the stalls go on."""
         self.seconds, self.stalled = self.seconds + seconds, self.stalled + stalled
         if self.seconds > self.WINDOW:
             if self.stalled > 0.4 * self.seconds:
-                self.until = time.monotonic() + self.PAUSE
+                self.until = time.monotonic() + self.pause
+                self.pause = min(3 * self.pause, self.LONGEST_PAUSE)
+            else:
+                self.pause = self.BLAS_SPIN
             self.seconds = self.stalled = 0.0
 
 

@@ -233,12 +233,15 @@ def test_stalled_threads_give_way_to_one_for_a_while(monkeypatch):
     now = [100.0]
     monkeypatch.setattr(_threads, "crowding", crowding := _threads._Crowding())
     monkeypatch.setattr(_threads, "time", SimpleNamespace(monotonic=lambda: now[0]))
-    crowding.note(seconds=0.1, stalled=0.01)
-    assert _threads.team_for(4) == 4
-    crowding.note(seconds=0.1, stalled=0.09)
-    assert _threads.team_for(4) == 1
-    now[0] += 2
-    assert _threads.team_for(4) == 4
+    for pauses in ([0.1, 0.3, 0.9, 1.0, 1.0], [0.1]):
+        crowding.note(seconds=0.1, stalled=0.01)
+        assert _threads.team_for(4) == 4
+        for pause in pauses:
+            crowding.note(seconds=0.1, stalled=0.09)
+            now[0] += pause - 0.01
+            assert _threads.team_for(4) == 1
+            now[0] += 0.02
+            assert _threads.team_for(4) == 4
 
 
 def test_a_team_that_starts_on_one_cpu_gives_way_until_it_no_longer_does(monkeypatch):
