@@ -63,10 +63,8 @@ cdef class TweedieLoss(MarginLoss):
     cdef void differentiate(self, int64_t row) noexcept nogil:
         self.evaluate(row, row + 1)
 
-    cdef double row_curvature(self, int64_t row) noexcept nogil:
-        cdef double curvature
-        self.run(row, row + 1, NULL, 0.0, 2, &curvature)
-        return curvature
+    cdef void find_curvatures(self, double* out) noexcept nogil:
+        self.run(0, self.n_rows, NULL, 0.0, 2, out)
 
     def fill(self, int order):
         """Put the rows' derivatives of order 0, 1 or 2 in `slopes`, and return the loss."""
@@ -75,10 +73,9 @@ cdef class TweedieLoss(MarginLoss):
             total = self.run(0, self.n_rows, NULL, 0.0, order, self.slopes)
         return total
 
-    cpdef double gap(self, const double[::1] dual, double scale) noexcept:
+    cdef double sum_gaps(self, const double* dual, double scale) noexcept nogil:
         """For any slopes."""
-        with nogil:
-            return self.run(0, self.n_rows, &dual[0], scale, 0, NULL)
+        return self.run(0, self.n_rows, dual, scale, 0, NULL)
 
 
 cdef class HuberLoss(MarginLoss):

@@ -36,4 +36,5 @@ cdef class MarginLoss(Loss):
 
     cdef double row_curvature(self, int64_t row) noexcept nogil
     cdef double row_gap(self, int64_t row, double slope) noexcept nogil
-    cpdef double gap(self, const double[::1] dual, double scale) noexcept
+    cdef void find_curvatures(self, double* out) noexcept nogil
+    cdef double sum_gaps(self, const double* dual, double scale) noexcept nogil

@@ -201,7 +201,18 @@ cdef class MarginLoss(Loss):
         is convex, and is not positive at 0, which gives this bound for any loss."""
         return (1.0 - slope / self.slopes[row]) * self.row_value(row)
 
-    cpdef double gap(self, const double[::1] dual, double scale) noexcept:
+    cdef void find_curvatures(self, double* out) noexcept nogil:
+        """A loss replaces this, or else `row_curvature`."""
+        cdef int64_t row
+        for row in range(self.n_rows):
+            out[row] = self.row_curvature(row)
+
+    def gap(self, const double[::1] dual, double scale):
+        with nogil:
+            total = self.sum_gaps(&dual[0], scale)
+        return total
+
+    cdef double sum_gaps(self, const double* dual, double scale) noexcept nogil:
         """The sum of those bounds, at a multiple of some such slopes."""
         cdef double total = 0.0
         cdef int64_t row

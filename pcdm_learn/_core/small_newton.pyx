@@ -95,13 +95,17 @@ cdef class NewtonPoint:
 
     cdef double gap(self) noexcept:
         """A true one for the members alone."""
-        cdef double[::1] gradient = self.start
-        self.table.move_dual()
-        self.table.correlate(&self.table.dual[0], &gradient[0])
-        cdef Shares shares = self.prox.shares(&self.x[0], &gradient[0], self.size)
-        cdef double gap = shares.scaled + self.table.loss_gap(shares.scale)
-        if shares.scale < 1.0 and shares.whole < gap:
-            gap = min(gap, shares.whole + self.table.loss_gap(1.0))
+        cdef double* gradient = &self.start[0]
+        cdef const double* dual = &self.table.dual[0]
+        cdef Shares shares
+        cdef double gap
+        with nogil:
+            self.table.find_dual()
+            self.table.correlate(dual, gradient)
+            shares = self.prox.shares(&self.x[0], gradient, self.size)
+            gap = shares.scaled + self.table.loss.sum_gaps(dual, shares.scale)
+            if shares.scale < 1.0 and shares.whole < gap:
+                gap = min(gap, shares.whole + self.table.loss.sum_gaps(dual, 1.0))
         return max(gap, 0.0)
 
     cdef void weaken(self, double multiple, double beta) noexcept:

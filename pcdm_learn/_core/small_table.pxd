@@ -17,5 +17,4 @@ cdef class SmallTable:
     cdef void correlate(self, const double* vector, double* out) noexcept nogil
     cdef object hessian(self)
     cdef object dense_hessian(self, const int64_t[::1] curved)
-    cpdef double move_dual(self) noexcept
-    cpdef double loss_gap(self, double scale) noexcept
+    cdef double find_dual(self) noexcept nogil

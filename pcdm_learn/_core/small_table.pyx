@@ -52,9 +52,11 @@ cdef class SmallTable:
         """From the rows that have curvature, which under a hinge are few."""
         cdef int64_t row, count = 0
         cdef int64_t[::1] curved = np.empty(self.A.n_rows, np.int64)
-        for row in range(self.A.n_rows):
-            curved[count], self.curvatures[count] = row, self.loss.row_curvature(row)
-            count += self.curvatures[count] != 0.0
+        with nogil:
+            self.loss.find_curvatures(&self.curvatures[0])
+            for row in range(self.A.n_rows):
+                curved[count], self.curvatures[count] = row, self.curvatures[row]
+                count += self.curvatures[count] != 0.0
         if self.A.layout == DENSE:
             return self.dense_hessian(curved[:max(count, 1)])
         if self.rows is None:
@@ -87,7 +89,10 @@ cdef class SmallTable:
                     H[row, k] = H[k, row]
         return result
 
-    cpdef double move_dual(self) noexcept:
+    def move_dual(self):
+        return self.find_dual()
+
+    cdef double find_dual(self) noexcept nogil:
         """To the slopes, balanced if there is an intercept. Return how far it moved, in the norm
         that the weights' inverses define."""
         cdef double squares = 0.0
@@ -102,6 +107,6 @@ cdef class SmallTable:
             self.dual[row] = new[row]
         return sqrt(squares)
 
-    cpdef double loss_gap(self, double scale) noexcept:
+    def loss_gap(self, double scale):
         """At least the loss's Fenchel-Young gap at that multiple of the dual point."""
         return self.loss.gap(self.dual, scale)
