@@ -85,6 +85,7 @@ LASSO_PASSES = 12  # passes that working sets typically need
 BOUNDED_RUNS = 6  # times the Python of their run that bounds alone typically take
 SHORT_TABLE = 400  # samples, up to which a sparse model of a wide dense X is small
 SMALL_HESSIAN = 300_000  # work of a Hessian, up to which any other model is
+SMALL_PATH = 4  # times that for a path, whose every penalty would cost the Python of a run
 SMALL_TEST_PART = 300_000  # entries of a dense test part that predicts a leg in one product
 PATH_PASSES = 3  # passes for each penalty of a path, which its Gram matrix saves
 GRAM_TOL = 1e-8  # [digits] the bound on a loss's relative error, up to which a Gram matrix serves

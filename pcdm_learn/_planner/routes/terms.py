@@ -82,7 +82,8 @@ def is_well_filled(shape: Shape, n_tasks: int = 1) -> bool:
 def has_small_hessian(shape: Shape) -> bool:
     """Whether that of all features costs little more than the Python of a step would."""
     cost = prices.table_gram_cost(*shape[:3]) + prices.ROW * shape.n_samples
-    return cost <= prices.SMALL_HESSIAN and shape.n_features <= prices.SMALL_FACTOR
+    most = prices.SMALL_HESSIAN * (prices.SMALL_PATH if shape.n_penalties else 1)
+    return cost <= most and shape.n_features <= prices.SMALL_FACTOR
 
 
 def fits_table(shape: Shape) -> bool:
