@@ -9,7 +9,7 @@ WHEEL_VENV := build/wheel-venv
 CORE := $(wildcard pcdm_learn/_core/*.pyx pcdm_learn/_core/*.pxd pcdm_learn/_core/*.h) setup.py
 KERNEL_TESTS := $(addprefix tests/,paper/test_algorithm.py paper/test_eso.py accelerations models data estimators/test_inputs.py)
 
-.PHONY: demo test test-all lint doc sanitize wheel wheel-check bench bench-kernel bench-everyday bench-scale bench-dask clean
+.PHONY: demo test test-all lint doc sanitize wheel wheel-check bench bench-kernel bench-everyday bench-scale bench-workflow bench-dask clean
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.built
@@ -54,8 +54,10 @@ wheel-check: wheel
 bench: $(BENCH_VENV)/.built
 	$(BENCH_VENV)/bin/python -m benchmarks.race $(ARGS)
 
-bench-kernel bench-everyday bench-scale: bench-%: $(VENV)/.built
+bench-kernel bench-everyday bench-scale bench-workflow: bench-%: $(VENV)/.built
 	$(BIN)/python -m benchmarks.$* $(ARGS)
+
+bench-workflow: $(VENV)/.has-test
 
 bench-dask: $(VENV)/.built $(VENV)/.has-dask
 	$(BIN)/python -m benchmarks.cluster $(ARGS)
