@@ -36,6 +36,7 @@ class Shard:
         if self.data.shape != shape:
             raise ValueError(f"A chunk of X has shape {self.data.shape}, but Dask says {shape}.")
         # Dask measures a result once, when its task ends, so make the large parts now.
+        _ = self.data.stored
         n_columns = sum(getattr(self.data, side).columns.n_columns for side in sides)
         self.size = _bytes_held(self) + 8 * (
             DESIGN_VECTORS * n_columns + shape[0] * (weights is not None)
