@@ -133,8 +133,20 @@ class Curvature:
             return curved_rows(weights), 1.0
         return draw(weights, self.problem.leverages, count, prices.FLAT_ROWS)
 
+    def without_idle_rows(self, weights: Floats) -> Floats:
+        """Rows far from the boundary have less curvature than the penalty, and far less than the
+        others. Between distinct classes most are such. A sparse X gains nothing by it."""
+        problem = self.problem
+        if problem.costs.always_fresh or self.table.X.sparse:
+            return weights
+        idle = weights < prices.IDLE_ROW * weights.mean()
+        if np.count_nonzero(idle & (weights > 0)) < prices.IDLE_SHARE * len(weights):
+            return weights
+        least = prices.IDLE_BEND * problem.l2[: problem.n_blocks].min()
+        return np.where(idle & (weights * problem.row_norms() < least), 0.0, weights)
+
     def gram(self, weights: Floats, count: int, dtype: Any) -> Floats:
-        rows, shares = self.sample(weights, count)
+        rows, shares = self.sample(weights := self.without_idle_rows(weights), count)
         return self.table.gram(rows, shares * (weights if rows is None else weights[rows]), dtype)
 
     def hessian(self, count: int, dtype: Any) -> Floats:

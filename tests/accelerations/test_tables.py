@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn import linear_model as linear
 from sklearn.base import clone
-from sklearn.datasets import make_classification
+from sklearn.datasets import load_digits, make_classification
 from sklearn.kernel_approximation import RBFSampler
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import KFold, ShuffleSplit
@@ -19,6 +19,7 @@ from sklearn.svm import LinearSVC, LinearSVR
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
 from pcdm_learn._accelerations.smooth_path import SmoothPath
+from pcdm_learn._data.table import Table
 
 from ..models.test_certificates import fit_and_check
 from ..reference import MODELS, assert_same_model, make, make_data, objective
@@ -342,3 +343,18 @@ def test_a_dense_path_leaves_working_sets_once_most_features_are_in_use(monkeypa
     monkeypatch.setattr(SmoothPath, "__init__", record)
     assert_allclose(search.fit(X, y).scores_, expected, rtol=1e-5)
     assert len(supports) >= 2 and min(supports) > 100
+
+
+def test_hessians_of_distinct_classes_leave_out_most_rows(monkeypatch):
+    (X, digit), counts, gram = load_digits(return_X_y=True), [], Table.gram
+
+    def counted(table, rows, weights, *others):
+        counts.append(len(weights))
+        return gram(table, rows, weights, *others)
+
+    monkeypatch.setattr(Table, "gram", counted)
+    monkeypatch.setattr(prices, "SAMPLE_ROWS", len(X))  # so that none is drawn
+    model = pcdm.PCDMLogisticRegression(100, tol=1e-9).fit(X, digit == 0)
+    peer = linear.LogisticRegression(C=100, solver="newton-cholesky", tol=1e-14).fit(X, digit == 0)
+    assert model.certified_ and counts[0] == len(X) > 4 * counts[-1]
+    assert_allclose(model.coef_, peer.coef_, atol=1e-4)
