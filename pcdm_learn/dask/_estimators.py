@@ -130,7 +130,7 @@ class OnDask(PCDMEstimator):
         return getattr(self._light(), name)
 
     def _light(self) -> Any:
-        light = self.local()
+        light = self.local(n_jobs=1)  # Dask runs the chunks side by side
         vars(light).update({key: copy(value) for key, value in vars(self).items() if key in NEEDED})
         return light
 
