@@ -14,6 +14,8 @@ from .._typing import Floats, MatrixLike
 from .._validation import ParameterError
 from .frames import FLOATS, from_sparse_frame, is_sparse_frame, plain_floats
 
+SERIAL_DOT = 10_000  # terms that OpenBLAS sums on one thread
+
 
 def check_matrix(X: MatrixLike, estimator: Any = None) -> MatrixLike:
     """Return X as a float array, or as CSR or CSC. The entries are checked by `Data`."""
@@ -119,8 +121,9 @@ def check_floats(values: Any, name: str) -> Floats:
         )
     values = np.asarray(values, dtype=np.float64)
     flat = values.ravel("K")
-    # BLAS would wake its threads, which then spin on the cores of the fit that follows.
-    if not math.isfinite(np.einsum("i,i", flat, flat)):
+    # Woken threads of BLAS would spin on the cores of the fit that follows.
+    squares = np.vdot(flat, flat) if len(flat) <= SERIAL_DOT else np.einsum("i,i", flat, flat)
+    if not math.isfinite(squares):
         raise not_finite(values, name)
     return values
 

@@ -22,6 +22,8 @@ def is_pandas(X: Any, kind: str) -> bool:
 def plain_floats(X: Any) -> Any:
     """An array, pandas frame or series of NumPy's real types as float32 or float64, or else None.
     scikit-learn's conversion of a small frame would take longer than the fit."""
+    if type(X) is np.ndarray and X.dtype in FLOATS:
+        return X
     if frame := is_pandas(X, "DataFrame"):
         types = set(X.dtypes.tolist())
     elif type(X) is np.ndarray or is_pandas(X, "Series"):
