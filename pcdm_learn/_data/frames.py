@@ -24,16 +24,17 @@ def plain_floats(X: Any) -> Any:
     scikit-learn's conversion of a small frame would take longer than the fit."""
     if type(X) is np.ndarray and X.dtype in FLOATS:
         return X
-    if frame := is_pandas(X, "DataFrame"):
-        types = set(X.dtypes.tolist())
-    elif type(X) is np.ndarray or is_pandas(X, "Series"):
-        types = {X.dtype}
-    else:
+    if not (type(X) is np.ndarray or is_pandas(X, "DataFrame") or is_pandas(X, "Series")):
         return None
-    if not (types and are_real(types)):
+    if not ((types := types_of(X)) and are_real(types)):
         return None
-    kind = FLOATS[np.result_type(*types) == np.float32]
-    return X.to_numpy(kind) if frame else np.asarray(X, kind)
+    kind = np.float32 if np.result_type(*types) == np.float32 else np.float64
+    return X.to_numpy(kind) if is_pandas(X, "DataFrame") else np.asarray(X, kind)
+
+
+def types_of(X: Any) -> set[Any]:
+    """Of an array, a series, or a frame's columns."""
+    return {X.dtype} if type(X) is np.ndarray or X.ndim == 1 else set(X.dtypes.tolist())
 
 
 def are_real(types: set[Any]) -> bool:

@@ -170,8 +170,9 @@ def sparse_gram(
         roots = None if weights is None else np.sqrt(weights)[None]
         return dense_gram(Panels(rows, False, None, constant), most_lanes, subset, roots)[0]
     subset = indices(rows.n_columns) if subset is None else subset
-    lanes = gram_lanes(most_lanes, entries := entries * len(subset) // rows.n_columns, size)
-    team = team_for(lanes, entries**2 / max(1, len(subset)))
+    entries = entries * len(subset) // rows.n_columns
+    lanes = gram_lanes(most_lanes, entries, size)
+    team = team_for(lanes, prices.table_gram_cost(max(1, len(subset)), size, entries))
     return gram.gram_of_rows(rows, subset, weights, lanes, team, constant)
 
 

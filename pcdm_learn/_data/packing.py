@@ -19,7 +19,7 @@ from .._threads import team_for
 from .._typing import ALL, Floats, Indices, MatrixLike, indices
 from .checks import check_matrix
 from .data import GOLDEN, threads_for
-from .frames import are_real
+from .frames import are_real, types_of
 
 READ_IN_PLACE = tuple(map(np.dtype, (np.uint8, np.int64, np.float32, np.float64)))
 
@@ -54,12 +54,12 @@ def may_pack(X: Any) -> bool:
         return False
     if X.size < prices.PACKED_ENTRIES or max(X.shape) >= 2**31:
         return False
-    return are_real(_types(X))
+    return are_real(types_of(X))
 
 
 def for_one_pass(X: Any, estimator: Any) -> MatrixLike:
     """`check_matrix`, but packed if that spares a copy as floats."""
-    copied = may_pack(X) and any(each.kind != "f" for each in _types(X))
+    copied = may_pack(X) and any(each.kind != "f" for each in types_of(X))
     return found[0] if copied and (found := pack(X, False, 1)) else check_matrix(X, estimator)
 
 
@@ -79,10 +79,6 @@ def pack(X: Any, may_shift: bool, n_jobs: int | None) -> tuple[MatrixLike, Float
     if len(parts) > 1:
         part = sp.hstack(parts, format="csc")[:, np.argsort(np.concatenate(places))]
     return part, levels if levels.any() else None
-
-
-def _types(X: Any) -> set[Any]:
-    return {X.dtype} if type(X) is np.ndarray else set(X.dtypes.tolist())
 
 
 def _spread(count: int, most: int) -> Indices:

@@ -1,4 +1,4 @@
-"""A linear model's scores, summed in float64 without a copy of X."""
+"""A linear model's scores, summed in float64 without a copy of an X of floats."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ def linear_scores(X: MatrixLike, coef: Floats, intercept: Any, n_jobs: int | Non
     if sparse := sp.issparse(X):
         check_indices(X.indices, X.shape[X.format == "csr"])
     values = X.data if sparse else X
+    # Entries, up to which NumPy's or SciPy's own product of float64 is as quick.
     most = {"dense": STRIP, "csr": PANEL, "csc": math.inf}[X.format if sparse else "dense"]
     if values.size <= (most if X.dtype == np.float64 else PANEL):
         check_finite(values, "X")
