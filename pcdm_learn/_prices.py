@@ -418,6 +418,11 @@ TRIAL_SHARE = 1.5  # of a factorisation's cost that they may spend on a certific
 LEAST_TRIAL = 100  # of them, with which that is worth trying
 CERTIFICATE_ITERATIONS = 10_000  # [limit] for all the gap checks of a run
 
+# Predictions.
+PREDICTED_PANEL = 2**16  # entries made float64 at a time: few enough to stay in the cache
+PREDICTED_STRIP = 2**19  # entries at a time if they need no copy
+PREDICTED_ROWS = 256  # of dense ones, at least, so that the runs of a Fortran array are long
+
 # Dask, timed by `make bench-dask`.
 REMOTE_GROWTH = 400  # columns that a working set may gain in a round, at least
 REMOTE_AIM = 0.03  # share of the distance wanted, since a round is dear

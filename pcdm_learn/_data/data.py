@@ -166,11 +166,13 @@ def columns_of(A: MatrixLike, by_features: bool) -> Columns:
         starts = indices(n_columns + 1) * n_rows
         values = A.ravel(order="F" if by_features else "C")
         return Columns(values if values.flags.aligned else values.copy(), None, starts, n_rows)
-    starts = A.indptr.astype(np.int64)
-    value_type = np.float32 if A.data.dtype == np.float32 else np.float64
-    index_type = np.int32 if A.indices.dtype == np.int32 else np.int64
-    values = np.require(A.data, value_type, ["C", "A"])
-    return Columns(values, np.require(A.indices, index_type, ["C", "A"]), starts, n_rows)
+    return sparse_columns(A.data, A.indices, A.indptr, n_rows)
+
+
+def sparse_columns(values: Any, rows: Any, starts: Any, n_rows: int) -> Columns:
+    values = np.require(values, np.float32 if values.dtype == np.float32 else float, ["C", "A"])
+    rows = np.require(rows, np.int32 if rows.dtype == np.int32 else np.int64, ["C", "A"])
+    return Columns(values, rows, starts.astype(np.int64), n_rows)
 
 
 def _share_out(columns: Columns, bands: int, threads: int) -> tuple[Indices, Indices]:

@@ -1,23 +1,23 @@
-"""A linear model's scores, summed in float64 without a copy of an X of floats."""
+"""A linear model's scores, summed in float64 without a copy of X."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from .. import _prices as prices
 from .._blas import serial_blas
 from .._core import products
+from .._core.columns import Columns
 from .._data.checks import check_finite, check_indices
-from .._data.data import columns_of, threads_for
+from .._data.data import columns_of, sparse_columns, threads_for
 from .._threads import for_each, team_for
 from .._typing import Floats, MatrixLike, indices
-
-PANEL = 2**16  # entries made float64 at a time: few enough to stay in the cache
-STRIP = 2**19  # entries that are checked and then multiplied, if they need no copy
-LEAST_ROWS = 256  # of a strip, so that the runs of a Fortran array are long
 
 
 def linear_scores(X: MatrixLike, coef: Floats, intercept: Any, n_jobs: int | None = 1) -> Floats:
@@ -26,11 +26,12 @@ def linear_scores(X: MatrixLike, coef: Floats, intercept: Any, n_jobs: int | Non
         check_indices(X.indices, X.shape[X.format == "csr"])
     values = X.data if sparse else X
     # Entries, up to which NumPy's or SciPy's own product of float64 is as quick.
-    most = {"dense": STRIP, "csr": PANEL, "csc": math.inf}[X.format if sparse else "dense"]
-    if values.size <= (most if X.dtype == np.float64 else PANEL):
+    panel, form = prices.PREDICTED_PANEL, X.format if sparse else "dense"
+    most = {"dense": prices.PREDICTED_STRIP, "csr": panel, "csc": math.inf}[form]
+    if values.size <= (most if X.dtype == np.float64 else panel):
         check_finite(values, "X")
         return X @ coef.T + intercept
-    factors = np.ascontiguousarray(np.atleast_2d(coef).T, np.float64)
+    factors = np.atleast_2d(np.asarray(coef, np.float64)).T
     if len(factors) != X.shape[1]:
         raise ValueError(f"X has {X.shape[1]} features, but coef_ has {len(factors)}.")
     multiply = _sparse_product if sparse else _dense_product
@@ -42,10 +43,11 @@ def linear_scores(X: MatrixLike, coef: Floats, intercept: Any, n_jobs: int | Non
 def _dense_product(X: MatrixLike, factors: Floats, threads: int) -> Floats:
     """BLAS's own threads would go on spinning, and slow the next fit of a search."""
     in_place, scores = X.dtype == np.float64, np.zeros((len(X), factors.shape[1]))
-    height = max(LEAST_ROWS, (STRIP if in_place else PANEL) // X.shape[1])
+    entries = prices.PREDICTED_STRIP if in_place else prices.PREDICTED_PANEL
+    height = max(prices.PREDICTED_ROWS, entries // X.shape[1])
     count = threads * math.ceil(len(X) / height / threads)
     height = math.ceil(len(X) / count)
-    width = X.shape[1] if in_place else math.ceil(PANEL / height)
+    width = X.shape[1] if in_place else math.ceil(entries / height)
 
     def add(strip: int) -> None:
         rows = slice(strip * height, (strip + 1) * height)
@@ -60,15 +62,28 @@ def _dense_product(X: MatrixLike, factors: Floats, threads: int) -> Floats:
 
 
 def _sparse_product(X: MatrixLike, factors: Floats, threads: int) -> Floats:
-    lines = columns_of(X, by_features := X.format == "csc")
-    every = indices(lines.n_columns)
-    if by_features:  # unlike `accumulate`, it allows for duplicates
-        scores = np.zeros((X.shape[0], factors.shape[1]))
-        products.accumulate_each(lines, every, factors, None, scores, 1)
-    elif factors.shape[1] > 1:
-        scores = products.correlate_each(lines, every, factors, team_for(threads))
-    else:
-        scores = products.correlate(lines, every, factors.T, team_for(threads))
+    factors, scores = np.ascontiguousarray(factors), np.zeros((X.shape[0], factors.shape[1]))
+    for part, lines in _float_parts(X):
+        every = indices(lines.n_columns)
+        if X.format == "csc":  # unlike `accumulate`, it allows for duplicates
+            products.accumulate_each(lines, every, factors[part], None, scores, 1)
+        elif factors.shape[1] > 1:
+            scores[part] = products.correlate_each(lines, every, factors, team_for(threads))
+        else:
+            scores[part] = products.correlate(lines, every, factors.T, team_for(threads))
     if not np.isfinite(scores).all():  # no product skips an entry
         check_finite(X.data, "X")
     return scores
+
+
+def _float_parts(X: MatrixLike) -> Iterator[tuple[slice, Columns]]:
+    """Its stored rows or columns; a few at a time if their values must be made floats."""
+    if X.dtype in (np.float32, np.float64):
+        yield slice(None), columns_of(X, X.format == "csc")
+        return
+    cuts = X.indptr.searchsorted(np.arange(0, X.indptr[-1], prices.PREDICTED_PANEL))
+    for first, end in pairwise(np.unique([*cuts, len(X.indptr) - 1])):
+        entries, starts = slice(X.indptr[first], X.indptr[end]), X.indptr[first : end + 1]
+        values, places = X.data[entries], X.indices[entries]
+        length = X.shape[X.format == "csr"]
+        yield slice(first, end), sparse_columns(values, places, starts - starts[0], length)

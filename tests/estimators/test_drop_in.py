@@ -22,8 +22,8 @@ from sklearn.svm import LinearSVC
 from sklearn.utils import check_array
 
 import pcdm_learn as pcdm
+from pcdm_learn import _prices as prices
 from pcdm_learn import dask as remote
-from pcdm_learn._estimators import scores
 
 from ..reference import MODELS, ON_SAMPLES, assert_same_model, make, make_data
 from ..test_compatibility import FIXTURES
@@ -270,9 +270,9 @@ LAYOUTS = [np.ascontiguousarray, np.asfortranarray, sp.csr_array, sp.csc_matrix]
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("name", ["ridge", "multi-task", "hinge", "multinomial"])
 def test_float32_predictions_are_summed_in_float64(name, layout, monkeypatch):
-    monkeypatch.setattr(scores, "PANEL", 20)
-    monkeypatch.setattr(scores, "STRIP", 200)
-    monkeypatch.setattr(scores, "LEAST_ROWS", 5)
+    monkeypatch.setattr(prices, "PREDICTED_PANEL", 20)
+    monkeypatch.setattr(prices, "PREDICTED_STRIP", 200)
+    monkeypatch.setattr(prices, "PREDICTED_ROWS", 5)
     model, X, y = make(name)
     predict = getattr(model.fit(X, y), "decision_function", model.predict)
     X[:, 2] += 2**20
@@ -289,8 +289,8 @@ def test_float32_predictions_are_summed_in_float64(name, layout, monkeypatch):
 @pytest.mark.parametrize("layout", [*LAYOUTS, lambda X: X.repeat(2, axis=1)[::-1, ::2]])
 @pytest.mark.parametrize(("name", "n_rows"), [("ridge", 2), ("ridge", 47), ("multi-task", 47)])
 def test_threads_share_out_a_prediction(name, n_rows, layout, n_jobs, monkeypatch):
-    for price, value in {"PANEL": 5, "STRIP": 5, "LEAST_ROWS": 4}.items():
-        monkeypatch.setattr(scores, price, value)
+    for price, value in {"PANEL": 5, "STRIP": 5, "ROWS": 4}.items():
+        monkeypatch.setattr(prices, f"PREDICTED_{price}", value)
     model, X, y = make(name)
     model.fit(X, y).set_params(n_jobs=n_jobs)
     model.coef_[..., -1], given = 0.0, layout(X := X[:n_rows])
@@ -310,12 +310,26 @@ def test_small_probabilities_keep_their_digits():
     assert_allclose(model.predict_log_proba(z), log_expit(np.hstack([-z, z])), rtol=1e-14)
 
 
+@pytest.mark.parametrize("layout", [sp.csr_array, sp.csc_matrix])
+@pytest.mark.parametrize("name", ["ridge", "multi-task"])
+@pytest.mark.parametrize("panel", [1, 7, 100])
+def test_sparse_counts_are_predicted_in_parts(name, layout, panel, monkeypatch):
+    monkeypatch.setattr(prices, "PREDICTED_PANEL", panel)
+    model, X, y = make(name)
+    model.fit(X, y)
+    X = (4 * X).astype(int)
+    X[:3] = X[20:23] = X[-2:] = X[:, 0] = X[:, -1] = 0
+    assert_allclose(model.predict(layout(X)), X @ model.coef_.T + model.intercept_, atol=1e-12)
+
+
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_predictions_take_little_memory(layout, dtype):
     X = np.random.default_rng(0).random((4000, 500), dtype)
     model = pcdm.PCDMLogisticRegression().fit(X[:30], X[:30, 0] > 0.5)
     assert peak_bytes(model.predict_proba, layout(X)) < 0.75 * X.size
+    if sp.issparse(counts := layout(np.ceil(9 * X).astype("i2"))):
+        assert peak_bytes(model.predict_proba, counts) < 0.75 * X.size
 
 
 @pytest.mark.parametrize("kind", ["real", "tasks"])

@@ -109,7 +109,7 @@ def test_large_predictions_of_every_form(name, form, monkeypatch):
     expected = X @ model.fit(X, y).coef_.T + model.intercept_
     model.fit(given := FORMS[form](X.copy()), y)
     for size in ("PANEL", "STRIP"):
-        monkeypatch.setattr(f"pcdm_learn._estimators.scores.{size}", 5)
+        monkeypatch.setattr(f"pcdm_learn._prices.PREDICTED_{size}", 5)
     np.testing.assert_allclose(model.predict(given), expected, atol=1e-4)
 
 

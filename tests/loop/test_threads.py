@@ -269,7 +269,7 @@ def test_only_long_calls_of_a_fit_keep_a_team_that_starts_on_one_cpu(monkeypatch
 def test_a_large_prediction_leaves_the_threads_of_blas_asleep(monkeypatch):
     (model, X, y), seen, before = make("ridge"), [], blas_threads()
     monkeypatch.setattr(scores, "check_finite", lambda *_: seen.append(blas_threads()))
-    model.fit(X, y).predict(np.ones((scores.STRIP // X.shape[1] + 1, X.shape[1])))
+    model.fit(X, y).predict(np.ones((prices.PREDICTED_STRIP // X.shape[1] + 1, X.shape[1])))
     assert seen and set().union(*seen) <= {1} and blas_threads() == before
 
 
