@@ -55,6 +55,7 @@ def _dense_product(X: MatrixLike, factors: Floats, threads: int) -> Floats:
             panel = X[rows, left : left + width].astype(np.float64, copy=False)
             check_finite(panel, "X")
             scores[rows] += panel @ factors[left : left + width]
+            del panel  # or two would be held at a time
 
     with serial_blas:
         for_each(add, math.ceil(len(X) / height), threads)

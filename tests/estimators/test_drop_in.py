@@ -326,7 +326,7 @@ def test_sparse_counts_are_predicted_in_parts(name, layout, panel, monkeypatch):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_predictions_take_little_memory(layout, dtype):
     X = np.random.default_rng(0).random((4000, 500), dtype)
-    model = pcdm.PCDMLogisticRegression().fit(X[:30], X[:30, 0] > 0.5)
+    model = pcdm.PCDMLogisticRegression(n_jobs=2).fit(X[:30], X[:30, 0] > 0.5)
     assert peak_bytes(model.predict_proba, layout(X)) < 0.75 * X.size
     if sp.issparse(counts := layout(np.ceil(9 * X).astype("i2"))):
         assert peak_bytes(model.predict_proba, counts) < 0.75 * X.size
