@@ -126,6 +126,7 @@ LONG_CALL = 3e7  # work, from which a call keeps its threads, since it may outla
 SHARED_SMALL_PASS = 1_000_000  # entries, from which a pass is worth waking threads that have slept
 SIDE_BY_SIDE_PROBLEMS = 2_000_000  # entries in all; smaller problems queue for the GIL
 SIDE_BY_SIDE_FOLDS = 250_000  # work of one pass and its loss; the same for folds
+SIDE_BY_SIDE_COMPILED = 15_000  # the same for problems that spend little time in Python
 SIDE_BY_SIDE_ROOM = 16_000_000  # [limit] numbers that more than two of either may hold beside X's
 PROBLEM_VECTORS = 20  # numbers that a problem holds for each sample and each feature
 BAND_ROOM = 1_000_000  # [limit] offsets of the bands, if that is more than a quarter of the entries
@@ -189,6 +190,8 @@ FIRST_STAGE = 0.02  # the same share for the first stage
 STAGE_RATIO = 0.1  # of each next penalty
 STAGE_TOL = 0.03  # the relative gap of a stage
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
+SMALL_DUAL = 300_000  # work of a pass, below which a hinge's dual opens in compiled code
+SMALL_DUAL_PATIENCE = 2_000_000  # work still to come there, past which shortcuts are worth Python
 
 # Named steps.
 EXACT_SIGMA_COLUMNS = 200  # up to which σ comes from their Gram matrix
@@ -452,6 +455,13 @@ def problem_workers(shape: tuple[int, int], entries: int, count: int) -> int:
     if entries * count < SIDE_BY_SIDE_PROBLEMS:
         return 1
     return min(count, max(2, max(entries, SIDE_BY_SIDE_ROOM) // (PROBLEM_VECTORS * sum(shape))))
+
+
+def pair_pays(shape: tuple[int, int], entries: int, mostly_compiled: bool) -> bool:
+    """Whether two problems gain side by side on an X that is too small for threads of its own.
+    More would only queue for the GIL."""
+    least = SIDE_BY_SIDE_COMPILED if mostly_compiled else SIDE_BY_SIDE_FOLDS
+    return entries > 0 and entries + ROW * shape[0] >= least
 
 
 def fold_workers(shape: tuple[int, int], entries: int, count: int) -> int:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .. import _prices as prices
+from .._core.small_dual import SmallDual
 from .._models.dual import DualProblem
 from .._models.losses.base import SmoothLoss
 from .._models.problem import Certificate
@@ -17,6 +18,7 @@ from .working_sets import TunedWorkingSets
 class DualSets(TunedWorkingSets):
     problem: DualProblem
     least_gap = math.inf
+    mostly_compiled = True
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, self.least_gap = self.problem, min(self.least_gap, certificate.gap)
@@ -24,6 +26,8 @@ class DualSets(TunedWorkingSets):
         # A huge feature can leave it at rounding level while it is still far from any model.
         lost = certificate.gap > prices.LOST_GAP * problem.scale
         self.has_exact_heir = may_leave and lost and not self.is_late
+        if not self.steps.updates and self.is_small and self.open(certificate, budget):
+            return None
         if may_leave:
             if self.lags(target) if problem.model.loss.quadratic else self.is_beaten(certificate):
                 return self.hand_over()
@@ -33,6 +37,28 @@ class DualSets(TunedWorkingSets):
             budget = min(budget, left) if left > 0 else budget
         super().advance(certificate, target, budget)
         problem.balance()
+
+    @property
+    def is_small(self) -> bool:
+        """A ridge's samples never rest, and its passes need `balance` and momentum."""
+        problem, design = self.problem, self.problem.design
+        plain = problem.iterate.penalty.prox.scalar and not problem.model.loss.quadratic
+        return plain and design.pass_cost(design.all) < prices.SMALL_DUAL
+
+    def open(self, certificate: Certificate, budget: int) -> bool:
+        """Take the first rounds, often all, in compiled code. Says whether it took a step."""
+        problem, iterate, steps = self.problem, self.problem.iterate, self.steps
+        costs = {"aim": prices.AIM, "reduction": prices.ROUND_REDUCTION}
+        costs |= {"visit": prices.COLUMN, "patience": prices.SMALL_DUAL_PATIENCE}
+        dual = SmallDual(
+            iterate.stepper, steps.random, iterate.own_v, iterate.units, problem.gradient, costs
+        )
+        budget = min(budget, prices.ROUND_EPOCHS * problem.n_blocks)
+        dual.descend(steps.options.tol, certificate.order, budget)
+        steps.updates = steps.iterations = dual.updates
+        iterate.moves += dual.updates / problem.n_blocks
+        self.descent.spent += 2 * dual.work
+        return dual.updates > 0
 
     def lags(self, target: float) -> bool:
         """Whether a ridge has gained too few of its digits. On independent samples, such as texts,

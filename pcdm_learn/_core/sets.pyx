@@ -57,11 +57,12 @@ cdef class Random:
     at a time.
     """
 
-    cdef uint64_t members, sizes
-
     def __init__(self, uint64_t seed):
         self.members = next_word(&seed)
         self.sizes = next_word(&seed)
+
+    cdef void shuffle(self, int64_t* blocks, int64_t size) noexcept nogil:
+        take(&self.members, blocks, size, size, blocks)
 
     def subsets(self, int64_t[::1] blocks, const int64_t[::1] bounds):
         """Return the members of independent uniform subsets of `blocks`."""

@@ -11,9 +11,10 @@ import numpy as np
 
 from cython.parallel cimport parallel
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 from .columns cimport (
-    DENSE, INT32, Columns, Matrix, axpy, dot, has_long_columns, prefetch_ends, prefetch_half, row_at
+    DENSE, INT32, Matrix, axpy, dot, has_long_columns, prefetch_ends, prefetch_half, row_at
 )
 from .coupling cimport Set, solve_coupled
 from .losses cimport Loss, Segment
@@ -132,17 +133,6 @@ cdef class Stepper:
     several tasks under a plain `Prox` or a `WeightedGroupProx`.
     """
 
-    cdef Columns columns
-    cdef Loss loss
-    cdef Prox prox
-    cdef double[::1] x, seen
-    cdef double[:, ::1] sums
-    cdef const double[:, ::1] factors, mix
-    cdef public int monotone, least_shared
-    cdef public double[::1] norms, overlaps
-    cdef readonly double stalled  # seconds of the last run that waited for a thread without a core
-    cdef double headroom  # F(x0) - F(x), for the level-set test
-
     def __init__(self, columns, loss, prox, x, seen, factors, mix, sums):
         self.columns, self.loss, self.prox, self.x, self.seen = columns, loss, prox, x, seen
         self.factors, self.mix, self.sums = factors, mix, sums
@@ -159,6 +149,15 @@ cdef class Stepper:
             largest = max(largest, width)
         return largest
 
+    cdef double take_singles(self, const int64_t* members, const int64_t* bounds, int64_t count,
+                             const double* v, double* scratch) noexcept nogil:
+        """`run` for sets of one coordinate of a quadratic, with `scratch` for the sums."""
+        cdef Run run = run_of(self, members, bounds, count, v)
+        cdef int64_t posted[2]
+        run.private, run.posted, run.pass_size = scratch, posted, count
+        iterate_singles(&run, self.loss, self.prox)
+        return run.movement
+
     def run(self, const int64_t[::1] members, const int64_t[::1] bounds, const double[::1] v,
             int lanes, int threads, int64_t pass_size, double enough):
         """Take one iteration for each set ``members[bounds[k]:bounds[k + 1]]``.
@@ -168,19 +167,15 @@ cdef class Stepper:
         movement, and that of the last whole pass, or -1.
         """
         cdef int me
-        cdef Run run
-        cdef Short short_single
-        cdef Single single
         cdef Sparse sparse
         cdef Narrow narrow
         cdef Wide wide
         if bounds[bounds.shape[0] - 1] == bounds[0]:
             return bounds.shape[0] - 1, 0.0, -1.0
-        run.A = self.columns.matrix
+        cdef Run run = run_of(self, &members[0], &bounds[0], bounds.shape[0] - 1, &v[0])
         run.lanes = lanes = min(lanes, run.A.n_bands)
         cdef int called = threads if lanes > 1 else 1  # any beyond the lanes stand by
         threads = min(threads, lanes)
-        run.rank = self.mix.shape[0]
         cdef int64_t widest = self.widest(members, bounds)
         run.width = (widest // SPACING + 2) * SPACING
         run.private_size = PRIVATE * run.width + self.loss.n_tasks * run.rank + SPACING
@@ -189,11 +184,8 @@ cdef class Stepper:
         cdef double[::1] shared = np.empty(2 * (lanes + 1) * run.width)
         cdef double[::1] private = np.empty(threads * run.private_size)
         cdef int64_t[::1] posted = np.zeros((threads + 1) * SPACING, np.int64)
-        run.members, run.bounds, run.n_sets = &members[0], &bounds[0], bounds.shape[0] - 1
-        run.lane_bands, run.v, run.x, run.seen = &lane_bands[0], &v[0], &self.x[0], &self.seen[0]
+        run.lane_bands = &lane_bands[0]
         run.norms = NULL if self.norms is None else &self.norms[0]
-        if run.rank:
-            run.factors, run.mix, run.sums = &self.factors[0, 0], &self.mix[0, 0], &self.sums[0, 0]
         run.shared, run.private, run.posted = &shared[0], &private[0], &posted[SPACING]
         run.pass_size, run.enough = pass_size, enough if lanes == 1 else -1.0
         run.overlaps = NULL if self.overlaps is None else &self.overlaps[0]
@@ -207,15 +199,12 @@ cdef class Stepper:
         run.results = &results[0]
         run.split = (plain and self.prox.scalar and run.overlaps == NULL
                      and 1 < lanes and lanes * self.least_shared <= widest)
-        cdef bint near = run.A.layout == INT32 and run.A.n_rows < CACHED_ROWS
-        cdef bint long_sparse = near and has_long_columns(&run.A)
+        cdef bint long_sparse = has_near_rows(&run.A) and has_long_columns(&run.A)
         with nogil, parallel(num_threads=called):
             if thread() >= threads:
                 pass
-            elif singles and self.prox.scalar and near and not long_sparse:
-                iterate(&short_single, &run, self.loss, self.prox, 0, 1)
             elif singles:
-                iterate(&single, &run, self.loss, self.prox, 0, 1)
+                iterate_singles(&run, self.loss, self.prox)
             elif coordinates and plain and long_sparse and min(team_size(), threads) == lanes:
                 iterate(&sparse, &run, self.loss, self.prox, thread(), lanes)
             elif coordinates:
@@ -226,6 +215,32 @@ cdef class Stepper:
         for me in range(threads):
             self.stalled += 1e-9 * run.posted[me * SPACING + 1] / (threads - (threads > 1))
         return run.n_sets, run.movement, run.last_movement
+
+
+cdef Run run_of(Stepper stepper, const int64_t* members, const int64_t* bounds, int64_t n_sets,
+                const double* v) noexcept nogil:
+    cdef Run run
+    memset(&run, 0, sizeof(Run))
+    run.A, run.rank, run.lanes = stepper.columns.matrix, stepper.mix.shape[0], 1
+    run.members, run.bounds, run.n_sets = members, bounds, n_sets
+    run.v, run.x, run.seen = v, &stepper.x[0], &stepper.seen[0]
+    if run.rank:
+        run.factors, run.mix = &stepper.factors[0, 0], &stepper.mix[0, 0]
+        run.sums = &stepper.sums[0, 0]
+    return run
+
+
+cdef inline bint has_near_rows(const Matrix* A) noexcept nogil:
+    return A.layout == INT32 and A.n_rows < CACHED_ROWS
+
+
+cdef void iterate_singles(Run* run, Loss loss, Prox prox) noexcept nogil:
+    cdef Short short_single
+    cdef Single single
+    if prox.scalar and has_near_rows(&run.A) and not has_long_columns(&run.A):
+        iterate(&short_single, run, loss, prox, 0, 1)
+    else:
+        iterate(&single, run, loss, prox, 0, 1)
 
 
 cdef void iterate(Shape* shape, Run* result, Loss loss, Prox prox, int me,

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 from sklearn import config_context, get_config
 
 from .. import _prices as prices
+from .._cores import count_threads
 from .._data.packing import Background
 from .._openmp import THREADS_ARE_BOUND
 from .._paper.algorithm import Method
@@ -115,6 +116,9 @@ class Fit:
 
         # The first makes what all of them share, while it still has every thread.
         begun = {jobs[0]: begin(*jobs[0])}
+        unthreaded, compiled = X.threads == 1 < len(jobs), begun[jobs[0]].mostly_compiled
+        if unthreaded and prices.pair_pays(X.shape, X.n_entries, compiled):
+            workers = share_out(count_threads(self.options.n_jobs), 2)[0]
 
         def solve(index: int, repeat: int) -> Run:
             job = index, repeat

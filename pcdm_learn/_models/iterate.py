@@ -74,7 +74,8 @@ class Iterate(ABC):
         return np.sqrt(self.blocks.total(self.design.norms, self.blocks.all))
 
     @cached_property
-    def _units(self) -> Floats:
+    def units(self) -> Floats:
+        """Of the `scores`."""
         return 1 / (self.lengths + (self.lengths == 0))
 
     @property
@@ -84,7 +85,7 @@ class Iterate(ABC):
 
     def scores(self, blocks: Indices, violations: Floats) -> Floats:
         """Violations in common units: a score squared is about what a step would gain."""
-        units = self._units
+        units = self.units
         return violations * (units if len(blocks) == len(units) else units[blocks])
 
     def replace_penalty(self, penalty: BlockPenalty) -> None:

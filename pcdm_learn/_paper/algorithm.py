@@ -33,6 +33,7 @@ class Method(ABC, Generic[P]):
 
     route = ""
     stops_when_slow = False  # whether a perfect fit within `tol` is not worth polishing
+    mostly_compiled = False  # whether even a small run leaves the GIL free for much of its time
     has_exact_heir = False  # whether it hands over before it settles for less than `tol`
     fallback: Callable[[Model], Method]  # the planner's next choice, if this one may hand over
     patience: float  # and the work that it may spend before that
@@ -82,7 +83,7 @@ class Method(ABC, Generic[P]):
         """Let the `fallback`, or another `choice`, go on from this point."""
         start, begin = self.problem.solution(), choice or self.fallback
         heir = self.successor = begin(self.problem.model._replace(start=start))
-        heir.steps.updates = self.steps.updates * heir.problem.n_blocks // self.problem.n_blocks
+        heir.steps.updates = -(-self.steps.updates * heir.problem.n_blocks // self.problem.n_blocks)
         heir.steps.iterations = self.steps.iterations
         heir.route = f"{self.route} + {heir.route}"
 
