@@ -190,8 +190,6 @@ FIRST_STAGE = 0.02  # the same share for the first stage
 STAGE_RATIO = 0.1  # of each next penalty
 STAGE_TOL = 0.03  # the relative gap of a stage
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
-SMALL_DUAL = 300_000  # work of a pass, below which a hinge's dual opens in compiled code
-SMALL_DUAL_PATIENCE = 2_000_000  # work still to come there, past which shortcuts are worth Python
 
 # Named steps.
 EXACT_SIGMA_COLUMNS = 200  # up to which σ comes from their Gram matrix
@@ -238,6 +236,14 @@ RESTLESS_DROPS = 30  # [limit] of them that may meet a kink in one solve
 UNREST_KEPT = 0.8  # share of its past movement that counts for a coordinate at the next choice
 ROW_SPACE_ROWS = 2000  # [limit] features of a dual problem that may be solved for directly
 ROW_SPACE_FACTORS = 40  # factorisations that a whole fit in the row space takes
+
+# Passes in one compiled call.
+CHEAP_PASS = 300_000  # work of a pass, below which they are taken
+CHEAP_SHORT_PASS = 3_000_000  # the same on short columns
+SHORT_COLUMN = 60  # work of such a column
+PASSES_PATIENCE = 2e7  # work that may seem to be still to come, before shortcuts take over
+PASSES_PATIENCE_SOLVES = 2  # the same in exact solves of the whole set, if that is less
+PASSES_WORK = 1e8  # [limit] work of one such call, during which Python sees no signal
 
 # Interior points for an L1 penalty or bounds.
 BARRIER_ADVANCE = 3.0  # their cost over the work so far, at which they take over from a wide gap
@@ -448,6 +454,18 @@ DUAL_REACH = 5.0  # logarithm of how much nearer its bound than is typical a dua
 def pass_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
     """`entries` is None for dense columns."""
     return COLUMN * n_columns + (DENSE_ENTRY * n_rows * n_columns if entries is None else entries)
+
+
+def compiled_passes_pay(pass_cost: float, count: int) -> bool:
+    """On `count` columns. Many long ones gain more from threads and from coupled sets."""
+    short = pass_cost < SHORT_COLUMN * count
+    return pass_cost < (CHEAP_SHORT_PASS if short else CHEAP_PASS)
+
+
+def compiled_patience(count: int, gram: float) -> float:
+    """Of those passes, where the Gram matrix of the columns costs `gram`."""
+    solve = RUN_OVERHEAD + active_set_cost(count) + gram
+    return min(PASSES_PATIENCE, PASSES_PATIENCE_SOLVES * solve)
 
 
 def problem_workers(shape: tuple[int, int], entries: int, count: int) -> int:

@@ -100,6 +100,12 @@ def eager_threads(monkeypatch):
 
 
 @pytest.fixture
+def passes_in_python(monkeypatch):
+    """As a large problem takes them, with a look at every shortcut in between."""
+    monkeypatch.setattr("pcdm_learn._prices.compiled_passes_pay", lambda *size: False)
+
+
+@pytest.fixture
 def by_blocks(monkeypatch):
     """Send a small table down the routes of large, sparse and wide data."""
     monkeypatch.setattr("pcdm_learn._prices.TABLE_ROWS", 0)

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import _prices as prices
 from .._core.class_rows import ClassRows
+from .._core.extrapolation import nesterov
 from .._core.quadratic import Quadratic
 from .._data.sides import reweighted
 from .._models.iterate import MarginIterate, QuadraticIterate
@@ -21,7 +22,6 @@ from .._models.margin_hessian import SoftmaxHessian
 from .._models.penalties.base import BlockPenalty
 from .._typing import Floats, Mask, indices
 from .class_model import ClassModel
-from .shortcuts.momentum import nesterov
 from .tuned_steps import TunedSteps
 from .unrest import Unrest
 

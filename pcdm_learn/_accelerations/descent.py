@@ -53,6 +53,11 @@ class Descent:
         self.paid, self.allowance = self.paid + cost, min(0.0, self.allowance - cost)
         self.ask_at.clear()
 
+    def note_passes(self, work: float) -> None:
+        """That a shortcut took, with this `work` of reading their columns once."""
+        self.spent, self.allowance = self.spent + 2 * work, self.allowance + 2 * work
+        self._interrupt(afresh=True)
+
     def run(
         self, iterate: Iterate, blocks: Indices, goal: float, budget: int, start: float = 0.0
     ) -> None:

@@ -12,13 +12,14 @@ import math
 import numpy as np
 
 from .. import _prices as prices
+from .._core.extrapolation import nesterov
 from .._data.gram import gram_cost
 from .._models.dual_intercept import SmoothDual
 from .._models.iterate import GramIterate, Iterate
 from .._models.problem import Certificate
 from .._paper.algorithm import BlockMethod
 from .._typing import EPSILON, Floats, Indices
-from .shortcuts.momentum import Trail, nesterov
+from .shortcuts.momentum import Trail
 from .tuned_steps import TunedSteps
 
 

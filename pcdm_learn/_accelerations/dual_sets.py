@@ -12,6 +12,8 @@ from .._models.dual import DualProblem
 from .._models.losses.base import SmoothLoss
 from .._models.problem import Certificate
 from .interior_point import interior_pays
+from .shortcuts.base import Task
+from .shortcuts.passes import compiled
 from .working_sets import TunedWorkingSets
 
 
@@ -40,24 +42,18 @@ class DualSets(TunedWorkingSets):
 
     @property
     def is_small(self) -> bool:
-        """A ridge's samples never rest, and its passes need `balance` and momentum."""
-        problem, design = self.problem, self.problem.design
-        plain = problem.iterate.penalty.prox.scalar and not problem.model.loss.quadratic
-        return plain and design.pass_cost(design.all) < prices.SMALL_DUAL
+        design, scalar = self.problem.design, self.problem.iterate.penalty.prox.scalar
+        return scalar and prices.compiled_passes_pay(design.pass_cost(design.all), design.n_columns)
 
     def open(self, certificate: Certificate, budget: int) -> bool:
         """Take the first rounds, often all, in compiled code. Says whether it took a step."""
-        problem, iterate, steps = self.problem, self.problem.iterate, self.steps
-        costs = {"aim": prices.AIM, "reduction": prices.ROUND_REDUCTION}
-        costs |= {"visit": prices.COLUMN, "patience": prices.SMALL_DUAL_PATIENCE}
-        dual = SmallDual(
-            iterate.stepper, steps.random, iterate.own_v, iterate.units, problem.gradient, costs
-        )
+        problem, tol = self.problem, self.steps.options.tol
         budget = min(budget, prices.ROUND_EPOCHS * problem.n_blocks)
-        dual.descend(steps.options.tol, certificate.order, budget)
-        steps.updates = steps.iterations = dual.updates
-        iterate.moves += dual.updates / problem.n_blocks
-        self.descent.spent += 2 * dual.work
+        task = Task(self.descent, problem.iterate, problem.blocks.all, 0.0, budget)
+        with compiled(SmallDual, task) as dual:
+            aims = prices.AIM, prices.ROUND_REDUCTION
+            dual.descend(problem.gradient, tol, certificate.order, *aims, budget)
+        problem.balance()
         return dual.updates > 0
 
     def lags(self, target: float) -> bool:

@@ -1,6 +1,7 @@
 from .._typing import Floats, Indices
 from .proxes import Prox
 
+def nesterov(count: int) -> float: ...
 def push(now: Floats, before: Floats, beta: float) -> None: ...
 def push_within(
     prox: Prox, blocks: Indices, x: Floats, before: Floats, beta: float

@@ -4,28 +4,19 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 
-from .proxes cimport Prox, Term, clip, term_change
+from .proxes cimport Prox, term_change
+
+
+cpdef double nesterov(int count) noexcept nogil:
+    # The classic lag is 2. Passes in a random order are too noisy for that.
+    return (count - 1.0) / (count + 3.0)
 
 
 def push(double[::1] now, double[::1] before, double beta):
     """Move `now` on by `beta` times its last change, and keep its old value in `before`."""
-    cdef int64_t k
-    cdef double value
-    with nogil:
-        for k in range(now.shape[0]):
-            value = now[k]
-            now[k] += beta * (value - before[k])
-            before[k] = value
-
-
-cdef inline double push_one(const Term* term, double* x, double* before, double beta,
-                            bint resting) noexcept nogil:
-    cdef double value = x[0], free = value + beta * (value - before[0]), new = free
-    if resting or (term.l1 > 0.0 and not free * value > 0.0):
-        new = 0.0
-    new = clip(new, term.lower, term.upper)
-    before[0], x[0] = value, new
-    return new - free
+    if now.shape[0]:
+        with nogil:
+            push_all(&now[0], &before[0], now.shape[0], beta)
 
 
 def push_within(Prox prox, const int64_t[::1] blocks, double[::1] x, double[::1] before,

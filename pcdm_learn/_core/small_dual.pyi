@@ -1,17 +1,7 @@
 from .._typing import Floats
-from .sets import Random
-from .step import Stepper
+from .passes import Passes
 
-class SmallDual:
-    updates: int
-    work: float
-    def __init__(
-        self,
-        stepper: Stepper,
-        random: Random,
-        v: Floats,
-        units: Floats,
-        gradient: Floats,
-        prices: dict[str, float],
+class SmallDual(Passes):
+    def descend(
+        self, gradient: Floats, tol: float, order: int, aim: float, reduction: float, budget: int
     ) -> None: ...
-    def descend(self, tol: float, order: int, budget: int) -> None: ...

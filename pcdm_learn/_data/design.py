@@ -95,12 +95,13 @@ class Design:
         return float(self.n_rows if self.weights is None else self.weights.sum())
 
     @cached_property
-    def _inverse_weights(self) -> Floats:
-        assert self.weights is not None
+    def inverse_weights(self) -> Floats | None:
+        if self.weights is None:
+            return None
         return np.divide(1.0, self.weights, out=np.zeros(self.n_rows), where=self.weights > 0)
 
     def _squares(self, slopes: Floats, sums: Floats) -> tuple[float, float]:
-        residual = slopes if self.weights is None else slopes * self._inverse_weights
+        residual = slopes if self.inverse_weights is None else slopes * self.inverse_weights
         if sums.size == 1:
             return inner(slopes, residual), self.mix.item() * sums.item() * sums.item()
         return inner(slopes, residual), float(np.vdot(sums, sums @ self.mix))

@@ -10,6 +10,7 @@ from sklearn.svm import LinearSVC
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
+from pcdm_learn._accelerations.dual_sets import DualSets
 from pcdm_learn._accelerations.shortcuts import SHORTCUTS, RestlessBlocks
 from pcdm_learn._accelerations.working_sets import TunedWorkingSets
 
@@ -34,6 +35,7 @@ def test_each_shortcut_alone_reaches_the_optimum(shortcut, monkeypatch):
     taken, advance = [], shortcut.advance
     monkeypatch.setattr(TunedWorkingSets, "shortcuts", [shortcut])
     monkeypatch.setattr(shortcut, "advance", lambda *given: taken.append(advance(*given)))
+    monkeypatch.setattr(DualSets, "is_small", False)
     monkeypatch.setattr(prices, "RESTLESS", 3)
     for price in ("SMALL_PASS", "COMPACT_COLUMNS", "BATCH_WORK"):
         monkeypatch.setattr(prices, price, 1)

@@ -23,6 +23,8 @@ from pcdm_learn._paper import steps
 
 from ..reference import MODELS, make, make_data, objective, optimum
 
+pytestmark = pytest.mark.usefixtures("passes_in_python")
+
 
 def texts(common_words=0, n_texts=2000, n_words=6000):
     """Of length 1. The `common_words` are in every one."""

@@ -117,6 +117,7 @@ def test_it_hands_over_only_with_epochs_to_spare(name, monkeypatch):
         assert model.route_ == route and model.certified_
 
 
+@pytest.mark.usefixtures("passes_in_python")
 def test_a_slow_dual_hands_over_to_it(monkeypatch):
     monkeypatch.setattr(prices, "dual_descent_cost", lambda *shape: 0.0)
     monkeypatch.setattr(prices, "multipliers_cost", lambda *shape: 1.0)

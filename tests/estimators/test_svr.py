@@ -123,6 +123,7 @@ def test_many_samples_of_few_features_on_the_dual(loss, by_blocks):
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("largest", [4000, 100])
+@pytest.mark.usefixtures("passes_in_python")
 def test_a_slow_dual_hands_over_to_interior_points(loss, largest, monkeypatch):
     """With more features than the largest factor, most of them are eliminated first."""
     for name, value in {"LARGEST_FACTOR": largest, "SLOW_EPOCHS": 3, "HINGE_PASSES": 0}.items():

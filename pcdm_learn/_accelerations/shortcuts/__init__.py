@@ -7,6 +7,7 @@ from .group_newton import GroupNewton
 from .group_set import GroupSetSolve
 from .length_newton import LengthNewton
 from .momentum import Momentum
+from .passes import CompiledPasses
 from .restless import RestlessBlocks, RestlessSolve
 from .row_space import RowSpaceStep
 
@@ -15,6 +16,7 @@ SHORTCUTS = (
     GroupSetSolve,
     GramSteps,
     CompactCopy,
+    CompiledPasses,
     RowSpaceStep,
     ActiveSetSolve,
     LengthNewton,

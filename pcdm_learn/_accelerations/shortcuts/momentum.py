@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.extrapolation import push, push_within
+from ..._core.extrapolation import nesterov, push, push_within
 from ..._models.iterate import Iterate
 from ..._typing import Floats, Indices
 from .base import Shortcut, Task
@@ -56,11 +56,6 @@ class Trail:
         if len(stopped) or not iterate.quadratic:
             iterate.shift_vectors(stopped, cuts)
         return change
-
-
-def nesterov(count: int) -> float:
-    # The classic lag is 2. Passes in a random order are too noisy for that.
-    return (count - 1) / (count + 3)
 
 
 class Momentum(Shortcut):

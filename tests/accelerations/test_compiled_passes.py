@@ -1,4 +1,4 @@
-"""The first rounds of a small dual, in compiled code."""
+"""Passes with shrinking and momentum in compiled code, and the rounds of a small dual."""
 
 import numpy as np
 import pytest
@@ -8,12 +8,20 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import ElasticNet
 from sklearn.svm import LinearSVC
 
 import pcdm_learn as pcdm
 from pcdm_learn import _prices as prices
 from pcdm_learn._accelerations.descent import Descent
+from pcdm_learn._core.passes import Passes
+from pcdm_learn._core.sets import Random
+from pcdm_learn._data.blocks import Blocks
+from pcdm_learn._data.data import Data
+from pcdm_learn._data.features import Features
 from pcdm_learn._loop.fit import Fit
+from pcdm_learn._models.iterate import QuadraticIterate
+from pcdm_learn._models.penalties.base import BlockPenalty
 
 from ..models.test_certificates import fit_and_check
 from ..reference import MODELS, ON_SAMPLES, make, make_data
@@ -38,6 +46,61 @@ def python_rounds(monkeypatch):
     return rounds
 
 
+def net(seed=0, positive=False, layout=sp.csc_array):
+    """A weighted elastic net with an intercept, on features that are much alike."""
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(60, 25)) + 3 * random.normal(1, 1, (60, 1))
+    X[::4] = 0
+    y, weights = X @ random.normal(size=25) + random.normal(size=60), np.arange(60) % 3.0
+    design = Features(Data(layout(X), 1), weights, intercept=True).primal()
+    penalty = BlockPenalty(Blocks(25), l1=6.0, l2=6.0, lower=0.0 if positive else -np.inf)
+    slopes = weights * (np.average(y, weights=weights) - y)
+    iterate = QuadraticIterate(design, penalty, np.zeros((25, 1)), slopes[None])
+    twin = ElasticNet(0.2, positive=positive, tol=1e-14, max_iter=10**6).fit(X, y, weights)
+    return iterate, twin.coef_
+
+
+def passes_on(iterate, **changes):
+    policy = {"patience": 1e100, "limit": 1e100, "visit": 1, "margin": 1e100, "slow_rate": 0.6}
+    scales = iterate.own_v, iterate.units, iterate.design.inverse_weights
+    return Passes(iterate.stepper, Random(0), *scales, iterate.blocks.all, policy | changes)
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    positive=st.booleans(),
+    layout=st.sampled_from([np.asarray, sp.csc_array]),
+)
+def test_passes_reach_the_net_and_keep_its_residual_true(seed, positive, layout):
+    iterate, expected = net(seed, positive, layout)
+    passes = passes_on(iterate)
+    assert any(passes.solve(1e-9, 10**6) for _ in range(10))  # they stop where a distance rises
+    assert_allclose(iterate.x[:, 0], expected, atol=1e-6)
+    kept = iterate.gradient(iterate.design.all)
+    iterate.restart_at(iterate.x)
+    assert_allclose(kept, iterate.gradient(iterate.design.all), atol=1e-7)
+
+
+def test_momentum_saves_passes_and_never_raises_the_objective():
+    counts = []
+    for slow_rate in (0.6, np.inf):
+        passes = passes_on(net()[0], slow_rate=slow_rate)
+        assert passes.solve(1e-8, 10**6)
+        counts.append(passes.updates)
+    assert 1.5 * counts[0] < counts[1]
+    values = []
+    for count in range(40):
+        passes_on(iterate := net()[0]).solve(1e-30, 25 * count)
+        values.append(iterate.value(iterate.blocks.all))
+    assert (np.diff(values) < 0).all()
+
+
+@pytest.mark.parametrize("policy", [{"patience": 1e4}, {"limit": 1e4}])
+def test_passes_give_up_early(policy):
+    passes = passes_on(net()[0], **policy)
+    assert not passes.solve(1e-8, 10**6) and 0 < passes.work < 1.5e4
+
+
 @pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
 @pytest.mark.parametrize("intercept", [False, True])
 def test_an_easy_fit_needs_no_round_in_python(loss, intercept, python_rounds):
@@ -49,7 +112,7 @@ def test_an_easy_fit_needs_no_round_in_python(loss, intercept, python_rounds):
 
 
 @pytest.mark.usefixtures("by_blocks")
-def test_a_slow_fit_goes_on_with_the_shortcuts(python_rounds):
+def test_a_slow_dual_goes_on_with_the_shortcuts(python_rounds):
     X, y = titles()
     alike = sp.hstack([X[:, :300], np.full((600, 1), 5.0)], "csr")
     model = pcdm.PCDMDualSVM(30, random_state=0).fit(sp.hstack([alike, 0.01 * X], "csr"), y)
