@@ -21,6 +21,7 @@ class DualSets(TunedWorkingSets):
     problem: DualProblem
     least_gap = math.inf
     mostly_compiled = True
+    trial: float | None = None  # as in `Route`
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, self.least_gap = self.problem, min(self.least_gap, certificate.gap)
@@ -30,6 +31,8 @@ class DualSets(TunedWorkingSets):
         self.has_exact_heir = may_leave and lost and not self.is_late
         if not self.steps.updates and self.is_small and self.open(certificate, budget):
             return None
+        if self.trial is not None:
+            return self.hand_over()
         if may_leave:
             if self.lags(target) if problem.model.loss.quadratic else self.is_beaten(certificate):
                 return self.hand_over()
@@ -48,9 +51,11 @@ class DualSets(TunedWorkingSets):
     def open(self, certificate: Certificate, budget: int) -> bool:
         """Take the first rounds, often all, in compiled code. Says whether it took a step."""
         problem, tol = self.problem, self.steps.options.tol
-        budget = min(budget, prices.ROUND_EPOCHS * problem.n_blocks)
+        share = 1 if self.trial is None else prices.TRIAL_EPOCHS
+        epochs = min(prices.ROUND_EPOCHS, share * self.epochs_left)
+        budget = min(budget, int(epochs * problem.n_blocks))
         task = Task(self.descent, problem.iterate, problem.blocks.all, 0.0, budget)
-        with compiled(SmallDual, task) as dual:
+        with compiled(SmallDual, task, self.trial) as dual:
             aims = prices.AIM, prices.ROUND_REDUCTION
             dual.descend(problem.gradient, tol, certificate.order, *aims, budget)
         problem.balance()

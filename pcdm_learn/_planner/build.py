@@ -107,6 +107,8 @@ def build(route: Route, model: Model, resources: Resources) -> Method:
     method.route = route.name
     if (fallback := route.fallback) is not None:
         method.fall_back_on(lambda later: build(fallback(), later, resources), route.patience)
+    if isinstance(method, DualSets):
+        method.trial = route.trial
     if isinstance(method, Newton):
         method.room = route.room
     if isinstance(method, Multipliers) and (easy := route.if_easy):

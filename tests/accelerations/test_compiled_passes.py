@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import ElasticNet
+from sklearn.preprocessing import scale
 from sklearn.svm import LinearSVC
 
 import pcdm_learn as pcdm
@@ -136,6 +138,29 @@ def test_weights_and_empty_rows_leave_the_gap_true(name, seed, C, scaling, layou
         patch.setattr(prices, "TABLE_ROWS", 0)
         best = fit_and_check(model, X, y, np.arange(30) % 3, layout(X))
     assert model.objective_ == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
+def test_a_trial_solves_classes_that_lie_apart(loss, python_rounds):
+    X, y = load_digits(return_X_y=True)
+    X, y = scale(X), y == 0
+    model = pcdm.PCDMDualSVM(loss=loss, random_state=0)
+    fit_and_check(model, X, y)
+    assert model.certified_ and model.route_ == "dual working sets" and not python_rounds
+
+
+@pytest.mark.parametrize("max_iter", [40, 1000])
+def test_a_trial_that_fails_leaves_the_primal_route_its_epochs(max_iter, python_rounds):
+    X, y = make_data("binary", 300, 6)
+    model = pcdm.PCDMDualSVM(300.0, max_iter=max_iter, random_state=0)
+    fit_and_check(model, X + 2, y)
+    assert model.certified_ and model.route_ == "dual working sets + interior point"
+    assert model.history_["epoch"][1] <= max_iter / 10 and not python_rounds
+
+
+def test_raw_features_get_no_trial():
+    X, y = make_data("binary", 300, 6)
+    assert pcdm.PCDMDualSVM().fit(1000 * X, y).route_ == "interior point"
 
 
 def test_it_keeps_to_the_epochs_given():

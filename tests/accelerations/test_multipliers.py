@@ -109,6 +109,7 @@ def test_a_warm_start_ends_where_a_cold_one_does(name):
 
 @pytest.mark.usefixtures("multipliers")
 @pytest.mark.parametrize("name", ["hinge", "svr"])
+@pytest.mark.usefixtures("passes_in_python")
 def test_it_hands_over_only_with_epochs_to_spare(name, monkeypatch):
     monkeypatch.setattr(prices, "MOST_MULTIPLIER_STEPS", 2)
     model, X, y = make(name, tol=1e-8)

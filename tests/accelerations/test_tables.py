@@ -113,6 +113,7 @@ def test_a_logistic_search_equals_separate_fits(kind, shape, l1_ratio, scoring, 
         assert search.scores_[0, 0, step] == pytest.approx(score, rel=1e-3)
 
 
+@pytest.mark.usefixtures("passes_in_python")
 def test_the_samples_off_the_margin_have_dual_variables_at_their_bounds():
     X, y = make_data("binary", 400, 6)
     model = pcdm.PCDMDualSVM(2.0, tol=1e-8).fit(X, y)

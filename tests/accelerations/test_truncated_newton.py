@@ -79,6 +79,7 @@ def test_products_with_several_tasks(n_tasks):
 @pytest.mark.usefixtures("eager_threads")
 @pytest.mark.parametrize("varied", [False, True])
 @pytest.mark.parametrize("name", TWINS)
+@pytest.mark.usefixtures("passes_in_python")
 def test_it_finds_the_model_of_scikit_learn(name, varied, iterations):
     (X, y), (model, twin), weights = nested_factors(), clone(TWINS[name]), None
     y = {"ridge": y, "poisson": np.round(np.exp(y))}.get(name, y > 0)
@@ -117,6 +118,7 @@ def test_a_year_beside_categories_stays_on_the_table():
     np.testing.assert_allclose(model.coef_, twin.coef_, atol=1e-3)
 
 
+@pytest.mark.usefixtures("passes_in_python")
 def test_a_squared_hinge_that_zigzags_turns_to_its_dual(monkeypatch):
     monkeypatch.setattr(prices, "TRUNCATED_ZIGZAG", 2)
     (X, y), twin = nested_factors(), TWINS["squared hinge"][1]

@@ -16,12 +16,13 @@ P = TypeVar("P", bound=Passes)
 
 
 @contextmanager
-def compiled(kind: type[P], task: Task) -> Iterator[P]:
+def compiled(kind: type[P], task: Task, patience: float | None = None) -> Iterator[P]:
     """Passes on the task's blocks, whose work is then counted as its descent's."""
     descent, iterate, blocks = task[:3]
     steps, design = descent.steps, iterate.design
+    patience = patience or prices.compiled_patience(len(blocks), gram_cost(design, blocks))
     policy = {
-        "patience": prices.compiled_patience(len(blocks), gram_cost(design, blocks)),
+        "patience": patience,
         "limit": prices.PASSES_WORK,
         "visit": prices.COLUMN,
         "margin": 0.0 if iterate.sparse else 1.0,

@@ -14,6 +14,28 @@ def plan_hinges(shape: Shape, loss: RowLoss) -> Route:
     if shape.n_samples > prices.TABLE_ROWS:
         return Route("working sets", dual=True)
     assert isinstance(loss, HingedLoss)
+    route = _main_route(shape, loss)
+    if route.dual or not _is_worth_a_trial(shape, loss, route):
+        return route
+    trial = min(prices.interior_point_cost(*shape[:3]), prices.PASSES_PATIENCE)
+    return Route("working sets", dual=True, fallback=lambda: route, trial=trial)
+
+
+def _is_worth_a_trial(shape: Shape, loss: HingedLoss, primal: Route) -> bool:
+    """Of compiled passes over the dual. They are quick on classes that the features nearly
+    separate, where Newton's method is at its slowest, and cheap beside interior points."""
+    rows, columns, entries = shape[:3]
+    cheap = prices.compiled_passes_pay(prices.pass_cost(columns, rows, entries), rows)
+    if not (cheap and loss.most_samples_rest) or shape.warm:
+        return False
+    if columns > prices.SMOOTH_DUAL_FEATURES and is_coupled(shape, shape.sample_norm()):
+        return False
+    aspect = prices.SMALL_TRIAL_ASPECT if primal.method == "small newton" else prices.TRIAL_ASPECT
+    likely = primal.method == "interior point" or rows * loss.contested_share() <= aspect * columns
+    return likely and shape.sample_norm() < prices.TRIAL_CONDITION
+
+
+def _main_route(shape: Shape, loss: HingedLoss) -> Route:
     interior, cost = Route("interior point"), prices.interior_point_cost(*shape[:3])
     sets = Route("working sets", dual=True, fallback=lambda: interior, patience=cost)
     if isinstance(loss, SmoothLoss):

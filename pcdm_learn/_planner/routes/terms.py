@@ -44,6 +44,7 @@ class Route(NamedTuple):
     ridged: bool = False  # whether it only comes near, with a trace of a penalty on flat columns
     fallback: Callable[[], Route] | None = None  # to which it hands over if it fails
     patience: float = math.inf  # work after which it has failed
+    trial: float | None = None  # the patience of a dual's compiled opening, if that is all it gets
     room: float = math.inf  # coefficients in use, past which Newton's method on sets has too
     if_easy: Route | None = None  # to which it hands over if the problem proves easy
 
