@@ -59,7 +59,6 @@ ZIGZAG_ASPECT = 1.5  # the same for its square with a rare class, on which Newto
 TRIAL_ASPECT = 6  # the same, up to which a small dual gets a trial before a primal route
 SMALL_TRIAL_ASPECT = 1  # the same before compiled Newton steps
 TRIAL_CONDITION = 1e4  # a sample's squared norm times its cost, from which it gets none
-TRIAL_EPOCHS = 0.1  # [limit] share of `max_iter` that it may take
 RARE_CLASS = 0.5  # share of the samples that are contested, below which a class is rare
 QUICK_DUAL = 0.8  # that share times a sample's squared norm, up to which a dense dual is quick
 RESTING_PATIENCE = 0.1  # share of interior points' cost after which a smooth dual turns to Newton
@@ -247,6 +246,7 @@ CHEAP_SHORT_PASS = 3_000_000  # the same on short columns
 SHORT_COLUMN = 60  # work of such a column
 PASSES_PATIENCE = 2e7  # work that may seem to be still to come, before shortcuts take over
 PASSES_PATIENCE_SOLVES = 2  # the same in exact solves of the whole set, if that is less
+OPENING_EPOCHS = 0.1  # [limit] share of `max_iter` for the rounds with which a small dual opens
 PASSES_WORK = 1e8  # [limit] work of one such call, during which Python sees no signal
 
 # Interior points for an L1 penalty or bounds.

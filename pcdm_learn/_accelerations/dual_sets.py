@@ -51,8 +51,7 @@ class DualSets(TunedWorkingSets):
     def open(self, certificate: Certificate, budget: int) -> bool:
         """Take the first rounds, often all, in compiled code. Says whether it took a step."""
         problem, tol = self.problem, self.steps.options.tol
-        share = 1 if self.trial is None else prices.TRIAL_EPOCHS
-        epochs = min(prices.ROUND_EPOCHS, share * self.epochs_left)
+        epochs = min(prices.ROUND_EPOCHS, prices.OPENING_EPOCHS * self.epochs_left)
         budget = min(budget, int(epochs * problem.n_blocks))
         task = Task(self.descent, problem.iterate, problem.blocks.all, 0.0, budget)
         with compiled(SmallDual, task, self.trial) as dual:

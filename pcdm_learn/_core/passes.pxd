@@ -28,7 +28,7 @@ cdef class Passes:
 
     cdef bint round(self, double goal, double last_goal, int64_t budget) noexcept nogil
     cdef void shrink(self) noexcept nogil
-    cdef bint is_slow(self, double last_goal) noexcept nogil
+    cdef bint is_slow(self, double last_goal, int64_t budget) noexcept nogil
     cdef void start_trail(self) noexcept nogil
     cdef void push(self) noexcept nogil
     cdef double loss_change(self) noexcept nogil

@@ -49,7 +49,7 @@ cdef class Passes:
             self.shrink()
             if self.distance <= goal:
                 return True
-            if self.work >= 2 * self.marked_work and self.is_slow(last_goal):
+            if self.work >= 2 * self.marked_work and self.is_slow(last_goal, budget):
                 break
             if not self.trailing and (
                     self.momentum > 1 or self.distance > self.policy.slow_rate * previous):
@@ -72,12 +72,14 @@ cdef class Passes:
         self.work += entries + self.policy.visit * self.count
         self.count, self.moving = kept, moving
 
-    cdef bint is_slow(self, double last_goal) noexcept nogil:
-        """At the pace since the last mark, which it moves here."""
+    cdef bint is_slow(self, double last_goal, int64_t budget) noexcept nogil:
+        """At the pace since the last mark, which it moves here. Cheap passes run out of updates
+        before they run out of patience."""
         cdef double gained = log(self.marked_distance / self.distance)
         cdef double spent = self.work - self.marked_work
         self.marked_distance, self.marked_work = self.distance, self.work
-        return not spent * log(self.distance / last_goal) <= self.policy.patience * gained
+        cdef double room = min(self.policy.patience, self.work * budget / self.updates)
+        return not spent * log(self.distance / last_goal) <= room * gained
 
     cdef void start_trail(self) noexcept nogil:
         cdef int64_t k

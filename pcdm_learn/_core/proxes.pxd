@@ -1,4 +1,4 @@
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -93,6 +93,23 @@ cdef inline double when(bint condition, double value) noexcept nogil:
     bits &= -<int64_t>condition
     memcpy(&value, &bits, 8)
     return value
+
+
+cdef inline double term_value(const Term* term, double x) noexcept nogil:
+    return term.l1 * fabs(x) + x * (term.linear + 0.5 * term.l2 * x)
+
+
+cdef inline double term_conjugate(const Term* term, double gradient) noexcept nogil:
+    """The conjugate at minus `gradient`."""
+    cdef double best, excess = soft(-gradient - term.linear, term.l1)
+    if term.l2 > 0.0:
+        best = excess / term.l2
+    else:
+        best = when(excess > 0.0, term.upper) + when(excess < 0.0, term.lower)
+        # An endless ray is the caller's to exclude, by scaling or projection.
+        best = when(fabs(best) < INFINITY, best)
+    best = clip(best, term.lower, term.upper)
+    return -term_value(term, best) - gradient * best
 
 
 cdef inline double term_violation(const Term* term, double x, double gradient) noexcept nogil:

@@ -12,28 +12,11 @@ from libc.math cimport INFINITY, fabs, sqrt
 FAR_BOUND = FAR
 
 
-cdef inline double term_value(const Term* term, double x) noexcept nogil:
-    return term.l1 * fabs(x) + x * (term.linear + 0.5 * term.l2 * x)
-
-
 cdef inline double term_scale(const Term* term, double x, double gradient,
                               double scale) noexcept nogil:
     if 0.0 < term.l1 < scale * fabs(gradient) and is_open(term, x, gradient):
         return term.l1 / fabs(gradient) * (1.0 - DBL_EPSILON)  # a far bound magnifies any excess
     return scale
-
-
-cdef inline double term_conjugate(const Term* term, double gradient) noexcept nogil:
-    """The conjugate at minus `gradient`."""
-    cdef double best, excess = soft(-gradient - term.linear, term.l1)
-    if term.l2 > 0.0:
-        best = excess / term.l2
-    else:
-        best = when(excess > 0.0, term.upper) + when(excess < 0.0, term.lower)
-        # An endless ray is the caller's to exclude, by scaling or projection.
-        best = when(fabs(best) < INFINITY, best)
-    best = clip(best, term.lower, term.upper)
-    return -term_value(term, best) - gradient * best
 
 
 cdef inline double violation_at(Prox prox, int64_t block, const double* x,

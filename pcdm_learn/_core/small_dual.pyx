@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t
 
 from .columns cimport Matrix, dot
 from .passes cimport Passes
-from .proxes cimport Shares
+from .proxes cimport Term, term_conjugate, term_value
 
 
 cdef class SmallDual(Passes):
@@ -28,18 +28,21 @@ cdef class SmallDual(Passes):
                 self.choose()
                 last_goal = self.distance * pow(min(aim * ratio, 0.5), 1.0 / order)
                 goal = reduction * self.distance
-                if not self.round(goal if last_goal < 0.3 * goal else last_goal, last_goal, budget):
+                goal = goal if last_goal < 0.3 * goal else last_goal
+                if not (self.distance > 0.0 and self.round(goal, last_goal, budget)):
                     break
                 self.measure()
 
     cdef double objective_over_gap(self) noexcept nogil:
-        cdef const double* x = &self.stepper.x[0]
-        cdef Shares shares = self.stepper.prox.shares(x, &self.gradient[0], self.v.shape[0])
-        cdef double dual = -shares.value
+        cdef const Term* term
+        cdef double x, pull, value, gap = 0.0, objective = 0.0
         cdef int64_t block
         for block in range(self.v.shape[0]):
-            dual -= 0.5 * x[block] * self.gradient[block]
-        return max(1.0 + dual / shares.whole, 0.0) if shares.whole > 0.0 else INFINITY
+            term, x = self.stepper.prox.term(block), self.stepper.x[block]
+            pull = self.gradient[block]
+            value = term_conjugate(term, pull) + 0.5 * x * pull
+            objective, gap = objective + value, gap + (value + 0.5 * x * pull + term_value(term, x))
+        return max(objective, 0.0) / gap if gap > 0.0 else INFINITY
 
     cdef void choose(self) noexcept nogil:
         cdef double score, squares = 0.0

@@ -92,7 +92,7 @@ def test_momentum_saves_passes_and_never_raises_the_objective():
     assert 1.5 * counts[0] < counts[1]
     values = []
     for count in range(40):
-        passes_on(iterate := net()[0]).solve(1e-30, 25 * count)
+        passes_on(iterate := net()[0], limit=1500 * count).solve(1e-30, 10**9)
         values.append(iterate.value(iterate.blocks.all))
     assert (np.diff(values) < 0).all()
 
@@ -103,6 +103,11 @@ def test_passes_give_up_early(policy):
     assert not passes.solve(1e-8, 10**6) and 0 < passes.work < 1.5e4
 
 
+def test_they_foresee_the_end_of_their_updates():
+    passes = passes_on(net()[0])
+    assert not passes.solve(1e-12, 25 * 30) and passes.updates <= 25 * 10
+
+
 @pytest.mark.parametrize("loss", ["hinge", "squared_hinge"])
 @pytest.mark.parametrize("intercept", [False, True])
 def test_an_easy_fit_needs_no_round_in_python(loss, intercept, python_rounds):
@@ -111,6 +116,14 @@ def test_an_easy_fit_needs_no_round_in_python(loss, intercept, python_rounds):
     assert model.certified_ and not python_rounds and len(model.history_["epoch"]) == 2
     twin = LinearSVC(**options, tol=1e-10, max_iter=10**5, random_state=0).fit(X, y)
     assert_allclose(model.coef_, twin.coef_, atol=(2 * model.dual_gap_) ** 0.5 + 1e-8)
+
+
+@pytest.mark.parametrize("epsilon", [0.0, 0.1])
+@pytest.mark.parametrize("loss", ["epsilon_insensitive", "squared_epsilon_insensitive"])
+def test_a_regression_stops_near_its_tolerance(loss, epsilon, python_rounds):
+    X, y = titles()
+    model = pcdm.PCDMDualSVR(3, epsilon=epsilon, loss=loss, random_state=0).fit(X, y)
+    assert not python_rounds and 1e-7 < model.dual_gap_ / model.objective_ <= 1e-4
 
 
 @pytest.mark.usefixtures("by_blocks")

@@ -37,7 +37,7 @@ def compiled(kind: type[P], task: Task, patience: float | None = None) -> Iterat
 
 
 class CompiledPasses(Shortcut):
-    """They give up early if they are slow, since other shortcuts then do better."""
+    """They give up early if they are slow, and leave half of the updates to other shortcuts."""
 
     finishes = True
 
@@ -47,4 +47,4 @@ class CompiledPasses(Shortcut):
 
     def advance(self, task: Task) -> Literal[False] | None:
         with compiled(Passes, task) as passes:
-            return None if passes.solve(task.goal, task.budget) else False
+            return None if passes.solve(task.goal, task.budget // 2) else False
