@@ -83,7 +83,8 @@ class Method(ABC, Generic[P]):
         """Let the `fallback`, or another `choice`, go on from this point."""
         start, begin = self.problem.solution(), choice or self.fallback
         heir = self.successor = begin(self.problem.model._replace(start=start))
-        heir.steps.updates = -(-self.steps.updates * heir.problem.n_blocks // self.problem.n_blocks)
+        updates = self.steps.updates * heir.problem.n_blocks
+        heir.steps.updates = -(-updates // self.problem.n_blocks)  # up, or epochs would run back
         heir.steps.iterations = self.steps.iterations
         heir.route = f"{self.route} + {heir.route}"
 
