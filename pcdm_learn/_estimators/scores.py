@@ -16,6 +16,7 @@ from .._core import products
 from .._core.columns import Columns
 from .._data.checks import check_finite, check_indices
 from .._data.data import columns_of, sparse_columns, threads_for
+from .._data.frames import FLOATS
 from .._threads import for_each, team_for
 from .._typing import Floats, MatrixLike, indices
 
@@ -79,12 +80,12 @@ def _sparse_product(X: MatrixLike, factors: Floats, threads: int) -> Floats:
 
 def _float_parts(X: MatrixLike) -> Iterator[tuple[slice, Columns]]:
     """Its stored rows or columns; a few at a time if their values must be made floats."""
-    if X.dtype in (np.float32, np.float64):
+    if X.dtype in FLOATS:
         yield slice(None), columns_of(X, X.format == "csc")
         return
+    length = X.shape[X.format == "csr"]
     cuts = X.indptr.searchsorted(np.arange(0, X.indptr[-1], prices.PREDICTED_PANEL))
     for first, end in pairwise(np.unique([*cuts, len(X.indptr) - 1])):
         entries, starts = slice(X.indptr[first], X.indptr[end]), X.indptr[first : end + 1]
         values, places = X.data[entries], X.indices[entries]
-        length = X.shape[X.format == "csr"]
         yield slice(first, end), sparse_columns(values, places, starts - starts[0], length)
