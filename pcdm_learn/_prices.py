@@ -353,7 +353,13 @@ SHORT_STEP = 0.45  # share of the slope left, above which a longer step is sough
 LONG_STEP = 0.5  # the same, turned round, for a shorter one
 TRACE_RIDGE = 1e-5  # of one entry's curvature, which a stand-in adds to that of each column
 STEPS_LEFT = 100  # times the last step's decrease that such a stand-in may still have to gain
-SEARCH_SHARE = 0.1  # share of the slope that a search may leave
+SEARCH_SHARE = 0.01  # of the slope that a search may leave; a step of many classes overshoots far
+FAIR_STEP = 0.2  # share of what its slope promises that a step must gain to be taken whole
+SCALE_STEPS = 4  # that take the same scale of an inverse
+OWN_STEPS = 2  # steps that the classes' own rows may cost, beside a matrix that they share
+OWN_ADVANCE = 0.3  # and this share of the steps so far
+OWN_SHARE = 0.5  # of the columns; a class with more such rows would be better off with a factor
+SHARED_ALWAYS = 0.02  # of their curvature, which stays in that matrix so that it holds them too
 
 # Quasi-Newton steps with a model for each class.
 LEAST_MIXTURE = 1e-3  # [digits] curvature of a mixture of the last moves, as a share of the most
@@ -449,7 +455,6 @@ REMOTE_EXACT = 1e-4  # share of the distance left in a model with the exact Hess
 REMOTE_MODEL_PASSES = 1000  # [limit] passes on one model
 STALE_CURVATURE = 0.3  # relative change of the rows' curvatures that calls for a new sketch
 STALE_SET = 1.5  # distance from optimal over that within the set, which does too
-FAIR_STEP = 0.2  # share of what its slope promises that a step must gain to be taken whole
 SHARPENING = 2.0  # factor on the sharpness of the SVM's smoothed loss, at each recentring
 RECENTRE_SHARE = 1.0  # the penalty's part of the gap over the loss's, below which that is due
 DUAL_REACH = 5.0  # logarithm of how much nearer its bound than is typical a dual variable may be
@@ -828,6 +833,13 @@ class TableCosts:
         steps = max(FIRST_FACTOR_STEPS, REFRESH_ADVANCE * age)
         light = 2 * FLOP * self.width * self.size < self.step
         return self.tasks > 1 and self.entries is None and light and cost <= steps * self.step
+
+    def own_rows(self, age: float) -> int:
+        """That the classes may add to such a matrix in all, which holds a copy of each."""
+        room = min(max(self.n_rows, LARGEST_FACTOR**2 // self.width), 2 * self.n_rows)
+        count = min(room, OWN_SHARE * self.size)
+        a_row = self.width * (3 + FLOP / 2 * (self.width + 2 * count / self.tasks))
+        return int(min(count, (OWN_STEPS + OWN_ADVANCE * age) * self.step / a_row)) * (age > 0)
 
     def whole_pays(self, spent: float) -> bool:
         """Once it costs little, or less than the steps so far."""

@@ -5,11 +5,13 @@ Each is a `Solve` of a gradient that is shaped as x.
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from .. import _prices as prices
+from .._core.class_inverse import ClassInverse
 from .._core.panels import draw
 from .._data.elimination import Elimination
 from .._data.hessian import Hessian
@@ -18,7 +20,8 @@ from .._data.pivoting import Solve, factor_in_place, solve_factored
 from .._data.table import curved_rows
 from .._models.losses.softmax import SoftmaxLoss
 from .._models.table import SmoothProblem, TableProblem
-from .._typing import Floats, Indices
+from .._threads import team_for
+from .._typing import Floats, Indices, indices
 
 
 class Factor:
@@ -110,6 +113,16 @@ class TableHessian(Hessian):
         return images.reshape(some.shape).transpose(0, 2, 1).reshape(self.size, -1)
 
 
+def largest_entries(matrix: Floats, count: int, most: int) -> tuple[Indices, Indices]:
+    """The rows and columns of up to `count` of them, with the `most` largest of a row at most."""
+    if not count:
+        return indices(0), indices(0)
+    large = matrix > np.partition(matrix.ravel(), -count)[-count]
+    for row in (np.count_nonzero(large, axis=1) > most).nonzero()[0]:
+        large[row] = matrix[row] > np.partition(matrix[row], -most)[-most]
+    return divmod(large.ravel().nonzero()[0], matrix.shape[1])
+
+
 class Curvature:
     """A Hessian comes from `count` rows at most, drawn by their leverage and reweighted."""
 
@@ -182,15 +195,31 @@ class Curvature:
             lambda gradient: np.transpose([f(g) for f, g in zip(solves, gradient.T, strict=True)])
         )
 
-    def shared(self, count: int, dtype: Any) -> Solve:
-        """One matrix for all classes, from their mean curvature. A rare class steps further, by
-        only the root of its ratio, since the penalty is the same for all."""
-        curvatures = self.of_classes()
+    def shared(self, count: int, dtype: Any, n_own: int) -> Solve:
+        """One matrix for all classes, from their mean curvature. Once the classes are told apart,
+        a row curves mostly for its own and a few like it. So the `n_own` largest curvatures go to
+        their classes alone, which takes single precision. A rare class steps further, by only the
+        root of its ratio, since the penalty is the same for all."""
+        curvatures, table = self.of_classes(), self.table
+        most = math.ceil(prices.OWN_SHARE * table.width)
+        classes, rows = own = largest_entries(curvatures, n_own, most)
+        taken = (1 - prices.SHARED_ALWAYS) * curvatures[own]
+        curvatures[own] -= taken
         hessian = self.gram(curvatures.mean(axis=0), count, dtype)
-        factor = Factor(hessian, self.problem.l2[:, 0], dtype, self.table.lanes)
+        factor = Factor(hessian, self.problem.l2[:, 0], dtype, table.lanes)
         totals = curvatures.sum(axis=1)
         scales = (totals / (totals.mean() or 1.0)).clip(1e-3) ** -0.5
-        return self._centred(lambda gradient: factor(gradient) * scales)
+        if dtype is float:
+            return self._centred(lambda gradient: factor(gradient) * scales)
+        starts = np.searchsorted(classes, range(len(scales) + 1))
+        parts = factor.factor, table.panels, rows, np.sqrt(taken * scales[classes]), starts
+        inverse = ClassInverse(*parts, table.lanes, team_for(table.lanes))
+
+        def solve(gradient: Floats) -> Floats:
+            inverse.solve(steps := gradient.T.astype(dtype, order="C"), team_for(table.lanes))
+            return steps.T * scales
+
+        return self._centred(solve)
 
     def diagonal(self, weights: Floats, n_coupled: int = 0) -> Solve:
         return self._centred(diagonal_inverse(self.problem, weights, n_coupled))

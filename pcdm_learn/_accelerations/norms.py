@@ -57,6 +57,12 @@ class InverseNorm(Norm):
     """For a penalty without kinks: an inverse, corrected by the last few steps (L-BFGS)."""
 
     solve: Solve
+    scale_steps = 0  # for which its scale still serves, since measuring that takes another solve
+
+    def drop_inverse(self) -> None:
+        """To make room for the next."""
+        vars(self).pop("solve", None)
+        self.scale_steps = 0
 
     def propose(self, last_decrease: float) -> tuple[Floats, float, float]:
         problem, shares = self.problem, []
@@ -67,7 +73,11 @@ class InverseNorm(Norm):
         move = -self.solve(rest.reshape(shape)).ravel()
         if self.pairs:
             _, change, product = self.pairs[-1]
-            move *= product / np.vdot(change, self.solve(change.reshape(shape)))
+            if not self.scale_steps or len(self.pairs) == 1:
+                self.scale = product / np.vdot(change, self.solve(change.reshape(shape)))
+                self.scale_steps = prices.SCALE_STEPS
+            self.scale_steps -= 1
+            move *= self.scale
         for step, change, product in self.pairs:
             daxpy(step, move, a=-shares.pop() - change @ move / product)
         return move.reshape(shape), *problem.l2_along(move.reshape(shape))

@@ -150,6 +150,7 @@ class QuasiNewton(Method[SmoothProblem]):
             if not self.is_due(min(dense, sparse) / costs.step):
                 bare = not (self.refreshes or self.truncated) and self.age in prices.STAND_IN_STEPS
                 if bare and isinstance(norm, InverseNorm):
+                    norm.drop_inverse()
                     norm.solve = self.stand_in()
                 return False
         if isinstance(norm, KinkedNorm):
@@ -162,7 +163,7 @@ class QuasiNewton(Method[SmoothProblem]):
                     return self.refresh()
                 norm.solve = solve
             elif whole:
-                vars(norm).pop("solve", None)  # to make room
+                norm.drop_inverse()
                 norm.solve = self.curvature.whole(count, dtype, added, self.is_struggling())
             else:
                 norm.solve = self.curvature.by_class(count, dtype, added)
@@ -190,7 +191,9 @@ class QuasiNewton(Method[SmoothProblem]):
         """For a Hessian that is not yet worth its price."""
         costs, count = self.costs, self.costs.sample_size(0, False)
         if costs.shared_pays(count, self.age):
-            return self.curvature.shared(count, self.precision(costs.width))
+            dtype = self.precision(costs.width)
+            n_own = 0 if dtype is float else costs.own_rows(self.age)
+            return self.curvature.shared(count, dtype, n_own)
         return self.curvature.diagonal(self.curvature.weights(), costs.coupled * (self.age > 0))
 
     def precision(self, size: int) -> type:

@@ -83,7 +83,7 @@ cdef class Panels:
             copy_panel(self, <const double*>self.A.values, run, out, stride, by_rows)
 
     cdef int height(self, int tasks) noexcept:
-        cdef int least = 128 if self.by_features else 32 if tasks > 1 else 4
+        cdef int least = 128 if self.by_features or tasks > SKINNY else 32 if tasks > 1 else 4
         if self.A.layout != DENSE:
             return HEIGHT
         return min(self.n_rows, max(least, min(1024, CACHED // self.width // 4 * 4)))
