@@ -37,11 +37,18 @@ class DualSets(TunedWorkingSets):
             if self.lags(target) if problem.model.loss.quadratic else self.is_beaten(certificate):
                 return self.hand_over()
             early = not self.steps.updates and self.is_crowded(problem.n_blocks)
-            epochs = prices.CROWD_EPOCHS if early else prices.SLOW_EPOCHS
+            epochs = prices.CROWD_EPOCHS if early else self.late_epochs
             left = epochs * problem.n_blocks - self.steps.updates
             budget = min(budget, left) if left > 0 else budget
         super().advance(certificate, target, budget)
         problem.balance()
+
+    @property
+    def late_epochs(self) -> int:
+        """A hinge's dual often ends soon after others would give up, for far less than a factor.
+        So it may go on for as long again, if that leaves half of the epochs to the next method."""
+        least, half = super().late_epochs, self.steps.options.max_iter // 2
+        return least if self.problem.model.loss.quadratic else min(max(half, least), 2 * least)
 
     @property
     def is_small(self) -> bool:
@@ -63,15 +70,15 @@ class DualSets(TunedWorkingSets):
     def lags(self, target: float) -> bool:
         """Whether a ridge has gained too few of its digits. On independent samples, such as texts,
         the dual keeps its pace under any penalty, and the primal would be far slower."""
-        epochs, first = self.steps.updates / self.problem.n_blocks, self.problem.null_objective
+        first = self.problem.null_objective
         if not (self.is_late and 0 < target < first):
             return False
-        return self.least_gap > first * (target / first) ** (epochs / (2 * prices.SLOW_EPOCHS))
+        return self.least_gap > first * (target / first) ** (self.epochs / (2 * prices.SLOW_EPOCHS))
 
     def is_crowded(self, count: int) -> bool:
         """Whether so many samples with a squared loss are more than the features can fit. Then
         Newton's method does not zigzag, and the dual is slow. Early on, many have yet to rest."""
-        epochs = max(self.steps.updates / self.problem.n_blocks, prices.CROWD_EPOCHS)
+        epochs = max(self.epochs, prices.CROWD_EPOCHS)
         smooth = isinstance(self.problem.model.loss, SmoothLoss)
         return smooth and count > (1 + prices.CROWD / epochs) * self.problem.design.n_rows
 

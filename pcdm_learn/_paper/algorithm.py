@@ -47,8 +47,12 @@ class Method(ABC, Generic[P]):
         return self.successor.latest if self.successor else self
 
     @property
+    def epochs(self) -> float:
+        return self.steps.updates / self.problem.n_blocks
+
+    @property
     def epochs_left(self) -> float:
-        return self.steps.options.max_iter - self.steps.updates / self.problem.n_blocks
+        return self.steps.options.max_iter - self.epochs
 
     @property
     def is_halfway(self) -> bool:
@@ -59,9 +63,13 @@ class Method(ABC, Generic[P]):
         return hasattr(self, "fallback")
 
     @property
+    def late_epochs(self) -> int:
+        """After which it should hand over, at any cost."""
+        return prices.SLOW_EPOCHS
+
+    @property
     def is_late(self) -> bool:
-        """Whether it has run so long that it should hand over, at any cost."""
-        return self.steps.updates >= prices.SLOW_EPOCHS * self.problem.n_blocks
+        return self.epochs >= self.late_epochs
 
     def fall_back_on(self, fallback: Callable[[Model], Method], patience: float) -> None:
         self.fallback, self.patience = fallback, patience

@@ -200,3 +200,15 @@ def test_conjugate_gradients_give_way_to_interior_points(last_call, monkeypatch)
     best = fit_and_check(model, X, y, stored=sp.csr_array(X))
     assert model.route_ == "multipliers + interior point"
     assert model.objective_ == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize(("slow_epochs", "hands_over"), [(150, False), (30, True)])
+def test_a_late_dual_goes_on_for_as_long_again(slow_epochs, hands_over, monkeypatch):
+    monkeypatch.setattr(prices, "SLOW_EPOCHS", slow_epochs)
+    random = np.random.default_rng(0)
+    X = random.normal(size=(900, 1200)) * (random.random((900, 1200)) < 0.05)
+    X = sp.csr_array(X * 10 ** random.uniform(-1, 1, 1200))
+    y = X @ random.normal(size=1200)
+    model = PCDMDualSVR(C=100, random_state=0).fit(X, y / y.std())
+    assert model.certified_ and model.n_iter_ > slow_epochs
+    assert (model.route_ != "dual working sets") == hands_over

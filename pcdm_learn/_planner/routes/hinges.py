@@ -48,16 +48,18 @@ def _main_route(shape: Shape, loss: HingedLoss) -> Route:
     if _has_slow_dual(shape, loss):
         return multipliers
     price = prices.multipliers_cost(*shape[:3])
-    rival = price
-    if price == math.inf and shape.entries is not None:
-        rival = prices.gradients_cost(*shape[:3], prices.MULTIPLIERS_ITERATIONS)
 
-    def primal() -> Route:
+    def primal(iterations: int) -> Route:
+        rival = price
+        if price == math.inf and shape.entries is not None:
+            rival = prices.gradients_cost(*shape[:3], iterations)
         return interior if cost < rival or shape.interior_pays(rival) else multipliers
 
-    sets = sets._replace(fallback=primal, patience=min(prices.MULTIPLIERS_PATIENCE * price, cost))
+    patience = min(prices.MULTIPLIERS_PATIENCE * price, cost)
+    sets = sets._replace(fallback=lambda: primal(prices.HARD_ITERATIONS), patience=patience)
     if min(price, cost) < _dual_descent_cost(shape, loss):
-        return primal()._replace(if_easy=sets if loss.most_samples_rest else None)
+        route = primal(prices.MULTIPLIERS_ITERATIONS)
+        return route._replace(if_easy=sets if loss.most_samples_rest else None)
     return sets
 
 
