@@ -1,4 +1,4 @@
-"""Ridge on a wide dense X, for all targets from one Gram matrix of the samples.
+"""Ridge on a wide X, for all targets from one Gram matrix of the samples.
 
 With Z the centred and weighted X, the dual variables a solve (ZZᵀ + α)a = y, and w = Zᵀa. The gap
 is half the square of what that solve leaves. A large Gram matrix is first tried in single
@@ -16,6 +16,7 @@ from scipy.linalg.blas import dger
 
 from .. import _prices as prices
 from .._data.data import LARGEST_SQUARES, Data
+from .._data.features import Features
 from .._data.hessian import sum_error
 from .._data.pivoting import factor_in_place, solve_factored
 from .._data.table import Table, levels
@@ -41,6 +42,49 @@ def _centred(matrix: Data, weights: Floats | None, intercept: bool) -> tuple[Flo
     return centred, means
 
 
+class _DenseSamples(Table):
+    """Zᵀ, from a centred copy of X."""
+
+    def __init__(self, features: Features, threads: int) -> None:
+        self.Z, self.means = _centred(features.X, features.weights, features.intercept)
+        super().__init__(Data(self.Z.T, 1), False, None, threads)
+
+    def products_of_pairs(self, dtype: Any) -> tuple[Floats, Floats]:
+        """ZZᵀ, and the squared lengths that set its rounding errors."""
+        matrix = self.gram(None, None, dtype)
+        return matrix, matrix.diagonal().astype(float)
+
+
+class _SparseSamples:
+    """The same without a copy. Each product is centred, by taking off its part along `null`."""
+
+    def __init__(self, features: Features, null: Floats, threads: int) -> None:
+        X, weights, self.null, self.lanes = features.X, features.weights, null, threads
+        self.table, self.n_rows = Table(X, False, None, threads), X.shape[1]
+        self.roots = np.ones(X.shape[0]) if weights is None else np.sqrt(weights)
+        self.means = self.table.correlate(null[None] ** 2)[:, 0]
+
+    def products_of_pairs(self, dtype: Any) -> tuple[Floats, Floats]:
+        matrix, null = self.table.kernel(), self.null
+        if (self.roots != 1).any():
+            matrix *= self.roots
+            matrix *= self.roots[:, None]
+        squares, image = matrix.diagonal().copy(), np.einsum("ij,j->i", matrix, null)
+        image -= null * (null @ image) / 2
+        for one, other in (null, image), (image, null):
+            dger(-1.0, one, other, a=matrix.T, overwrite_a=True)
+        return matrix, squares + null**2 * (null**2 @ squares)
+
+    def times(self, duals: Floats) -> Floats:
+        return self.table.correlate(self._centred(duals.T) * self.roots).T
+
+    def correlate(self, coefs: Floats) -> Floats:
+        return self._centred(self.table.times(coefs.T) * self.roots).T
+
+    def _centred(self, rows: Floats) -> Floats:
+        return rows - np.einsum("kj,j->k", rows, self.null)[:, None] * self.null
+
+
 class _Found(NamedTuple):
     coefs: Floats
     objectives: Floats
@@ -54,9 +98,9 @@ class _Kernel:
     so the matrix may gain one there, in place of an α that rounding could hide.
     """
 
-    def __init__(self, samples: Table, dtype: Any, null: Floats) -> None:
+    def __init__(self, samples: _DenseSamples | _SparseSamples, dtype: Any, null: Floats) -> None:
         self.samples, self.rough = samples, dtype is not float
-        self.matrix = samples.gram(None, None, dtype)
+        self.matrix, self.squares = samples.products_of_pairs(dtype)
         self.norms = self.matrix.diagonal().astype(float)
         if not self.rough:
             dger(self.norms.mean(), null, null, a=self.matrix.T, overwrite_a=True)
@@ -92,8 +136,10 @@ class _Kernel:
                     return found, True
             errors = Y - self.samples.correlate(coefs)
             progress.note(residuals := errors - alphas * duals)
-        squares, lengths = np.einsum("kj,kj->k", coefs, coefs), np.sqrt(self.norms)
-        left = progress.left + sum_error(self.samples.n_rows) * np.sqrt(self.norms.sum() * squares)
+        squares, lengths = np.einsum("kj,kj->k", coefs, coefs), np.sqrt(self.squares)
+        left = progress.left + sum_error(self.samples.n_rows) * np.sqrt(
+            self.squares.sum() * squares
+        )
         coef_errors = sum_error(len(Y)) * (lengths @ np.abs(duals))
         objectives = (np.einsum("jk,jk->k", errors, errors) + alphas * squares) / 2
         gaps = (left**2 + alphas * coef_errors**2) / 2
@@ -102,7 +148,7 @@ class _Kernel:
     def _unchecked(self, Y: Floats, alphas: Floats, duals: Floats, coefs: Floats) -> _Found:
         """From a bound on what rounding can leave of one solve, which spares a product with Z.
         It holds only if every factorisation succeeded."""
-        sizes = np.sqrt((self.norms.sum() + alphas) * (self.norms.max() + alphas))
+        sizes = np.sqrt((self.squares.sum() + alphas) * (self.squares.max() + alphas))
         left = sum_error(self.samples.n_rows) * sizes * np.abs(duals).sum(axis=0)
         gaps = left * (alphas * np.linalg.norm(duals, axis=0) + left)
         return _Found(coefs, alphas * np.einsum("jk,jk->k", duals, Y) / 2, gaps)
@@ -115,12 +161,11 @@ def _inverse(matrix: Floats, alpha: float, lanes: int) -> Callable[[Floats], Flo
 
 
 def _solve(
-    Z: Floats, null: Floats, Y: Floats, alphas: Floats, tol: float, threads: int
+    samples: _DenseSamples | _SparseSamples, null: Floats, Y: Floats, alphas: Floats, tol: float
 ) -> tuple[_Found, Floats]:
     """Also return the samples' squared norms."""
-    samples = Table(Data(Z.T, 1), False, None, threads)
     pays = not np.ptp(alphas) and prices.single_gram_pays(len(Y), Y.shape[1], of_samples=True)
-    if pays and suits_single(Z, 0.0, alphas[0]):
+    if pays and isinstance(samples, _DenseSamples) and suits_single(samples.Z, 0.0, alphas[0]):
         kernel = _Kernel(samples, np.float32, null)
         found, exact = kernel.solve(Y, alphas, tol)
         if exact:
@@ -134,18 +179,19 @@ def solve_by_kernel(family: Family, options: Options, threads: int) -> Batch:
     features, count = family.features, len(family.strengths)
     alphas, tol = family.strengths * family.penalty.table[0, L2], min(options.tol, prices.GRAM_TOL)
     with np.errstate(all="ignore"):
-        (Z, means), (Y, target_means) = (
-            _centred(matrix, features.weights, features.intercept)
-            for matrix in (features.X, Data(family.targets.T, 1))
+        Y, target_means = _centred(Data(family.targets.T, 1), features.weights, features.intercept)
+        shares = np.ones(len(Y)) if features.weights is None else features.weights
+        null = np.sqrt(shares / features.total_weight) * features.intercept
+        sparse = features.X.sparse
+        samples = (
+            _SparseSamples(features, null, threads) if sparse else _DenseSamples(features, threads)
         )
-        shares = np.ones(len(Z)) if features.weights is None else features.weights
-        roots = np.sqrt(shares / features.total_weight) * features.intercept
-        (coefs, objectives, gaps), norms = _solve(Z, roots, Y, alphas, tol, threads)
+        (coefs, objectives, gaps), norms = _solve(samples, null, Y, alphas, tol)
     if not norms.max() < LARGEST_SQUARES:
         _ = features.X.stored  # it says what is wrong
     solved = gaps <= tol * objectives
     null = np.maximum(np.einsum("jk,jk->k", Y, Y) / 2, objectives) * family.unit
     objectives, gaps = objectives * family.unit, gaps * family.unit
     began = np.broadcast_to(0.0, coefs.shape), target_means, null, null - objectives + gaps
-    ends = coefs, target_means - coefs @ means, objectives, gaps, np.ones(count, np.int64)
+    ends = coefs, target_means - coefs @ samples.means, objectives, gaps, np.ones(count, np.int64)
     return Batch(*ends, solved, norms, began)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .. import _prices as prices
 from .._accelerations.group_batch import batch_of
 from .._accelerations.kernel_batch import solve_by_kernel
@@ -13,10 +15,12 @@ from .._loop.batch import Replay
 from .._loop.fit import Extent, Fit
 from .._loop.run import Run
 from .._models.model import Family, Model, Models
+from .._models.selection import Selection
 from .._paper.algorithm import Method
 from .._paper.options import Options
 from .._paper.steps import Resources
 from .._solution import Batch, Solution
+from .narrowing import without_empty
 from .routes import Route, plan_family
 from .shapes import shape_of_features
 
@@ -37,9 +41,13 @@ def route_of_family(
 
 def solve_family(family: Family, route: Route, options: Options, threads: int) -> Batch:
     if route.dual:
-        return solve_by_kernel(family, options, threads)
-    if route.single and (batch := solve_by_refinement(family, options, threads)):
-        return batch
+        features, selection = without_empty(family.features) or (family.features, Selection())
+        batch = solve_by_kernel(family._replace(features=features), options, threads)
+        coefs = selection.spread(batch.coefs)
+        began = np.broadcast_to(0.0, coefs.shape), *batch.began[1:]
+        return batch._replace(coefs=coefs, began=began)
+    if route.single and (refined := solve_by_refinement(family, options, threads)):
+        return refined
     equations = Rows(family.features, family.targets, threads).whole()
     return batch_of(family, equations, options).solve()
 

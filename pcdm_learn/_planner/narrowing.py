@@ -24,10 +24,8 @@ def narrowed(model: Model, options: Options) -> Model:
     named = options.steps_given or model.blocks == "features" or features.order is not None
     if named or not alike or penalty.blocks.starts is not None:
         return model
-    if features.X.sparse:
-        found = features.remember("filled", lambda: _filled(features))
-    else:
-        found = _rotated(model) if _needs_rotation(model) else None
+    rotates = not features.X.sparse and _needs_rotation(model)
+    found = _rotated(model) if rotates else without_empty(features)
     if found is None:
         return model
     features, selection = found
@@ -36,6 +34,11 @@ def narrowed(model: Model, options: Options) -> Model:
     penalty = BlockPenalty(blocks, penalty.n_tasks, l1=l1, l2=l2, lower=lower, upper=upper)
     start = start and start._replace(coef=selection.reduce(start.coef))
     return model._replace(features=features, penalty=penalty, start=start, selection=selection)
+
+
+def without_empty(features: Features) -> tuple[Features, Selection] | None:
+    """If a sparse X has enough empty features for that to pay."""
+    return features.remember("filled", lambda: _filled(features)) if features.X.sparse else None
 
 
 def _filled(features: Features) -> tuple[Features, Selection] | None:

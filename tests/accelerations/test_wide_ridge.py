@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from sklearn.ensemble import RandomTreesEmbedding
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
@@ -54,6 +55,26 @@ def test_either_precision_gives_the_same_digits(
     best = objective(model, X, Y, weights, peer.coef_, peer.intercept_)
     assert np.sum(model.objective_) == pytest.approx(best, rel=1e-9)
     assert objective(model, X, Y, weights) - best <= np.sum(model.dual_gap_) + 1e-12 * best
+
+
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("layout", [sp.csr_array, sp.csc_matrix])
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("level", "n_empty"), [(0, 0), (0, 9000), (300, 0)])
+def test_the_targets_of_a_sparse_table_are_solved_together(
+    level, n_empty, weighted, intercept, layout, precisions
+):
+    random, alphas = np.random.default_rng(0), np.array([0.1, 0.1, 2.0]) if weighted else 0.1
+    X = random.normal(1, 1, (60, 900)) * (random.random((60, 900)) < 0.1)
+    X[:, 0] += level
+    X, Y = np.c_[np.zeros((60, n_empty)), X], random.normal(5, 1, (60, 3))
+    weights, shapes = np.arange(60) % 3 if weighted else None, []
+    model = PCDMLeastSquares(alphas, fit_intercept=intercept)
+    model.fit(layout(X), Y, weights, callback=lambda state: shapes.append(state.coef.shape))
+    peer = Ridge(alphas, fit_intercept=intercept, solver="svd").fit(X, Y, weights)
+    assert precisions == [float] and model.certified_ and set(shapes) == {X.shape[1:]}
+    assert_same_model(model, peer, 1e-7)
 
 
 def test_each_target_keeps_its_own_alpha(precisions):

@@ -102,6 +102,17 @@ def _beats_steps(factor: float, steps: float, shape: Shape, alpha: float) -> boo
     return slow and shape.sample_norm() > prices.RIDGE_DUAL_CONDITION * alpha
 
 
+def _kernel_pays(shape: Shape, steps: float, alpha: float) -> bool:
+    """Whether one Gram matrix of the samples of a wide X should serve all targets at once."""
+    rows, columns, entries = shape[:3]
+    if entries is None:
+        kernel = prices.table_gram_cost(columns, rows, None) + prices.cholesky_cost(rows)
+        return _beats_steps(kernel, steps, shape, alpha)
+    condition = shape.sample_norm() / alpha
+    exact = condition <= prices.NOISY_DUAL_CONDITION and shape.n_targets > 1
+    return exact and _factor_pays(shape, True, condition) and not shape.far_off_centre()
+
+
 def _sweeps_suit(shape: Shape, penalty: BlockPenalty) -> bool:
     """Whether groups may be fitted on their whole Gram matrix. Flat columns need all digits, which
     come slowly where that is singular."""
@@ -131,10 +142,8 @@ def plan_family(
     path, ridge = count > shape.n_targets, prices.ridge_descent_cost(rows, columns, entries) * count
     cold_ridge = weakest and penalty.ridge and not (path or shape.warm or shape.in_folds)
     alpha = weakest * (penalty.ridge or 0)
-    if not penalty.has_kinks and columns > rows:
-        kernel = prices.table_gram_cost(columns, rows, None) + prices.cholesky_cost(rows)
-        if entries is None and cold_ridge and _beats_steps(kernel, ridge, shape, alpha):
-            return Route("cholesky", dual=True)
+    if cold_ridge and columns > rows and _kernel_pays(shape, ridge, alpha):
+        return Route("cholesky", dual=True)
     once = not (penalty.has_kinks or path or shape.in_folds)  # that holds three matrices
     if math.isinf(factor := prices.cholesky_cost(columns, once * (entries or rows * columns) / 3)):
         return None
