@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _prices as prices
+from .._core.passes import least_score
 from .._models.iterate import Iterate
 from .._paper.steps import Steps
 from .._typing import Floats, Indices, Mask
@@ -16,7 +17,7 @@ from .shortcuts.base import Shortcut, Task
 
 def within_margin(scores: Floats, distance: float, margin: float) -> Mask:
     """The blocks that move, or that a few typical moves of the others could set moving."""
-    return scores >= -margin * distance / math.sqrt(1 + np.count_nonzero(scores > 0))
+    return scores >= least_score(distance, int(np.count_nonzero(scores > 0)), margin)
 
 
 class Descent:

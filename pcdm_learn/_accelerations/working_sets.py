@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _prices as prices
+from .._core.passes import last_reduction, part_way
 from .._models.problem import BlockProblem, Certificate, NewtonStep
 from .._paper.algorithm import BlockMethod
 from .._paper.steps import Steps
@@ -77,12 +78,9 @@ class WorkingSets(BlockMethod[BlockProblem]):
         self, scores: Floats, distance: float, certificate: Certificate, target: float, budget: int
     ) -> None:
         problem, gap = self.problem, certificate.estimate
-        ratio = min(prices.AIM * target / gap, 0.5) if gap else 0.0
-        reduction = max(ratio ** (1 / certificate.order), 1e-6)
-        guess = problem.iterate.penalty.has_kinks and problem.n_blocks > self.cheap
-        # A set that is a guess is solved only part of the way, unless little would be left.
-        if guess and reduction < 0.3 * prices.ROUND_REDUCTION:
-            reduction = prices.ROUND_REDUCTION
+        reduction = last_reduction(prices.AIM * target / gap if gap else 0.0, certificate.order)
+        if problem.iterate.penalty.has_kinks and problem.n_blocks > self.cheap:
+            reduction = part_way(reduction, prices.ROUND_REDUCTION)
         self.improve(self.choose(scores, distance), distance, reduction, budget)
 
     def improve(self, blocks: Indices, distance: float, reduction: float, budget: int) -> None:

@@ -12,6 +12,11 @@ cdef struct Policy:
     double patience, limit, visit, margin, slow_rate
 
 
+cpdef double least_score(double distance, int64_t moving, double margin) noexcept nogil
+cpdef double last_reduction(double ratio, int order) noexcept nogil
+cpdef double part_way(double reduction, double share) noexcept nogil
+
+
 cdef class Passes:
     cdef Stepper stepper
     cdef Random random
@@ -36,6 +41,3 @@ cdef class Passes:
     cdef inline double score(self, int64_t block, double gradient) noexcept nogil:
         return self.units[block] * term_violation(self.stepper.prox.term(block),
                                                   self.stepper.x[block], gradient)
-
-    cdef inline double least_score(self) noexcept nogil:
-        return -self.policy.margin * self.distance / (1.0 + self.moving) ** 0.5

@@ -2,6 +2,10 @@ from .._typing import Floats, Indices
 from .sets import Random
 from .step import Stepper
 
+def least_score(distance: float, moving: int, margin: float) -> float: ...
+def last_reduction(ratio: float, order: int) -> float: ...
+def part_way(reduction: float, share: float) -> float: ...
+
 class Passes:
     updates: int
     work: float

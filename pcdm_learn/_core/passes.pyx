@@ -3,12 +3,27 @@ they do: steps on one coordinate at a time, shrinking, and restarted momentum.""
 
 import numpy as np
 
-from libc.math cimport INFINITY, log, sqrt
+from libc.math cimport INFINITY, log, pow, sqrt
 from libc.string cimport memcpy
 
 from .columns cimport Matrix, axpy, first_or_null
 from .extrapolation cimport nesterov, push_all, push_one
 from .proxes cimport Term, term_change
+
+
+cpdef double least_score(double distance, int64_t moving, double margin) noexcept nogil:
+    """Of a block that is within `margin` typical moves of moving."""
+    return -margin * distance / sqrt(1.0 + moving)
+
+
+cpdef double last_reduction(double ratio, int order) noexcept nogil:
+    """Of the distance, that leaves this `ratio` of a gap that goes as its power `order`."""
+    return max(pow(min(ratio, 0.5), 1.0 / order), 1e-6)
+
+
+cpdef double part_way(double reduction, double share) noexcept nogil:
+    """A set that is a guess is solved only down to a `share`, unless little would be left."""
+    return share if reduction < 0.3 * share else reduction
 
 
 cdef class Passes:
@@ -61,7 +76,7 @@ cdef class Passes:
         """A block that has moved since the last push must stay for the next."""
         cdef const int64_t* starts = self.stepper.columns.matrix.starts
         cdef int64_t position, block, moving = 0, kept = 0, entries = 0
-        cdef double score, least = self.least_score()
+        cdef double score, least = least_score(self.distance, self.moving, self.policy.margin)
         cdef const double* x = &self.stepper.x[0]
         cdef const double* earlier = &self.earlier_x[0] if self.trailing else x
         for position in range(self.count):

@@ -3,11 +3,11 @@ steps do. The gaps here only steer: the caller's own check certifies the end."""
 
 import numpy as np
 
-from libc.math cimport INFINITY, pow, sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
 from .columns cimport Matrix, dot
-from .passes cimport Passes
+from .passes cimport Passes, last_reduction, least_score, part_way
 from .proxes cimport Term, term_conjugate, term_value
 
 
@@ -21,14 +21,13 @@ cdef class SmallDual(Passes):
         """From a point with this `gradient`, toward the share `aim` of a relative gap of `tol`. The
         gap goes as the distance to the power `order`. A round that is still far from that leaves
         the share `reduction` of the distance."""
-        cdef double ratio, last_goal, goal
+        cdef double ratio, last, last_goal, goal
         self.gradient, self.scores = gradient.flatten(), np.empty(len(gradient))
         with nogil:
             while (ratio := tol * self.objective_over_gap()) < 1.0:
                 self.choose()
-                last_goal = self.distance * pow(min(aim * ratio, 0.5), 1.0 / order)
-                goal = reduction * self.distance
-                goal = goal if last_goal < 0.3 * goal else last_goal
+                last = last_reduction(aim * ratio, order)
+                goal, last_goal = part_way(last, reduction) * self.distance, last * self.distance
                 if not (self.distance > 0.0 and self.round(goal, last_goal, budget)):
                     break
                 self.measure()
@@ -51,7 +50,7 @@ cdef class SmallDual(Passes):
             self.scores[block] = score = self.score(block, self.gradient[block])
             moving, squares = moving + (score > 0.0), squares + max(score, 0.0) ** 2
         self.distance, self.moving = sqrt(squares), moving
-        cdef double least = self.least_score()
+        cdef double least = least_score(self.distance, moving, self.policy.margin)
         for block in range(self.v.shape[0]):
             self.blocks[count] = block
             count += self.scores[block] >= least
