@@ -355,6 +355,7 @@ TRACE_RIDGE = 1e-5  # of one entry's curvature, which a stand-in adds to that of
 STEPS_LEFT = 100  # times the last step's decrease that such a stand-in may still have to gain
 SEARCH_SHARE = 0.01  # of the slope that a search may leave; a step of many classes overshoots far
 FAIR_STEP = 0.2  # share of what its slope promises that a step must gain to be taken whole
+FAIR_KINKED_STEP = 0.01  # the same under kinks, which only a whole step reaches
 SCALE_STEPS = 4  # that take the same scale of an inverse
 OWN_STEPS = 2  # steps that the classes' own rows may cost, beside a matrix that they share
 OWN_ADVANCE = 0.3  # and this share of the steps so far

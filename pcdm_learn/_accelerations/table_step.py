@@ -61,7 +61,8 @@ class TableStep:
             return abs(last) <= -1e-3 * first  # exact searches keep the directions conjugate
         if last <= 0:
             return self.kinks or last > prices.SHORT_STEP * first
-        return last <= -prices.LONG_STEP * first and fall >= -prices.FAIR_STEP * first
+        fair = prices.FAIR_KINKED_STEP if self.kinks else prices.FAIR_STEP
+        return last <= -prices.LONG_STEP * first and fall >= -fair * first
 
     def search(self, value: float, first: float, last: float, rise: float, bend: float) -> float:
         """The margins are affine in the step, so the trials do not read X. `value` is the
