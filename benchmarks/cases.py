@@ -118,6 +118,7 @@ CASES += suite(
     Case("least-squares", "targets-1000", 1),
     Case("lasso", "targets-200", 100),
     Case("multinomial", "classes-30", 1),
+    Case("multinomial", "embeddings-100", 1),
 )
 CASES += suite(
     "cv",

@@ -18,6 +18,18 @@ FETCHED = ("rcv1", "20newsgroups")
 COMMON_WORD = 30  # its rank
 
 
+def _embeddings(n_classes: int) -> tuple[np.ndarray, np.ndarray]:
+    """As a network's last layer gives: a falling spectrum, and classes in families of five."""
+    random, n_samples, width = np.random.default_rng(0), 5000, 512
+    families = random.normal(size=(n_classes // 5, width)).repeat(5, axis=0)
+    centres = families + 0.7 * random.normal(size=(n_classes, width))
+    y = random.integers(n_classes, size=n_samples)
+    factors = 0.3 * centres[y] + random.normal(size=(n_samples, width))
+    factors /= np.sqrt(1 + np.arange(width))
+    X = factors @ np.linalg.qr(random.normal(size=(width, width)))[0]
+    return X / X.std() + random.normal(size=width), y
+
+
 def _targets(count: int) -> tuple[Any, np.ndarray]:
     return datasets.make_regression(
         5000, 200, n_informative=20, n_targets=count, noise=100, random_state=0
@@ -46,6 +58,7 @@ MADE = {
     "classes-30": lambda: datasets.make_classification(
         10_000, 200, n_informative=60, n_redundant=40, n_classes=30, random_state=0
     ),
+    "embeddings-100": lambda: _embeddings(100),
 }
 
 
