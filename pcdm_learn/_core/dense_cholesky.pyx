@@ -5,9 +5,7 @@ from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport dgemm, dtrsm, sgemm, strsm, strsv
 from scipy.linalg.cython_lapack cimport dpotrf, spotrf
 
-ctypedef fused real:
-    float
-    double
+from .floats cimport real
 
 
 cdef enum:

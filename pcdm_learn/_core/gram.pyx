@@ -8,19 +8,12 @@ from libc.stdint cimport int32_t, int64_t
 from .columns cimport (
     DENSE, Columns, Matrix, axpy, dot, first_or_null, prefetch_entry, row_at, shift_of, value_at
 )
+from .floats cimport real, stored
 
 
 cdef extern from "short_rows.h" nogil:
     void pcdm_outer(const Matrix* A, int64_t row, double weight, double* G, int64_t size,
                     double* last)
-
-ctypedef fused real:
-    float
-    double
-
-ctypedef fused stored:
-    float
-    double
 
 ctypedef fused index:
     int32_t

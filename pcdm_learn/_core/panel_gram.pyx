@@ -7,7 +7,8 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport ddot, dgemm, dsyrk, sgemm, ssyrk
 
-from .panels cimport Panels, Run, corner_or_null, padded, real, run_from, transposed
+from .floats cimport real
+from .panels cimport Panels, Run, corner_or_null, padded, run_from, transposed
 
 from .columns import instruction_set
 

@@ -1,11 +1,8 @@
 from libc.stdint cimport int64_t
 
 from .columns cimport Columns, Matrix
+from .floats cimport real
 from .losses cimport Loss
-
-ctypedef fused real:
-    float
-    double
 
 
 # Rows `top` on, or those listed in `rows`, each times its factor, if there are any.

@@ -12,6 +12,7 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dgemv
 
 from .columns cimport DENSE, Columns, Matrix, axpy, first_or_null, prefetch_entry, row_at, value_at
+from .floats cimport real, stored
 from .losses cimport Loss
 
 from .columns import instruction_set
@@ -42,10 +43,6 @@ cdef extern from "skinny.h" nogil:
     void pcdm_add_product(Strided A, const double* B, double* C, int64_t width)
 
 cdef bint AVX2 = instruction_set() != "portable"
-
-ctypedef fused stored:
-    float
-    double
 
 cdef enum:
     AHEAD = 4  # rows that are prefetched
