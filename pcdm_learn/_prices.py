@@ -289,13 +289,16 @@ JOINT_WATCH = 2  # cycles over which their movement is measured
 # Newton's method on a small table.
 LEAST_SPARES = 50  # columns of a set beside those in use
 SPARES = 0.5  # the same, for each one in use
+OUTDONE = 0.3  # share of a column's violation that counts if its neighbour has more
+SMALL_STAGE = 0.25  # share of the largest pull at which a round on wide data sets its penalty
+LAST_STAGE = 1.5  # multiple of the true penalty, below which it takes that at once
 LARGEST_SMALL_SET = 700  # columns, past which it hands over
 SMALL_STEPS = 80  # steps at one penalty, after which it does too
 SMALL_STALLS = 2  # steps in a row without progress, after which it does too
 SMALL_AIM = 0.3  # share of the target gap aimed at, since a free intercept adds to it
 SMALL_MODEL_DISTANCE = 0.03  # share of the distance that this implies, left in a model
 GOOD_FALL = 0.1  # of the gap in a step, for its Hessian to serve again
-GUESS_FALL = 0.1  # share of the gap aimed at on a set that is only a guess
+GUESS_FALL = 0.4  # share of the gap aimed at on a set that is only a guess
 LEG_TOL = 1e-4  # the loosest `tol` of a path, whose errors would set other columns moving
 SPOILERS = 10  # columns that join a set which could not take even the first penalty of its leg
 FIRST_LEG = 16  # penalties of a path that are solved on one set

@@ -26,6 +26,7 @@ from .working_sets import best_of
 
 class SmallNewton(Method[SmallProblem]):
     leg = prices.FIRST_LEG  # the length of the next
+    multiple = math.inf  # of the penalty, in the last round
 
     def advance(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, steps = self.problem, self.steps
@@ -33,19 +34,35 @@ class SmallNewton(Method[SmallProblem]):
             problem.start_at_null()
             certificate = problem.certify(0.0)
         missed = problem.misses_columns
-        if missed and not self.choose(problem.gradient):
+        self.multiple = self.next_multiple() if missed else 1.0
+        if missed and not self.choose(problem.gradient / self.multiple):
             return self.hand_over()
         guess = missed and len(problem.members) < problem.n_blocks
         point, size = problem.point, max(len(problem.members), 1)
         left = point.estimate if problem.flat else certificate.gap
         goal = max(target, left * (prices.GUESS_FALL if guess else prices.CHECK_FALL))
         before, most = point.steps, min(math.ceil(budget / size), prices.SMALL_STEPS)
-        point.descend(goal, most)
+        if self.multiple > 1:
+            point.descend_at(self.multiple, prices.GUESS_FALL, most)
+        else:
+            point.descend(goal, most)
         steps.iterations += point.steps - before
         steps.updates += min(budget, (point.steps - before) * size)
         near = (point.estimate <= target and not guess) or self.is_halfway
         if point.stuck or steps.iterations >= prices.SMALL_STEPS or problem.has_served(near):
             self.hand_over()
+
+    def next_multiple(self) -> float:
+        """Under a weak penalty, a few of many columns would fit the samples, and leave a residual
+        that says little about the others. So the first rounds take stronger ones."""
+        problem, (n_rows, n_columns) = self.problem, self.problem.design.shape
+        wide = n_columns > max(n_rows, prices.LEAST_SPARES) and problem.penalty.sparse
+        if self.multiple == 1 or problem.flat or not wide:
+            return 1.0
+        point = problem.violators, problem.spread_out(problem.packed), problem.gradient
+        share = max(problem.penalty.feasible_scale(*point), 1e-100)
+        multiple = min(self.multiple, prices.SMALL_STAGE / share)
+        return multiple if multiple > prices.LAST_STAGE else 1.0
 
     def choose(self, gradient: Floats, wanted: Indices | None = None) -> bool:
         """The columns in use, those `wanted`, and those most likely to join them. Return

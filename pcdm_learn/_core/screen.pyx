@@ -7,6 +7,11 @@ from libc.stdint cimport int64_t
 
 from .proxes cimport Prox, Term, scalar_violation
 
+from .. import _prices as prices
+
+
+cdef double OUTDONE = prices.OUTDONE
+
 
 cdef struct Ranked:
     double score
@@ -23,21 +28,31 @@ cdef inline void replace_least(Ranked* heap, int64_t size, Ranked new) noexcept 
     heap[place] = new
 
 
+cdef inline double score_of(Prox prox, int64_t column, const double* x, const double* gradient,
+                            const double* lengths) noexcept nogil:
+    return scalar_violation(prox, column, x[column], gradient[column]) / (lengths[column] + 1e-100)
+
+
 def likeliest(Prox prox, const double[::1] x, const double[::1] gradient,
               const double[::1] lengths, const int64_t[::1] kept, int64_t spares):
     """The rising columns `kept`, and as many `spares` with the largest violations for their
-    `lengths`."""
+    `lengths`. In genotypes, spectra and images, neighbours are alike and one may serve for all,
+    so a violator beside a better one counts less."""
     cdef double[:, ::1] storage = np.full((spares, sizeof(Ranked) // sizeof(double)), -INFINITY)
     cdef Ranked* heap = <Ranked*>&storage[0, 0]
-    cdef int64_t column, k = 0, count = kept.shape[0]
-    cdef double score
+    cdef int64_t column, other, k = 0, count = kept.shape[0]
+    cdef double own, rival, score
     with nogil:
         for column in range(x.shape[0]):
             if k < count and column == kept[k]:
                 k += 1
                 continue
-            score = scalar_violation(prox, column, x[column], gradient[column])
-            score /= lengths[column] + 1e-100
+            score = own = score_of(prox, column, &x[0], &gradient[0], &lengths[0])
+            if own > max(heap.score, 0.0):
+                for other in range(max(column - 1, 0), min(column + 2, x.shape[0])):
+                    rival = score_of(prox, other, &x[0], &gradient[0], &lengths[0])
+                    if rival > own or (rival == own and other < column):
+                        score = OUTDONE * own
             if score > heap.score:
                 replace_least(heap, spares, Ranked(score, column))
     result = np.empty(count + spares, np.int64)

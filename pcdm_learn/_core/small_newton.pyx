@@ -93,6 +93,12 @@ cdef class NewtonPoint:
             if self.estimate <= AIM * goal or self.stuck:
                 return
 
+    def descend_at(self, double multiple, double fall, int64_t most_steps):
+        """The same under a `multiple` of the penalty, until a share `fall` of that gap is left."""
+        self.weaken(multiple, 0.0)
+        self.descend(fall * self.estimate, most_steps)
+        self.weaken(1.0, 0.0)
+
     cdef double gap(self) noexcept:
         """A true one for the members alone."""
         cdef double* gradient = &self.start[0]
