@@ -188,10 +188,11 @@ SHRINK_DELAY = 1.3  # times the work until the last shrink, after which another 
 SMALL_MARGIN = 10  # typical moves within which a resting block stays in a small set
 BOUND_MARGIN = 2  # the same for a block at a bound, in a large set
 SLOW_RATE = 0.6  # share of the distance left by a pass, above which a descent is slow
-TINY_PENALTY = 5e-4  # share of the α that zeroes a wide model, below which it is reached in stages
-FIRST_STAGE = 0.02  # the same share for the first stage
-STAGE_RATIO = 0.1  # of each next penalty
-STAGE_TOL = 0.03  # the relative gap of a stage
+WEAK_PENALTY = 0.02  # share of the α that zeroes a wide model, below which it is reached in stages
+STAGE_RATIO = 0.2  # share of the largest pull at which a stage sets its penalty
+SLOWEST_STAGE = 0.8  # the most of the last one's, so that the stages end
+LAST_STAGE = 1.5  # multiple of the true penalty, below which that is taken at once
+STAGE_FALL = 0.05  # share of its gap that a stage aims at
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
 
 # Named steps.
@@ -290,8 +291,6 @@ JOINT_WATCH = 2  # cycles over which their movement is measured
 LEAST_SPARES = 50  # columns of a set beside those in use
 SPARES = 0.5  # the same, for each one in use
 OUTDONE = 0.3  # share of a column's violation that counts if its neighbour has more
-SMALL_STAGE = 0.25  # share of the largest pull at which a round on wide data sets its penalty
-LAST_STAGE = 1.5  # multiple of the true penalty, below which it takes that at once
 LARGEST_SMALL_SET = 700  # columns, past which it hands over
 SMALL_STEPS = 80  # steps at one penalty, after which it does too
 SMALL_STALLS = 2  # steps in a row without progress, after which it does too
@@ -468,6 +467,12 @@ DUAL_REACH = 5.0  # logarithm of how much nearer its bound than is typical a dua
 def pass_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
     """`entries` is None for dense columns."""
     return COLUMN * n_columns + (DENSE_ENTRY * n_rows * n_columns if entries is None else entries)
+
+
+def stages_pay(shape: tuple[int, int], dense: bool, quadratic: bool) -> bool:
+    """Toward a weak penalty. Sparse columns seldom meet, so there Newton's method needs fewer
+    steps in all than there would be stages."""
+    return shape[1] > shape[0] and (dense or quadratic)
 
 
 def compiled_passes_pay(pass_cost: float, count: int) -> bool:

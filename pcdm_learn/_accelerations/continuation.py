@@ -1,41 +1,50 @@
-"""Reaches a tiny sparse penalty on wide data through a few stronger ones.
+"""Reaches a weak sparse penalty on wide data through stronger ones, a round at each.
 
-Steps at the tiny penalty would at once fit the data with far too many columns, and then have
-only that penalty to lead them along the null space.
+Steps at the weak penalty would at once fit the samples with the wrong columns, and then have only
+that penalty to lead them along the null space.
 """
 
 from __future__ import annotations
 
+import math
+
 from .. import _prices as prices
+from .._models.penalties.base import BlockPenalty
 from .._models.problem import Certificate
+from .._typing import Floats, Indices
 from .barrier_sets import BarrierSets
 
 
+def next_multiple(
+    last: float, penalty: BlockPenalty, violators: Indices, x: Floats, gradient: Floats
+) -> float:
+    """Of the penalty, such that it is a set share of the largest pull. `last` begins infinite."""
+    if last == 1 or not penalty.sparse or len(penalty.flat):
+        return 1.0
+    share = max(penalty.feasible_scale(violators, x, gradient), 1e-14)
+    if last == math.inf and share > prices.WEAK_PENALTY:
+        return 1.0
+    multiple = min(prices.SLOWEST_STAGE * last, prices.STAGE_RATIO / share)
+    return multiple if multiple > prices.LAST_STAGE else 1.0
+
+
 class Continuation(BarrierSets):
-    multiple: float | None = None  # of the penalty, in the next stage
+    multiple = math.inf  # of the penalty, in the last round
 
     def turn(self, certificate: Certificate, target: float) -> None:
         super().turn(certificate, target)
-        self.multiple = 0.0
+        self.multiple = 1.0
 
     def descend(self, certificate: Certificate, target: float, budget: int) -> None:
-        problem, penalty = self.problem, self.problem.iterate.penalty
-        if self.multiple is None and not penalty.sparse:
-            self.multiple = 0.0
-        if self.multiple is None:
-            point = problem.violators, problem.iterate.x, problem.gradient
-            share = max(penalty.feasible_scale(*point), 1e-14)
-            tiny = share < prices.TINY_PENALTY and problem.design.n_columns > problem.design.n_rows
-            self.multiple = prices.FIRST_STAGE / share if tiny and not len(penalty.flat) else 0.0
-        if self.multiple <= 1:
+        problem, iterate, penalty = self.problem, self.problem.iterate, self.problem.iterate.penalty
+        if not prices.stages_pay(problem.design.shape, problem.design.dense, iterate.quadratic):
+            self.multiple = 1.0
+        point = problem.violators, iterate.x, problem.gradient
+        self.multiple = next_multiple(self.multiple, penalty, *point)
+        if self.multiple == 1:
             return super().descend(certificate, target, budget)
-        problem.iterate.replace_penalty(penalty.times(self.multiple))
-        end = self.steps.updates + budget
-        while self.steps.updates < end:
-            stage = problem.certify(prices.STAGE_TOL)
-            if not stage.gap > prices.STAGE_TOL * stage.objective:
-                self.multiple *= prices.STAGE_RATIO
-                self.descent.start_afresh()
-                break
-            super().descend(stage, prices.STAGE_TOL * stage.objective, end - self.steps.updates)
-        problem.iterate.replace_penalty(penalty)
+        iterate.replace_penalty(penalty.times(self.multiple))
+        problem.note_violations(problem.unscreened)
+        super().descend(certificate, prices.STAGE_FALL * certificate.estimate, budget)
+        iterate.replace_penalty(penalty)
+        self.descent.start_afresh()

@@ -17,7 +17,7 @@ from .._models.penalties.base import BlockPenalty
 from .._models.problem import BlockProblem, Certificate, NewtonStep
 from .._typing import EPSILON, Floats, Indices
 from .barrier_losses import MarginLoss
-from .barrier_sets import BarrierSets
+from .continuation import Continuation
 from .curvature_floor import CurvatureFloor, floored
 from .descent import Descent
 from .quadratic_model import QuadraticModel
@@ -161,7 +161,7 @@ class NewtonSolver(SetSolver):
                 return
 
 
-class Newton(BarrierSets):
+class Newton(Continuation):
     solver_class, loss_class = NewtonSolver, MarginLoss
     room = np.inf  # coefficients in use, past which it hands over
 

@@ -21,6 +21,7 @@ from .._models.small import SmallProblem
 from .._paper.algorithm import Method, Weaker
 from .._solution import Batch
 from .._typing import Floats, Indices
+from .continuation import next_multiple
 from .working_sets import best_of
 
 
@@ -53,16 +54,12 @@ class SmallNewton(Method[SmallProblem]):
             self.hand_over()
 
     def next_multiple(self) -> float:
-        """Under a weak penalty, a few of many columns would fit the samples, and leave a residual
-        that says little about the others. So the first rounds take stronger ones."""
-        problem, (n_rows, n_columns) = self.problem, self.problem.design.shape
-        wide = n_columns > max(n_rows, prices.LEAST_SPARES) and problem.penalty.sparse
-        if self.multiple == 1 or problem.flat or not wide:
+        problem, design = self.problem, self.problem.design
+        pays = prices.stages_pay(design.shape, design.dense, problem.model.loss.quadratic)
+        if self.multiple == 1 or not pays or problem.n_blocks <= prices.LEAST_SPARES:
             return 1.0
         point = problem.violators, problem.spread_out(problem.packed), problem.gradient
-        share = max(problem.penalty.feasible_scale(*point), 1e-100)
-        multiple = min(self.multiple, prices.SMALL_STAGE / share)
-        return multiple if multiple > prices.LAST_STAGE else 1.0
+        return next_multiple(self.multiple, problem.penalty, *point)
 
     def choose(self, gradient: Floats, wanted: Indices | None = None) -> bool:
         """The columns in use, those `wanted`, and those most likely to join them. Return
