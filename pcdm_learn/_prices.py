@@ -192,7 +192,7 @@ WEAK_PENALTY = 0.02  # share of the α that zeroes a wide model, below which it 
 STAGE_RATIO = 0.2  # share of the largest pull at which a stage sets its penalty
 SLOWEST_STAGE = 0.8  # the most of the last one's, so that the stages end
 LAST_STAGE = 1.5  # multiple of the true penalty, below which that is taken at once
-STAGE_FALL = 0.05  # share of its gap that a stage aims at
+STAGE_FALL = 0.05  # share of its distance from optimal that a stage leaves
 REFRESH_EPOCHS = 30  # [digits] epochs after which the residual is computed afresh
 
 # Named steps.

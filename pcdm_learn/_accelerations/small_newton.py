@@ -58,7 +58,7 @@ class SmallNewton(Method[SmallProblem]):
         pays = prices.stages_pay(design.shape, design.dense, problem.model.loss.quadratic)
         if self.multiple == 1 or not pays or problem.n_blocks <= prices.LEAST_SPARES:
             return 1.0
-        point = problem.violators, problem.spread_out(problem.packed), problem.gradient
+        point = problem.violators, problem.spread_out(problem.packed)[:, None], problem.gradient
         return next_multiple(self.multiple, problem.penalty, *point)
 
     def choose(self, gradient: Floats, wanted: Indices | None = None) -> bool:
