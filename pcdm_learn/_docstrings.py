@@ -59,7 +59,7 @@ route_ : str
 n_iter_ : int
     Epochs run, rounded up; with several problems, the most.
 tau_ : int
-    The τ that you named, or else that of the last steps of the last problem.
+    The τ that you named, or else that chosen for the last working set of the last problem.
 eso_ : str
     The name of the ESO used, or ``"custom"`` for a vector. An exact solve uses none, and
     leaves `tau_`, `eso_` and `v_` as its steps would have begun.
