@@ -215,6 +215,7 @@ ASK_AGAIN = 1.4  # times the allowance at which a shortcut was too dear, before 
 MOST_HEAVY = 32  # [limit] columns that get a last step, or a projection, of their own
 HEAVY_NORM = 300  # times the squared norm of the next longest, from which they do
 COMPILED_SET = 400  # blocks up to which a set may be finished in compiled code
+COMPILED_ROUNDS = 3  # passes that must be left for that before the next check
 COMPILED_PASSES = 3  # passes that this is expected to save
 COMPILED_GOAL = 0.01  # share of the distance wanted, since accuracy is cheap there
 GRAM_PASSES = 25  # passes that a Gram matrix is expected to save in a slow descent

@@ -155,3 +155,11 @@ def test_raw_numbers_beside_one_hot_columns(name):
     assert objective(model, X, y) == pytest.approx(model.objective_, rel=1e-9)
     tighter = clone(model).set_params(tol=model.tol / 100).fit(X, y)
     assert model.objective_ - model.dual_gap_ <= objective(tighter, X, y) * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("check_every", [1, 2])
+def test_frequent_checks_leave_a_small_set_its_exact_solves(check_every):
+    random = np.random.default_rng(0)
+    X, y = random.normal(size=(300, 100)).cumsum(axis=1), random.normal(size=300)
+    model = pcdm.PCDMElasticNet(1e-3, check_every=check_every, random_state=0).fit(X, y)
+    assert model.certified_ and model.n_iter_ < 100

@@ -48,7 +48,9 @@ class SmallSetSolve(Shortcut):
         small = len(task.blocks) <= prices.COMPILED_SET and task.iterate.penalty.prox.scalar
         # Or else rounding errors could run along a null space.
         held = task.iterate.damped or not len(task.iterate.penalty.flat)
-        return small and held and task.iterate.quadratic and not task.iterate.dual
+        # Between frequent checks its sweeps would never earn a solve, as the descent's passes do.
+        time = task.budget >= prices.COMPILED_ROUNDS * len(task.blocks)
+        return small and held and time and task.iterate.quadratic and not task.iterate.dual
 
     def cost(self, task: Task) -> float:
         saved = prices.COMPILED_PASSES * task.descent.steps.pass_cost + prices.RUN_OVERHEAD
