@@ -189,6 +189,7 @@ SMALL_MARGIN = 10  # typical moves within which a resting block stays in a small
 BOUND_MARGIN = 2  # the same for a block at a bound, in a large set
 SLOW_RATE = 0.6  # share of the distance left by a pass, above which a descent is slow
 WEAK_PENALTY = 0.02  # share of the α that zeroes a wide model, below which it is reached in stages
+WEAK_SPARSE_PENALTY = 5e-4  # the same on sparse data
 STAGE_RATIO = 0.2  # share of the largest pull at which a stage sets its penalty
 SLOWEST_STAGE = 0.8  # the most of the last one's, so that the stages end
 LAST_STAGE = 1.5  # multiple of the true penalty, below which that is taken at once
@@ -470,10 +471,11 @@ def pass_cost(n_rows: int, n_columns: int, entries: int | None) -> float:
     return COLUMN * n_columns + (DENSE_ENTRY * n_rows * n_columns if entries is None else entries)
 
 
-def stages_pay(shape: tuple[int, int], dense: bool, quadratic: bool) -> bool:
-    """Toward a weak penalty. Sparse columns seldom meet, so there Newton's method needs fewer
-    steps in all than there would be stages."""
-    return shape[1] > shape[0] and (dense or quadratic)
+def staged_below(shape: tuple[int, int], dense: bool, quadratic: bool) -> float:
+    """The share of the α that zeroes a model, below which it is reached in stages. Sparse columns
+    seldom meet, so few of them are wrong, and Newton's method takes fewer steps than stages."""
+    wide = shape[1] > shape[0]
+    return wide * (WEAK_PENALTY if dense else WEAK_SPARSE_PENALTY * quadratic)
 
 
 def compiled_passes_pay(pass_cost: float, count: int) -> bool:

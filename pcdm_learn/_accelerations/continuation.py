@@ -17,15 +17,15 @@ from .working_sets import distance_of
 
 
 def next_multiple(
-    last: float, penalty: BlockPenalty, violators: Indices, x: Floats, gradient: Floats
+    last: float, weak: float, penalty: BlockPenalty, violators: Indices, x: Floats, gradient: Floats
 ) -> float:
     """Of the penalty, such that it is a set share of the largest pull on a block that is not yet
-    in use. `last` begins infinite."""
-    if last == 1 or not penalty.sparse or len(penalty.flat):
+    in use. `last` begins infinite, and then only a share below `weak` takes stages."""
+    if last == 1 or not (weak and penalty.sparse) or len(penalty.flat):
         return 1.0
     waiting = violators[~penalty.nonzero(violators, x)]
     share = max(penalty.feasible_scale(waiting, x, gradient), 1e-14)
-    if last == math.inf and share > prices.WEAK_PENALTY:
+    if last == math.inf and share > weak:
         return 1.0
     multiple = min(prices.SLOWEST_STAGE * last, prices.STAGE_RATIO / share)
     return multiple if multiple > prices.LAST_STAGE else 1.0
@@ -41,11 +41,10 @@ class Continuation(BarrierSets):
 
     def descend(self, certificate: Certificate, target: float, budget: int) -> None:
         problem, iterate, design = self.problem, self.problem.iterate, self.problem.design
-        if not prices.stages_pay(design.shape, design.dense, iterate.quadratic):
-            self.multiple = 1.0
         if not self.updates_left:
+            weak = prices.staged_below(design.shape, design.dense, iterate.quadratic)
             point = problem.violators, iterate.x, problem.gradient
-            self.multiple = next_multiple(self.multiple, iterate.penalty, *point)
+            self.multiple = next_multiple(self.multiple, weak, iterate.penalty, *point)
         if self.multiple == 1:
             return super().descend(certificate, target, budget)
         penalty = iterate.penalty

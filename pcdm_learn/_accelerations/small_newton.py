@@ -55,11 +55,11 @@ class SmallNewton(Method[SmallProblem]):
 
     def next_multiple(self) -> float:
         problem, design = self.problem, self.problem.design
-        pays = prices.stages_pay(design.shape, design.dense, problem.model.loss.quadratic)
-        if self.multiple == 1 or not pays or problem.n_blocks <= prices.LEAST_SPARES:
+        if self.multiple == 1 or problem.n_blocks <= prices.LEAST_SPARES:
             return 1.0
+        weak = prices.staged_below(design.shape, design.dense, problem.model.loss.quadratic)
         point = problem.violators, problem.spread_out(problem.packed)[:, None], problem.gradient
-        return next_multiple(self.multiple, problem.penalty, *point)
+        return next_multiple(self.multiple, weak, problem.penalty, *point)
 
     def choose(self, gradient: Floats, wanted: Indices | None = None) -> bool:
         """The columns in use, those `wanted`, and those most likely to join them. Return
