@@ -49,8 +49,8 @@ class SmallSetSolve(Shortcut):
         # Or else rounding errors could run along a null space.
         held = task.iterate.damped or not len(task.iterate.penalty.flat)
         # Between frequent checks its sweeps would never earn a solve, as the descent's passes do.
-        time = task.budget >= prices.COMPILED_ROUNDS * len(task.blocks)
-        return small and held and time and task.iterate.quadratic and not task.iterate.dual
+        lasts = task.budget >= prices.COMPILED_ROUNDS * len(task.blocks)
+        return small and held and lasts and task.iterate.quadratic and not task.iterate.dual
 
     def cost(self, task: Task) -> float:
         saved = prices.COMPILED_PASSES * task.descent.steps.pass_cost + prices.RUN_OVERHEAD
